@@ -1,0 +1,1 @@
+"""A video and image encoder that keeps to a bit budget exactly."""

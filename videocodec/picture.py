@@ -1,0 +1,122 @@
+"""Pictures, and the properties that all pictures of a video share."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from videocodec import colour
+from videocodec.errors import InputError
+
+Pixels = NDArray[np.uint8]
+Chroma = Literal["420", "422", "444", "grey"]
+Matrix = Literal["bt601", "bt709", "bt2020"]
+Siting = Literal["centre", "left", "topleft"]
+Interlacing = Literal["progressive", "top-first", "bottom-first", "mixed"]
+
+MAX_SIDE = 8192
+MAX_PIXELS = 8192 * 4320
+MAX_RATIO_TERM = 2**32 - 1
+CHROMA_SHIFTS = {"420": (1, 1), "422": (0, 1), "444": (0, 0), "grey": (0, 0)}
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """What a player needs to know to show the planes of a video."""
+
+    width: int
+    height: int
+    fps: Fraction = Fraction(25)
+    chroma: Chroma = "420"
+    pixel_aspect: Fraction | None = None
+    full_range: bool = False
+    matrix: Matrix = "bt601"
+    siting: Siting = "centre"
+    interlacing: Interlacing = "progressive"
+
+    def __post_init__(self) -> None:
+        size = f"{self.width}x{self.height}"
+        if min(self.width, self.height) < 1:
+            raise InputError(f"a picture of {size} has no pixels")
+        if max(self.width, self.height) > MAX_SIDE or self.width * self.height > MAX_PIXELS:
+            raise InputError(f"{size} is past the limit of 8K video (8192x4320)")
+        object.__setattr__(self, "fps", _exact_ratio("frame rate", self.fps))
+        if self.pixel_aspect is not None:
+            aspect = _exact_ratio("pixel aspect", self.pixel_aspect)
+            object.__setattr__(self, "pixel_aspect", aspect)
+        choices = {"chroma": Chroma, "matrix": Matrix, "siting": Siting, "interlacing": Interlacing}
+        for name, kind in choices.items():
+            check_choice(name, getattr(self, name), get_args(kind))
+
+    @property
+    def chroma_shift(self) -> tuple[int, int]:
+        """How many times the chroma planes are halved, down and across."""
+        return CHROMA_SHIFTS[self.chroma]
+
+    @property
+    def plane_shapes(self) -> tuple[tuple[int, int], ...]:
+        """The rows and columns of each plane. Odd chroma sizes round up."""
+        luma = (self.height, self.width)
+        if self.chroma == "grey":
+            return (luma,)
+        down, across = self.chroma_shift
+        chroma = (-(-self.height >> down), -(-self.width >> across))
+        return luma, chroma, chroma
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One picture: 8-bit Y, U and V planes, or Y alone."""
+
+    planes: tuple[Pixels, ...]
+    format: VideoFormat
+
+    def __post_init__(self) -> None:
+        shapes = tuple(plane.shape for plane in self.planes)
+        if shapes != self.format.plane_shapes:
+            raise InputError(f"the planes are {shapes}, not {self.format.plane_shapes}")
+        if any(plane.dtype != np.uint8 for plane in self.planes):
+            raise InputError("planes must be uint8")
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Frame)
+            and self.format == other.format
+            and all(map(np.array_equal, self.planes, other.planes))
+        )
+
+    @classmethod
+    def from_rgb(cls, rgb: Pixels, format: VideoFormat) -> "Frame":
+        """Convert a uint8 array of shape (height, width, 3)."""
+        shape = (format.height, format.width, 3)
+        if rgb.shape != shape or rgb.dtype != np.uint8:
+            raise InputError(f"an RGB frame must be uint8 {shape}, not {rgb.dtype} {rgb.shape}")
+        luma, *chroma = colour.rgb_to_yuv(rgb, format.matrix, format.full_range)
+        planes = [luma, *(colour.decimate(plane, format.chroma_shift) for plane in chroma)]
+        return cls(tuple(planes[: len(format.plane_shapes)]), format)
+
+    def to_rgb(self) -> Pixels:
+        """The picture as a uint8 array of shape (height, width, 3)."""
+        luma, *chroma = self.planes
+        full = [colour.replicate(plane, self.format.chroma_shift, luma.shape) for plane in chroma]
+        full = full or [np.full_like(luma, 128)] * 2
+        return colour.yuv_to_rgb([luma, *full], self.format.matrix, self.format.full_range)
+
+
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    """Refuse a setting that is none of its choices."""
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
+
+
+def _exact_ratio(name: str, value: Fraction | float) -> Fraction:
+    if not 0 < value <= MAX_RATIO_TERM:
+        raise InputError(f"the {name} must be a positive number, not {value}")
+    ratio = Fraction(str(value))  # by way of text, so that 29.97 is 2997/100
+    if max(ratio.numerator, ratio.denominator) > MAX_RATIO_TERM:
+        ratio = ratio.limit_denominator(100_000)
+    if not 0 < ratio.numerator <= MAX_RATIO_TERM:
+        raise InputError(f"the {name} {value} is out of range")
+    return ratio
