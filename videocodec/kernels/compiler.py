@@ -1,0 +1,128 @@
+"""The child process that turns kernels, named as `module:function`, into object files."""
+
+import importlib
+import pickle
+import sys
+from functools import cache
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+from numba import types
+from numba.core.registry import CPUDispatcher
+from numba.cpython import slicing
+from numba.extending import intrinsic, typeof_impl
+from numba.np.arrayobj import populate_array
+
+from videocodec.kernels import lowering
+from videocodec.kernels.cache import target_machine
+from videocodec.kernels.decorators import Kernel, Subkernel
+from videocodec.kernels.signature import ArgumentType, ArrayType, TupleType, parameter_types
+from videocodec.kernels.vector import Lanes
+
+_OPTIONS = {
+    "nopython": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_WORD = ir.IntType(64)
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+# Where numpy's C interface keeps these in an array object, counted in words.
+_DATA_FIELD = object.__basicsize__ // 8
+_SHAPE_FIELD = _DATA_FIELD + 2
+
+
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    """Compiles a subkernel once for each lane count, not once for each constant argument."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        hints = [hint for name, hint in self.py_func.__annotations__.items() if name != "return"]
+        pairs = zip(args, hints, strict=True)
+        general = [arg if hint is Lanes else types.unliteral(arg) for arg, hint in pairs]
+        return super().get_call_template(general, kws)
+
+
+@cache
+def _dispatcher(subkernel: Subkernel) -> Any:
+    options = _OPTIONS | {"forceinline": subkernel.always_inline}
+    return _Dispatcher(subkernel.function, targetoptions=options)
+
+
+def _numba_type(kind: ArgumentType) -> Any:
+    if isinstance(kind, ArrayType):
+        return types.Array(numba.from_dtype(kind.dtype), kind.dimensions, "C")
+    if isinstance(kind, TupleType):
+        return types.BaseTuple.from_types(list(map(_numba_type, kind.members)), kind.container)
+    return _SCALARS[kind]
+
+
+def _word_at(builder: Any, address: Any, index: int) -> Any:
+    return builder.load(builder.gep(builder.inttoptr(address, _WORD.as_pointer()), [_WORD(index)]))
+
+
+def _unpack(context: Any, builder: Any, kind: Any, words: Any) -> Any:
+    """Build the value that `signature.append_words` flattened."""
+    if isinstance(kind, types.BaseTuple):
+        members = [_unpack(context, builder, member, words) for member in kind]
+        return context.make_tuple(builder, kind, members)
+    word = next(words)
+    if kind == types.float64:
+        return builder.bitcast(word, ir.DoubleType())
+    if not isinstance(kind, types.Array):
+        return context.cast(builder, word, types.int64, kind)
+    array = context.make_array(kind)(context, builder)
+    sizes = _word_at(builder, word, _SHAPE_FIELD)
+    shape = [_word_at(builder, sizes, axis) for axis in range(kind.ndim)]
+    data = builder.inttoptr(_word_at(builder, word, _DATA_FIELD), array.data.type)
+    item = _WORD(kind.dtype.bitwidth // 8)
+    populate_array(array, data, shape, lowering.strides_of(builder, shape, item), item, None)
+    return array._getvalue()
+
+
+def _entry_point(kernel: Kernel) -> Any:
+    arguments_type = types.Tuple([_numba_type(kind) for kind in parameter_types(kernel.function)])
+
+    def arguments_at(_: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            words = (_word_at(builder, values[0], index) for index in range(sys.maxsize))
+            return _unpack(context, builder, arguments_type, words)
+
+        return arguments_type(address), generate
+
+    unpack = intrinsic(arguments_at)
+    result = _SCALARS.get(kernel.function.__annotations__["return"], types.none)
+    entry = numba.jit(result(types.int64), **_OPTIONS)(lambda address: kernel(*unpack(address)))
+    return entry.overloads[entry.signatures[0]]
+
+
+def object_code(kernel: Kernel) -> bytes:
+    """Optimise a kernel and all that it calls as one module, whose only symbol is `entry`."""
+    compiled = _entry_point(kernel)
+    module = binding.parse_assembly(compiled.library.get_llvm_str())
+    for value in (*module.functions, *module.global_variables):
+        if value.name == compiled.fndesc.llvm_func_name:
+            value.name = "entry"
+        elif not value.is_declaration:
+            value.linkage = "internal"
+    machine = target_machine()
+    passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(2))
+    passes.getModulePassManager().run(module, passes)
+    for function in module.functions:
+        if function.is_declaration and function.name.startswith(("numba", "NRT", "Py", "_Py")):
+            raise TypeError(f"{kernel.function.__name__} needs numba's runtime: {function.name}")
+    return bytes(machine.emit_object(module))
+
+
+def main() -> None:
+    typeof_impl.register(Subkernel)(lambda value, _: types.Dispatcher(_dispatcher(value)))
+    # Wrapping negative indices would cost a compare and an add on every array access.
+    slicing.fix_index = lambda builder, index, size: index
+    names = (argument.split(":") for argument in sys.argv[1:])
+    kernels = [getattr(importlib.import_module(module), name) for module, name in names]
+    pickle.dump([object_code(kernel) for kernel in kernels], sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    main()

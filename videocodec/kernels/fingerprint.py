@@ -1,0 +1,79 @@
+"""A hash of everything that a kernel's machine code depends on.
+
+It follows the names that a kernel uses into other files, so an edit or an upgrade never leaves
+stale code behind, and never recompiles a kernel that it did not touch.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import llvmlite
+import numpy as np
+from llvmlite import binding
+
+from videocodec.kernels.signature import parameter_types
+
+_TOOLCHAIN_FILES = ("compiler.py", "lowering.py", "signature.py")
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """The name and features to compile for, following numba's own variables."""
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = "" if name else binding.get_host_cpu_features().flatten()
+    return name or binding.get_host_cpu_name(), features
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    digest = hashlib.sha256(_toolchain())
+    digest.update(repr(parameter_types(function)).encode())
+    pending, seen = [function], {function}
+    while pending:
+        own, callees = _describe(pending.pop())
+        digest.update(own)
+        pending += [callee for callee in callees if callee not in seen]
+        seen.update(callees)
+    return digest.hexdigest()[:24]
+
+
+@cache
+def _toolchain() -> bytes:
+    settings = (llvmlite.__version__, processor(), os.environ.get("NUMBA_BOUNDSCHECK"))
+    sources = [Path(__file__).with_name(name).read_bytes() for name in _TOOLCHAIN_FILES]
+    return hashlib.sha256(repr(settings).encode() + b"".join(sources)).digest()
+
+
+@cache
+def _describe(function: Callable[..., Any]) -> tuple[bytes, list[Callable[..., Any]]]:
+    """A hash of a function's own code and constants, and the subkernels that it calls."""
+    code = function.__code__
+    constants = [c.co_code if isinstance(c, CodeType) else c for c in code.co_consts[1:]]
+    first = code.co_consts[0] if function.__doc__ is None else None
+    digest = hashlib.sha256(code.co_code + repr((first, constants, code.co_names)).encode())
+    callees = []
+    for value in _used_globals(function):
+        if hasattr(value, "always_inline"):
+            callees.append(value.function)
+            digest.update(bytes([value.always_inline]))
+        elif isinstance(value, np.ndarray):
+            digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
+        elif isinstance(value, int | float | tuple | np.generic):
+            digest.update(repr(value).encode())
+        else:
+            digest.update(repr(getattr(value, "_fields", getattr(value, "__name__", ""))).encode())
+    return digest.digest(), callees
+
+
+def _used_globals(function: Callable[..., Any]) -> Iterator[Any]:
+    names = function.__code__.co_names
+    for value in (function.__globals__[name] for name in names if name in function.__globals__):
+        if isinstance(value, ModuleType) and value is not np:
+            yield from (vars(value)[name] for name in names if name in vars(value))
+        else:
+            yield value
