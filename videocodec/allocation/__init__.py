@@ -1,0 +1,1 @@
+"""Sharing bits among subbands. Nothing here knows about transforms, pictures or files."""

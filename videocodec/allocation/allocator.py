@@ -1,0 +1,97 @@
+"""The one allocator: reverse water-filling on the dead-zone quantiser's own curves.
+
+All subbands are held to one *slope*, the weighted squared error that a bit must save to be worth
+spending. The slope fixes every step, and the steps fix the bits, so solving is one search.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from videocodec.allocation.laplacian import Floats, dead_zone
+
+# A uniform quantiser's error is step**2 / 12 and falls to a quarter with each bit.
+SLOPE_PER_SQUARED_STEP = 2 * math.log(2) / 12
+
+# Weighted variances and slopes are both tabulated at these powers of two.
+_POINTS_PER_OCTAVE = 4
+_OCTAVES = np.arange(-20, 36, 1 / _POINTS_PER_OCTAVE)
+
+
+class Allocation(NamedTuple):
+    slope: float
+    steps: Floats
+    rates: Floats  # bits per sample
+
+
+def steps_at(slope: float, weights: ArrayLike) -> Floats:
+    """The step of a subband whose squared error has this weight."""
+    steps: Floats = np.sqrt(slope / (SLOPE_PER_SQUARED_STEP * np.asarray(weights, np.float64)))
+    return steps
+
+
+def rates_at(slope: float, variances: ArrayLike, weights: ArrayLike) -> Floats:
+    """The bits per sample of subbands quantised at this slope."""
+    energy = np.maximum(np.multiply(variances, weights), 1e-30)
+    return np.interp(np.log2(energy / slope), *_rate_curve())
+
+
+class RateCurves:
+    """The bits that each of several pictures takes, as a function of the slope.
+
+    The arguments broadcast together; their first axis is the picture, and the others list its
+    subbands in any way. `counts` are the subbands' samples, and `weights` what one sample's
+    squared error costs.
+    """
+
+    def __init__(self, variances: ArrayLike, weights: ArrayLike, counts: ArrayLike) -> None:
+        pictures = zip(*np.broadcast_arrays(variances, weights, counts), strict=True)
+        self._bits = np.array([_bits_by_slope(*picture) for picture in pictures])
+
+    def bits(self, slope: float, picture: int) -> float:
+        return float(np.interp(np.log2(slope), _OCTAVES, self._bits[picture]))
+
+    def slope_for(self, bits: float, gains: ArrayLike = 1.0) -> float:
+        """The slope that spends `bits`, each picture's bits being multiplied by its gain."""
+        total = (self._bits * np.reshape(gains, (-1, 1))).sum(axis=0)
+        return float(2 ** np.interp(-bits, -total, _OCTAVES))
+
+
+def allocate(
+    variances: ArrayLike, weights: ArrayLike, counts: ArrayLike, bits: float
+) -> Allocation:
+    """Share `bits` among the subbands of one picture."""
+    variances, weights, counts = np.broadcast_arrays(variances, weights, counts)
+    slope = RateCurves([variances], [weights], [counts]).slope_for(bits)
+    return Allocation(slope, steps_at(slope, weights), rates_at(slope, variances, weights))
+
+
+@cache
+def _rate_curve() -> tuple[Floats, Floats]:
+    """Bits per sample against log2(variance / slope), at the best dead zone for each."""
+    octaves = np.arange(-12, 56, 1 / _POINTS_PER_OCTAVE, dtype=np.float64)
+    step = steps_at(1.0, 1.0)
+    bits, error = dead_zone(2 ** (octaves[:, None] / 2), step, np.linspace(0, 0.5, 51))
+    rates = bits[np.arange(len(octaves)), (bits + error).argmin(axis=1)]
+    # Far above the step, the closed form loses its digits and the high-rate law is exact.
+    knee = int(np.searchsorted(octaves, 16))
+    rates[knee:] = rates[knee] + (octaves[knee:] - octaves[knee]) / 2
+    return octaves, rates
+
+
+@cache
+def _rate_table() -> Floats:
+    """Bits per sample, by tabulated weighted variance and tabulated slope."""
+    return np.interp(_OCTAVES[:, None] - _OCTAVES, *_rate_curve())
+
+
+def _bits_by_slope(variances: Floats, weights: Floats, counts: Floats) -> Floats:
+    energy = np.clip(variances * weights, 2 ** _OCTAVES[0], 2 ** _OCTAVES[-1])
+    points = np.rint((np.log2(energy) - _OCTAVES[0].item()) * _POINTS_PER_OCTAVE).astype(np.intp)
+    samples = np.bincount(points.ravel(), counts.ravel(), len(_OCTAVES))
+    # Not a matrix product: BLAS would start threads, and round by the number of them.
+    bits: Floats = np.einsum("v,vs->s", samples, _rate_table())
+    return bits
