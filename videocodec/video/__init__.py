@@ -1,0 +1,1 @@
+"""The video codec: look-ahead, rate control, Encoder, Decoder and the .rdv container."""
