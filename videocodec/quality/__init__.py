@@ -1,0 +1,1 @@
+"""Measures of picture quality, and models of what the eye sees."""
