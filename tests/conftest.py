@@ -1,0 +1,74 @@
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def error(self):
+        """The one line of a command that failed."""
+        assert self.status != 0
+        (line,) = self.err.splitlines()
+        return line
+
+
+def module_of(command):
+    return "videocodec.cli." + command.replace("-", "_")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty current folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def run(folder, capfd):
+    """Run a command in this process: `run("encode-video", "a.y4m", "--bitrate", "1M")`."""
+
+    def run(command, *arguments):
+        main = import_module(module_of(command)).main if isinstance(command, str) else command
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        lines = [line for line in err.splitlines(keepends=True) if "compiling kernels" not in line]
+        return Outcome(stop.value.code, out, "".join(lines))
+
+    return run
+
+
+@pytest.fixture
+def spawn(folder):
+    """Start a command as a process of its own, for pipes and signals. Returns its Popen."""
+    processes = []
+
+    def spawn(command, *arguments, **options):
+        script = (
+            f"import sys; sys.path[0] = {str(ROOT)!r}; import {module_of(command)} as m; m.main()"
+        )
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        words = [sys.executable, "-c", script, *map(str, arguments)]
+        processes.append(subprocess.Popen(words, **pipes | options))
+        return processes[-1]
+
+    yield spawn
+    for process in processes:
+        process.kill()
+        process.wait()

@@ -1,0 +1,87 @@
+"""What every command does alike: help with examples, one-line errors, and exit codes."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import click
+
+from videocodec.cli import console
+from videocodec.errors import CodecError
+
+FAILED, MISUSED = 1, 2
+SIGNALLED = 128  # plus the signal's number, as in a shell
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is cleaned up after as Ctrl-C is."""
+
+
+class Command(click.Command):
+    def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
+        previous = signal.signal(signal.SIGTERM, _terminate)
+        try:
+            with console.showing_notices(str(self.name)):
+                status = self._run(sys.argv[1:] if args is None else list(args))
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+        sys.exit(status)
+
+    def _run(self, arguments: list[str]) -> int:
+        try:
+            with self.make_context(self.name, arguments) as context:
+                status: int | None = self.invoke(context)
+            return status or 0
+        except click.exceptions.Exit as stop:
+            return stop.exit_code
+        except click.UsageError as error:
+            console.error(f"{error.format_message().rstrip('.')} (see --help)")
+            return MISUSED
+        except KeyboardInterrupt as interrupt:
+            console.error("interrupted")
+            number = signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT
+            return SIGNALLED + number
+        except (CodecError, OSError, MemoryError) as error:
+            console.error(describe(error))
+            _drop_unwritable_output()
+            return FAILED
+
+
+def command(name: str, *examples: str) -> Callable[[Callable[..., int | None]], Command]:
+    """Make a function a command. It may return an exit status; `examples` end its help."""
+    epilog = "\b\nExamples:\n" + "\n".join(f"  {example}" for example in examples)
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+    def decorate(function: Callable[..., int | None]) -> Command:
+        versioned = click.version_option(package_name="videocodec")(function)
+        return click.command(name, Command, epilog=epilog, context_settings=settings)(versioned)
+
+    return decorate
+
+
+def describe(error: BaseException) -> str:
+    """The cause of an expected failure, in words."""
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, BrokenPipeError):
+        return "the pipe was closed"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise Terminated
+
+
+def _drop_unwritable_output() -> None:
+    """Python flushes stdout as it exits, and would report the same failure again."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

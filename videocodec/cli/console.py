@@ -1,0 +1,93 @@
+"""What commands say. Notices, errors and progress go to stderr; results go to stdout."""
+
+import contextlib
+import logging
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import click
+
+_log = logging.getLogger("videocodec")
+_bars: list[Any] = []
+
+
+class _Notices(logging.Handler):
+    def __init__(self, program: str) -> None:
+        super().__init__()
+        self._program = program
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "error: " if record.levelno >= logging.ERROR else ""
+        line = f"{self._program}: {kind}{_one_line(record.getMessage())}"
+        with contextlib.suppress(OSError):
+            for bar in _bars:
+                bar.clear()
+            click.echo(line, err=True)
+
+
+@contextlib.contextmanager
+def showing_notices(program: str) -> Iterator[None]:
+    """Print the package's logged warnings and errors, a line each."""
+    handler = _Notices(program)
+    _log.addHandler(handler)
+    try:
+        yield
+    finally:
+        _log.removeHandler(handler)
+
+
+def notice(message: str) -> None:
+    _log.warning("%s", message)
+
+
+def error(message: str) -> None:
+    _log.error("%s", message)
+
+
+@contextlib.contextmanager
+def progress(total: int | None, unit: str, quiet: bool = False) -> Iterator[Callable[[int], None]]:
+    """A bar, on a terminal only. Yields the function that moves it on by so many units."""
+    if quiet or not (sys.stderr and sys.stderr.isatty()):
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=f" {unit}", leave=False, dynamic_ncols=True) as bar:
+
+        def advance(count: int) -> None:
+            bar.update(count)
+
+        _bars.append(bar)
+        try:
+            yield advance
+        finally:
+            _bars.pop()
+
+
+def print_table(rows: Mapping[str, str], *, err: bool = False) -> None:
+    """Labels and their values in two columns; to stderr if stdout carries a file."""
+    width = max(map(len, rows))
+    lines = (f"{label:{width}}  {_one_line(value)}" for label, value in rows.items())
+    click.echo("\n".join(lines), err=err)
+
+
+def print_json(result: object, *, err: bool = False) -> None:
+    """Strict JSON: an infinite PSNR becomes null."""
+    import json
+
+    click.echo(json.dumps(_finite(result), indent=2, default=str), err=err)
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _finite(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(member) for member in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _one_line(text: str) -> str:
+    """File names may hold line breaks, terminal escapes and bytes that are no text."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
