@@ -1,0 +1,1 @@
+"""Still images: the .rdi container and its methods, and baseline JPEG."""

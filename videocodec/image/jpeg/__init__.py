@@ -1,0 +1,1 @@
+"""Baseline JPEG (ITU-T T.81) in a JFIF file."""
