@@ -1,0 +1,1 @@
+"""The picture coder, for key frames, prediction errors and still images alike."""
