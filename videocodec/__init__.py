@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 _MODULES = {
     "errors": ("BudgetError", "CodecError", "InputError", "OutputError", "StreamError"),
+    "image.codec": ("decode_image", "encode_image"),
     "picture": ("Frame", "VideoFormat"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from videocodec.errors import InputError as InputError
     from videocodec.errors import OutputError as OutputError
     from videocodec.errors import StreamError as StreamError
+    from videocodec.image.codec import decode_image as decode_image
+    from videocodec.image.codec import encode_image as encode_image
     from videocodec.picture import Frame as Frame
     from videocodec.picture import VideoFormat as VideoFormat
 else:

@@ -1,0 +1,48 @@
+"""Small videos for tests."""
+
+import subprocess
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+
+from videocodec.media import y4m
+from videocodec.picture import Frame, VideoFormat
+
+SMALL = VideoFormat(48, 32)
+
+
+def drifting(count, format=SMALL, seed=0):
+    """Waves that move a pixel a frame, under a little noise."""
+    random = np.random.default_rng(seed)
+
+    def plane(shape, time):
+        y, x = np.indices(shape)
+        waves = 128 + 50 * np.sin((x + time) / 3) + 40 * np.cos((y + x // 8) / 4)
+        return (waves + random.normal(0, 3, shape)).astype(np.uint8)
+
+    shapes = format.plane_shapes
+    return [Frame(tuple(plane(shape, time) for shape in shapes), format) for time in range(count)]
+
+
+def flat(rgb, format=SMALL):
+    return Frame.from_rgb(np.full((format.height, format.width, 3), rgb, np.uint8), format)
+
+
+def raw_bytes(frame):
+    return b"".join(plane.tobytes() for plane in frame.planes)
+
+
+def y4m_bytes(frames):
+    return y4m.header(frames[0].format) + b"".join(b"FRAME\n" + raw_bytes(f) for f in frames)
+
+
+def save(name, frames):
+    Path(name).write_bytes(y4m_bytes(frames))
+    return frames
+
+
+def ffmpeg(words):
+    """Run ffmpeg on words that hold no spaces; returns its stdout."""
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-nostdin", "-y", *words.split()]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout

@@ -1,0 +1,69 @@
+"""A folder or a pattern of numbered pictures, as a video."""
+
+import fnmatch
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from videocodec.errors import InputError
+from videocodec.media import images
+from videocodec.media.video import Frames, Notify, Source
+from videocodec.picture import Frame, Pixels, VideoFormat
+
+_COUNTER = re.compile(r"%\d*d")
+
+
+def is_pattern(path: Path) -> bool:
+    return bool(_COUNTER.search(path.name) or re.search(r"[*?[]", path.name))
+
+
+def find_pictures(path: Path) -> list[Path]:
+    """The pictures in a folder, or those that match `shot%04d.png` or `shot*.png`."""
+    if path.is_dir():
+        return _in_natural_order(path.iterdir())
+    if _COUNTER.search(path.name):
+        pattern = "[0-9]+".join(map(re.escape, _COUNTER.split(path.name)))
+    else:
+        pattern = fnmatch.translate(path.name)
+    files = path.parent.iterdir()
+    return _in_natural_order(file for file in files if re.fullmatch(pattern, file.name))
+
+
+def numbered_source(path: Path, notify: Notify) -> Source:
+    files = find_pictures(path)
+    if not files:
+        raise InputError("it holds no pictures" if path.is_dir() else "no picture matches it")
+
+    def read(file: Path) -> Pixels:
+        try:
+            with file.open("rb") as opened:
+                image = images.read_image(opened).in_srgb()
+        except (InputError, OSError) as error:
+            raise InputError(f"{file.name}: {getattr(error, 'strerror', error)}") from None
+        for notice in image.notices:
+            notify(notice)
+        return image.rgb()
+
+    height, width, _ = read(files[0]).shape
+    format = VideoFormat(width, height)
+
+    def frames_from(first: int) -> Frames:
+        for file in files[first:]:
+            rgb = read(file)
+            if rgb.shape[:2] != (height, width):
+                size = f"{rgb.shape[1]}x{rgb.shape[0]}"
+                raise InputError(f"{file.name} is {size}, but {files[0].name} is {width}x{height}")
+            yield Frame.from_rgb(rgb, format)
+
+    return Source(format, len(files), frames_from, parts=files)
+
+
+def _in_natural_order(files: Iterable[Path]) -> list[Path]:
+    """The visible pictures among `files`, with 9.png before 10.png."""
+
+    def key(file: Path) -> tuple[list[int | str], str]:
+        parts = enumerate(re.split(r"([0-9]+)", file.name.casefold()))
+        return [int(part) if place % 2 else part for place, part in parts], file.name
+
+    pictures = (file for file in files if file.suffix.lower() in images.READABLE_SUFFIXES)
+    return sorted((file for file in pictures if not file.name.startswith(".")), key=key)

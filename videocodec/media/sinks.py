@@ -1,0 +1,102 @@
+"""Writes frames as y4m, as raw planes, or through ffmpeg as a file that any player opens."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from videocodec.errors import OutputError
+from videocodec.media import raw, y4m
+from videocodec.media.outputs import FileName, OutputFile
+from videocodec.picture import Frame, VideoFormat
+
+Write = Callable[[Frame], None]
+
+_H264 = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "14"]
+_VP9 = ["-c:v", "libvpx-vp9", "-cpu-used", "5", "-row-mt", "1", "-crf", "16", "-b:v", "0"]
+_EXPORTS = {
+    ".mp4": [*_H264, "-f", "mp4"],
+    ".mov": [*_H264, "-f", "mov"],
+    ".mkv": [*_H264, "-f", "matroska"],
+    ".webm": [*_VP9, "-f", "webm"],
+}
+_COLOUR_SPACES = {"bt601": "smpte170m", "bt709": "bt709", "bt2020": "bt2020nc"}
+
+VIDEO_SUFFIXES = (".y4m", ".yuv", *_EXPORTS)
+
+
+def video_suffix(name: FileName) -> str:
+    """The type of video that a name asks for. With no suffix, as for a pipe, it is y4m."""
+    suffix = Path(name).suffix.lower() or ".y4m"
+    if suffix not in VIDEO_SUFFIXES:
+        raise OutputError(f"cannot write {name}: a video ends in {', '.join(VIDEO_SUFFIXES)}")
+    return suffix
+
+
+@contextlib.contextmanager
+def video_writer(file: OutputFile, format: VideoFormat) -> Iterator[Write]:
+    """Yields the function that appends a frame."""
+    suffix = video_suffix(file.name)
+    if suffix in _EXPORTS:
+        with _exporter(file, format, _EXPORTS[suffix]) as write:
+            yield write
+    elif suffix == ".yuv":
+        yield _planar_writer(file.write, b"")
+    else:
+        file.write(y4m.header(format))
+        yield _planar_writer(file.write, y4m.FRAME_LINE)
+
+
+def _planar_writer(put: Callable[[bytes], object], before: bytes, after: bytes = b"") -> Write:
+    def write(frame: Frame) -> None:
+        put(b"".join([before, *raw.plane_bytes(frame), after]))
+
+    return write
+
+
+@contextlib.contextmanager
+def _exporter(file: OutputFile, format: VideoFormat, codec: list[str]) -> Iterator[Write]:
+    import subprocess
+
+    from videocodec.media import ffmpeg
+
+    if format.interlacing == "mixed":  # which ffmpeg refuses
+        format = dataclasses.replace(format, interlacing="progressive")
+    no_colour = b""
+    if format.chroma == "grey":  # ffmpeg would take it for full range
+        format = dataclasses.replace(format, chroma="420")
+        no_colour = b"\x80" * sum(rows * columns for rows, columns in format.plane_shapes[1:])
+    if file.path is None:  # a pipe cannot go back to write an index
+        codec = [*codec, "-movflags", "frag_keyframe+empty_moov"]
+    arguments = ["-f", "yuv4mpegpipe", "-i", "pipe:0", "-vf", _export_filters(format), *codec]
+    with ffmpeg.running([*arguments, "-y", "fd:"], subprocess.PIPE, file.fileno()) as run:
+        pipe = run.process.stdin
+        assert pipe
+
+        def check(broken: bool) -> None:
+            succeeded, log = run.finish()
+            if broken or not succeeded:
+                cause = ffmpeg.first_fault(log) or "ffmpeg stopped"
+                raise OutputError(f"cannot write {file.name}: {cause}")
+
+        def put(data: bytes) -> None:
+            try:
+                pipe.write(data)
+            except BrokenPipeError:
+                check(broken=True)
+
+        put(y4m.header(format))
+        yield _planar_writer(put, y4m.FRAME_LINE, no_colour)
+        with contextlib.suppress(BrokenPipeError):
+            pipe.close()
+        check(broken=False)
+
+
+def _export_filters(format: VideoFormat) -> str:
+    """Tag the colours, and keep the size: H.264 can halve only even sides."""
+    chroma = format.chroma
+    if format.width % 2 or (chroma == "420" and format.height % 2):
+        chroma = "444"
+    space, range = _COLOUR_SPACES[format.matrix], "pc" if format.full_range else "tv"
+    tags = f"setparams=colorspace={space}:range={range}"
+    return f"{tags},scale=in_range={range}:out_range={range},format=yuv{chroma}p,{tags}"

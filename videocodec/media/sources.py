@@ -1,0 +1,133 @@
+"""Opens a video, choosing its reader by its content."""
+
+import io
+import os
+import shutil
+import weakref
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from videocodec.errors import InputError
+from videocodec.media import raw, y4m
+from videocodec.media.outputs import PIPE, FileName
+from videocodec.media.video import Notify, Source, Video, blaming, notifier
+
+# Given the open file, and its path unless it is a pipe.
+Reader = Callable[[io.BufferedReader, Path | None, Notify], Source]
+
+_RAW_SUFFIXES = (".yuv", ".raw", ".i420", ".iyuv", ".cif", ".qcif", ".sif")
+_SIGNATURE_BYTES = 9
+
+
+def input_name(name: FileName) -> str:
+    return "standard input" if name == PIPE else os.fspath(name)
+
+
+def open_input(name: FileName) -> io.BufferedReader:
+    if name != PIPE:
+        if not os.fspath(name):
+            raise InputError("the input's name is empty")
+        return Path(name).open("rb")
+    if os.isatty(0):
+        raise InputError("it is a terminal; name a file, or add a pipe")
+    return open(0, "rb", closefd=False)
+
+
+def open_video(
+    name: FileName,
+    *,
+    fps: Fraction | float | None = None,
+    resolution: str | tuple[int, int] | None = None,
+    start: int = 0,
+    frames: int | None = None,
+    readers: Mapping[bytes, Reader] | None = None,
+) -> Video:
+    """`readers` adds formats, by the bytes that they start with."""
+    shown = input_name(name)
+    size = raw.parse_resolution(resolution) if isinstance(resolution, str) else resolution
+    known = {y4m.SIGNATURE: y4m.y4m_source, **(readers or {})}
+    with blaming(shown):
+        source = _open(name, size, known, notifier(shown), every_frame=fps is not None)
+        found = source.format.width, source.format.height
+        if size and size != found:
+            raise InputError("it is {}x{}; --resolution is only for raw .yuv".format(*found))
+    return Video(source, shown, [name], fps, start, frames)
+
+
+def _open(
+    name: FileName,
+    size: tuple[int, int] | None,
+    readers: Mapping[bytes, Reader],
+    notify: Notify,
+    every_frame: bool,
+) -> Source:
+    if name not in (PIPE, "") and not Path(name).is_file():
+        from videocodec.media import numbered
+
+        if Path(name).is_dir() or (numbered.is_pattern(Path(name)) and not Path(name).exists()):
+            return numbered.numbered_source(Path(name), notify)
+    file = open_input(name)
+    path = Path(name).absolute() if name != PIPE and Path(name).is_file() else None
+    suffix = Path(name).suffix.lower()
+    try:
+        signature, file = _look_ahead(file)
+        if not signature:
+            raise InputError("it is empty")
+        for mark, reader in readers.items():
+            if signature.startswith(mark):
+                return reader(file, path, notify)
+        if size and (suffix in _RAW_SUFFIXES or not suffix):
+            return raw.raw_source(file, path, size, notify)
+        if suffix in _RAW_SUFFIXES:
+            raise InputError("raw video needs --resolution, such as cif or 352x288")
+        if suffix in (".y4m", ".rdv"):
+            raise InputError(f"it is not a {suffix} video")
+        return _recording(file, path, notify, every_frame)
+    finally:
+        if path:
+            file.close()
+
+
+def _recording(
+    file: io.BufferedReader, path: Path | None, notify: Notify, every_frame: bool
+) -> Source:
+    import tempfile
+
+    from videocodec.media.recordings import recording_source
+
+    if path:
+        return recording_source(lambda: path.open("rb"), notify, every_frame)
+    notify("it is not y4m, so it is read to its end first")
+    descriptor, copy = tempfile.mkstemp(prefix="videocodec-")
+
+    def open_copy() -> io.BufferedReader:
+        return Path(copy).open("rb")
+
+    weakref.finalize(open_copy, os.unlink, copy)
+    with os.fdopen(descriptor, "wb") as spool:
+        shutil.copyfileobj(file, spool)
+    return recording_source(open_copy, notify, every_frame)
+
+
+def _look_ahead(file: io.BufferedReader) -> tuple[bytes, io.BufferedReader]:
+    """A file's first bytes, and a file that still starts with them."""
+    if len(start := file.peek(_SIGNATURE_BYTES)) >= _SIGNATURE_BYTES or file.seekable():
+        return start, file
+    start = file.read(_SIGNATURE_BYTES)  # a pipe may deliver them one by one
+    return start, io.BufferedReader(_Rewound(start, file))
+
+
+class _Rewound(io.RawIOBase):
+    def __init__(self, taken: bytes, file: io.BufferedReader) -> None:
+        self._taken, self._file = io.BytesIO(taken), file
+
+    def readable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def readinto(self, buffer: Any) -> int:
+        return self._taken.readinto(buffer) or self._file.readinto1(buffer)
