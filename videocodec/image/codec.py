@@ -17,6 +17,8 @@ from videocodec.image.methods import Method, find_method
 from videocodec.image.settings import Settings, check_positive
 from videocodec.media.images import StillImage, check_image_size, from_pillow, read_image
 from videocodec.picture import Pixels
+from videocodec.quality.psnr import mean_squared_error
+from videocodec.quality.psnr import psnr as psnr_of
 
 # A colour profile is kept while it takes no more than this share of the size.
 PROFILE_SHARE = 0.05
@@ -46,6 +48,7 @@ def encode_image(
     viewing_distance: float | None = None,
     gamma: float | None = None,
     phi: float | None = None,
+    open_loop: bool = False,
     icc_profile: bytes | None = None,
 ) -> bytes:
     """Code a picture as an .rdi file, or with `format="jpeg"` as a baseline JPEG.
@@ -53,12 +56,13 @@ def encode_image(
     `image` is a Pillow image, or a uint8 or uint16 array of grey, RGB or RGBA pixels. The result is
     never over the `size` in bytes, which `bpp` or `ratio` may give instead. `psnr` spends only what
     that quality needs. A size that cannot be met raises `BudgetError`, whose `minimum` can be.
+    Only `open_loop`, which gives the `laplace-` methods' unchecked first result, may exceed it.
     """
     source = _still_image(image)
     if icc_profile is not None:
         source = replace(source, icc_profile=bytes(icc_profile))
     size = target_size(source.pixels, size, bpp, ratio)
-    settings = Settings(size, psnr, color, chroma, tune, viewing_distance, gamma, phi)
+    settings = Settings(size, psnr, color, chroma, tune, viewing_distance, gamma, phi, open_loop)
     return encode(source, settings, format, method).data
 
 
@@ -112,14 +116,13 @@ def decode(data: bytes) -> StillImage:
 
 def measure_psnr(source: Pixels, decoded: Pixels) -> float:
     """Over all channels together; infinite if the pictures are equal."""
-    rows = zip(np.array_split(source, 16), np.array_split(decoded, 16), strict=True)
-    error = sum(int(np.square(a.astype(np.int32) - b).sum(dtype=np.int64)) for a, b in rows)
-    return 10 * math.log10(255**2 * source.size / error) if error else math.inf
+    return psnr_of(mean_squared_error(source, decoded))
 
 
 def _land(source: StillImage, settings: Settings, format: str, method: Method) -> bytes:
     pixels, wrap = source.pixels, _wrapper(source, format, method)
-    bare = method.load().prepare(pixels, settings)
+    room = settings.size and max(settings.size - len(wrap(b"")), 1)
+    bare = method.load().prepare(pixels, replace(settings, size=room))
     plan = replace(bare, code=lambda step: wrap(bare.code(step)))
     trials = min(max(_SAMPLES_TO_TRY // pixels.size, search.TRIALS), _MOST_TRIALS)
 
@@ -130,7 +133,7 @@ def _land(source: StillImage, settings: Settings, format: str, method: Method) -
         data = search.land_on_psnr(plan, settings.psnr, quality, trials)
         if settings.size is None or len(data) <= settings.size:
             return data
-    if settings.size is not None:
+    if settings.size is not None and not settings.open_loop:
         return search.land_on_size(plan, settings.size, trials)
     return plan.code(plan.start)
 

@@ -13,9 +13,8 @@ from videocodec.allocation import colour_transforms
 from videocodec.allocation.laplacian import Floats
 from videocodec.errors import StreamError
 from videocodec.image.methods import Shape
+from videocodec.image.resampling import Plane, double, halve
 from videocodec.picture import Pixels
-
-Plane = NDArray[np.float32]
 
 FRACTION_BITS = 4  # of the integer planes that `merge` takes
 _LARGEST_SAMPLE = 511 << FRACTION_BITS
@@ -25,8 +24,6 @@ _INVERSES = {
     "dct": ((16384, 20066, 11585), (16384, 0, -23170), (16384, -20066, 11585)),
     "ycbcr": ((16384, 0, 22970), (16384, -5638, -11700), (16384, 29032, 0)),
 }
-# Catmull-Rom at a quarter of a sample, over 128.
-_TAPS = (-3, 29, 111, -9)
 _STRIP_ROWS = 64  # large pictures are converted a cache-sized piece at a time
 
 
@@ -106,7 +103,7 @@ class Components:
             for plane, weights in zip(planes, self.matrix.astype(np.float32), strict=True):
                 plane[rows] = np.einsum("c,cyx->yx", weights, centred)
         if self.halved:
-            planes[1:] = [_halve_rows(_halve_rows(plane).T).T.copy() for plane in planes[1:]]
+            planes[1:] = [halve(plane) for plane in planes[1:]]
         return planes
 
     def merge(self, planes: Sequence[NDArray[np.signedinteger[Any]]]) -> Pixels:
@@ -117,9 +114,7 @@ class Components:
             for plane, (rows, columns) in zip(planes, self.plane_shapes, strict=True)
         ]
         if self.halved:
-            whole[1:] = [
-                _double_rows(_double_rows(part.T).T)[:height, :width] for part in whole[1:]
-            ]
+            whole[1:] = [double(plane)[:height, :width] for plane in whole[1:]]
         inverse = self.inverse if len(whole) == 3 else ((1 << colour.MATRIX_BITS,),)
         pixels = np.empty((height, width, len(whole)), np.uint8)
         middle = 257 << FRACTION_BITS - 1  # 128, and a half to round
@@ -141,23 +136,3 @@ def _covariance(pixels: Pixels) -> Floats:
     covariance: Floats = np.einsum("ni,nj->ij", detail, detail)
     # The faint prior settles ties, as in a flat or grey picture, in favour of the DCT.
     return covariance + colour_transforms.DCT.T @ np.diag([3.0, 2.0, 1.0]) @ colour_transforms.DCT
-
-
-def _double_rows(plane: NDArray[np.int32]) -> NDArray[np.int32]:
-    padded = np.pad(plane, [(2, 2), (0, 0)], "edge")
-    doubled = np.empty((2 * len(plane), plane.shape[1]), np.int32)
-    for phase, taps in enumerate((_TAPS, _TAPS[::-1])):
-        terms = (tap * padded[phase + place :][: len(plane)] for place, tap in enumerate(taps))
-        doubled[phase::2] = sum(terms, np.int32(64)) >> 7
-    return doubled
-
-
-def _halve_rows(plane: Plane) -> Plane:
-    """Near the least-squares inverse of `_double_rows`."""
-    taps = np.array([-0.012, 0, 0.05, 0.003, -0.139, 0.044, 0.554], np.float32)
-    taps = np.concatenate([taps, taps[::-1]])
-    padded = np.pad(plane, [(6, 7), (0, 0)], "symmetric")
-    halved = np.zeros((-(-len(plane) // 2), plane.shape[1]), np.float32)
-    for place, tap in enumerate(taps):
-        halved += tap * padded[place::2][: len(halved)]
-    return halved

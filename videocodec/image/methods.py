@@ -54,8 +54,8 @@ _VISUAL = ("tune", "viewing_distance")
 # A method's place here is its number in the file: only ever append.
 RDI_METHODS = (
     Method("default", "default", ("color", "chroma", *_VISUAL)),
-    Method("laplace-huffman", "laplace.huffman", ("color", "chroma", *_VISUAL)),
-    Method("laplace-arithmetic", "laplace.arithmetic", ("color", "chroma", *_VISUAL)),
+    Method("laplace-huffman", "laplace.huffman", ("color", "chroma", "open_loop", *_VISUAL)),
+    Method("laplace-arithmetic", "laplace.arithmetic", ("color", "chroma", "open_loop", *_VISUAL)),
     Method("wavelet", "wavelet", ("color", *_VISUAL)),
     Method("lapped", "lapped", ("color", "chroma", *_VISUAL)),
     Method("jnd", "jnd", ("gamma", "phi", "viewing_distance"), needs_target=False),

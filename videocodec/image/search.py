@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count, islice
+from typing import NamedTuple
 
 from videocodec.errors import BudgetError
+from videocodec.image.settings import Settings
 
 SIZE_TOLERANCE = 0.008  # the share of the size that may stay unused
 PSNR_TOLERANCE = 0.03  # dB over the target
@@ -14,6 +16,9 @@ TRIALS = 30
 # Typical changes for a step e times as large. They aim the second trial; later ones are measured.
 _LOG_SIZE_SLOPE = 1.0
 _PSNR_SLOPE = 6.0
+_MOST_SURPLUS = 20.0  # dB; an exact picture counts as this far over its target
+_STEP_AT_ONE_BIT = 18.0  # per pixel, in a typical photograph, which then has about 36 dB
+_AIM_TOLERANCE, _AIM_TRIALS = 0.04, 8
 _NARROWEST_BRACKET = 1e-4
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
@@ -33,17 +38,52 @@ class Plan:
     start: float  # the first step to try
 
 
+class Estimate(NamedTuple):
+    size: float  # bytes
+    error: float  # mean squared error
+
+
+def aim(
+    estimate: Callable[[float], Estimate],
+    settings: Settings,
+    pixels: int,
+    finest: float,
+    coarsest: float,
+) -> float:
+    """A quantiser step near the target, at which a method can make its choices.
+
+    It is the last step that `estimate` was given.
+    """
+    guesses, tried = [], list[tuple[float, float]]()
+    if settings.size is not None:
+        guesses.append(_STEP_AT_ONE_BIT * (8 * settings.size / pixels) ** -0.8)
+    if settings.psnr is not None:
+        guesses.append(_STEP_AT_ONE_BIT * math.exp((36 - min(settings.psnr, 99)) / _PSNR_SLOPE))
+    low, high = math.log(finest), math.log(coarsest)
+    start = min(max(math.log(max(guesses)), low), high)
+    for position in islice(_positions(tried, start, low, high, 1, _AIM_TOLERANCE), _AIM_TRIALS):
+        size, error = estimate(math.exp(position))
+        misses = []  # each grows with the step, and the target that asks for the larger step wins
+        if settings.size is not None:
+            misses.append(math.log(settings.size / size))
+        if settings.psnr is not None:
+            allowed = 255**2 * 0.1 ** (min(settings.psnr, 99) / 10)
+            misses.append(math.log(max(error, 1e-9) / allowed))
+        tried.append((position, min(misses)))
+        if abs(min(misses)) < _AIM_TOLERANCE:
+            break
+    return math.exp(tried[-1][0])
+
+
 def land_on_size(plan: Plan, size: int, trials: int = TRIALS) -> bytes:
     """The most bytes found that do not exceed `size`."""
-    data = _search(
-        plan,
-        lambda data: math.log(max(len(data), 1) / size),
-        -_LOG_SIZE_SLOPE,
-        SIZE_TOLERANCE,
-        trials,
-    )
+
+    def excess(data: bytes) -> float:
+        return math.log(max(len(data), 1) / size)
+
+    data = max(_search(plan, excess, -_LOG_SIZE_SLOPE, SIZE_TOLERANCE, trials), key=len)
     if len(data) > size:
-        message = f"{size} bytes is too small for this picture; the smallest is {len(data)} bytes"
+        message = f"the size is too small; the smallest for this picture is {len(data)} bytes"
         raise BudgetError(message, len(data))
     return data
 
@@ -51,35 +91,38 @@ def land_on_size(plan: Plan, size: int, trials: int = TRIALS) -> bytes:
 def land_on_psnr(
     plan: Plan, psnr: float, measure: Callable[[bytes], float], trials: int = TRIALS
 ) -> bytes:
-    """The coding found nearest above `psnr`, or the finest if none reaches it."""
-    return _search(plan, lambda data: psnr - measure(data), _PSNR_SLOPE, PSNR_TOLERANCE, trials)
+    """The fewest bytes found that reach `psnr`, or the finest coding if none does."""
+
+    def excess(data: bytes) -> float:
+        return max(psnr - measure(data), -_MOST_SURPLUS)
+
+    return min(_search(plan, excess, _PSNR_SLOPE, PSNR_TOLERANCE, trials), key=len)
 
 
 def _search(
     plan: Plan, excess: Callable[[bytes], float], slope: float, tolerance: float, trials: int
-) -> bytes:
-    """The coding whose excess is nearest below zero; failing that, the one at the safe end.
+) -> Iterator[bytes]:
+    """Codings with no excess, until one is within tolerance; failing any, that at the safe end.
 
     Positions are logarithms of steps, signed so that the excess grows with them.
     """
     sign = math.copysign(1, slope)
-    safe, bold = sorted(sign * math.log(step) for step in (plan.finest, plan.coarsest))
+    ends = {sign * math.log(step): step for step in (plan.finest, plan.coarsest)}
+    safe, bold = min(ends), max(ends)
     start = min(max(sign * math.log(plan.start), safe), bold)
-
-    def code(position: float) -> bytes:
-        return plan.code(min(max(math.exp(sign * position), plan.finest), plan.coarsest))
-
     tried: list[tuple[float, float]] = []
-    best: tuple[float, int, bytes] | None = None
+    found = False
     for position in islice(_positions(tried, start, safe, bold, abs(slope), tolerance), trials):
-        data = code(position)
+        data = plan.code(ends.get(position) or math.exp(sign * position))
         over = excess(data)
         tried.append((position, over + tolerance / 2))
         if over <= 0:
-            best = max(best or (over, -len(data), data), (over, -len(data), data))
+            found = True
+            yield data
             if over >= -tolerance:
-                break
-    return best[2] if best else code(safe)
+                return
+    if not found:
+        yield data if position == safe else plan.code(ends[safe])
 
 
 def _positions(

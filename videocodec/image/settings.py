@@ -6,10 +6,10 @@ from numbers import Integral, Real
 
 from videocodec.errors import InputError
 from videocodec.picture import check_choice
+from videocodec.quality.visual import TUNES
 
 COLOURS = ("dct", "ycbcr", "klt", "optimal")
 CHROMAS = ("444", "420")
-TUNES = ("psnr", "wmse", "masking", "visual")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Settings:
     viewing_distance: float | None = None  # picture heights
     gamma: float | None = None  # the share of its threshold that `jnd` takes off an error
     phi: float | None = None  # the step multiplier of `jnd`
+    open_loop: bool = False  # trust the paper's model for the size, and so perhaps exceed it
 
     def __post_init__(self) -> None:
         if self.size is not None and not isinstance(self.size, Integral):
@@ -32,11 +33,19 @@ class Settings:
             check_positive(name, getattr(self, name))
         if self.gamma is not None and not (isinstance(self.gamma, Real) and 0 <= self.gamma <= 1):
             raise InputError(f"gamma must be from 0 to 1, not {self.gamma!r}")
+        if self.open_loop and (self.size is None or self.psnr is not None):
+            raise InputError("open loop needs a size, and takes no PSNR")
         check_choice("tune", self.tune, TUNES)
         if self.color is not None:
             check_choice("color", self.color, COLOURS)
         if self.chroma is not None:
             check_choice("chroma", self.chroma, CHROMAS)
+
+    def halvings(self, shape: tuple[int, ...]) -> tuple[bool, ...]:
+        """Whether chroma is halved: one answer, or both if the method is to choose."""
+        if len(shape) == 2:
+            return (False,)
+        return (True, False) if self.chroma is None else (self.chroma == "420",)
 
 
 def check_positive(name: str, value: float | None) -> None:

@@ -31,7 +31,7 @@ _HOLD_NO_PROFILE = ("BMP", "PPM")
 _PROFILE_SPACES = {"L": b"GRAY", "RGB": b"RGB ", "CMYK": b"CMYK"}
 _TIFF_BITS_PER_SAMPLE = 258
 
-WRITABLE_SUFFIXES = tuple(_WRITERS)
+WRITABLE_SUFFIXES = {suffix: options["format"] for suffix, options in _WRITERS.items()}
 READABLE_SUFFIXES = (*WRITABLE_SUFFIXES, ".pbm", ".gif", ".avif", ".jp2", ".tga", ".qoi")
 
 
