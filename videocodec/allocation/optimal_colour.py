@@ -7,10 +7,8 @@ Color Image Coding". A transform is a 3x3 matrix whose rows make components out 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from videocodec import colour
+from videocodec.allocation.colour_transforms import YCBCR
 from videocodec.allocation.laplacian import Floats
-
-YCBCR = np.array(colour.yuv_matrix("bt601", True)) / 2**colour.MATRIX_BITS
 
 # Rounding to 8 bits leaves this variance in R, G and B, so no component is ever quite empty.
 _ROUNDING_VARIANCE = 1 / 12
@@ -18,13 +16,13 @@ _ROUNDING_VARIANCE = 1 / 12
 _WORST_CONDITION = 12.0
 
 
-def component_weights(transform: Floats, weights: Floats) -> Floats:
-    """What an error in each component costs, given the costs in Y, Cb and Cr (equation 16).
+def component_weights(transform: Floats, weights: Floats, space: Floats = YCBCR) -> Floats:
+    """What an error in each component costs, given the costs in another space (equation 16).
 
     The first axis of `weights` is the colour, and the others list the subbands.
     """
-    to_ycbcr = YCBCR @ np.linalg.inv(transform)
-    costs: Floats = np.einsum("i...,ik->k...", weights, to_ycbcr**2)
+    to_space = space @ np.linalg.inv(transform)
+    costs: Floats = np.einsum("i...,ik->k...", weights, to_space**2)
     return costs
 
 
@@ -34,18 +32,24 @@ def covariance(samples: ArrayLike) -> Floats:
 
 
 def log_distortion(
-    transform: Floats, covariances: Floats, weights: Floats, shares: ArrayLike
+    transform: Floats,
+    covariances: Floats,
+    weights: Floats,
+    shares: ArrayLike,
+    space: Floats = YCBCR,
 ) -> float:
     """The logarithm of equation 25, with the subbands' energy gains folded into their weights."""
     noisy = covariances + _ROUNDING_VARIANCE * np.eye(3)
     variances = np.einsum("ki,bij,kj->kb", transform, noisy, transform)
-    return float((np.log(variances * component_weights(transform, weights)) * shares).sum())
+    return float((np.log(variances * component_weights(transform, weights, space)) * shares).sum())
 
 
-def optimal_transform(covariances: Floats, weights: Floats, shares: ArrayLike) -> Floats:
+def optimal_transform(
+    covariances: Floats, weights: Floats, shares: ArrayLike, space: Floats = YCBCR
+) -> Floats:
     """The transform that minimises equation 25. Its rows have length 1, and the first is luma's.
 
-    `covariances` are (subbands, 3, 3) in RGB, `weights` are (3, subbands) in YCbCr, and `shares`
+    `covariances` are (subbands, 3, 3) in RGB, `weights` are (3, subbands) in `space`, and `shares`
     are the subbands' parts of all samples.
     """
     from scipy.optimize import minimize
@@ -61,6 +65,9 @@ def optimal_transform(covariances: Floats, weights: Floats, shares: ArrayLike) -
     def cost(mixture: Floats) -> float:
         candidate = transform(mixture)
         excess = max(np.log(np.linalg.cond(candidate) / _WORST_CONDITION), 0)
-        return log_distortion(candidate, covariances, weights, shares) + 100 * float(excess) ** 2
+        return (
+            log_distortion(candidate, covariances, weights, shares, space)
+            + 100 * float(excess) ** 2
+        )
 
     return transform(minimize(cost, np.zeros(6), method="BFGS").x)

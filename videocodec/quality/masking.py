@@ -5,6 +5,7 @@ Coefficients of an 8x8 transform are laid out as (block row, block column, 8, 8)
 """
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from videocodec.picture import Frame, Pixels
 from videocodec.quality.sensitivity import USUAL_RESOLUTION, Floats, block_frequencies, sensitivity
 
 Blocks = NDArray[np.float32]
+Sample = TypeVar("Sample", np.uint8, np.float32)
 
 LUMINANCE_EXPONENT = 0.649
 # Equation 2 would let nothing at all be lost in black, but no screen is darker than this level.
@@ -54,13 +56,13 @@ DCT_BASIS = np.cos(np.outer(np.arange(8), np.arange(8) + 0.5) * np.pi / 8) / 2
 DCT_BASIS[0] = 8**-0.5
 
 
-def whole_blocks(plane: Pixels) -> Pixels:
+def whole_blocks(plane: NDArray[Sample]) -> NDArray[Sample]:
     """The plane, with its edges repeated up to a multiple of 8."""
     margins = [(0, -side % 8) for side in plane.shape]
     return np.pad(plane, margins, "edge") if any(end for _, end in margins) else plane
 
 
-def block_dct(plane: Pixels) -> Blocks:
+def block_dct(plane: NDArray[Sample]) -> Blocks:
     """The orthonormal DCT of each block, without a level shift."""
     samples = whole_blocks(plane).astype(np.float32)
     rows, basis = len(samples) // 8, DCT_BASIS.astype(np.float32)
@@ -82,19 +84,33 @@ def base_thresholds(
     return thresholds
 
 
-def masked_thresholds(coefficients: Blocks, base: Floats, *, luma: bool) -> Blocks:
-    """The threshold of every coefficient (equations 1 and 2). Only luma has a brightness."""
-    thresholds = base.astype(np.float32)
-    if luma:
-        brightness = np.maximum(coefficients[..., :1, :1], 8 * DARKEST_LEVEL)
-        thresholds = thresholds * (brightness / brightness.mean()) ** LUMINANCE_EXPONENT
+def luminance_masking(levels: Blocks) -> Blocks:
+    """The factor on the thresholds of places whose mean levels these are (equation 2)."""
+    brightness = np.maximum(levels, DARKEST_LEVEL)
+    factors: Blocks = (brightness / brightness.mean()) ** LUMINANCE_EXPONENT
+    return factors
+
+
+def error_costs(coefficients: Blocks, thresholds: Blocks, exponents: Blocks | float) -> Blocks:
+    """The cost of a squared error in each coefficient of any transform (equations 1 and 3)."""
     # In place, as the video encoder asks for this at every frame.
-    masked: Blocks = np.abs(coefficients)
-    masked /= thresholds
-    np.maximum(masked, 1, out=masked)
-    masked **= TEXTURE_EXPONENTS
-    masked *= thresholds
-    return masked
+    costs: Blocks = np.abs(coefficients)
+    costs /= thresholds
+    np.log(np.maximum(costs, 1, out=costs), out=costs)
+    costs *= -2 * exponents
+    np.exp(costs, out=costs)
+    costs /= thresholds * thresholds
+    return costs
+
+
+def block_costs(coefficients: Blocks, base: Floats, *, luma: bool) -> Blocks:
+    """`error_costs` for an orthonormal 8x8 transform. Only luma has a brightness."""
+    thresholds: Blocks = base.astype(np.float32)
+    if luma:
+        thresholds = np.multiply(
+            thresholds, luminance_masking(coefficients[..., :1, :1] / np.float32(8))
+        )
+    return error_costs(coefficients, thresholds, TEXTURE_EXPONENTS)
 
 
 def chroma_shift(planes: Sequence[Pixels], channel: int) -> tuple[int, int]:
@@ -109,7 +125,7 @@ def masking_distortion(source: Frame, decoded: Frame) -> float:
     for channel, (plane, other) in enumerate(zip(source.planes, decoded.planes, strict=True)):
         coefficients = block_dct(plane)
         base = base_thresholds(DCT_THRESHOLDS, channel, chroma_shift(source.planes, channel))
-        thresholds = masked_thresholds(coefficients, base, luma=channel == 0)
-        errors = (coefficients - block_dct(other)) / thresholds
-        totals.append(float(np.square(errors).sum(dtype=np.float64)))
+        costs = block_costs(coefficients, base, luma=channel == 0)
+        errors = np.square(coefficients - block_dct(other))
+        totals.append(float((costs * errors).sum(dtype=np.float64)))
     return sum(totals) / whole_blocks(source.planes[0]).size

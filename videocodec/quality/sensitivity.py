@@ -90,6 +90,7 @@ def watson_step(
 ) -> float:
     """The widest step of a 9/7 wavelet band whose error cannot be seen on a flat grey field."""
     least, width, best_frequency, shifts = _WATSON_CHANNELS[channel]
-    decades = math.log10(resolution / 2**level / (shifts[high_passes] * best_frequency))
+    cycles = resolution / 2**level / (shifts[high_passes] * best_frequency)
+    decades = max(math.log10(cycles), 0)  # the model was not fitted below its best frequency
     threshold = least * math.pow(10, width * decades**2)
     return 2 * threshold / _SYNTHESIS_PEAKS[high_passes][level - 1]

@@ -43,6 +43,11 @@ class Blend(NamedTuple):
     texture: float  # the power of a region's texture masking
     faint_texture: float  # the variance under which a block hides nothing
 
+    def weights(self, channel: int, frequencies: Floats, resolution: float) -> Floats:
+        power = self.chroma_sensitivity if channel else self.luma_sensitivity
+        gain = (1.0, *self.chroma_gains)[channel]
+        return gain * sensitivity(channel, frequencies, resolution) ** power
+
 
 STILL_BLEND = Blend(0.8, 0.8, (1.0, 1.0), 0.5, 50.0)
 MOVING_BLEND = Blend(0.8, 0.8, (0.3, 0.3), 0.2, 50.0)
@@ -103,18 +108,20 @@ def _base_thresholds(shifts: Shifts, resolution: float) -> Floats:
 def _masking_weights(planes: Sequence[Pixels], base: Floats, moving: bool) -> VisualWeights:
     """Each coefficient's cost by Fong's equation 3, split into a subband's and a region's part."""
 
-    def costs(channel: int) -> masking.Blocks:
-        coefficients = masking.block_dct(planes[channel])
-        thresholds = masking.masked_thresholds(coefficients, base[channel], luma=channel == 0)
-        return np.reciprocal(np.square(thresholds, out=thresholds), out=thresholds)
+    def costs(plane: Pixels, channel: int) -> masking.Blocks:
+        return masking.block_costs(masking.block_dct(plane), base[channel], luma=channel == 0)
 
-    luma_costs = costs(0)
-    subbands = base**-2
-    if not moving:
-        every_plane = [luma_costs, *map(costs, range(1, len(planes)))]
+    if moving:
+        stride, subbands = 2, base**-2  # a quarter of the blocks is enough, and fast enough
+        luma = masking.whole_blocks(planes[0])
+        some = luma.reshape(len(luma) // 8, 8, -1, 8)[::stride, :, ::stride]
+        luma_costs = costs(some.reshape(8 * len(some), -1), 0)
+    else:
+        every_plane = [costs(plane, channel) for channel, plane in enumerate(planes)]
         subbands = np.array([plane.mean(axis=(0, 1), dtype=np.float64) for plane in every_plane])
+        stride, luma_costs = 1, every_plane[0]
     blocks = np.einsum("rcyx,yx->rc", luma_costs, (1 / subbands[0]).astype(np.float32))
-    return VisualWeights(subbands / subbands[0, 0, 0], _region_factors(blocks))
+    return VisualWeights(subbands / subbands[0, 0, 0], _region_factors(blocks, 8 * stride))
 
 
 def _blended_weights(
@@ -127,15 +134,15 @@ def _blended_weights(
     padded = np.ascontiguousarray(masking.whole_blocks(luma))
     variances = np.empty([side // 8 for side in padded.shape], np.float32)
     block_variances(padded, variances)
-    regions = _region_factors(1 / (variances + blend.faint_texture), blend.texture)
+    regions = _region_factors(1 / (variances + blend.faint_texture), 8, blend.texture)
     return VisualWeights(curves * gains, regions)
 
 
-def _region_factors(block_costs: masking.Blocks, power: float = 1.0) -> Floats:
-    """The mean cost of each region's 8x8 blocks, against that of the typical region."""
+def _region_factors(block_costs: masking.Blocks, spacing: int, power: float = 1.0) -> Floats:
+    """The mean cost of each region's blocks, against that of the typical region."""
     means = block_costs.astype(np.float64)
     for _ in range(2):
-        starts = np.arange(0, len(means), REGION_SIZE // 8)
+        starts = np.arange(0, len(means), REGION_SIZE // spacing)
         means = np.add.reduceat(means, starts).T / np.diff(starts, append=len(means))
     logs = power * np.log(means)
     factors: Floats = np.exp(logs - logs.mean())
