@@ -122,6 +122,12 @@ def is_reading(coder: BitCoder) -> bool:
 
 
 @inline
+def cost_so_far(coder: BitCoder) -> int:
+    """In COST_PER_BIT parts of a bit."""
+    return int(coder.state[_COST])
+
+
+@inline
 def take_cost(coder: BitCoder) -> float:
     """The bits that a counter has counted since this was last asked."""
     cost = coder.state[_COST]

@@ -310,6 +310,8 @@ def _where(call: Call) -> Any:
 @operation(vector.multiply_add, _first_vector)
 def _multiply_add(call: Call) -> Any:
     operands = call.operands()
+    if not _is_float(call.result):
+        return call.builder.add(call.builder.mul(*operands[:2]), operands[2])
     return call.intrinsic(f"llvm.fmuladd.{_suffix(call.result)}", operands[0].type, *operands)
 
 

@@ -61,15 +61,15 @@ def reinterpret(vector: Vector, dtype: type) -> Vector:
 
 
 def absolute(vector: Vector) -> Vector:
-    return np.abs(vector)
+    return abs(vector)
 
 
 def minimum(vector: Vector, other: Vector | float) -> Vector:
-    return np.minimum(vector, other, dtype=vector.dtype)
+    return np.where(vector < other, vector, other).astype(vector.dtype)
 
 
 def maximum(vector: Vector, other: Vector | float) -> Vector:
-    return np.maximum(vector, other, dtype=vector.dtype)
+    return np.where(vector > other, vector, other).astype(vector.dtype)
 
 
 def where(mask: Vector, chosen: Vector, otherwise: Vector | float) -> Vector:
@@ -77,7 +77,7 @@ def where(mask: Vector, chosen: Vector, otherwise: Vector | float) -> Vector:
 
 
 def multiply_add(vector: Vector, factor: Vector | float, addend: Vector | float) -> Vector:
-    """For floats; fused where the processor can."""
+    """Fused for floats, where the processor can."""
     result: Vector = vector * factor + addend
     return result
 
@@ -104,7 +104,7 @@ def permute(vector: Vector, order: tuple[int, ...]) -> Vector:
 
 def swap(vector: Vector, distance: Lanes) -> Vector:
     """Exchange each lane `i` with lane `i ^ distance`."""
-    return vector[np.arange(len(vector)) ^ distance]
+    return permute(vector, tuple(lane ^ distance for lane in range(len(vector))))
 
 
 def transpose(vector: Vector, rows: Lanes) -> Vector:

@@ -1,0 +1,235 @@
+"""Choosing one block's prediction, transform and levels. All costs are in bits, error included.
+
+Many candidates are ranked by a quick estimate; only the best few go through the trellis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videocodec.coding.bits import BitCoder, take_cost
+from videocodec.coding.blocks import Canvas, predict_intra, region_gain, region_of
+from videocodec.coding.cells import (
+    FIRST_ANGLE,
+    FLAT,
+    FROM_LUMA,
+    INTER,
+    LAST_ANGLE,
+    PLANAR,
+    basis_of,
+    cell_at,
+    describe,
+    mode_of,
+)
+from videocodec.coding.intra import EDGE_LENGTH, gather_edges
+from videocodec.coding.modes import Neighbours, code_basis, code_mode, surroundings
+from videocodec.coding.transform import BASIS_COUNT, forward, load_piece
+from videocodec.coding.trellis import quantise, rough_log2, round_plainly
+from videocodec.kernels import inline, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import (
+    Float32Grid,
+    Float32Row,
+    Float32Stack,
+    Int16Stack,
+    Int32Grid,
+)
+
+_UNTRIED = 1e30
+
+
+class Effort(NamedTuple):
+    """How hard the picture coder searches."""
+
+    trials: int  # candidates of a block that may go through the trellis
+    bases: int  # transforms ranked for the best mode
+    angle_step: int  # directions are first ranked this far apart; 0 leaves them out
+    intra_within: float  # directions are ranked if planar costs at most this much of inter
+    split_doubt: float  # both sides of a split are tried if their estimates are this close
+
+
+class Goal(NamedTuple):
+    """What the encoder aims at, and the decoder need not know."""
+
+    source: Int16Stack
+    scales: Float32Stack  # from coefficients to units, laid out like `Canvas.units`
+    prices: Float32Grid  # the bits that a squared unit of error is worth, by region
+    offsets: Int32Grid
+    plan: Int32Grid  # the cells to follow without a search, if `planned`
+    planned: bool
+    effort: Effort
+    knobs: Float32Row
+
+
+class Site(NamedTuple):
+    """The block being chosen, and room to work in."""
+
+    y: int
+    x: int
+    log_size: int
+    around: Neighbours
+    price: float
+    scale: float  # undoes the region's gain
+    edges: Int16Stack
+    values: Float32Grid
+
+
+@inline
+def site_at(
+    canvas: Canvas, goal: Goal, y: int, x: int, log_size: int, around: Neighbours,
+    edges: Int16Stack, values: Float32Grid,
+) -> Site:  # fmt: skip
+    price, scale = goal.prices[region_of(y, x)] * 1.0, 1 / region_gain(canvas.offsets, y, x)
+    return Site(y, x, log_size, around, price, scale, edges, values)
+
+
+@subkernel
+def estimate(canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int) -> float:
+    """Leave the block's coefficients in `site.values`, in units, and guess what they cost."""
+    y, x, log_size = site.y, site.x, site.log_size
+    error, predicted = v.scratch(1024, np.float32), v.scratch((1, 32, 32), np.int16)
+    # Small coefficients cost their error, large ones a number of bits for each doubling.
+    bits_per_octave = goal.knobs[0]
+    octaves, weight = v.splat(0, np.float32, 16), site.price / bits_per_octave
+    for plane in range(len(goal.source)):
+        source, layer, top, left = canvas.prediction, plane, y, x
+        if mode != INTER:
+            predict_intra(canvas.guide, site.edges[plane], y, x, log_size, mode, predicted[0])
+            source, layer, top, left = predicted, 0, 0, 0
+        for index in range(0, 1 << 2 * log_size, 16):
+            wanted = load_piece(goal.source, plane, y, x, log_size, index)
+            gap = wanted - load_piece(source, layer, top, left, log_size, index)
+            v.store(error, index, v.convert(gap, np.float32) * site.scale)
+        values = site.values[plane]
+        forward(error, log_size, basis, values)
+        for index in range(0, 1 << 2 * log_size, 16):
+            some = v.load(values, index, 16) * v.load(goal.scales, (plane, log_size, index), 16)
+            v.store(values, index, some)
+            octaves += rough_log2(v.multiply_add(some * some, weight, 1))
+    return float(v.total(octaves) * bits_per_octave)
+
+
+@inline
+def _mode_cost(counter: BitCoder, canvas: Canvas, site: Site, mode: int) -> float:
+    code_mode(counter, site.around, site.log_size, canvas.inter, canvas.chroma, mode)
+    return take_cost(counter)
+
+
+@subkernel
+def _trial(
+    counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int,
+    levels: Int32Grid,
+) -> tuple[float, int]:  # fmt: skip
+    """Quantise the block in one way. Returns the cost and the block's cell."""
+    estimate(canvas, goal, site, mode, basis)
+    cost, first_extent, second_extent = _mode_cost(counter, canvas, site, mode), 0, 0
+    for plane in range(len(goal.source)):
+        block = surroundings(site.around, site.log_size, mode, plane, first_extent)
+        values = site.values[plane]
+        if canvas.trellis:
+            more, extent = quantise(
+                counter.weights, block, values, site.price, levels[plane], levels[0]
+            )
+        else:
+            more, extent = 0.0, round_plainly(values, site.log_size, levels[plane])
+        if extent and not canvas.chroma:
+            code_basis(counter, block, extent, basis)
+        cost += more + take_cost(counter)
+        first_extent, second_extent = (first_extent, extent) if plane else (extent, 0)
+    basis = basis if first_extent else 0
+    return cost, describe(site.log_size, mode, basis, first_extent, second_extent)
+
+
+@subkernel
+def _rank_mode(
+    counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, mode: int, ranks: Float32Row
+) -> None:
+    if mode <= LAST_ANGLE and ranks[mode] > _UNTRIED / 2:
+        bits = _mode_cost(counter, canvas, site, mode) * goal.knobs[1]
+        ranks[mode] = estimate(canvas, goal, site, mode, 0) + bits
+
+
+@inline
+def _cheapest(ranks: Float32Row, first: int) -> int:
+    best = first
+    for index in range(first + 1, len(ranks)):
+        best = index if ranks[index] < ranks[best] else best
+    return best
+
+
+@inline
+def _rank_intra(
+    counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, ranks: Float32Row
+) -> None:
+    _rank_mode(counter, canvas, goal, site, PLANAR, ranks)
+    if ranks[PLANAR] > ranks[INTER] * goal.effort.intra_within:
+        return
+    _rank_mode(counter, canvas, goal, site, FLAT, ranks)
+    if canvas.chroma:
+        _rank_mode(counter, canvas, goal, site, FROM_LUMA, ranks)
+    for cell in site.around[:2]:
+        _rank_mode(counter, canvas, goal, site, max(mode_of(cell), PLANAR), ranks)
+    step = goal.effort.angle_step
+    if step:
+        for mode in range(FIRST_ANGLE, LAST_ANGLE + 1, step):
+            _rank_mode(counter, canvas, goal, site, mode, ranks)
+    while step > 1:
+        best, step = _cheapest(ranks[: LAST_ANGLE + 1], FIRST_ANGLE), step >> 1
+        if ranks[best] > min(ranks[INTER], ranks[PLANAR]) * goal.knobs[2]:
+            return
+        _rank_mode(counter, canvas, goal, site, max(best - step, FIRST_ANGLE), ranks)
+        _rank_mode(counter, canvas, goal, site, best + step, ranks)
+
+
+@subkernel
+def choose_block(
+    counter: BitCoder, canvas: Canvas, goal: Goal, y: int, x: int, log_size: int,
+    around: Neighbours, inter_estimate: float, levels: Int32Grid,
+) -> tuple[float, int]:  # fmt: skip
+    """Fill `levels` for the best way found to code a block. Returns its cost and its cell."""
+    edges, values = v.scratch((2, 2, EDGE_LENGTH), np.int16), v.scratch((2, 1024), np.float32)
+    site = site_at(canvas, goal, y, x, log_size, around, edges, values)
+    worth_intra = not canvas.inter or inter_estimate > goal.knobs[3] * (1 << log_size)
+    if worth_intra or goal.planned:
+        for plane in range(len(goal.source)):
+            gather_edges(canvas.samples, plane, y, x, log_size, edges[plane])
+    if goal.planned:
+        cell = cell_at(goal.plan, y, x)
+        return _trial(counter, canvas, goal, site, mode_of(cell), basis_of(cell), levels)
+    # Modes with the cosine transform come first, then the best mode with each other transform.
+    ranks = v.scratch(80, np.float32)
+    v.store(ranks, 0, v.splat(_UNTRIED, np.float32, 80))
+    if canvas.inter:
+        ranks[INTER] = inter_estimate + _mode_cost(counter, canvas, site, INTER) * goal.knobs[1]
+    if worth_intra:
+        _rank_intra(counter, canvas, goal, site, ranks)
+    best_mode = _cheapest(ranks, 0) if worth_intra else INTER
+    cost, cell = _trial(counter, canvas, goal, site, best_mode, 0, levels)
+    bound, ranks[best_mode] = ranks[best_mode] * 1.0, _UNTRIED
+    if not canvas.chroma and cell >> 16:
+        bits = _mode_cost(counter, canvas, site, best_mode) * goal.knobs[1] + goal.knobs[4]
+        for basis in range(1, min(goal.effort.bases, BASIS_COUNT)):
+            ranks[LAST_ANGLE + basis] = estimate(canvas, goal, site, best_mode, basis) + bits
+    elif not worth_intra:
+        return cost, cell
+    other_levels = v.scratch((2, 1024), np.int32)
+    for _ in range(goal.effort.trials - 1):
+        index = _cheapest(ranks, 0)
+        if ranks[index] > bound * goal.knobs[5] + goal.knobs[6]:
+            break
+        bound, ranks[index] = min(bound, ranks[index]), _UNTRIED
+        mode, basis = (best_mode, index - LAST_ANGLE) if index > LAST_ANGLE else (index, 0)
+        other_cost, other = _trial(counter, canvas, goal, site, mode, basis, other_levels)
+        if other_cost < cost:
+            cost, cell = other_cost, other
+            copy_levels(other_levels, levels, 0, len(goal.source), log_size)
+    return cost, cell
+
+
+@inline
+def copy_levels(
+    source: Int32Grid, target: Int32Grid, start: int, planes: int, log_size: int
+) -> None:
+    for plane in range(planes):
+        for index in range(0, 1 << 2 * log_size, 16):
+            v.store(target, (plane, start + index), v.load(source, (plane, index), 16))

@@ -1,0 +1,81 @@
+"""Smoothing the steps that quantising leaves at block edges."""
+
+from videocodec.coding.blocks import Canvas, region_gain
+from videocodec.coding.cells import INTER, cell_at, extent_of, log_size_of, mode_of
+from videocodec.coding.planes import BRIGHTEST, DARKEST, MARGIN, bottom_of, right_of
+from videocodec.coding.steps import REGION_GAIN_BITS, UNIT_BITS
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels.arrays import Float32Row, Int16Grid
+
+
+@inline
+def typical_unit(canvas: Canvas, plane: int, y: int, x: int) -> int:
+    """The unit of a low subband here, in samples. The loop filters scale their limits by it."""
+    unit = canvas.units[plane, 3, 9] * region_gain(canvas.offsets, y, x)
+    return int(min(unit >> UNIT_BITS + REGION_GAIN_BITS, 4096))
+
+
+@inline
+def _bend(samples: Int16Grid, y: int, x: int, down: int, across: int) -> int:
+    """The size of the second difference about (y, x)."""
+    outer = samples[y - down, x - across] + samples[y + down, x + across]
+    return int(abs(outer - 2 * samples[y, x]))
+
+
+@subkernel
+def _smooth_edge(
+    samples: Int16Grid, y: int, x: int, down: int, reach: int, unit: int, limit: int, knobs: Float32Row
+) -> None:
+    """Filter four lines that cross the edge before (y, x), going down if `down`, else right."""
+    across = 1 - down
+    near = far = 0
+    for line in (0, 3):
+        row, column = y + line * across, x + line * down
+        near += _bend(samples, row + down, column + across, down, across)
+        near += _bend(samples, row - 2 * down, column - 2 * across, down, across)
+        if reach > 3:
+            far += _bend(samples, row + 3 * down, column + 3 * across, 3 * down, 3 * across)
+            far += _bend(samples, row - 4 * down, column - 4 * across, 3 * down, 3 * across)
+    if near > unit * knobs[11]:
+        return
+    if near > unit * knobs[12]:
+        reach = min(reach, 2 if near < unit * knobs[13] else 1)
+    elif far > unit * knobs[14]:
+        reach = 3
+    share = 65536 // (2 * reach + 1)
+    for line in range(4):
+        row, column = y + line * across, x + line * down
+        inner = samples[row, column] - samples[row - down, column - across]
+        outer = samples[row + down, column + across] - samples[row - 2 * down, column - 2 * across]
+        jump = 3 * inner - outer >> 1  # what is left once the slope on both sides is taken out
+        if abs(jump) < 16 * limit:
+            jump = min(max(jump, -limit * (2 + (reach > 2))), limit * (2 + (reach > 2)))
+            for distance in range(reach):
+                change = jump * share * (reach - distance) + 32768 >> 16
+                _add(samples, row + distance * down, column + distance * across, -change)
+                _add(samples, row - (distance + 1) * down, column - (distance + 1) * across, change)
+
+
+@inline
+def _add(samples: Int16Grid, y: int, x: int, change: int) -> None:
+    samples[y, x] = min(max(samples[y, x] + change, DARKEST), BRIGHTEST)
+
+
+@kernel
+def deblock(canvas: Canvas, knobs: Float32Row) -> None:
+    """Filter the vertical edges, then the horizontal ones, of blocks that added anything."""
+    for plane in range(len(canvas.samples)):
+        for down in range(2):
+            for y in range(MARGIN + 4 * down, bottom_of(canvas.samples), 4):
+                for x in range(MARGIN + 4 - 4 * down, right_of(canvas.samples), 4):
+                    cell = cell_at(canvas.cells, y, x)
+                    if (y if down else x) & (1 << log_size_of(cell)) - 1:
+                        continue
+                    other = cell_at(canvas.cells, y - down, x - 1 + down)
+                    intra = mode_of(cell | other) != INTER
+                    if intra or extent_of(cell | other, plane):
+                        side = 1 << min(log_size_of(cell), log_size_of(other))
+                        unit = typical_unit(canvas, plane, y, x)
+                        limit = int(unit * (knobs[15] if intra else knobs[16]))
+                        reach = min(side // 2 - 1, 7)
+                        _smooth_edge(canvas.samples[plane], y, x, down, reach, unit, limit, knobs)

@@ -1,0 +1,56 @@
+"""Quantiser units: an index for each plane's 8x8 subbands, and an offset for each region."""
+
+import numpy as np
+
+from videocodec.coding import contexts
+from videocodec.coding.bits import BitCoder, code_bit, code_signed
+from videocodec.coding.transform import LARGEST, SMALLEST
+from videocodec.kernels import kernel
+from videocodec.kernels.arrays import Int32Grid, Int32Stack
+
+INDICES_PER_OCTAVE = 8
+FINEST_UNIT = 1 / 16  # in 8-bit levels; fine enough to give every pixel back
+COARSEST_INDEX = 119
+INDICES_PER_OFFSET = 2
+WIDEST_OFFSET = 12
+
+_OCTAVE = np.array([256, 279, 304, 332, 362, 395, 431, 470])
+_INDICES = np.arange(COARSEST_INDEX + 1)
+UNITS = (_OCTAVE[_INDICES % 8] << _INDICES // 8).astype(np.int32)  # in 64ths of a sample
+UNIT_BITS = 6
+REGION_GAIN_BITS = 11
+REGION_GAINS = UNITS[: (2 * WIDEST_OFFSET + 1) * INDICES_PER_OFFSET : INDICES_PER_OFFSET].copy()
+
+
+def _subbands() -> Int32Grid:
+    """By size: the 8x8 frequency cell that each coefficient falls in."""
+    table = np.zeros((LARGEST + 1, 1024), np.int32)
+    for log_size in range(SMALLEST, LARGEST + 1):
+        cell = np.arange(1 << log_size) * 8 >> log_size
+        table[log_size, : 4**log_size] = (8 * cell[:, None] + cell).ravel()
+    return table
+
+
+SUBBAND = _subbands()
+
+
+def unit_tables(indices: Int32Grid) -> Int32Stack:
+    """The unit of every coefficient, by plane and block size."""
+    return np.take(UNITS[indices], SUBBAND, axis=1)
+
+
+@kernel
+def code_indices(coder: BitCoder, earlier: Int32Grid, indices: Int32Grid) -> None:
+    """Code each plane's table as a shift of its earlier one, or anew by neighbouring subbands."""
+    for plane in range(len(indices)):
+        shift = code_signed(coder, contexts.STEP, indices[plane, 0] - earlier[plane, 0])
+        reshaped = False
+        for band in range(64):
+            reshaped |= indices[plane, band] != earlier[plane, band] + shift
+        reshaped = code_bit(coder, (contexts.STEP + 16,), reshaped) != 0
+        for band in range(64):
+            index = earlier[plane, band] + shift
+            if reshaped and band:
+                index = indices[plane, band - 1 if band & 7 else band - 8] + 0
+                index += code_signed(coder, contexts.STEP + 8, indices[plane, band] - index)
+            indices[plane, band] = min(max(index, 0), COARSEST_INDEX)

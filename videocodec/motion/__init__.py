@@ -1,0 +1,1 @@
+"""Motion: finding it, coding it, and predicting a picture from earlier ones."""

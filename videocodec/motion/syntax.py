@@ -1,0 +1,217 @@
+"""The syntax of a motion field: quadtrees of blocks, each described by way of a candidate."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from videocodec.coding.bits import BitCoder, code_bit, code_number, code_raw, code_unary, is_reading
+from videocodec.coding.cells import comes_before, quadrant
+from videocodec.coding.planes import MARGIN, REGION
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Int64Row
+from videocodec.motion.field import (
+    LARGEST,
+    SMALLEST,
+    STILL,
+    Field,
+    first_of,
+    moved,
+    pair,
+    place,
+    reference_of,
+    rescaled,
+    second_of,
+    towards,
+    vector_of,
+)
+
+MOST_CANDIDATES = 7
+(
+    _SPLIT_BY_NEIGHBOURS,
+    _SPLIT_BY_EARLIER,
+    _FRESH_BY_NEIGHBOURS,
+    _FRESH_BY_CANDIDATES,
+    _INDEX_BY_SIZE,
+    _INDEX_BY_AGREEMENT,
+    _PAIRED,
+    _SAME_REFERENCE,
+    _REFERENCE,
+    _DIFFERENCE,
+    CONTEXT_COUNT,
+) = accumulate([2 * 5 * 3, 2 * 3 * 2, 3 * 3, 8 * 2, 2 * 3 * 4 * 8, 2 * 8 * 8, 6, 4, 2 * 4 * 4, 24 * 8], initial=0)
+
+
+@inline
+def is_in_field(field: Field, y: int, x: int) -> bool:
+    height, width = field.motions.shape
+    return bool(MARGIN <= y < 8 * height - MARGIN and MARGIN <= x < 8 * width - MARGIN)
+
+
+@inline
+def _add(candidates: Int64Row, count: int, motion: int) -> int:
+    if motion == 0 or count == MOST_CANDIDATES:
+        return count
+    for index in range(count):
+        if candidates[index] == motion:
+            return count
+    candidates[count] = motion
+    return count + 1
+
+
+@inline
+def _carried_over(one: int, earlier: Field, field: Field) -> int:
+    if one == 0:
+        return 0
+    reference = min(reference_of(one), len(field.distances) - 1)
+    return rescaled(one, earlier.distances[reference_of(one)], reference, field.distances[reference])
+
+
+@subkernel
+def list_candidates(
+    field: Field, earlier: Field, y: int, x: int, log_size: int, candidates: Int64Row
+) -> int:
+    """The distinct motions of a block's neighbours in space and time. Returns how many."""
+    size, count = 1 << log_size, 0
+    for row, column in ((y + size - 1, x - 1), (y - 1, x + size - 1), (y - 1, x + size), (y + size, x - 1)):
+        if comes_before(row, column, y, x):
+            count = _add(candidates, count, field.motions[row >> 3, column >> 3])
+    motion = earlier.motions[y + size // 2 >> 3, x + size // 2 >> 3]
+    first = _carried_over(first_of(motion), earlier, field)
+    count = _add(candidates, count, pair(first, _carried_over(second_of(motion), earlier, field)))
+    count = _add(candidates, count, field.motions[y - 1 >> 3, x - 1 >> 3])
+    if count > 1:
+        first, second = first_of(candidates[0]), second_of(candidates[1]) or first_of(candidates[1])
+        count = _add(candidates, count, pair(first, second) if first != second else first)
+    return _add(candidates, count, STILL)
+
+
+@inline
+def expected(base: int, first: int, reference: int, distances: Int64Row) -> int:
+    """Where a hypothesis is expected to point. `first` is zero unless this is the second."""
+    return towards(second_of(base) or first if first else first_of(base), reference, distances)
+
+
+@inline
+def _difference_bits(one: int, guess: int) -> float:
+    (down, across), (guessed_down, guessed_across) = vector_of(one), vector_of(guess)
+    spread = (2 * abs(down - guessed_down) + 1) * (2 * abs(across - guessed_across) + 1)
+    octaves = v.reinterpret(v.splat(spread, np.float32, 1), np.int32)[0] * 2.0**-23 - 127
+    return float(2 + 1.5 * octaves)
+
+
+@subkernel
+def rough_bits(motion: int, base: int, distances: Int64Row) -> float:
+    """About what it takes to describe a motion by its differences from `base`."""
+    first, second = first_of(motion), second_of(motion)
+    bits = _difference_bits(first, expected(base, 0, reference_of(first), distances))
+    bits += reference_of(first) != reference_of(first_of(base))
+    if second:
+        bits += 1 + _difference_bits(second, expected(base, first, reference_of(second), distances))
+    return bits
+
+
+@subkernel
+def nearest_candidate(motion: int, candidates: Int64Row, count: int, distances: Int64Row) -> int:
+    best, fewest = 0, 1e9
+    for index in range(count):
+        if candidates[index] == motion:
+            return index
+        bits = rough_bits(motion, candidates[index], distances) + index
+        if bits < fewest:
+            best, fewest = index, bits
+    return best
+
+
+@subkernel
+def _code_hypothesis(coder: BitCoder, distances: Int64Row, base: int, first: int, one: int) -> int:
+    second = first != 0
+    reference = reference_of(second_of(base) or first if second else first_of(base))
+    if len(distances) > 1 and not code_bit(
+        coder, (_SAME_REFERENCE + second + (second_of(base) != 0 and second),), reference_of(one) == reference
+    ):
+        rank = reference_of(one) - (reference_of(one) > reference)
+        rank = code_unary(coder, _REFERENCE + 16 * second + 4 * reference, len(distances) - 2, rank)
+        reference = rank + (rank >= reference)
+    guess = expected(base, first, reference, distances)
+    kind = _DIFFERENCE + 24 * (2 * second + (distances[reference] > 1))
+    across = _code_difference(coder, kind, vector_of(one)[1] - vector_of(guess)[1])
+    down = _code_difference(coder, kind + 8 * (1 + (abs(across) > 1)), vector_of(one)[0] - vector_of(guess)[0])
+    return moved(guess, down, across)
+
+
+@subkernel
+def _code_difference(coder: BitCoder, first: int, difference: int) -> int:
+    size = code_unary(coder, first, 2, abs(difference))
+    if size == 2:
+        size += code_number(coder, first + 96, 1, abs(difference) - 2)
+    return -size if size and code_raw(coder, 1, 1 if difference < 0 else 0) else size
+
+
+@subkernel
+def code_motion(
+    coder: BitCoder, field: Field, y: int, x: int, log_size: int, candidates: Int64Row, count: int,
+    index: int, motion: int,
+) -> tuple[int, bool]:  # fmt: skip
+    """Code a motion by way of the candidate at `index`. Also returns whether the two differ."""
+    size_class, corner = log_size - SMALLEST, (y >> log_size & 1) * 2 + (x >> log_size & 1)
+    corner = 0 if log_size == LARGEST else corner
+    busy = (field.blocks[y >> 3, x - 1 >> 3] >> 3) + (field.blocks[y - 1 >> 3, x >> 3] >> 3)
+    rows = _FRESH_BY_NEIGHBOURS + 3 * size_class + busy, _FRESH_BY_CANDIDATES + 2 * count + (corner == 3)
+    fresh = code_bit(coder, rows, motion != candidates[index])
+    by_size = _INDEX_BY_SIZE + ((3 * fresh + size_class) * 4 + corner) * 8
+    by_count = _INDEX_BY_AGREEMENT + (8 * fresh + count) * 8
+    rank = 0
+    while rank < count - 1 and code_bit(coder, (by_size + rank, by_count + rank), index > rank):
+        rank += 1
+    base = candidates[rank]
+    if not fresh:
+        return base, False
+    paired = code_bit(coder, (_PAIRED + 2 * size_class + (second_of(base) != 0),), second_of(motion))
+    first = _code_hypothesis(coder, field.distances, base, 0, first_of(motion))
+    if not paired:
+        return first, True
+    return pair(first, _code_hypothesis(coder, field.distances, base, first, second_of(motion))), True
+
+
+@subkernel
+def code_split(
+    coder: BitCoder, field: Field, earlier: Field, y: int, x: int, log_size: int, split: int
+) -> int:
+    row, column, half = y >> 3, x >> 3, 1 << log_size - 4
+    finer = busy = 0
+    for block in (field.blocks[row + half, column - 1], field.blocks[row - 1, column + half]):
+        finer += max(log_size - (block & 7), 0) if block else 0
+        busy += block >> 3
+    before, size_class = earlier.blocks[row + half, column + half], log_size - SMALLEST - 1
+    by_neighbours = _SPLIT_BY_NEIGHBOURS + (size_class * 5 + finer) * 3 + busy
+    by_earlier = _SPLIT_BY_EARLIER + (size_class * 3 + max((before & 7) - SMALLEST, 0)) * 2 + (before >> 3)
+    return code_bit(coder, (by_neighbours, by_earlier), split)
+
+
+@subkernel
+def _code_tree(coder: BitCoder, field: Field, earlier: Field, y: int, x: int, log_size: int) -> None:
+    if not is_in_field(field, y, x):
+        return
+    split = not is_in_field(field, y + (1 << log_size) - 1, x + (1 << log_size) - 1)
+    if not split and log_size > SMALLEST:
+        finer = field.blocks[y >> 3, x >> 3] & 7 < log_size
+        split = code_split(coder, field, earlier, y, x, log_size, finer) != 0
+    if split:
+        for part in range(4):
+            top, left = quadrant(y, x, log_size, part)
+            _code_tree(coder, field, earlier, top, left, log_size - 1)
+        return
+    candidates, motion = v.scratch(8, np.int64), field.motions[y >> 3, x >> 3]
+    count = list_candidates(field, earlier, y, x, log_size, candidates)
+    index = 0 if is_reading(coder) else nearest_candidate(motion, candidates, count, field.distances)
+    motion, fresh = code_motion(coder, field, y, x, log_size, candidates, count, index, motion)
+    place(field, y, x, log_size, motion, fresh)
+
+
+@kernel
+def code_field(coder: BitCoder, field: Field, earlier: Field) -> None:
+    """Write a field, or read it into an empty one. `earlier` is that of the frame before."""
+    for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, REGION):
+        for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, REGION):
+            _code_tree(coder, field, earlier, y, x, LARGEST)
