@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.coding import intra
-from videocodec.coding.cells import FROM_LUMA, INTER, basis_of, extent_of, log_size_of, mode_of, z_order
+from videocodec.coding.cells import (
+    FROM_LUMA,
+    INTER,
+    basis_of,
+    extent_of,
+    log_size_of,
+    mode_of,
+    z_order,
+)
 from videocodec.coding.intra import EDGE_LENGTH
 from videocodec.coding.planes import MARGIN, REGION, clip_samples
 from videocodec.coding.steps import REGION_GAIN_BITS, REGION_GAINS, UNIT_BITS, WIDEST_OFFSET

@@ -24,7 +24,14 @@ def _bend(samples: Int16Grid, y: int, x: int, down: int, across: int) -> int:
 
 @subkernel
 def _smooth_edge(
-    samples: Int16Grid, y: int, x: int, down: int, reach: int, unit: int, limit: int, knobs: Float32Row
+    samples: Int16Grid,
+    y: int,
+    x: int,
+    down: int,
+    reach: int,
+    unit: int,
+    limit: int,
+    knobs: Float32Row,
 ) -> None:
     """Filter four lines that cross the edge before (y, x), going down if `down`, else right."""
     across = 1 - down

@@ -1,6 +1,6 @@
 """Coding one layer of a picture: its luma, or its two chroma planes together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -99,7 +99,9 @@ def encode_layer(
     writer = bits.writer(earlier.weights.copy(), _MOST_BITS_PER_SAMPLE * source.size)
     steps.code_indices(writer, earlier.indices, indices)
     canvas = _canvas(task, indices)
-    scales = np.float32(2 ** (steps.UNIT_BITS + steps.REGION_GAIN_BITS)) / canvas.units.astype(np.float32)
+    scales = np.float32(2 ** (steps.UNIT_BITS + steps.REGION_GAIN_BITS)) / canvas.units.astype(
+        np.float32
+    )
     plan = like.layer.cells if like else earlier.cells
     if task.plain:
         scales *= np.take(np.isfinite(wanted.subbands).reshape(-1, 64), steps.SUBBAND, axis=1)
@@ -141,12 +143,16 @@ def _quantiser_for(wanted: Steps, task: Task) -> tuple[Int32Grid, Int32Grid, Flo
     """The nearest indices and offsets, and the prices that make up for their rounding."""
     earlier = task.earlier
     units_per_step = 0.5 if task.plain else KNOBS[28] or 0.6
-    exact = steps.INDICES_PER_OCTAVE * np.log2(wanted.subbands.reshape(-1, 64) * (units_per_step / steps.FINEST_UNIT))
+    exact = steps.INDICES_PER_OCTAVE * np.log2(
+        wanted.subbands.reshape(-1, 64) * (units_per_step / steps.FINEST_UNIT)
+    )
     exact = np.where(np.isfinite(exact), exact, earlier.indices)
     # Rounding the shape apart from the level keeps a table's shape as its level moves.
     level = exact[:, :1]
     indices = np.clip(np.rint(level) + np.rint(exact - level), 0, steps.COARSEST_INDEX)
-    ideal = np.log2(np.broadcast_to(wanted.regions, earlier.offsets.shape)) * steps.INDICES_PER_OCTAVE
+    ideal = (
+        np.log2(np.broadcast_to(wanted.regions, earlier.offsets.shape)) * steps.INDICES_PER_OCTAVE
+    )
     ideal = ideal + (exact - indices).mean()
     offsets = _steady_offsets(ideal / steps.INDICES_PER_OFFSET, task)
     rounded_up = (offsets * steps.INDICES_PER_OFFSET - ideal) / steps.INDICES_PER_OCTAVE
@@ -190,13 +196,19 @@ def _prepare_filter(canvas: Canvas) -> tuple[Canvas, UInt8Stack]:
     deblock(canvas, KNOBS)
     planes.extended(canvas.samples)
     count, height, width = canvas.samples.shape
-    classes = np.empty((count, (height - 2 * planes.MARGIN) // 4, (width - 2 * planes.MARGIN) // 4), np.uint8)
+    classes = np.empty(
+        (count, (height - 2 * planes.MARGIN) // 4, (width - 2 * planes.MARGIN) // 4), np.uint8
+    )
     wiener.classify(canvas, classes, KNOBS)
     return canvas, classes
 
 
 def _finish(
-    canvas: Canvas, classes: UInt8Stack | None, taps: Int16Grid, coder: bits.BitCoder, indices: Int32Grid
+    canvas: Canvas,
+    classes: UInt8Stack | None,
+    taps: Int16Grid,
+    coder: bits.BitCoder,
+    indices: Int32Grid,
 ) -> Layer:
     samples = canvas.samples
     if classes is not None:

@@ -10,13 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.coding import contexts
-from videocodec.coding.bits import BitCoder, code_bit, code_number, code_raw, cost_so_far, is_reading
+from videocodec.coding.bits import (
+    BitCoder,
+    code_bit,
+    code_number,
+    code_raw,
+    cost_so_far,
+    is_reading,
+)
 from videocodec.coding.contexts import EXTENT_ROW, LEVEL_ROW
+from videocodec.coding.steps import SUBBAND
 from videocodec.coding.transform import LARGEST, SMALLEST
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int32Row, Int64Row
-from videocodec.coding.steps import SUBBAND
 
 UNARY_LEVELS = 4
 LARGEST_LEVEL = 1 << 18

@@ -47,7 +47,9 @@ def code_split(coder: BitCoder, around: Neighbours, log_size: int, inter: bool, 
         finer += min(max(log_size - log_size_of(cell), 0), 2) if cell else 0
     busy = has_levels(left) + has_levels(above)
     by_neighbours = ((inter * 4 + size_class) * 5 + finer) * 3 + busy
-    by_earlier = (size_class * 4 + max(log_size_of(earlier) - SMALLEST, 0)) * 2 + has_levels(earlier)
+    by_earlier = (size_class * 4 + max(log_size_of(earlier) - SMALLEST, 0)) * 2 + has_levels(
+        earlier
+    )
     rows = contexts.SPLIT_BY_NEIGHBOURS + by_neighbours, contexts.SPLIT_BY_EARLIER + by_earlier
     return code_bit(coder, rows, split)
 
@@ -64,7 +66,9 @@ def code_mode(
         if not code_bit(coder, (by_neighbours, by_earlier), mode != INTER):
             return INTER
     angled = (left >= FIRST_ANGLE) + (above >= FIRST_ANGLE)
-    if code_bit(coder, (contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled,), mode < FIRST_ANGLE):
+    if code_bit(
+        coder, (contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled,), mode < FIRST_ANGLE
+    ):
         guided = (left == FROM_LUMA) + (above == FROM_LUMA)
         if chroma and code_bit(coder, (contexts.SMOOTH_KIND + 4 + guided,), mode == FROM_LUMA):
             return FROM_LUMA
@@ -85,7 +89,9 @@ def _code_angle(coder: BitCoder, left: int, above: int, mode: int) -> int:
         return second
     nearer = second if abs(mode - second) < abs(mode - first) else first
     if code_bit(coder, (likely + 2,), abs(mode - nearer) <= _NEAR_TURNS):
-        use_second = code_bit(coder, (contexts.NEAR_ANGLE + 3 + (second == above),), nearer != first)
+        use_second = code_bit(
+            coder, (contexts.NEAR_ANGLE + 3 + (second == above),), nearer != first
+        )
         turn = 1 + code_unary(coder, contexts.NEAR_ANGLE, _NEAR_TURNS - 1, abs(mode - nearer) - 1)
         turn = -turn if code_raw(coder, 1, 1 if mode < nearer else 0) else turn
         return min(max((second if use_second else first) + turn, FIRST_ANGLE), LAST_ANGLE)
@@ -120,7 +126,9 @@ def surroundings(
 ) -> Surroundings:
     """The contexts for a plane's levels. `first_extent` is that of plane 0, if this is plane 1."""
     size_class = log_size - SMALLEST
-    nearby = _extent_at_size(around[0], plane, log_size) + _extent_at_size(around[1], plane, log_size)
+    nearby = _extent_at_size(around[0], plane, log_size) + _extent_at_size(
+        around[1], plane, log_size
+    )
     busy = (extent_of(around[0], plane) > 0) + (extent_of(around[1], plane) > 0)
     hint = first_extent if plane else _extent_at_size(around[2], plane, log_size)
     by_mode = (size_class * 2 + (mode != INTER)) * 3 + busy

@@ -96,7 +96,9 @@ def _multiply(
 def forward(block: Float32Row, log_size: int, basis: int, coefficients: Float32Row) -> None:
     size, half_done = 1 << log_size, v.scratch(1024, np.float32)
     _multiply(block, _ANALYSIS[log_size, BASES[basis, 1], 1], half_done, size, size, log_size)
-    _multiply(_ANALYSIS[log_size, BASES[basis, 0], 0], half_done, coefficients, size, size, log_size)
+    _multiply(
+        _ANALYSIS[log_size, BASES[basis, 0], 0], half_done, coefficients, size, size, log_size
+    )
 
 
 @inline

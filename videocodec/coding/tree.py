@@ -92,7 +92,9 @@ def is_region_coded(cells: Int32Grid, y: int, x: int) -> bool:
 @subkernel
 def code_region_flag(coder: BitCoder, canvas: Canvas, y: int, x: int, coded: bool) -> bool:
     """Code whether a region of a P frame is anything but its prediction."""
-    busy = is_region_coded(canvas.cells, y, x - REGION) + is_region_coded(canvas.cells, y - REGION, x)
+    busy = is_region_coded(canvas.cells, y, x - REGION) + is_region_coded(
+        canvas.cells, y - REGION, x
+    )
     context = contexts.REGION_CODED + 2 * busy + is_region_coded(canvas.earlier_cells, y, x)
     return code_bit(coder, (context,), coded) != 0
 
@@ -103,7 +105,9 @@ def code_region(
 ) -> None:
     """Write a region whose cells, offset and levels are chosen, or read and reconstruct one."""
     row, column = region_of(y, x)
-    coded = not canvas.inter or code_region_flag(coder, canvas, y, x, is_region_coded(canvas.cells, y, x))
+    coded = not canvas.inter or code_region_flag(
+        coder, canvas, y, x, is_region_coded(canvas.cells, y, x)
+    )
     offset = earlier_offset
     if coded:
         if not canvas.inter and (row or column):

@@ -45,7 +45,10 @@ def _survey(
         for index in range(4):
             top, left = quadrant(y, x, log_size, index)
             split += _survey(canvas, goal, top, left, log_size - 1, outlook)
-    outlook[log_size, z_order(y, x), _WHOLE], outlook[log_size, z_order(y, x), _SPLIT] = whole, split
+    outlook[log_size, z_order(y, x), _WHOLE], outlook[log_size, z_order(y, x), _SPLIT] = (
+        whole,
+        split,
+    )
     return min(whole, split)
 
 
@@ -82,7 +85,9 @@ def _choose_tree(
         for index in range(4):
             if parts < cost:
                 top, left = quadrant(y, x, log_size, index)
-                parts += _choose_tree(counter, canvas, goal, top, left, log_size - 1, outlook, levels)
+                parts += _choose_tree(
+                    counter, canvas, goal, top, left, log_size - 1, outlook, levels
+                )
         if parts < cost:
             return parts
     _commit(canvas, y, x, cell, own_levels, levels)

@@ -87,7 +87,9 @@ def _candidate_bits(weights: Int32Row, rows: tuple[int, int, int]) -> tuple[v.Ve
     larger = v.multiply_add(tail, tail, v.maximum(-odds, 0))
     signs = v.load(_SIGN_BITS, 0, 8)
     sums = v.multiply_add(v.permute(larger, (0, 0, 1, 2, 4, 4, 5, 6)), signs, larger)
-    sums = v.multiply_add(v.permute(sums, (0, 0, 0, 1, 4, 4, 4, 5)), v.load(_PAST_SECOND, 0, 8), sums)
+    sums = v.multiply_add(
+        v.permute(sums, (0, 0, 0, 1, 4, 4, 4, 5)), v.load(_PAST_SECOND, 0, 8), sums
+    )
     return sums + odds + signs, larger[0]
 
 

@@ -14,7 +14,7 @@ from videocodec.coding.deblock import typical_unit
 from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, right_of
 from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8Grid, UInt8Stack
+from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8Stack
 
 TAPS = 15
 TAP_BITS = 7
@@ -38,7 +38,9 @@ def _clipped(difference: v.Vector, limit: int) -> v.Vector:
 
 
 @inline
-def _bend(samples: Int16Stack, plane: int, y: int, x: int, down: int, across: int, limit: int) -> v.Vector:
+def _bend(
+    samples: Int16Stack, plane: int, y: int, x: int, down: int, across: int, limit: int
+) -> v.Vector:
     centre = cell_of(samples, plane, y, x)
     before = cell_of(samples, plane, y - down, x - across) - centre
     after = cell_of(samples, plane, y + down, x + across) - centre
@@ -46,7 +48,9 @@ def _bend(samples: Int16Stack, plane: int, y: int, x: int, down: int, across: in
 
 
 @inline
-def gather_differences(canvas: Canvas, plane: int, y: int, x: int, out: Int16Grid, knobs: Float32Row) -> None:
+def gather_differences(
+    canvas: Canvas, plane: int, y: int, x: int, out: Int16Grid, knobs: Float32Row
+) -> None:
     """The fifteen inputs of the filter, for each sample of a cell."""
     unit = typical_unit(canvas, plane, y, x)
     for tap in range(len(_DIAMOND)):
@@ -80,7 +84,11 @@ def classify(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
                 across = _roughness(samples, plane, y, x, 0, 1)
                 down = _roughness(samples, plane, y, x, 1, 0)
                 unit, busy = typical_unit(canvas, plane, y, x), across + down
-                level = (busy > unit * knobs[21]) + (busy > unit * knobs[22]) + (busy > unit * knobs[23])
+                level = (
+                    (busy > unit * knobs[21])
+                    + (busy > unit * knobs[22])
+                    + (busy > unit * knobs[23])
+                )
                 kind = level
                 if level and not canvas.chroma:
                     falling = _roughness(samples, plane, y, x, 1, 1)
@@ -99,7 +107,9 @@ def _direction(across: int, down: int, falling: int, rising: int, knobs: Float32
 
 
 @kernel
-def apply_filter(canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, knobs: Float32Row) -> None:
+def apply_filter(
+    canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, knobs: Float32Row
+) -> None:
     """Filter into `out`. The last column of `taps` is the class's use."""
     differences = v.scratch((16, 16), np.int16)
     for plane in range(len(out)):
@@ -124,7 +134,10 @@ def code_taps(coder: BitCoder, earlier: Int16Grid, taps: Int16Grid) -> None:
     any_on = code_bit(coder, (contexts.FILTER_USE + 6,), any_on) != 0
     use = OFF
     for kind in range(CLASSES):
-        on = (contexts.FILTER_USE + (use != OFF) + 2 * (earlier[kind, TAPS] != OFF), contexts.FILTER_CLASS + kind)
+        on = (
+            contexts.FILTER_USE + (use != OFF) + 2 * (earlier[kind, TAPS] != OFF),
+            contexts.FILTER_CLASS + kind,
+        )
         wanted, use = taps[kind, TAPS], OFF
         if any_on and code_bit(coder, on, wanted != OFF):
             use = KEPT + code_bit(coder, (contexts.FILTER_USE + 4,), wanted == CHANGED)

@@ -20,7 +20,14 @@ from videocodec.coding.wiener import (
 )
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Float32Row, Float32Stack, Int16Grid, Int16Row, UInt8Stack
+from videocodec.kernels.arrays import (
+    Float32Grid,
+    Float32Row,
+    Float32Stack,
+    Int16Grid,
+    Int16Row,
+    UInt8Stack,
+)
 
 _MOST_SWEEPS = 24
 
@@ -99,7 +106,11 @@ def _descend(moments: Float32Grid, earlier: Int16Row, taps: Int16Row) -> float:
 
 @kernel
 def choose_taps(
-    moments: Float32Stack, history: Float32Stack, earlier: Int16Grid, taps: Int16Grid, knobs: Float32Row
+    moments: Float32Stack,
+    history: Float32Stack,
+    earlier: Int16Grid,
+    taps: Int16Grid,
+    knobs: Float32Row,
 ) -> None:
     """Change a class's taps if that pays over `history`; use them if that pays in this picture."""
     for kind in range(CLASSES):

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, extended, right_of
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid, Int32Row
 from videocodec.motion.field import Field, References, first_of, reference_of, second_of, vector_of
 from videocodec.motion.interpolate import interpolate
-from videocodec.coding.knobs import KNOBS
 
 OVERLAP = 8  # luma samples on each side of a block's edge
 WINDOW_BITS = 6
+
 
 def _fades():
     out = np.full((2, 16), 64, np.int32)
@@ -20,6 +21,7 @@ def _fades():
         x = (np.arange(n) + 0.5 - n / 2) * (1 << s)
         out[s, :n] = np.rint(64 / (1 + np.exp(-x / (KNOBS[31] or 2.0))))
     return out
+
 
 # The share of the later block across an edge, at full and at half resolution.
 FADES = _fades()
@@ -86,7 +88,9 @@ def _add_block(
         for column in range(0, strip, 16):
             weights = v.load(across, left + column, 16)
             for row in range(height):
-                line = average(v.load(both, (0, row, column), 16), v.load(both, (other, row, column), 16))
+                line = average(
+                    v.load(both, (0, row, column), 16), v.load(both, (other, row, column), 16)
+                )
                 at = y + row, x + left + column
                 weighted = v.convert(line, np.int32) * (weights * down[row])
                 v.store(sums, at, v.load(sums, at, 16) + weighted)
@@ -106,7 +110,9 @@ def _compensate(
                 log_size = field.blocks[y >> 3, x >> 3] & 7
                 if (y | x) & (1 << log_size) - 1 == 0:
                     motion = field.motions[y >> 3, x >> 3]
-                    _add_block(references, plane, motion, y, x, log_size, (down, across), ends, sums)
+                    _add_block(
+                        references, plane, motion, y, x, log_size, (down, across), ends, sums
+                    )
         for y in range(MARGIN, bottom_of(out)):
             for x in range(MARGIN, right_of(out), 16):
                 total = v.load(sums, (y, x), 16) + (1 << 2 * WINDOW_BITS - 1) >> 2 * WINDOW_BITS

@@ -28,7 +28,9 @@ class Field(NamedTuple):
 
 def new_field(luma: Int16Stack, distances: list[int]) -> Field:
     shape = luma.shape[1] // 8, luma.shape[2] // 8
-    return Field(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.array(distances, np.int64))
+    return Field(
+        np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.array(distances, np.int64)
+    )
 
 
 @inline

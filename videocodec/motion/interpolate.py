@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import MARGIN, REACH, bottom_of, right_of
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack
-from videocodec.coding.knobs import KNOBS
 
 MOST_ROWS = 48
 PHASE_BITS = 3
+
 
 def _taps():
     x = np.arange(-3, 5)[None, :] - np.arange(8)[:, None] / 8
@@ -18,6 +19,7 @@ def _taps():
     t[np.arange(8), 3 + (np.arange(8) > 4)] += 256 - t.sum(1)
     t[0] = 0
     return (t * 128).astype(np.int16)
+
 
 TAPS = _taps()
 

@@ -20,7 +20,6 @@ from videocodec.motion.field import (
     hypothesis,
     pair,
     place,
-    reference_of,
     second_of,
     towards,
     vector_of,
@@ -150,7 +149,9 @@ def _choose_tree(
         return 0.0
     cost, motion, fresh, parts = _NEVER, 0, False, 0.0
     if is_in_field(field, y + (1 << log_size) - 1, x + (1 << log_size) - 1):
-        cost, motion, fresh, hint = _choose_block(counter, scene, field, earlier, y, x, log_size, hint)
+        cost, motion, fresh, hint = _choose_block(
+            counter, scene, field, earlier, y, x, log_size, hint
+        )
         if log_size > SMALLEST:
             code_split(counter, field, earlier, y, x, log_size, 0)
             cost += take_cost(counter) * scene.knobs[33]

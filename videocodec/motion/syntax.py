@@ -12,6 +12,7 @@ from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int64Row
 from videocodec.motion.field import (
     LARGEST,
+    MOST_REFERENCES,
     SMALLEST,
     STILL,
     Field,
@@ -38,8 +39,12 @@ MOST_CANDIDATES = 7
     _SAME_REFERENCE,
     _REFERENCE,
     _DIFFERENCE,
+    _DROPPED,
     CONTEXT_COUNT,
-) = accumulate([2 * 5 * 3, 2 * 3 * 2, 3 * 3, 8 * 2, 2 * 3 * 4 * 8, 2 * 8 * 8, 6, 4, 2 * 4 * 4, 24 * 8], initial=0)
+) = accumulate(
+    [2 * 5 * 3, 2 * 3 * 2, 3 * 3, 8 * 2, 2 * 3 * 4 * 8, 2 * 8 * 8, 6, 4, 2 * 4 * 4, 24 * 8, 4],
+    initial=0,
+)
 
 
 @inline
@@ -64,7 +69,9 @@ def _carried_over(one: int, earlier: Field, field: Field) -> int:
     if one == 0:
         return 0
     reference = min(reference_of(one), len(field.distances) - 1)
-    return rescaled(one, earlier.distances[reference_of(one)], reference, field.distances[reference])
+    return rescaled(
+        one, earlier.distances[reference_of(one)], reference, field.distances[reference]
+    )
 
 
 @subkernel
@@ -73,7 +80,12 @@ def list_candidates(
 ) -> int:
     """The distinct motions of a block's neighbours in space and time. Returns how many."""
     size, count = 1 << log_size, 0
-    for row, column in ((y + size - 1, x - 1), (y - 1, x + size - 1), (y - 1, x + size), (y + size, x - 1)):
+    for row, column in (
+        (y + size - 1, x - 1),
+        (y - 1, x + size - 1),
+        (y - 1, x + size),
+        (y + size, x - 1),
+    ):
         if comes_before(row, column, y, x):
             count = _add(candidates, count, field.motions[row >> 3, column >> 3])
     motion = earlier.motions[y + size // 2 >> 3, x + size // 2 >> 3]
@@ -128,7 +140,9 @@ def _code_hypothesis(coder: BitCoder, distances: Int64Row, base: int, first: int
     second = first != 0
     reference = reference_of(second_of(base) or first if second else first_of(base))
     if len(distances) > 1 and not code_bit(
-        coder, (_SAME_REFERENCE + second + (second_of(base) != 0 and second),), reference_of(one) == reference
+        coder,
+        (_SAME_REFERENCE + second + (second_of(base) != 0 and second),),
+        reference_of(one) == reference,
     ):
         rank = reference_of(one) - (reference_of(one) > reference)
         rank = code_unary(coder, _REFERENCE + 16 * second + 4 * reference, len(distances) - 2, rank)
@@ -136,7 +150,9 @@ def _code_hypothesis(coder: BitCoder, distances: Int64Row, base: int, first: int
     guess = expected(base, first, reference, distances)
     kind = _DIFFERENCE + 24 * (2 * second + (distances[reference] > 1))
     across = _code_difference(coder, kind, vector_of(one)[1] - vector_of(guess)[1])
-    down = _code_difference(coder, kind + 8 * (1 + (abs(across) > 1)), vector_of(one)[0] - vector_of(guess)[0])
+    down = _code_difference(
+        coder, kind + 8 * (1 + (abs(across) > 1)), vector_of(one)[0] - vector_of(guess)[0]
+    )
     return moved(guess, down, across)
 
 
@@ -157,7 +173,10 @@ def code_motion(
     size_class, corner = log_size - SMALLEST, (y >> log_size & 1) * 2 + (x >> log_size & 1)
     corner = 0 if log_size == LARGEST else corner
     busy = (field.blocks[y >> 3, x - 1 >> 3] >> 3) + (field.blocks[y - 1 >> 3, x >> 3] >> 3)
-    rows = _FRESH_BY_NEIGHBOURS + 3 * size_class + busy, _FRESH_BY_CANDIDATES + 2 * count + (corner == 3)
+    rows = (
+        _FRESH_BY_NEIGHBOURS + 3 * size_class + busy,
+        _FRESH_BY_CANDIDATES + 2 * count + (corner == 3),
+    )
     fresh = code_bit(coder, rows, motion != candidates[index])
     by_size = _INDEX_BY_SIZE + ((3 * fresh + size_class) * 4 + corner) * 8
     by_count = _INDEX_BY_AGREEMENT + (8 * fresh + count) * 8
@@ -167,11 +186,15 @@ def code_motion(
     base = candidates[rank]
     if not fresh:
         return base, False
-    paired = code_bit(coder, (_PAIRED + 2 * size_class + (second_of(base) != 0),), second_of(motion))
+    paired = code_bit(
+        coder, (_PAIRED + 2 * size_class + (second_of(base) != 0),), second_of(motion)
+    )
     first = _code_hypothesis(coder, field.distances, base, 0, first_of(motion))
     if not paired:
         return first, True
-    return pair(first, _code_hypothesis(coder, field.distances, base, first, second_of(motion))), True
+    return pair(
+        first, _code_hypothesis(coder, field.distances, base, first, second_of(motion))
+    ), True
 
 
 @subkernel
@@ -185,12 +208,16 @@ def code_split(
         busy += block >> 3
     before, size_class = earlier.blocks[row + half, column + half], log_size - SMALLEST - 1
     by_neighbours = _SPLIT_BY_NEIGHBOURS + (size_class * 5 + finer) * 3 + busy
-    by_earlier = _SPLIT_BY_EARLIER + (size_class * 3 + max((before & 7) - SMALLEST, 0)) * 2 + (before >> 3)
+    by_earlier = (
+        _SPLIT_BY_EARLIER + (size_class * 3 + max((before & 7) - SMALLEST, 0)) * 2 + (before >> 3)
+    )
     return code_bit(coder, (by_neighbours, by_earlier), split)
 
 
 @subkernel
-def _code_tree(coder: BitCoder, field: Field, earlier: Field, y: int, x: int, log_size: int) -> None:
+def _code_tree(
+    coder: BitCoder, field: Field, earlier: Field, y: int, x: int, log_size: int
+) -> None:
     if not is_in_field(field, y, x):
         return
     split = not is_in_field(field, y + (1 << log_size) - 1, x + (1 << log_size) - 1)
@@ -204,14 +231,22 @@ def _code_tree(coder: BitCoder, field: Field, earlier: Field, y: int, x: int, lo
         return
     candidates, motion = v.scratch(8, np.int64), field.motions[y >> 3, x >> 3]
     count = list_candidates(field, earlier, y, x, log_size, candidates)
-    index = 0 if is_reading(coder) else nearest_candidate(motion, candidates, count, field.distances)
+    index = (
+        0 if is_reading(coder) else nearest_candidate(motion, candidates, count, field.distances)
+    )
     motion, fresh = code_motion(coder, field, y, x, log_size, candidates, count, index, motion)
     place(field, y, x, log_size, motion, fresh)
 
 
 @kernel
-def code_field(coder: BitCoder, field: Field, earlier: Field) -> None:
-    """Write a field, or read it into an empty one. `earlier` is that of the frame before."""
+def code_field(coder: BitCoder, field: Field, earlier: Field, dropped: int) -> int:
+    """Write a field, or read it into an empty one. `earlier` is that of the frame before.
+
+    Also codes, and returns, which reference is dropped to make room for this frame.
+    """
+    last = MOST_REFERENCES - 1
+    dropped = last - code_unary(coder, _DROPPED, last, last - dropped)
     for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, REGION):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, REGION):
             _code_tree(coder, field, earlier, y, x, LARGEST)
+    return dropped

@@ -1,0 +1,67 @@
+"""From a frame's planes to the layers that the picture coder takes, and back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from videocodec import colour
+from videocodec.coding import planes
+from videocodec.kernels.arrays import Int16Stack
+from videocodec.picture import Frame, VideoFormat
+from videocodec.video.packets import Tools
+
+# The three-point DCT of R, G and B, each row scaled to span what one sample does, in 12ths.
+_TO_PAPER = np.array([(4, 4, 4), (6, 0, -6), (3, -6, 3)])
+_FROM_PAPER = np.array([(3, 3, 2), (3, 0, -4), (3, -3, 2)])  # its inverse, in thirds
+# What each component's squared error adds to that of R, G and B, per sample after decimation.
+PAPER_WEIGHTS = (_FROM_PAPER**2).sum(axis=0) / 27 * (1, 4, 4)
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: VideoFormat
+    tools: Tools
+
+    @cached_property
+    def paper_colour(self) -> bool:
+        return Tools.PAPER_COLOUR in self.tools and self.format.chroma != "grey"
+
+    @cached_property
+    def plain(self) -> bool:
+        return Tools.PLAIN_QUANTISER in self.tools
+
+    @cached_property
+    def shift(self) -> tuple[int, int]:
+        """How many times the chroma layer is halved, down and across."""
+        return (1, 1) if self.paper_colour else self.format.chroma_shift
+
+    @cached_property
+    def shapes(self) -> list[tuple[int, int]]:
+        """Of the luma layer, and of the chroma layer if there is one."""
+        height, width = self.format.height, self.format.width
+        chroma = -(-height >> self.shift[0]), -(-width >> self.shift[1])
+        return [(height, width), chroma][: len(self.format.plane_shapes)]
+
+    def split(self, frame: Frame) -> list[Int16Stack]:
+        if not self.paper_colour:
+            return [
+                planes.from_pixels(part) for part in (frame.planes[:1], frame.planes[1:]) if part
+            ]
+        rgb = frame.to_rgb().astype(np.int32) * planes.SAMPLE_SCALE + planes.DARKEST
+        first, *others = ((np.einsum("cr,yxr->cyx", _TO_PAPER, rgb) + 6) // 12).astype(np.int16)
+        halved = np.array([colour.decimate(plane, self.shift) for plane in others])
+        return [planes.from_values(first[None]), planes.from_values(halved)]
+
+    def join(self, layers: list[Int16Stack]) -> Frame:
+        sized = list(zip(layers, self.shapes, strict=True))
+        if not self.paper_colour:
+            pixels = [plane for layer, shape in sized for plane in planes.to_pixels(layer, shape)]
+            return Frame(tuple(pixels), self.format)
+        (first,), halved = (planes.picture_area(layer, shape) for layer, shape in sized)
+        full = np.array(
+            [first, *(colour.replicate(half, self.shift, first.shape) for half in halved)]
+        )
+        thirds = np.einsum("rc,cyx->yxr", _FROM_PAPER, full) - 3 * planes.DARKEST
+        rgb = (thirds + 3 * planes.SAMPLE_SCALE // 2) // (3 * planes.SAMPLE_SCALE)
+        return Frame.from_rgb(rgb.clip(0, 255).astype(np.uint8), self.format)

@@ -1,0 +1,60 @@
+"""What a frame inherits from those before it. Encoder and decoder keep it alike."""
+
+from dataclasses import dataclass
+
+from videocodec.coding import bits
+from videocodec.coding.layer import Layer, Task
+from videocodec.coding.planes import shrunk_like
+from videocodec.coding.trained import tables
+from videocodec.kernels.arrays import Int16Stack, Int32Row
+from videocodec.motion import syntax
+from videocodec.motion.compensate import predict
+from videocodec.motion.field import MOST_REFERENCES, Field, new_field
+from videocodec.video.layout import Layout
+
+
+def without(references: list, dropped: int) -> list:
+    """The references that stay when one more joins them at the front."""
+    full = len(references) == MOST_REFERENCES
+    return references[:dropped] + references[dropped + 1 :] if full else references
+
+
+@dataclass(frozen=True)
+class MotionMemory:
+    field: Field
+    weights: Int32Row
+    distances: list[int]  # from the next frame back to each reference
+
+    @classmethod
+    def at_key_frame(cls, luma: Int16Stack) -> "MotionMemory":
+        return cls(
+            new_field(luma, [1]),
+            tables().get("motion_weights", bits.new_weights(syntax.CONTEXT_COUNT)),
+            [1],
+        )
+
+    def after(self, field: Field, weights: Int32Row, dropped: int) -> "MotionMemory":
+        older = [distance + 1 for distance in without(self.distances, dropped)]
+        return MotionMemory(field, weights, [1, *older])
+
+
+@dataclass(frozen=True)
+class Track:
+    """One layer's last picture, and its references, the newest first."""
+
+    layer: Layer
+    references: list[Int16Stack]
+
+    @classmethod
+    def blank(cls, layout: Layout, chroma: bool) -> "Track":
+        return cls(Layer.blank(layout.shapes[chroma], chroma), [])
+
+    def task(self, layout: Layout, field: Field | None, luma: Layer | None = None) -> Task:
+        """For the next picture. A key frame has no `field`; chroma needs the finished `luma`."""
+        shift = layout.shift if luma else (0, 0)
+        prediction = predict(field, self.references, shift) if field else None
+        guide = shrunk_like(luma.samples, self.layer.samples, shift) if luma else None
+        return Task(self.layer, prediction, guide, layout.plain)
+
+    def after(self, layer: Layer, dropped: int) -> "Track":
+        return Track(layer, [layer.samples, *without(self.references, dropped)])

@@ -1,0 +1,26 @@
+"""How much time each preset spends on which search."""
+
+import os
+from typing import NamedTuple
+
+from videocodec.coding.block_choice import Effort
+from videocodec.motion.search import MotionEffort
+
+
+class Preset(NamedTuple):
+    key: Effort
+    inter: Effort
+    motion: MotionEffort
+
+
+PRESETS = {
+    "fast": Preset(Effort(1, 1, 16, 0, 0), Effort(1, 1, 16, 1.0, 0.0), MotionEffort(2, 0, 2, 100)),
+    "medium": Preset(Effort(3, 5, 8, 0, 0), Effort(2, 5, 8, 1.2, 0.02), MotionEffort(4, 2, 1, 40)),
+    "slow": Preset(Effort(8, 10, 4, 0, 0), Effort(4, 10, 4, 1.6, 0.3), MotionEffort(4, 4, 0.3, 20)),
+}
+for _i in os.environ.get("EFFORT", "").split(","):
+    if _i:
+        _a, _b = _i.split("=")
+        _p, _f = _a.split(".")
+        for _n, _v in PRESETS.items():
+            PRESETS[_n] = _v._replace(**{_p: getattr(_v, _p)._replace(**{_f: eval(_b)})})
