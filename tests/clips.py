@@ -8,6 +8,7 @@ import numpy as np
 
 from videocodec.media import y4m
 from videocodec.picture import Frame, VideoFormat
+from videocodec.video.container import PacketReader
 
 SMALL = VideoFormat(48, 32)
 
@@ -46,3 +47,15 @@ def ffmpeg(words):
     """Run ffmpeg on words that hold no spaces; returns its stdout."""
     command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-nostdin", "-y", *words.split()]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+
+
+def stored_packets(name):
+    with Path(name).open("rb") as file:
+        return list(PacketReader(file))
+
+
+def damage(name, frame):
+    """Flip a bit of one frame's packet."""
+    packet, data = stored_packets(name)[frame], bytearray(Path(name).read_bytes())
+    data[packet.offset + len(packet.data) - 1] ^= 1
+    Path(name).write_bytes(data)

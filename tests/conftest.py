@@ -7,6 +7,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import videocodec
+from tests import clips
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -72,3 +75,17 @@ def spawn(folder):
     for process in processes:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def source(folder):
+    """The 12 frames of a.y4m."""
+    return clips.save("a.y4m", clips.drifting(12))
+
+
+@pytest.fixture
+def decoded(source):
+    """The frames of a.rdv, which has groups of two and a key frame in every four."""
+    videocodec.encode_video("a.y4m", "a.rdv", bitrate=60_000, group=2, keyint=4)
+    decoder = videocodec.Decoder()
+    return [decoder.decode(packet.data) for packet in clips.stored_packets("a.rdv")]

@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING
 
 _MODULES = {
     "errors": ("BudgetError", "CodecError", "InputError", "OutputError", "StreamError"),
+    "files.decoding": ("decode_video", "inspect_video", "read_video"),
+    "files.encoding": ("encode_video",),
     "image.codec": ("decode_image", "encode_image"),
+    "media.video": ("Video",),
     "picture": ("Frame", "VideoFormat"),
+    "player.play": ("play_video",),
+    "report.summary": ("EncodeSummary",),
+    "video.decoder": ("Decoder",),
+    "video.encoder": ("Encoder", "Packet"),
+    "video.info": ("StreamInfo",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -20,10 +28,21 @@ if TYPE_CHECKING:
     from videocodec.errors import InputError as InputError
     from videocodec.errors import OutputError as OutputError
     from videocodec.errors import StreamError as StreamError
+    from videocodec.files.decoding import decode_video as decode_video
+    from videocodec.files.decoding import inspect_video as inspect_video
+    from videocodec.files.decoding import read_video as read_video
+    from videocodec.files.encoding import encode_video as encode_video
     from videocodec.image.codec import decode_image as decode_image
     from videocodec.image.codec import encode_image as encode_image
+    from videocodec.media.video import Video as Video
     from videocodec.picture import Frame as Frame
     from videocodec.picture import VideoFormat as VideoFormat
+    from videocodec.player.play import play_video as play_video
+    from videocodec.report.summary import EncodeSummary as EncodeSummary
+    from videocodec.video.decoder import Decoder as Decoder
+    from videocodec.video.encoder import Encoder as Encoder
+    from videocodec.video.encoder import Packet as Packet
+    from videocodec.video.info import StreamInfo as StreamInfo
 else:
     __all__ = sorted(_HOMES)
 

@@ -157,7 +157,7 @@ def test_false_headers_take_linear_work(monkeypatch):
 def test_the_survey_checks_budgets():
     data = sealed(make_packets(bitrate=6000))
     info = survey(PacketReader(io.BytesIO(data)))
-    assert (info.frames, info.size, info.losses, info.seconds) == (12, len(data), (), 0.48)
+    assert (info.frames, info.size, info.losses, info.duration) == (12, len(data), (), 0.48)
     assert sum(group.size for group in info.groups) == len(data)
     assert [group.budget for group in info.groups] == [60] * 6
     assert [group.first for group in info.over_budget] == [0, 4, 8]

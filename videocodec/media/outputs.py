@@ -178,6 +178,18 @@ def check_output(name: FileName, *, overwrite: bool, inputs: Iterable[FileName] 
             raise OutputError(f"cannot write {shown}: it is read-only")
 
 
+def is_stream(name: FileName) -> bool:
+    """Whether a name leads to a pipe or a device, and so to no file that others could go beside."""
+    return is_stdout(name) or _is_device(name)
+
+
+def is_stdout(name: FileName) -> bool:
+    status, stdout = _status(name, standard=1), _status(PIPE, standard=1)
+    return name == PIPE or bool(
+        status and stdout and os.path.samestat(status, stdout) and name != os.devnull
+    )
+
+
 def _status(name: FileName, standard: int) -> os.stat_result | None:
     try:
         return os.fstat(standard) if name == PIPE else Path(name).stat()

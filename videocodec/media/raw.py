@@ -108,6 +108,11 @@ def read_frames(
         number += 1
 
 
+def read_planes(file: BufferedReader, layout: Layout, first: int, notify: Notify) -> Frames:
+    """Frames with nothing between them."""
+    return read_frames(file, layout, first, notify, lambda file, _: bool(file.peek(1)))
+
+
 def planar_source(
     file: BufferedReader,
     path: Path | None,
@@ -143,7 +148,7 @@ def raw_source(
             )
 
     def read(file: BufferedReader, first: int) -> Frames:
-        return read_frames(file, layout, first, notify, lambda file, _: bool(file.peek(1)))
+        return read_planes(file, layout, first, notify)
 
     return planar_source(file, path, layout, length, read)
 

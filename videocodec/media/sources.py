@@ -21,6 +21,10 @@ _RAW_SUFFIXES = (".yuv", ".raw", ".i420", ".iyuv", ".cif", ".qcif", ".sif")
 _SIGNATURE_BYTES = 9
 
 
+def is_raw(name: FileName) -> bool:
+    return Path(name).suffix.lower() in _RAW_SUFFIXES
+
+
 def input_name(name: FileName) -> str:
     return "standard input" if name == PIPE else os.fspath(name)
 
@@ -78,9 +82,9 @@ def _open(
         for mark, reader in readers.items():
             if signature.startswith(mark):
                 return reader(file, path, notify)
-        if size and (suffix in _RAW_SUFFIXES or not suffix):
+        if size and (is_raw(name) or not suffix):
             return raw.raw_source(file, path, size, notify)
-        if suffix in _RAW_SUFFIXES:
+        if is_raw(name):
             raise InputError("raw video needs --resolution, such as cif or 352x288")
         if suffix in (".y4m", ".rdv"):
             raise InputError(f"it is not a {suffix} video")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, Self
 
-from videocodec.errors import InputError
+from videocodec.errors import InputError, StreamError
 from videocodec.media.outputs import FileName
 from videocodec.picture import Frame, VideoFormat
 
@@ -45,8 +45,8 @@ def blaming(name: str) -> Iterator[None]:
     """Put the input's name to whatever goes wrong in reading it."""
     try:
         yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    except (InputError, StreamError) as error:
+        raise type(error)(f"{name}: {error}") from None
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or error}") from None
 

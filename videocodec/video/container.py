@@ -63,6 +63,8 @@ class PacketReader:
         self._leading: Loss | None = None
         self.first_key = self._find_first_key()
         self.format = self.first_key.format
+        # A stream may be a stretch of a longer one, and so start later than at frame 0.
+        self.first_frame = 0 if self._leading else self.first_key.frame
 
     @property
     def position(self) -> int:

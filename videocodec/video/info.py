@@ -36,7 +36,8 @@ class StreamInfo:
     losses: tuple[Loss, ...]
 
     @property
-    def seconds(self) -> float:
+    def duration(self) -> float:
+        """In seconds."""
         return float(self.frames / self.format.fps)
 
     @property
@@ -48,13 +49,13 @@ def survey(reader: PacketReader) -> StreamInfo:
     key_frames: list[KeyFrame] = []
     groups: list[Group] = []
     losses: list[Loss] = []
-    begin = first = end = reader.first_key.frame
+    first = end = reader.first_frame
     bitrate = size = 0
     whole = True  # false from a loss to the end of its group, whose true budget is unknown
     for item in reader:
         if isinstance(item, Loss):
             losses.append(item)
-            begin, end = min(begin, item.first), item.first if item.end is None else item.end
+            end = item.first if item.end is None else item.end
             whole = False
             continue
         if item.header.key:
@@ -74,7 +75,7 @@ def survey(reader: PacketReader) -> StreamInfo:
         version=VERSION,
         method="paper" if Tools.PAPER_COLOUR in tools else "default",
         size=reader.position,
-        frames=end - begin,
+        frames=end - reader.first_frame,
         key_frames=tuple(key_frames),
         groups=tuple(groups),
         losses=tuple(losses),

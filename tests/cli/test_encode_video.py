@@ -1,0 +1,170 @@
+import csv
+import json
+import os
+import re
+import signal
+import time
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+import videocodec
+from tests import clips
+from videocodec import VideoFormat
+
+ENCODE = ("encode-video", "a.y4m", "--bitrate", "60k")
+
+
+def files():
+    return sorted(path.name for path in Path().iterdir())
+
+
+def log(name="a.csv"):
+    return list(csv.DictReader(Path(name).read_text().splitlines()))
+
+
+def test_the_stream_the_log_and_the_summary_agree(run, source):
+    outcome = run(*ENCODE, "-k", 5, "--keyint", 10)
+    assert (outcome.status, outcome.err, files()) == (0, "", ["a.csv", "a.rdv", "a.y4m"])
+    rows, size = log(), Path("a.rdv").stat().st_size
+    assert ",".join(rows[0]) == "frame,type,group,bytes,motion_bytes,psnr_y,psnr_u,psnr_v,psnr_avg"
+    assert [(row["frame"], row["group"]) for row in rows] == [
+        (str(n), str(n // 5)) for n in range(12)
+    ]
+    assert "".join(row["type"] for row in rows) == "IPPPPPPPPPIP"
+    assert sum(int(row["bytes"]) for row in rows) == size <= 3600
+    assert "60 kb/s asked" in outcome.out
+    assert f"{size:,} bytes, {size / 3600:.2%}" in outcome.out
+
+
+@pytest.mark.parametrize("chroma", ["420", "422", "444", "grey"])
+def test_the_log_agrees_with_ffmpegs_psnr_filter(run, chroma):
+    clips.save("a.y4m", clips.drifting(6, VideoFormat(45, 31, chroma=chroma)))
+    summary = json.loads(run(*ENCODE, "--json").out)
+    run("decode-video", "a.rdv", "-o", "b.y4m")
+    clips.ffmpeg("-i b.y4m -i a.y4m -lavfi psnr=stats_file=stats -f null -")
+    frames = [
+        dict(re.findall(r"(\w+):(\S+)", line)) for line in Path("stats").read_text().splitlines()
+    ]
+    for row, theirs in zip(log(), frames, strict=True):
+        ours = {name: float(value) for name, value in row.items() if "psnr" in name and value}
+        expected = {name: float(value) for name, value in theirs.items() if "psnr" in name}
+        assert ours == pytest.approx(expected, abs=0.0051)
+    mean_error = sum(10 ** (-float(theirs["psnr_avg"]) / 10) for theirs in frames) / len(frames)
+    assert 10 ** (-summary["psnr_avg"] / 10) == pytest.approx(mean_error, rel=0.002)
+
+
+def test_the_papers_experiment(run, source):
+    words = "--bitrate 60Ki -k 5 --fps 29.97 --start 3 --frames 5 --method paper --json"
+    summary = json.loads(run(*ENCODE, *words.split(), "--metrics", "psnr_rgb,ssim").out)
+    assert (summary["frames"], summary["groups"], summary["bitrate_asked"]) == (5, 1, 61_440)
+    assert summary["size"] <= summary["budget"] == 1281
+    assert list(log()[0])[-2:] == ["psnr_rgb", "ssim"]
+    assert summary["ssim"] == pytest.approx(sum(float(row["ssim"]) for row in log()) / 5, abs=1e-5)
+    assert videocodec.read_video("a.rdv").format.fps == Fraction(30000, 1001)
+
+
+@pytest.mark.parametrize(
+    ("words", "written"),
+    [
+        ("--no-log", ["a.rdv"]),
+        ("-o out/b.rdv", ["out/b.csv", "out/b.rdv"]),
+        ("-o out", ["out/a.csv", "out/a.rdv"]),
+        ("--log out/log.csv", ["a.rdv", "out/log.csv"]),
+        (f"-o {os.devnull}", []),
+    ],
+)
+def test_where_outputs_go(run, source, words, written):
+    Path("out").mkdir()
+    outcome = run(*ENCODE, "--quiet", *words.split())
+    assert (outcome.status, outcome.out, outcome.err) == (0, "", "")
+    assert sorted(map(str, Path().rglob("*.[rc]*"))) == written
+
+
+@pytest.mark.parametrize(("name", "output"), [("in", "in.rdv"), ("in/take_%d.png", "take.rdv")])
+def test_pictures_name_their_output(run, name, output):
+    Path("in").mkdir()
+    Image.new("RGB", (9, 7), "red").save("in/take_1.png")
+    assert run("encode-video", name, "--bitrate", "100k", "--no-log").status == 0
+    assert files() == ["in", output]
+
+
+def test_the_plot_takes_any_name(run, source):
+    Path("a.y4m").rename("-$\\x$ 映.y4m")
+    outcome = run("encode-video", "--bitrate", "60k", "--plot", "a.png", "--", "-$\\x$ 映.y4m")
+    assert (outcome.status, outcome.err) == (0, "")
+    with Image.open("a.png") as plot:
+        assert plot.size == (1100, 990)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("missing.y4m -b 1M", "missing.y4m: No such file"),
+        ("notes.txt -b 1M", "not a video"),
+        ("broken.y4m -b 1M -k 2", "frame 12 is damaged"),
+        ("a.y4m", "--bitrate"),
+        ("a.y4m --psnr 38", "--bitrate"),
+        ("a.y4m -b 1M --size 1MB", "either"),
+        ("a.y4m -b fast", "not a bit rate"),
+        ("a.y4m -b 1055", "did you mean 1055k?"),
+        ("a.y4m -b 1M -k 0", "-k"),
+        ("a.y4m -b 1M --fps 1/0", "not a frame rate"),
+        ("a.y4m -b 1M --metrics vmaf", "one of psnr_rgb"),
+        ("a.y4m -b 1M --start 12", "no frames from frame 12"),
+        ("a.y4m -b 1M --log x --no-log", "either"),
+        ("a.y4m -b 1M --log a.y4m --overwrite", "also the input"),
+        ("a.y4m -b 1M -o a.csv", "two outputs"),
+        ("a.y4m -b 1M -o a.mp4", "decode-video"),
+        ("a.y4m -b 1M -o notes.txt", "--overwrite"),
+        ("a.y4m -b 1M --plot a.doc", ".png"),
+        ("a.y4m -b 1M --plot no/a.png", "no folder"),
+        ("a.y4m --size 10", "bytes"),
+    ],
+)
+def test_a_refusal_is_one_line_and_leaves_nothing(run, source, words, cause):
+    Path("notes.txt").write_text("words")
+    Path("broken.y4m").write_bytes(Path("a.y4m").read_bytes() + b"rubbish\n")
+    before = files()
+    assert cause in run("encode-video", *words.split()).error
+    assert files() == before
+
+
+def test_a_failed_run_keeps_the_old_stream(run, decoded):
+    old = Path("a.rdv").read_bytes()
+    Path("a.y4m").write_bytes(Path("a.y4m").read_bytes() + b"rubbish\n")
+    assert run(*ENCODE, "-k", 2, "--overwrite").status == 1
+    assert (Path("a.rdv").read_bytes(), files()) == (old, ["a.rdv", "a.y4m"])
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="no /dev/full")
+def test_a_full_disk(run, source):
+    assert run(*ENCODE, "-o", "/dev/full").error.endswith("/dev/full: No space left on device")
+
+
+def test_pipes_carry_the_same_bytes_as_files(spawn, decoded):
+    process = spawn("encode-video", "-", "-b", "60k", "-k", 2, "--keyint", 4, "-o", "-")
+    out, err = process.communicate(Path("a.y4m").read_bytes())
+    assert (process.returncode, out) == (0, Path("a.rdv").read_bytes())
+    assert b"60 kb/s asked" in err
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_run_leaves_its_whole_groups(spawn, source, decoded, stop):
+    size = clips.stored_packets("a.rdv")[6].offset
+    process = spawn("encode-video", "-", "-b", "60k", "-k", 2, "--keyint", 4, "-o", "b.rdv")
+    process.stdin.write(clips.y4m_bytes(source[:7]))
+    process.stdin.flush()
+    while not (Path("b.rdv").exists() and Path("b.rdv").stat().st_size >= size):
+        assert process.poll() is None
+        time.sleep(0.01)
+    process.send_signal(stop)
+    status = process.wait(60)  # with its input still open
+    assert Path("b.rdv").read_bytes() == Path("a.rdv").read_bytes()[:size]
+    if stop != signal.SIGKILL:
+        assert (status, process.stderr.read()) == (
+            128 + stop,
+            b"encode-video: error: interrupted\n",
+        )

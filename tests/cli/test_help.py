@@ -1,0 +1,12 @@
+import tomllib
+
+import pytest
+
+from tests.conftest import ROOT
+
+COMMANDS = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
+
+
+@pytest.mark.parametrize("command", [name for name in COMMANDS if name != "transmit-video"])
+def test_every_help_has_an_example(run, command):
+    assert run(command, "--help").out.partition("Examples:")[2].split()[0] == command

@@ -1,0 +1,100 @@
+"""Damaged files give frames or a `CodecError`, and nothing else.
+
+For a long run: FUZZ_CASES=100000 NUMBA_BOUNDSCHECK=1 tools/run pytest tests/files/test_fuzz.py
+"""
+
+import contextlib
+import io
+import itertools
+import logging
+import os
+import random
+import zlib
+from pathlib import Path
+
+import pytest
+
+import videocodec
+from tests import clips
+from videocodec import CodecError, VideoFormat
+from videocodec.video import packets
+from videocodec.video.container import PacketReader
+from videocodec.video.info import survey
+from videocodec.video.playback import Playback
+
+CASES = int(os.environ.get("FUZZ_CASES", "300"))
+WORDS = [b"\n", b" ", b":", b"0", b"-1", b"9" * 30, b"FRAME", b" C444p16", b" C411", b"\xff" * 7]
+
+
+def mutated(data, source, words=WORDS):
+    data = bytearray(data)
+    for _ in range(source.randint(1, 3)):
+        # Half of the changes fall in the header.
+        at = source.randrange(1 + min(len(data), source.choice([80, len(data)])))
+        here = data[at : at + 1]
+        data[at : at + source.choice([0, 1, 1, 1, 1, 9, 999])] = source.choice(
+            [
+                b"",
+                source.randbytes(1),
+                bytes(byte ^ 1 << source.randrange(8) for byte in here),
+                source.choice(words),
+                data[source.randint(0, len(data)) :][:200],
+            ]
+        )
+    return bytes(data)
+
+
+def shown(data, start=0):
+    with contextlib.suppress(CodecError):
+        info = survey(PacketReader(io.BytesIO(data)))
+        assert info.size == len(data)
+        if info.format.width * info.format.height < 1 << 16:  # larger ones only take longer
+            playback = Playback(PacketReader(io.BytesIO(data)), start)
+            return list(itertools.islice(playback, 40)), playback.losses
+    return [], ["refused"]
+
+
+def test_y4m(folder, caplog):
+    caplog.set_level(logging.ERROR)
+    source, outcomes = random.Random(1), set()
+    clean = clips.y4m_bytes(clips.drifting(3, VideoFormat(5, 3)))
+    for _ in range(CASES):
+        Path("a.y4m").write_bytes(mutated(clean, source))
+        try:
+            outcomes.add(len(list(videocodec.read_video("a.y4m", start=source.randint(0, 1)))) > 0)
+        except videocodec.InputError as error:
+            outcomes.add(False)
+            assert "\n" not in str(error)
+    assert outcomes == {False, True}
+
+
+def test_a_damaged_stream_never_shows_a_wrong_picture_in_silence(decoded):
+    source, clean = random.Random(2), Path("a.rdv").read_bytes()
+    for _ in range(CASES):
+        data = mutated(clean, source, [packets.KEY_MARK, packets.END_MARK, b"\xff" * 7])
+        frames, losses = shown(data)
+        assert losses or clean.endswith(data)
+        for number, picture, packet in frames:
+            if packet:
+                assert picture == decoded[number]
+            else:
+                assert any(number in range(loss.first, loss.end or 0) for loss in losses)
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_damage_with_good_checksums_reaches_the_decoder(folder, method):
+    clips.save("a.y4m", clips.drifting(4, VideoFormat(45, 35)))
+    videocodec.encode_video("a.y4m", "a.rdv", bitrate=60_000, group=2, method=method)
+    source, clean, decoded_wrongly = random.Random(3), clips.stored_packets("a.rdv"), 0
+    for _ in range(CASES // 2):
+        parts, victim = [packet.data for packet in clean], source.choice(clean)
+        body = victim.data[: -packets.CHECKSUM_BYTES]
+        if source.random() < 0.3:  # anywhere, the header too
+            body = mutated(body, source).ljust(len(body), b"\0")[: len(body)]
+            parts[victim.frame] = body + zlib.crc32(body, victim.frame).to_bytes(4, "little")
+        else:
+            payload = mutated(packets.unpack(victim.data, victim.frame)[1], source)
+            parts[victim.frame] = packets.pack(victim.header, victim.frame, payload)
+        frames, _ = shown(b"".join(parts) + packets.END_MARK, source.randint(0, 3))
+        decoded_wrongly += any(frame.packet and frame.number >= victim.frame for frame in frames)
+    assert decoded_wrongly

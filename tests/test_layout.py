@@ -1,0 +1,82 @@
+"""Each package imports only from those before it, and the public names are all there."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+
+import videocodec
+from tests.conftest import ROOT
+
+PACKAGE = ROOT / "videocodec"
+SHARED = ""  # the modules directly under videocodec/
+LAYERS = [
+    SHARED, "kernels", "media", "quality", "allocation", "coding", "motion", "video", "image",
+    "link", "report", "files", "player", "cli",
+]  # fmt: skip
+SLOW_TO_IMPORT = {
+    "numba", "scipy", "matplotlib", "PIL", "pygame", "tqdm", "dask", "imageio_ffmpeg",
+}  # fmt: skip
+
+
+def imports(path):
+    """The full names of everything that a module imports."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer(name):
+    return LAYERS.index(name if (PACKAGE / name).is_dir() else SHARED)
+
+
+def test_imports_go_one_way():
+    against = [
+        f"{path.relative_to(ROOT)} imports {name}"
+        for path in PACKAGE.rglob("*.py")
+        if path != PACKAGE / "__init__.py"
+        for name in imports(path)
+        if name.startswith("videocodec.")
+        and layer(name.split(".")[1]) > layer(path.relative_to(PACKAGE).parts[0])
+    ]
+    assert against == []
+
+
+def test_only_the_kernel_compiler_knows_numba():
+    users = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in PACKAGE.rglob("*.py")
+        if any(name.partition(".")[0] == "numba" for name in imports(path))
+    }
+    assert users == {"kernels"}
+
+
+def test_the_public_names_load_and_are_typed_and_documented():
+    typed = [name for name in imports(PACKAGE / "__init__.py") if name.startswith("videocodec.")]
+    assert sorted(name.rpartition(".")[2] for name in typed) == videocodec.__all__
+    documented = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text()))
+    for name in videocodec.__all__:
+        assert getattr(videocodec, name).__name__ == name
+        assert name in documented
+    with pytest.raises(AttributeError):
+        _ = videocodec.no_such_name
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("import videocodec", {"numpy"}),
+        ("import videocodec.cli.encode_video; videocodec.encode_video", set()),
+        ("import videocodec.cli.decode_video; videocodec.decode_video", {"cv2"}),
+    ],
+    ids=["package", "encode", "decode"],
+)
+def test_starting_imports_nothing_slow(code, unwanted):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    loaded = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert not set(loaded.split()) & (SLOW_TO_IMPORT | unwanted)

@@ -1,0 +1,115 @@
+"""The options of the commands that read and encode video."""
+
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from videocodec.cli.options import POSITIVE, Parsed
+from videocodec.errors import InputError
+from videocodec.media.outputs import PIPE
+from videocodec.media.raw import parse_resolution
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Rounded names for the NTSC rates.
+_NTSC_RATES = {"23.976": 24, "23.98": 24, "29.97": 30, "59.94": 60}
+
+
+def _parse_fps(text: str) -> Fraction:
+    if text in _NTSC_RATES:
+        return Fraction(_NTSC_RATES[text] * 1000, 1001)
+    try:
+        fps = Fraction(0) if "e" in text.lower() else Fraction(text.replace(":", "/"))
+    except (ValueError, ZeroDivisionError):
+        fps = Fraction(0)
+    if fps <= 0:
+        raise InputError(f"{text!r} is not a frame rate such as 25, 29.97 or 30000/1001")
+    return fps
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    def decorate(function: Function) -> Function:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+def _whole_number(least: int) -> Parsed:
+    def parse(text: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,12}", text.strip()) or int(text) < least:
+            raise InputError(f"{text!r} is not a whole number from {least} up")
+        return int(text)
+
+    return Parsed("N", parse)
+
+
+COUNT, INDEX = _whole_number(1), _whole_number(0)
+
+frame_range = _together(
+    click.option("--start", type=INDEX, default=0, help="Begin at this frame, counting from 0."),
+    click.option("--frames", type=COUNT, help="Stop after this many frames."),
+)
+reading = _together(
+    click.option(
+        "--resolution",
+        type=Parsed("WxH", parse_resolution),
+        help="Size of raw 4:2:0 video: 352x288, cif, qcif, 720p...",
+    ),
+    click.option(
+        "--fps", type=Parsed("rate", _parse_fps), help="Declare the frame rate; drops no frame."
+    ),
+    frame_range,
+)
+coding = _together(
+    click.option(
+        "-k", "--group", type=COUNT, help="Frames that share a budget.  [default: one second]"
+    ),
+    click.option(
+        "--keyint", type=COUNT, help="Frames between key frames.  [default: about ten seconds]"
+    ),
+    click.option(
+        "--preset",
+        type=click.Choice(("fast", "medium", "slow")),
+        default="medium",
+        help="Trade speed for compression.  [default: medium]",
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(("default", "paper")),
+        default="default",
+        help="paper is Gershikov and Porat's published chain, to compare with.",
+    ),
+    click.option(
+        "--tune",
+        type=click.Choice(("psnr", "wmse", "masking", "visual")),
+        default="psnr",
+        help="The error to minimise; visual is for viewing.  [default: psnr]",
+    ),
+    click.option("--viewing-distance", type=POSITIVE, help="For --tune, in picture heights."),
+)
+
+
+def output_name(output: str | None, source: str, ending: str) -> str:
+    """Unless named, an output is called after its source, in the folder given or the current."""
+    if output is not None and (output in (PIPE, "") or not Path(output).is_dir()):
+        return output
+    return str(Path(output or "") / (_stem(source) + ending))
+
+
+def _stem(source: str) -> str:
+    if source == PIPE:
+        return "stdin"
+    path = Path(source)
+    if path.is_dir():
+        return path.resolve().name or "video"
+    if path.exists():
+        return path.stem
+    # A pattern, such as shots/take_%04d.png.
+    before_numbers = re.split(r"[%*?[]", path.stem)[0].rstrip("-_. ")
+    return before_numbers or path.resolve().parent.name or "video"

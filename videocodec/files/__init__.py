@@ -1,0 +1,1 @@
+"""Whole files in one call: reading, encoding, decoding and inspecting video."""

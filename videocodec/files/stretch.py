@@ -1,0 +1,52 @@
+"""A run of frames from a key frame on, which can be coded anywhere to the same bytes."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from io import BufferedReader
+from typing import IO, Any
+
+from videocodec.media import raw
+from videocodec.picture import Frame, VideoFormat
+from videocodec.report.records import FrameRecord, measure
+from videocodec.video.encoder import Encoder
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Everything but the frames themselves. A whole video is one too."""
+
+    format: VideoFormat
+    bitrate: int
+    options: dict[str, Any]  # the Encoder's
+    metrics: tuple[str, ...] = ()
+    bitrates: tuple[int, ...] | None = None  # if each group has its own
+    first_frame: int = 0
+
+    def encoder(self) -> Encoder:
+        bitrate = self.bitrates[0] if self.bitrates else self.bitrate
+        first = self.first_frame
+        return Encoder(self.format, bitrate, first_frame=first, sealed=True, **self.options)
+
+    def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
+        return measure(self.encoder().encode_all(frames, self.bitrates), self.metrics)
+
+    def encode_stored(self, file: BufferedReader, count: int) -> list[FrameRecord]:
+        return list(self.encode(itertools.islice(stored_frames(file, self.format), count)))
+
+    def part(self, frames: range, group: int) -> "Stretch":
+        groups = slice(frames.start // group, -(-frames.stop // group))
+        bitrates = self.bitrates and self.bitrates[groups]
+        return dataclasses.replace(self, first_frame=frames.start, bitrates=bitrates)
+
+
+def storing(frames: Iterable[Frame], file: IO[bytes]) -> Iterator[Frame]:
+    """Pass frames on, leaving a copy of each in a file."""
+    for frame in frames:
+        file.writelines(raw.plane_bytes(frame))
+        yield frame
+
+
+def stored_frames(file: BufferedReader, format: VideoFormat) -> Iterator[Frame]:
+    return raw.read_planes(file, raw.Layout(format), 0, lambda _: None)

@@ -1,0 +1,1 @@
+"""Logs, summaries and plots."""

@@ -1,0 +1,87 @@
+"""The plot of an encode: quality by frame, bytes by group, and bits by subband."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from videocodec.quality.psnr import psnr
+from videocodec.report.figures import titled_figure
+from videocodec.report.records import FrameRecord
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PLANE_COLOURS = {"y": "black", "u": "tab:blue", "v": "tab:red"}
+
+
+class EncodePlot:
+    def __init__(self, title: str, components: Sequence[str]) -> None:
+        self._title, self._components = title, components
+        self._psnrs: defaultdict[str, list[float]] = defaultdict(list)
+        self._key_frames: list[int] = []
+        self._group_edges = [0]
+        self._sizes = [0]  # the last is of the group not yet ended
+        self._budgets: list[int] = []
+        self._subband_bits = np.zeros((3, 8, 8))
+
+    def add(self, record: FrameRecord) -> None:
+        for plane in _PLANE_COLOURS.keys() & record.errors.keys():
+            self._psnrs[plane].append(psnr(record.errors[plane]))
+        if record.type == "I":
+            self._key_frames.append(record.frame)
+        self._subband_bits += record.subband_bits
+        self._sizes[-1] += len(record.data)
+        if record.ends_group:
+            self._group_edges.append(record.frame + 1)
+            self._budgets.append(record.budget)
+            self._sizes.append(0)
+
+    def figure(self) -> "Figure":
+        figure = titled_figure(self._title, 10, 9)
+        grid = figure.add_gridspec(3, len(self._components))
+        quality = figure.add_subplot(grid[0, :])
+        self._draw_quality(quality)
+        self._draw_groups(figure.add_subplot(grid[1, :], sharex=quality))
+        maps = [figure.add_subplot(grid[2, place]) for place in range(len(self._components))]
+        self._draw_subbands(figure, maps)
+        return figure
+
+    def _draw_quality(self, axes: "Axes") -> None:
+        marker = "." if self._group_edges[-1] <= 60 else None
+        for plane, colour in _PLANE_COLOURS.items():
+            if values := self._psnrs.get(plane):
+                axes.plot(values, color=colour, linewidth=1, marker=marker, label=plane.upper())
+        across = axes.get_xaxis_transform()
+        axes.vlines(self._key_frames, 0, 1, "grey", "dotted", label="I frame", transform=across)
+        if exact := np.flatnonzero(np.isinf(self._psnrs["y"])).tolist():
+            axes.plot(exact, [0.97] * len(exact), "g^", transform=across, label="Y exact")
+        axes.set(ylabel="PSNR (dB)", xlabel="frame")
+        axes.locator_params("x", integer=True)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+    def _draw_groups(self, axes: "Axes") -> None:
+        edges = np.array(self._group_edges) - 0.5
+        sizes = self._sizes[:-1]
+        axes.stairs(sizes, edges, fill=True, color="lightsteelblue", label="used")
+        if len(sizes) <= 200:
+            axes.vlines(edges[:-1], 0, sizes, "white", linewidth=0.8)
+        axes.stairs(self._budgets, edges, baseline=None, color="tab:red", label="budget")
+        axes.set(ylabel="bytes per group", xlabel="frame", ylim=(0, 1.1 * max(self._budgets)))
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+    def _draw_subbands(self, figure: "Figure", maps: Sequence["Axes"]) -> None:
+        from matplotlib.colors import LogNorm
+
+        bits = self._subband_bits / self._group_edges[-1]
+        most = max(float(bits.max()), 1.0)
+        scale = LogNorm(most / 1e4, most)
+        for axes, name, plane in zip(maps, self._components, bits, strict=False):
+            image = axes.imshow(plane, norm=scale)
+            axes.set_title(f"{name}: {plane.sum():,.0f} bits a frame", fontsize="medium")
+            axes.set(xlabel="horizontal frequency", xticks=range(8), yticks=range(8))
+        maps[0].set_ylabel("vertical frequency")
+        key = maps[-1].inset_axes((1.06, 0, 0.05, 1))
+        figure.colorbar(image, cax=key, label="bits a frame (white: none)")
