@@ -59,7 +59,10 @@ def decode_video(
     check_range(start, frames)
     plays_unfinished = video_suffix(output) in (".y4m", ".yuv")
     written = 0
-    with _reading_stream(source) as reader, Outputs(overwrite=overwrite, inputs=[source]) as outputs:
+    with (
+        _reading_stream(source) as reader,
+        Outputs(overwrite=overwrite, inputs=[source]) as outputs,
+    ):
         file = outputs.open(output, keep_partial=plays_unfinished)
         playback = Playback(reader, start)
         with video_writer(file, reader.format) as write:

@@ -53,7 +53,10 @@ def encode_video(
     with contextlib.ExitStack() as stack:
         video = source if isinstance(source, Video) else stack.enter_context(read_video(source))
         whole = Stretch(
-            video.format, HIGHEST_BITRATE if bitrate is None else bitrate, options, metric_names(metrics)
+            video.format,
+            HIGHEST_BITRATE if bitrate is None else bitrate,
+            options,
+            metric_names(metrics),
         )
         whole.encoder()  # refuses bad options before a file is made
 
