@@ -50,7 +50,7 @@ def decode(payload: bytes, shape: Shape) -> Pixels:
     depth = wavelet.deepest_level(shape, DEEPEST)
     bands = wavelet.bands(shape, depth)
     coder = zerotree.reader(reader.rest())
-    table = StepTable.read(coder, len(components.matrix), len(bands))
+    table = StepTable.read(coder, len(components.plane_shapes), len(bands))
     levels = zerotree.code_planes(coder, [np.zeros(shape[:2], np.int32)] * len(table.steps), depth)
     numbers = _band_numbers(shape, bands)
     return components.merge(
