@@ -1,6 +1,7 @@
 """Draws the pictures, the overlay and the position bar."""
 
 import os
+import sys
 from collections.abc import Sequence
 
 import pygame
@@ -22,11 +23,8 @@ class Screen:
         aspect = min(max(float(format.pixel_aspect or 1), 0.1), 10)
         self._pane_size = (max(round(format.width * aspect), 1), format.height)
         try:
-            pygame.display.init()
+            _find_display()
             pygame.font.init()
-            hidden = pygame.display.get_driver() in ("offscreen", "dummy")
-            if hidden and not os.environ.get("SDL_VIDEODRIVER"):
-                raise pygame.error("there is no display")
             pygame.display.set_caption(title.encode(errors="replace").decode())
             pygame.display.set_mode(self._window_size(), pygame.RESIZABLE)
         except pygame.error as error:
@@ -82,3 +80,14 @@ class Screen:
         area = pygame.Rect((0, 0), [max(round(side * scale), 1) for side in self._pane_size])
         area.center = (pane * width + width // 2, height // 2)
         return area
+
+
+def _find_display() -> None:
+    """Left to itself, SDL would play into memory, unseen."""
+    chosen = os.environ.get("SDL_VIDEODRIVER")
+    sessions = ("DISPLAY", "WAYLAND_DISPLAY", "XDG_RUNTIME_DIR")
+    if chosen or sys.platform != "linux" or any(map(os.environ.get, sessions)):
+        pygame.display.init()
+        if chosen or pygame.display.get_driver() not in ("offscreen", "dummy"):
+            return
+    raise pygame.error("there is no display")
