@@ -1,6 +1,7 @@
 """What every command does alike: help with examples, one-line errors, and exit codes."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -28,6 +29,8 @@ class Command(click.Command):
                 status = self._run(sys.argv[1:] if args is None else list(args))
         finally:
             signal.signal(signal.SIGTERM, previous)
+        if args is None:  # the process is ending, and a last collection would take 60 ms
+            gc.freeze()
         sys.exit(status)
 
     def _run(self, arguments: list[str]) -> int:
