@@ -13,6 +13,7 @@ from PIL import Image
 import videocodec
 from tests import clips
 from videocodec import VideoFormat
+from videocodec.cli import console
 
 ENCODE = ("encode-video", "a.y4m", "--bitrate", "60k")
 
@@ -110,6 +111,8 @@ def test_the_plot_takes_any_name(run, source):
         ("a.y4m -b 1M --size 1MB", "either"),
         ("a.y4m -b fast", "not a bit rate"),
         ("a.y4m -b 1055", "did you mean 1055k?"),
+        ("a.y4m -b 1.055", "did you mean 1.055M?"),
+        ("a.y4m -b 1k", "the lowest rate that works"),
         ("a.y4m -b 1M -k 0", "-k"),
         ("a.y4m -b 1M --fps 1/0", "not a frame rate"),
         ("a.y4m -b 1M --metrics vmaf", "one of psnr_rgb"),
@@ -168,3 +171,10 @@ def test_a_stopped_run_leaves_its_whole_groups(spawn, source, decoded, stop):
             128 + stop,
             b"encode-video: error: interrupted\n",
         )
+
+
+def test_a_terminal_gets_a_progress_bar(run, source, monkeypatch):
+    monkeypatch.setattr(console, "shows_progress", lambda quiet: not quiet)
+    assert "0/12" in run(*ENCODE).err
+    assert "0/9" in run("decode-video", "a.rdv", "--start", 3).err
+    assert run(*ENCODE, "--quiet", "--overwrite").err == ""

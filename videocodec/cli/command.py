@@ -57,12 +57,7 @@ def command(name: str, *examples: str) -> Callable[[Callable[..., int | None]], 
     """Make a function a command. It may return an exit status; `examples` end its help."""
     epilog = "\b\nExamples:\n" + "\n".join(f"  {example}" for example in examples)
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-
-    def decorate(function: Callable[..., int | None]) -> Command:
-        versioned = click.version_option(package_name="videocodec")(function)
-        return click.command(name, Command, epilog=epilog, context_settings=settings)(versioned)
-
-    return decorate
+    return click.command(name, Command, epilog=epilog, context_settings=settings)
 
 
 def describe(error: BaseException) -> str:

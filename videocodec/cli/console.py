@@ -46,10 +46,14 @@ def error(message: str) -> None:
     _log.error("%s", message)
 
 
+def shows_progress(quiet: bool) -> bool:
+    return not quiet and sys.stderr is not None and sys.stderr.isatty()
+
+
 @contextlib.contextmanager
 def progress(total: int | None, unit: str, quiet: bool = False) -> Iterator[Callable[[int], None]]:
     """A bar, on a terminal only. Yields the function that moves it on by so many units."""
-    if quiet or not (sys.stderr and sys.stderr.isatty()):
+    if not shows_progress(quiet):
         yield lambda _: None
         return
     from tqdm import tqdm

@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Sequence
+from pathlib import Path
 
 import click
 
 import videocodec
 from videocodec.cli import console, options, video_options
 from videocodec.cli.command import FAILED, command
-from videocodec.media.outputs import is_stdout
+from videocodec.media.outputs import PIPE, is_stdout
 from videocodec.units import format_rate
 
 _MOST_LISTED = 12
@@ -52,7 +53,10 @@ def main(
             raise click.UsageError("--info takes no --output, --start or --frames")
         return _describe(source, as_json, quiet)
     output = video_options.output_name(output, source, ".out.y4m")
-    with console.progress(frames, "frames", quiet) as advance:
+    total = frames
+    if not total and console.shows_progress(quiet) and source != PIPE and Path(source).is_file():
+        total = max(videocodec.inspect_video(source).frames - start, 0)
+    with console.progress(total, "frames", quiet) as advance:
         written = videocodec.decode_video(
             source, output, start=start, frames=frames, overwrite=overwrite, progress=advance
         )

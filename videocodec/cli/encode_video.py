@@ -12,9 +12,17 @@ from videocodec.cli import console, options, video_options
 from videocodec.cli.command import command
 from videocodec.media.outputs import is_stdout, is_stream
 from videocodec.quality.metrics import IN_DECIBELS, METRICS, metric_names
-from videocodec.units import format_rate
+from videocodec.units import format_rate, parse_rate
 
 _SUSPICIOUSLY_LOW_RATE = 10_000
+
+
+def _rate_and_hint(text: str) -> tuple[int, str]:
+    """A small bare number was probably meant as kb/s or Mb/s."""
+    rate, number = parse_rate(text), text.strip()
+    if rate >= _SUSPICIOUSLY_LOW_RATE or not number[-1].isdigit():
+        return rate, ""
+    return rate, f"--bitrate is in bits a second: did you mean {number}{'k' if rate > 20 else 'M'}?"
 
 
 @command(
@@ -24,7 +32,13 @@ _SUSPICIOUSLY_LOW_RATE = 10_000
     "encode-video holiday.mp4 --size 10MB --tune visual --jobs 4",
 )
 @click.argument("source", metavar="INPUT")
-@click.option("-b", "--bitrate", type=options.RATE, help="Bits a second: 800k, 1.055M, 1.055Mi.")
+@click.option(
+    "-b",
+    "--bitrate",
+    "rate",
+    type=options.Parsed("rate", _rate_and_hint),
+    help="Bits a second: 800k, 1.055M, 1.055Mi.",
+)
 @click.option("--size", type=options.SIZE, help="In place of --bitrate, the file's size: 10MB.")
 @click.option("--psnr", type=options.POSITIVE, help="Spend only what this quality needs, in dB.")
 @click.option("-o", "--output", metavar="FILE", help="A file, a folder or -.  [default: INPUT.rdv]")
@@ -46,6 +60,8 @@ _SUSPICIOUSLY_LOW_RATE = 10_000
 @options.quiet
 def main(
     source: str,
+    rate: tuple[int, str] | None,
+    size: int | None,
     output: str | None,
     resolution: tuple[int, int] | None,
     fps: Fraction | None,
@@ -62,7 +78,7 @@ def main(
     INPUT is a y4m, raw .yuv, .rdv or any other video file, a folder or pattern of numbered
     pictures, or - for standard input.
     """
-    bitrate, size = settings["bitrate"], settings["size"]
+    bitrate, hint = rate or (None, "")
     if (bitrate is None) == (size is None):
         raise click.UsageError("give either --bitrate, such as 1.055M, or --size, such as 10MB")
     if no_log and log is not None:
@@ -71,7 +87,6 @@ def main(
     if log is None and not no_log and Path(output).name and not is_stream(output):
         log = str(Path(output).with_suffix(".csv"))
 
-    hint = _hint(bitrate)
     with (
         videocodec.read_video(
             source, fps=fps, resolution=resolution, start=start, frames=frames
@@ -79,7 +94,9 @@ def main(
         console.progress(video.length, "frames", quiet) as advance,
     ):
         try:
-            summary = videocodec.encode_video(video, output, log=log, progress=advance, **settings)
+            summary = videocodec.encode_video(
+                video, output, bitrate=bitrate, size=size, log=log, progress=advance, **settings
+            )
         except videocodec.BudgetError as error:
             raise videocodec.BudgetError(f"{error}; {hint}" if hint else str(error)) from None
     if hint and not quiet:
@@ -94,13 +111,6 @@ def main(
         console.print_json(asked | facts | quality, err=to_stderr)
     elif not quiet:
         console.print_table(_table(summary, video.format, written, bitrate, size), err=to_stderr)
-
-
-def _hint(bitrate: int | None) -> str:
-    if bitrate is None or bitrate >= _SUSPICIOUSLY_LOW_RATE:
-        return ""
-    meant = f"{bitrate}k" if bitrate >= 20 else "a rate in M, such as 1.055M"
-    return f"--bitrate is in bits a second: did you mean {meant}?"
 
 
 def _table(

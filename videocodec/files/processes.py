@@ -14,8 +14,11 @@ import sys
 import threading
 from typing import IO
 
+import numpy as np
+
 from videocodec.errors import CodecError
 from videocodec.files.stretch import Stretch
+from videocodec.picture import Frame, VideoFormat
 from videocodec.report.records import FrameRecord
 
 _ATTEMPTS = 3
@@ -24,6 +27,7 @@ _log = logging.getLogger("videocodec.files")
 
 class Processes:
     def __init__(self, count: int) -> None:
+        _compile_kernels()
         self.count = count
         self._lock = threading.Lock()
         self._closed = False
@@ -63,6 +67,12 @@ class Processes:
                     start_new_session=True,  # Ctrl-C is for the parent, which ends them
                 )
             return self._by_thread[thread]
+
+
+def _compile_kernels() -> None:
+    """On a first run, here and once, or else every worker would."""
+    black = Frame((np.zeros((8, 8), np.uint8),), VideoFormat(8, 8, chroma="grey"))
+    list(Stretch(black.format, 100_000, {}).encode([black] * 2))
 
 
 def _ask(

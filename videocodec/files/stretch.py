@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from io import BufferedReader
 from typing import IO, Any
 
+from videocodec.errors import OutputError
 from videocodec.media import raw
 from videocodec.picture import Frame, VideoFormat
 from videocodec.report.records import FrameRecord, measure
@@ -44,7 +45,10 @@ class Stretch:
 def storing(frames: Iterable[Frame], file: IO[bytes]) -> Iterator[Frame]:
     """Pass frames on, leaving a copy of each in a file."""
     for frame in frames:
-        file.writelines(raw.plane_bytes(frame))
+        try:
+            file.writelines(raw.plane_bytes(frame))
+        except OSError as error:
+            raise OutputError(f"cannot write to the temporary folder: {error.strerror}") from None
         yield frame
 
 

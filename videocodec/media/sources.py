@@ -26,13 +26,13 @@ def is_raw(name: FileName) -> bool:
 
 
 def input_name(name: FileName) -> str:
+    if name == "":
+        raise InputError("the input's name is empty")
     return "standard input" if name == PIPE else os.fspath(name)
 
 
 def open_input(name: FileName) -> io.BufferedReader:
     if name != PIPE:
-        if not os.fspath(name):
-            raise InputError("the input's name is empty")
         return Path(name).open("rb")
     if os.isatty(0):
         raise InputError("it is a terminal; name a file, or add a pipe")
@@ -67,7 +67,7 @@ def _open(
     notify: Notify,
     every_frame: bool,
 ) -> Source:
-    if name not in (PIPE, "") and not Path(name).is_file():
+    if name != PIPE and not Path(name).is_file():
         from videocodec.media import numbered
 
         if Path(name).is_dir() or (numbered.is_pattern(Path(name)) and not Path(name).exists()):
