@@ -16,13 +16,15 @@ import pytest
 
 import videocodec
 from tests import clips
+from tests.video.test_container import make_packets, sealed
 from videocodec import CodecError, VideoFormat
 from videocodec.video import packets
-from videocodec.video.container import PacketReader
+from videocodec.video.container import Loss, PacketReader
 from videocodec.video.info import survey
 from videocodec.video.playback import Playback
 
 CASES = int(os.environ.get("FUZZ_CASES", "300"))
+MARKS = [packets.KEY_MARK, packets.END_MARK, b"\xff" * 7]
 WORDS = [b"\n", b" ", b":", b"0", b"-1", b"9" * 30, b"FRAME", b" C444p16", b" C411", b"\xff" * 7]
 
 
@@ -68,10 +70,27 @@ def test_y4m(folder, caplog):
     assert outcomes == {False, True}
 
 
+def test_the_container_accounts_for_every_frame_once():
+    source, parts = random.Random(4), make_packets()
+    for _ in range(CASES):
+        data = mutated(sealed(parts), source, MARKS)
+        with contextlib.suppress(videocodec.StreamError):
+            reader = PacketReader(io.BytesIO(data))
+            expected = reader.first_frame
+            for item in reader:
+                if isinstance(item, Loss):
+                    assert item.first == expected
+                    expected = item.end
+                else:
+                    assert (item.frame, item.data) == (expected, parts[expected])
+                    expected += 1
+            assert reader.position == len(data)
+
+
 def test_a_damaged_stream_never_shows_a_wrong_picture_in_silence(decoded):
     source, clean = random.Random(2), Path("a.rdv").read_bytes()
     for _ in range(CASES):
-        data = mutated(clean, source, [packets.KEY_MARK, packets.END_MARK, b"\xff" * 7])
+        data = mutated(clean, source, MARKS)
         frames, losses = shown(data)
         assert losses or clean.endswith(data)
         for number, picture, packet in frames:
