@@ -9,7 +9,6 @@ import itertools
 import logging
 import os
 import random
-import zlib
 from pathlib import Path
 
 import pytest
@@ -110,7 +109,7 @@ def test_damage_with_good_checksums_reaches_the_decoder(folder, method):
         body = victim.data[: -packets.CHECKSUM_BYTES]
         if source.random() < 0.3:  # anywhere, the header too
             body = mutated(body, source).ljust(len(body), b"\0")[: len(body)]
-            parts[victim.frame] = body + zlib.crc32(body, victim.frame).to_bytes(4, "little")
+            parts[victim.frame] = body + packets._checksum(body, victim.frame)
         else:
             payload = mutated(packets.unpack(victim.data, victim.frame)[1], source)
             parts[victim.frame] = packets.pack(victim.header, victim.frame, payload)

@@ -147,7 +147,7 @@ def test_false_headers_take_linear_work(monkeypatch):
     false = packets.pack(Header(key, False, None), 0, bytes(1 << 19))[:32]
     checked, crc32 = [], zlib.crc32
     monkeypatch.setattr(
-        zlib, "crc32", lambda data, seed: checked.append(len(data)) or crc32(data, seed)
+        zlib, "crc32", lambda data, seed=0: checked.append(len(data)) or crc32(data, seed)
     )
     with pytest.raises(StreamError):
         read(false * (1 << 15))
