@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
+from statistics import fmean
 
 import numpy as np
 from stills import Pictures, Table, libjpeg_at, psnr_of, resized
@@ -39,10 +40,9 @@ def laplace_arithmetic(pictures: Pictures) -> Iterator[Table]:
         options = {"method": "laplace-arithmetic", "chroma": chroma, "open_loop": True}
         files = [(pixels, encode_image(pixels, ratio=ratio, **options)) for pixels in small]
         errors = np.array([100 * (pixels.size / len(file) / ratio - 1) for pixels, file in files])
-        gains = [psnr_of(pixels, file) - _jpeg_psnr(pixels, len(file)) for pixels, file in files]
-        rows.append(
-            [ratio, chroma, errors.mean(), abs(errors).mean(), errors.std(), np.nanmean(gains)]
-        )
+        gains = (psnr_of(pixels, file) - _jpeg_psnr(pixels, len(file)) for pixels, file in files)
+        gain = fmean(gains) if ratio == 30 else ""  # at 100, JPEG is little but its header
+        rows.append([ratio, chroma, errors.mean(), abs(errors).mean(), errors.std(), gain])
     columns = ["Ratio", "Chroma", "Mean error, %", "Absolute, %", "Deviation, %", "Over JPEG, dB"]
     yield Table("Rate control, tables 4 and 5 (256x256, open loop)", columns, rows)
 

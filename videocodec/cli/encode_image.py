@@ -57,8 +57,12 @@ _METHOD_NAMES = list(dict.fromkeys(method.name for table in METHODS.values() for
     help="The error to minimise; visual is for pictures that people look at.",
 )
 @click.option("--viewing-distance", type=options.POSITIVE, help="In picture heights, for --tune.")
-@click.option("--gamma", type=float, help="For jnd: the share of a threshold taken off errors.")
-@click.option("--phi", type=options.POSITIVE, help="For jnd: the step multiplier.")
+@click.option(
+    "--gamma",
+    type=float,
+    help="For jnd: the share of a threshold taken off errors.  [default: phi / 3]",
+)
+@click.option("--phi", type=options.POSITIVE, help="For jnd: the step multiplier.  [default: 0.15]")
 @click.option(
     "--metrics",
     type=options.Parsed("names", metric_names),

@@ -31,6 +31,11 @@ def block_grid(shape: tuple[int, ...]) -> tuple[int, int]:
     return -(-shape[0] // 8), -(-shape[1] // 8)
 
 
+def scatter(count: int) -> Floats:
+    """A number from -0.5 to 0.5 for each block, by which equal blocks can be told apart."""
+    return np.arange(count, dtype=np.float64) * 0.618034 % 1 - 0.5
+
+
 def in_zigzag(tables: Floats) -> Floats:
     """Turn (planes, 8, 8) into (planes, 64)."""
     return tables.reshape(-1, 64).take(ZIGZAG, axis=1)

@@ -15,7 +15,13 @@ from videocodec.image import container, search
 from videocodec.image.jpeg import segments
 from videocodec.image.methods import Method, find_method
 from videocodec.image.settings import Settings, check_positive
-from videocodec.media.images import StillImage, check_image_size, from_pillow, read_image
+from videocodec.media.images import (
+    StillImage,
+    check_image_size,
+    from_pillow,
+    is_profile_for,
+    read_image,
+)
 from videocodec.picture import Pixels
 from videocodec.quality.psnr import mean_squared_error
 from videocodec.quality.psnr import psnr as psnr_of
@@ -60,7 +66,10 @@ def encode_image(
     """
     source = _still_image(image)
     if icc_profile is not None:
-        source = replace(source, icc_profile=bytes(icc_profile))
+        mode = "RGB" if source.pixels.ndim == 3 else "L"
+        if not is_profile_for(icc_profile, mode):
+            raise InputError(f"icc_profile must be the bytes of an ICC profile for mode {mode}")
+        source = replace(source, icc_profile=icc_profile)
     size = target_size(source.pixels, size, bpp, ratio)
     settings = Settings(size, psnr, color, chroma, tune, viewing_distance, gamma, phi, open_loop)
     return encode(source, settings, format, method).data
@@ -122,8 +131,7 @@ def measure_psnr(source: Pixels, decoded: Pixels) -> float:
 def _land(source: StillImage, settings: Settings, format: str, method: Method) -> bytes:
     pixels, wrap = source.pixels, _wrapper(source, format, method)
     room = settings.size and max(settings.size - len(wrap(b"")), 1)
-    bare = method.load().prepare(pixels, replace(settings, size=room))
-    plan = replace(bare, code=lambda step: wrap(bare.code(step)))
+    plan = method.load().prepare(pixels, replace(settings, size=room)).wrapped(wrap)
     trials = min(max(_SAMPLES_TO_TRY // pixels.size, search.TRIALS), _MOST_TRIALS)
 
     def quality(data: bytes) -> float:

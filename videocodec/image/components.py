@@ -60,7 +60,11 @@ class Components:
         if number >= len(_KINDS):
             raise StreamError(f"the image uses colour transform {number}, unknown to this release")
         if _KINDS[number] == "sent":
-            return cls._sent(shape, np.frombuffer(reader.take(9), np.int8), bool(halved))
+            entries = np.frombuffer(reader.take(9), np.int8)
+            first, *others = entries.reshape(3, 3).astype(int)
+            if first @ np.cross(*others) == 0:
+                raise StreamError("the image's colour transform is damaged")
+            return cls._sent(shape, entries, bool(halved))
         return cls(shape, _KINDS[number], bool(halved), _INVERSES[_KINDS[number]])
 
     @classmethod
@@ -92,7 +96,7 @@ class Components:
     def plane_shapes(self) -> list[tuple[int, int]]:
         height, width = self.shape[:2]
         weak = (-(-height >> self.halved), -(-width >> self.halved))
-        return [(height, width), weak, weak][: len(self.matrix)]
+        return [(height, width), weak, weak][: 3 if len(self.shape) == 3 else 1]
 
     def split(self, pixels: Pixels) -> list[Plane]:
         """The planes. Mid-grey is zero in each."""

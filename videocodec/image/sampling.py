@@ -19,8 +19,10 @@ class Sample:
     def __init__(self, shape: Shape, most: int) -> None:
         height, width = shape[:2]
         share = min(most / (height * width), 1)
-        self._rows = _spread(height, math.sqrt(share))
-        self._columns = _spread(width, share * height / len(self._rows))
+        # Bands are coarse, and a thin picture has few: each side makes up for the other.
+        rows = _spread(height, math.sqrt(share))
+        self._columns = _spread(width, share * height / len(rows))
+        self._rows = _spread(height, share * width / len(self._columns))
         self.share = len(self._rows) * len(self._columns) / (height * width)
 
     def of(self, array: NDArray[Element], cell: int = 1) -> NDArray[Element]:
@@ -28,7 +30,8 @@ class Sample:
         if self.share == 1:
             return array
         rows, columns = self._rows[::cell] // cell, self._columns[::cell] // cell
-        return array.take(rows, axis=0).take(columns, axis=1)
+        part: NDArray[Element] = array.take(rows, axis=0).take(columns, axis=1)
+        return part
 
 
 def _spread(length: int, share: float) -> NDArray[Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from videocodec.image.settings import Settings
 SIZE_TOLERANCE = 0.008  # the share of the size that may stay unused
 PSNR_TOLERANCE = 0.03  # dB over the target
 TRIALS = 30
+_LEAST_SHARE = 0.99  # of the size, which is promised
 
 # Typical changes for a step e times as large. They aim the second trial; later ones are measured.
 _LOG_SIZE_SLOPE = 1.0
@@ -30,12 +31,26 @@ class Plan:
     The step is any positive knob that makes the bytes fewer and the picture worse as it grows,
     ideally in rough inverse proportion. It should act in fine grain: where the file holds a rounded
     step, let the remainder move the quantiser's thresholds. `coarsest` gives the smallest file.
+
+    In drawings many blocks are alike, and the size can jump past its target all the same. Then
+    `thinned` is given the step just before the jump, for a plan that keeps that step's quantiser
+    and drops ever more levels.
     """
 
     code: Callable[[float], bytes]
     finest: float
     coarsest: float
     start: float  # the first step to try
+    thinned: Callable[[float], "Plan"] | None = None
+
+    def wrapped(self, wrap: Callable[[bytes], bytes]) -> "Plan":
+        """The same plan, with every coding passed through `wrap`."""
+        thinned = self.thinned
+        return replace(
+            self,
+            code=lambda step: wrap(self.code(step)),
+            thinned=(lambda step: thinned(step).wrapped(wrap)) if thinned else None,
+        )
 
 
 class Estimate(NamedTuple):
@@ -78,10 +93,20 @@ def aim(
 def land_on_size(plan: Plan, size: int, trials: int = TRIALS) -> bytes:
     """The most bytes found that do not exceed `size`."""
 
-    def excess(data: bytes) -> float:
+    too_fine: list[float] = []
+
+    def excess(step: float, data: bytes) -> float:
+        if len(data) > size:
+            too_fine.append(step)
         return math.log(max(len(data), 1) / size)
 
-    data = max(_search(plan, excess, -_LOG_SIZE_SLOPE, SIZE_TOLERANCE, trials), key=len)
+    def search(plan: Plan) -> bytes:
+        return max(_search(plan, excess, -_LOG_SIZE_SLOPE, SIZE_TOLERANCE, trials), key=len)
+
+    data = search(plan)
+    if len(data) < _LEAST_SHARE * size and too_fine and plan.thinned:
+        thinner = search(plan.thinned(max(too_fine)))
+        data = thinner if len(data) < len(thinner) <= size else data
     if len(data) > size:
         message = f"the size is too small; the smallest for this picture is {len(data)} bytes"
         raise BudgetError(message, len(data))
@@ -93,14 +118,14 @@ def land_on_psnr(
 ) -> bytes:
     """The fewest bytes found that reach `psnr`, or the finest coding if none does."""
 
-    def excess(data: bytes) -> float:
+    def excess(_: float, data: bytes) -> float:
         return max(psnr - measure(data), -_MOST_SURPLUS)
 
     return min(_search(plan, excess, _PSNR_SLOPE, PSNR_TOLERANCE, trials), key=len)
 
 
 def _search(
-    plan: Plan, excess: Callable[[bytes], float], slope: float, tolerance: float, trials: int
+    plan: Plan, excess: Callable[[float, bytes], float], slope: float, tolerance: float, trials: int
 ) -> Iterator[bytes]:
     """Codings with no excess, until one is within tolerance; failing any, that at the safe end.
 
@@ -113,8 +138,9 @@ def _search(
     tried: list[tuple[float, float]] = []
     found = False
     for position in islice(_positions(tried, start, safe, bold, abs(slope), tolerance), trials):
-        data = plan.code(ends.get(position) or math.exp(sign * position))
-        over = excess(data)
+        step = ends.get(position) or math.exp(sign * position)
+        data = plan.code(step)
+        over = excess(step, data)
         tried.append((position, over + tolerance / 2))
         if over <= 0:
             found = True

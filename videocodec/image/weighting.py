@@ -1,15 +1,21 @@
 """What an error costs in each subband and region of a picture, in any colour transform."""
 
+from functools import partial
+
 import numpy as np
 
 from videocodec import colour
 from videocodec.allocation import optimal_colour
+from videocodec.allocation.allocator import SLOPE_PER_SQUARED_STEP
 from videocodec.allocation.laplacian import Floats
+from videocodec.image import blocks
 from videocodec.image.components import Components
+from videocodec.image.resampling import Plane
 from videocodec.image.sampling import Sample
 from videocodec.image.settings import Settings
 from videocodec.picture import Pixels
 from videocodec.quality.masking import block_dct
+from videocodec.quality.psnr import squared_error
 from videocodec.quality.visual import REGION_SIZE, visual_weights
 
 _PIXELS_FOR_COVARIANCES = 2**20
@@ -40,6 +46,15 @@ class Weighting:
         matrix = optimal_colour.optimal_transform(covariances, self._visual.reshape(3, 64), 1 / 64)
         return Components.of_matrix(pixels.shape, matrix, halved)
 
+    def error(self, source: Pixels, decoded: Pixels, regions: Floats) -> float:
+        """The weighted squared error of a picture, or a sample of it, that has these regions."""
+        if self._visual is None:
+            return squared_error(source, decoded) / (3 if source.ndim == 3 else 1)
+        ycbcr = Components.named(source, "ycbcr")
+        planes = zip(ycbcr.split(source), ycbcr.split(decoded), strict=True)
+        errors = [ours - theirs for ours, theirs in planes]
+        return sum(map(partial(weighted_energy, regions), errors, blocks.in_zigzag(self._visual)))
+
     def subbands(self, components: Components) -> Floats:
         """The cost of one sample's squared error, by plane and 8x8 frequency."""
         if self._visual is None:
@@ -53,3 +68,15 @@ class Weighting:
             down = np.sqrt(weights[1:, below] * weights[1:, above])
             weights[1:] = 4 * np.sqrt(down[..., below] * down[..., above])
         return weights
+
+
+def slope_at(step: float) -> float:
+    """The allocator's slope at which a subband of weight 1 has this step."""
+    return SLOPE_PER_SQUARED_STEP * step**2
+
+
+def weighted_energy(regions: Floats, plane: Plane, weights: Floats) -> float:
+    """The sum of a plane's squared coefficients, each weighted by its region and zigzag place."""
+    energies = np.square(blocks.transform(plane))
+    rows, columns = (np.arange(count) * 8 // REGION_SIZE for count in energies.shape[:2])
+    return float(np.einsum("yxk,yx->k", energies, regions[np.ix_(rows, columns)]) @ weights)

@@ -104,7 +104,7 @@ def from_pillow(image: "Image") -> StillImage:
         image = _to_eight_bits(image, depth)
         notices.append("the samples were scaled to 8 bits")
     mode = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
-    if image.mode == "CMYK" and _describes(profile, "CMYK"):
+    if image.mode == "CMYK" and is_profile_for(profile, "CMYK"):
         image = _to_srgb(image, profile) or image
     if image.has_transparency_data:
         image = image.convert("LA" if image.mode == "La" else "RGBA").convert("RGBA")
@@ -112,7 +112,7 @@ def from_pillow(image: "Image") -> StillImage:
             image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image)
             notices.append("transparency was laid on white")
     pixels = np.array(image if image.mode == mode else image.convert(mode))
-    return StillImage(pixels, profile if _describes(profile, mode) else None, tuple(notices))
+    return StillImage(pixels, profile if is_profile_for(profile, mode) else None, tuple(notices))
 
 
 def image_file(image: StillImage, suffix: str) -> bytes:
@@ -176,10 +176,11 @@ def _to_eight_bits(image: "Image", depth: int) -> "Image":
     return grey
 
 
-def _describes(profile: object, mode: str) -> bool:
-    """Whether this is an ICC profile for pixels of that mode."""
-    fits = isinstance(profile, bytes) and profile[16:20] == _PROFILE_SPACES[mode]
-    return fits and isinstance(profile, bytes) and len(profile) < LARGEST_PROFILE
+def is_profile_for(profile: object, mode: str) -> bool:
+    """Whether this is an ICC profile for pixels of mode L, RGB or CMYK."""
+    if not isinstance(profile, bytes):
+        return False
+    return profile[16:20] == _PROFILE_SPACES[mode] and len(profile) < LARGEST_PROFILE
 
 
 def _to_srgb(image: "Image", profile: Any) -> "Image | None":

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from videocodec.image.jpeg.scan import Scan
 from videocodec.image.runlength import VALUE_BITS
 from videocodec.image.sampling import Sample
 from videocodec.image.settings import Settings
-from videocodec.image.weighting import Weighting
+from videocodec.image.weighting import Weighting, slope_at
 from videocodec.kernels.arrays import Int16Grid, Int64Grid
 from videocodec.picture import Pixels
 from videocodec.quality.visual import REGION_SIZE
@@ -60,30 +61,31 @@ def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
     if sample.share < 1:
         scan = Scan(pixels, weighting.regions, weighting, scan.halved)
 
-    def code(step: float) -> bytes:
-        steps = _steps(scan, min(max(aimed, step / _LEEWAY), step * _LEEWAY))
+    def steps_for(step: float) -> Floats:
+        return _steps(scan, min(max(aimed, step / _LEEWAY), step * _LEEWAY))
+
+    def code(steps: Floats, step: float) -> bytes:
         levels = _levels(scan, steps, symbol_bits, step)
         tables, data = runlength.write_blocks(levels, scan.planes)
         return segments.baseline_file(pixels.shape, scan.halved, steps[:2], tables, data)
 
-    return search.Plan(code, FINEST, COARSEST, aimed)
+    def thinned(step: float) -> search.Plan:
+        return search.Plan(partial(code, steps_for(step)), step, COARSEST, step)
+
+    return search.Plan(lambda step: code(steps_for(step), step), FINEST, COARSEST, aimed, thinned)
 
 
 def _steps(scan: Scan, step: float) -> Floats:
     """Whole steps for each plane. Cb and Cr share a table, as some decoders need."""
     weights, tables = scan.weights.copy(), [0, 1, 1][: len(scan.weights)]
     weights[1:] = weights[1:].sum(axis=0) / 2
-    steps = _STEP_SCALE * allocator.steps_at(_slope(step), weights)
+    steps = _STEP_SCALE * allocator.steps_at(slope_at(step), weights)
     whole: Floats = np.floor(steps + _ROUNDING[tables]).clip(1, 255)
     return whole
 
 
-def _slope(step: float) -> float:
-    return allocator.SLOPE_PER_SQUARED_STEP * step**2
-
-
 def _levels(scan: Scan, steps: Floats, symbol_bits: Floats, step: float) -> Int16Grid:
-    grids = (1 / steps, scan.weights * steps**2 / _slope(step), symbol_bits)
+    grids = (1 / steps, scan.weights * steps**2 / slope_at(step), symbol_bits)
     prices = (np.ascontiguousarray(grid, np.float32) for grid in grids)
     problem = trellis.Problem(scan.coefficients, scan.planes, scan.block_weights, *prices)
     return trellis.best_levels(problem)
@@ -96,7 +98,7 @@ def _try(earlier: Trial, step: float) -> Trial:
     symbol_bits = _prices(frequencies)
     bits = float((frequencies * symbol_bits).sum())
     weighted, plain = scan.errors(levels * steps.astype(np.float32)[scan.planes])
-    return Trial(scan, symbol_bits, bits, bits + weighted / _slope(step), plain)
+    return Trial(scan, symbol_bits, bits, bits + weighted / slope_at(step), plain)
 
 
 def _prices(frequencies: Int64Grid) -> Floats:

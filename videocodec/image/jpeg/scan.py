@@ -9,7 +9,7 @@ from videocodec.allocation.laplacian import Floats
 from videocodec.image import blocks, resampling
 from videocodec.image.components import Components
 from videocodec.image.resampling import LINEAR, Plane
-from videocodec.image.weighting import Weighting
+from videocodec.image.weighting import Weighting, weighted_energy
 from videocodec.picture import Pixels
 from videocodec.quality.visual import REGION_SIZE
 
@@ -40,7 +40,7 @@ class Scan:
 
         across = REGION_SIZE // (8 * span)
         factors = regions.repeat(across, axis=0).repeat(across, axis=1)[:rows, :columns]
-        spread = 1 + _SPREAD * (np.arange(len(self.planes)) * 0.618034 % 1 - 0.5)
+        spread = 1 + _SPREAD * blocks.scatter(len(self.planes))
         self.block_weights = (factors.repeat(len(unit)) * spread).astype(np.float32)
 
         coded_as = replace(self._whole, halved=self.halved)
@@ -70,12 +70,9 @@ class Scan:
         for index, plane in enumerate(self._whole.split(self._pixels)[1:] * self.halved, 1):
             halved = (_FINE * resampling.halve(plane, LINEAR).clip(-128, 127)).astype(np.int32)
             seen = resampling.double(halved, LINEAR)[: len(plane), : plane.shape[1]]
-            errors = blocks.transform(plane - np.divide(seen, _FINE, dtype=np.float32)) ** 2
-            across = REGION_SIZE // 8
-            factors = self._regions.repeat(across, axis=0).repeat(across, axis=1)
-            factors = factors[: len(errors), : errors.shape[1]]
-            weighted += np.einsum("yxk,yx->k", errors, factors) @ self._whole_weights[index]
-            plain += errors.sum(dtype=np.float64) * self._whole.weights[index]
+            error = plane - np.divide(seen, _FINE, dtype=np.float32)
+            weighted += weighted_energy(self._regions, error, self._whole_weights[index])
+            plain += np.square(error).sum(dtype=np.float64) * self._whole.weights[index]
         return weighted, plain
 
     def _seen(self, weights: Floats) -> Floats:

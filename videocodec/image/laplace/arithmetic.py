@@ -1,6 +1,7 @@
 """Section 3: each active subband is coded on its own, so that the rates of equation 9 come true."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from videocodec.allocation.paper import optimal_steps
 from videocodec.coding import bits
 from videocodec.errors import StreamError
 from videocodec.image.laplace import sizes
-from videocodec.image.laplace.subbands import FINEST_STEP, Quantiser, Subbands
+from videocodec.image.laplace.subbands import FINEST_STEP, Levels, Quantiser, Subbands
 from videocodec.image.methods import Shape
 from videocodec.image.search import Plan
 from videocodec.image.settings import Settings
@@ -18,6 +19,8 @@ from videocodec.kernels import kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float64Row, Int16Row
 from videocodec.picture import Pixels
+
+Rows = dict[tuple[int, int], Int16Row]  # the values of each active (plane, subband)
 
 DC_THRESHOLD = 0.98  # epsilon of equation 21
 
@@ -30,23 +33,23 @@ _LEVELS = 1024  # past these, a subband's entropy is not measured but left to th
 def prepare(pixels: Pixels, settings: Settings) -> Plan:
     subbands = Subbands(pixels, settings)
 
-    def code(total_bits: float) -> bytes:
-        # Stages 3 and 4: a first allocation prices the tables and counts.
-        rates = subbands.rates(total_bits)
-        draft = subbands.quantiser(optimal_steps(subbands.variances, rates), rates)
-        rates = subbands.rates(
-            total_bits - 8 * len(_side_information(draft, _rows(subbands, draft)))
-        )
-        quantiser = subbands.quantiser(_measured_steps(subbands, rates), rates)
-        rows = _rows(subbands, quantiser)
-        # Where the size is a limit, section 3.1.1 asks for differences always.
-        plain_dc = settings.open_loop and _falls_short(rows, rates[0], subbands.counts[0, 0])
-        if plain_dc:
-            rows[0, 0] = np.cumsum(rows[0, 0], dtype=np.int16)
-        notes = (sizes.write_values(row, sizes.count_sizes(row)) for row in rows.values())
-        return _side_information(quantiser, rows, plain_dc) + bits.to_bytes(notes)
+    def rates_for(total_bits: float) -> Floats:
+        """Stages 3 and 4: a first allocation prices the tables and counts."""
+        draft = subbands.laplacian_quantiser(total_bits)
+        side_information = _side_information(draft, _rows(draft, subbands.quantise(draft)))
+        return subbands.rates(total_bits - 8 * len(side_information))
 
-    return subbands.plan(code, settings.size)
+    def design(total_bits: float) -> Quantiser:
+        rates = rates_for(total_bits)
+        return subbands.quantiser(_measured_steps(subbands, rates), rates)
+
+    if settings.open_loop and settings.size:
+        # Only here: where the size is a limit, section 3.1.1 asks for DC differences always.
+        share = subbands.counts[0, 0] * rates_for(8 * settings.size)[0].sum()
+        return subbands.plan(
+            design, partial(_write, least_bits=DC_THRESHOLD * share), settings.size
+        )
+    return subbands.plan(design, _write, settings.size)
 
 
 def decode(payload: bytes, shape: Shape) -> Pixels:
@@ -65,12 +68,20 @@ def decode(payload: bytes, shape: Shape) -> Pixels:
     return quantiser.reconstruct(levels)
 
 
-Rows = dict[tuple[int, int], Int16Row]  # the values of each active (plane, subband)
+def _write(quantiser: Quantiser, levels: list[Levels], least_bits: float = 0) -> bytes:
+    """The first plane's DC is plain if, as differences, the plane spends less (equation 21)."""
+    rows = _rows(quantiser, levels)
+    first_plane = (sizes.count_sizes(row) for (plane, _), row in rows.items() if plane == 0)
+    plain_dc = (0, 0) in rows and bool(sum(map(sizes.ideal_bits, first_plane)) < least_bits)
+    if plain_dc:
+        rows[0, 0] = levels[0][:, 0].copy()
+    notes = (sizes.write_values(row, sizes.count_sizes(row)) for row in rows.values())
+    return _side_information(quantiser, rows, plain_dc) + bits.to_bytes(notes)
 
 
-def _rows(subbands: Subbands, quantiser: Quantiser) -> Rows:
+def _rows(quantiser: Quantiser, levels: list[Levels]) -> Rows:
     """With DC as differences."""
-    planes = [levels.T.copy() for levels in subbands.quantise(quantiser)]
+    planes = [plane.T.copy() for plane in levels]
     for plane in planes:
         plane[0, 1:] = np.diff(plane[0])
     active = np.argwhere(quantiser.active).tolist()
@@ -80,13 +91,6 @@ def _rows(subbands: Subbands, quantiser: Quantiser) -> Rows:
 def _side_information(quantiser: Quantiser, rows: Rows, plain_dc: bool = False) -> bytes:
     counts = (sizes.pack_counts(sizes.count_sizes(row)) for row in rows.values())
     return quantiser.pack() + varint.pack(plain_dc) + b"".join(counts)
-
-
-def _falls_short(rows: Rows, optimal_rates: Floats, blocks: int) -> bool:
-    """Equation 21: whether, with DC as differences, the first plane spends less than its share."""
-    first_plane = (row for (plane, _), row in rows.items() if plane == 0)
-    spent = sum(sizes.ideal_bits(sizes.count_sizes(row)) for row in first_plane)
-    return (0, 0) in rows and bool(spent < DC_THRESHOLD * blocks * optimal_rates.sum())
 
 
 def _measured_steps(subbands: Subbands, rates: Floats) -> Floats:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from videocodec import varint
-from videocodec.allocation.paper import optimal_steps
 from videocodec.image import runlength
 from videocodec.image.huffman import Table
-from videocodec.image.laplace.subbands import Quantiser, Subbands
+from videocodec.image.laplace.subbands import Levels, Quantiser, Subbands
 from videocodec.image.methods import Shape
 from videocodec.image.search import Plan
 from videocodec.image.settings import Settings
@@ -16,15 +15,7 @@ from videocodec.picture import Pixels
 
 def prepare(pixels: Pixels, settings: Settings) -> Plan:
     subbands = Subbands(pixels, settings)
-
-    def code(bits: float) -> bytes:
-        rates = subbands.rates(bits)
-        quantiser = subbands.quantiser(optimal_steps(subbands.variances, rates), rates)
-        levels = np.concatenate(subbands.quantise(quantiser))
-        tables, data = runlength.write_blocks(levels, _planes(quantiser))
-        return quantiser.pack() + b"".join(table.pack() for table in tables) + data
-
-    return subbands.plan(code, settings.size)
+    return subbands.plan(subbands.laplacian_quantiser, _write, settings.size)
 
 
 def decode(payload: bytes, shape: Shape) -> Pixels:
@@ -33,6 +24,11 @@ def decode(payload: bytes, shape: Shape) -> Pixels:
     tables = [Table.read(reader) for _ in range(4 if len(shape) == 3 else 2)]
     levels = runlength.read_blocks(tables, reader.rest(), _planes(quantiser))
     return quantiser.reconstruct(np.split(levels, np.cumsum(quantiser.block_counts)[:-1]))
+
+
+def _write(quantiser: Quantiser, levels: list[Levels]) -> bytes:
+    tables, data = runlength.write_blocks(np.concatenate(levels), _planes(quantiser))
+    return quantiser.pack() + b"".join(table.pack() for table in tables) + data
 
 
 def _planes(quantiser: Quantiser) -> UInt8Row:

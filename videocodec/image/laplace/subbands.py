@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from videocodec import varint
 from videocodec.allocation.laplacian import Floats
-from videocodec.allocation.paper import optimal_rates
+from videocodec.allocation.paper import optimal_rates, optimal_steps
 from videocodec.image import blocks
 from videocodec.image.components import FRACTION_BITS, Components
 from videocodec.image.methods import Shape
@@ -28,7 +29,8 @@ _SIXTEENTHS = np.array(
 )
 _TRIM_UNIT = 4096
 _COARSEST_STEP = 4096.0
-_FEWEST_BITS, _MOST_BITS_PER_SAMPLE = 1e-3, 14
+_FEWEST_BITS, _MOST_BITS_PER_SAMPLE = 1e-3, 20
+_MOST_SIDE_BITS = 2**16
 _NEGLIGIBLE_VARIANCE = 1e-6  # the transform's own rounding leaves less
 
 
@@ -45,7 +47,7 @@ class Quantiser:
     @classmethod
     def read(cls, reader: varint.Reader, shape: Shape) -> "Quantiser":
         components = Components.read(reader, shape)
-        count = len(components.matrix)
+        count = len(components.plane_shapes)
         means = np.frombuffer(reader.take(count), np.int8)
         active = np.unpackbits(np.frombuffer(reader.take(8 * count), np.uint8)).astype(bool)
         codes = np.frombuffer(reader.take(int(active.sum())), np.uint8)
@@ -97,8 +99,14 @@ class Subbands:
         self._weights = blocks.in_zigzag(weighting.subbands(self.components))
 
     def rates(self, bits: float) -> Floats:
-        """Equation 9."""
-        return optimal_rates(self.variances, self._weights, self.counts, bits if bits > 1 else 0)
+        """Equation 9, but no more than the finest step can spend."""
+        rates = optimal_rates(self.variances, self._weights, self.counts, bits if bits > 1 else 0)
+        return rates.clip(max=np.log2(2 + 8 * np.sqrt(self.variances) / FINEST_STEP))
+
+    def laplacian_quantiser(self, bits: float) -> Quantiser:
+        """Section 2.2, with the entropies of equation 15."""
+        rates = self.rates(bits)
+        return self.quantiser(optimal_steps(self.variances, rates), rates)
 
     def quantiser(self, steps: Floats, rates: Floats) -> Quantiser:
         """The nearest that a file can hold; exact for the subband with the most bits."""
@@ -109,17 +117,34 @@ class Subbands:
         trim = round(_TRIM_UNIT * (2 ** (fraction / 16) - 1))
         return Quantiser(self.components, self._means, active, codes, trim)
 
-    def quantise(self, quantiser: Quantiser) -> list[Levels]:
+    def quantise(self, quantiser: Quantiser, threshold: float = 0) -> list[Levels]:
+        """Plain rounding. A `threshold` also drops the AC levels that are about that small."""
         scales = np.where(quantiser.active, 2**_STEP_BITS / quantiser.steps.clip(1), 0)
         pairs = zip(self.coefficients, scales.astype(np.float32), strict=True)
-        return [np.rint(plane * scale).astype(np.int16) for plane, scale in pairs]
+        planes = [np.rint(plane * scale).astype(np.int16) for plane, scale in pairs]
+        for levels in planes if threshold else ():
+            limits = threshold * (1 + blocks.scatter(len(levels)))
+            levels[:, 1:] *= np.abs(levels[:, 1:]) >= limits[:, None]
+        return planes
 
-    def plan(self, code: Callable[[float], bytes], size: int | None) -> Plan:
-        """`code` takes the bits that equation 9 is to share; the plan's step is their inverse."""
+    def plan(
+        self,
+        design: Callable[[float], Quantiser],
+        write: Callable[[Quantiser, list[Levels]], bytes],
+        size: int | None,
+    ) -> Plan:
+        """`design` takes the bits that equation 9 is to share; the plan's step is their inverse."""
+
+        def code(quantiser: Quantiser, threshold: float = 0) -> bytes:
+            return write(quantiser, self.quantise(quantiser, threshold))
+
+        def thinned(step: float) -> Plan:
+            return Plan(partial(code, design(1 / step)), 0.5, 2**15, 1)
+
         samples = 64 * int(self.counts.sum())
-        finest, coarsest = 1 / (_MOST_BITS_PER_SAMPLE * samples), 1 / _FEWEST_BITS
+        finest = 1 / (_MOST_BITS_PER_SAMPLE * samples + _MOST_SIDE_BITS)
         start = max(1 / (8 * size if size else samples), finest)
-        return Plan(lambda step: code(1 / step), finest, coarsest, start)
+        return Plan(lambda step: code(design(1 / step)), finest, 1 / _FEWEST_BITS, start, thinned)
 
 
 def _strongest_first(components: Components, pixels: Pixels) -> Components:

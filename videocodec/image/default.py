@@ -1,0 +1,112 @@
+"""The default method: the video's picture coder and allocator, for a group of one frame."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+from videocodec.coding.block_choice import Effort
+from videocodec.coding.layer import CodedLayer
+from videocodec.coding.steps import INDICES_PER_OCTAVE
+from videocodec.image import search
+from videocodec.image.components import Components
+from videocodec.image.layers import LOSSLESS_STEP, Source, decode, rate_curve
+from videocodec.image.sampling import Sample
+from videocodec.image.settings import Settings
+from videocodec.image.weighting import Weighting, slope_at
+from videocodec.picture import Pixels
+from videocodec.quality.psnr import mean_squared_error
+from videocodec.quality.visual import REGION_SIZE
+
+__all__ = ["decode", "prepare"]
+
+COARSEST = 2.0**17
+
+# More effort than this gains under 0.1% on the Kodak pictures.
+_THOROUGH = Effort(trials=3, bases=5, angle_step=8, intra_within=0, split_doubt=0)
+_HASTY = _THOROUGH._replace(trials=1, bases=1, angle_step=16)
+_COLOURS = ("klt", "dct", "ycbcr")  # in the order of how often they win
+_SAMPLE_PIXELS, _SAMPLE_SHARE = 64_000, 1 / 16  # whichever is more
+_SAMPLE_EXCESS = 1.1  # what haste and its seams add to the bits of a sample
+# Within this factor of a step that was searched in full, its blocks and modes are kept.
+_NEAR = 1.2
+# From one of the format's steps to the next, thrift grows as this power of the step. That takes
+# more off the size than the next step does, so no size is skipped.
+_THRIFT_POWER = 6
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What came of coding the sample in one way, scaled to the whole picture."""
+
+    estimate: search.Estimate
+    cost: float  # the bits, plus what the weighted error is worth in bits
+
+
+def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
+    weighting = Weighting(pixels, settings)
+    components, aimed = _choose(pixels, settings, weighting)
+    source = Source(
+        pixels, components, weighting.subbands(components), weighting.regions, _THOROUGH
+    )
+
+    def thinned(step: float) -> search.Plan:
+        def code(factor: float) -> bytes:
+            return source.payload(source.code(step, thrift=factor**_THRIFT_POWER, spread=3))
+
+        return search.Plan(code, 0.6, 30, 1)
+
+    return search.Plan(_Closing(source).code, source.finest, COARSEST, aimed, thinned)
+
+
+class _Closing:
+    """Codes at one step after another, redoing less as they close in on a target."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._searched: list[CodedLayer] = []
+        self._searched_step = math.inf
+
+    def code(self, step: float) -> bytes:
+        source, searched = self._source, self._searched_step
+        if source.finest < step < COARSEST and searched / _NEAR < step < searched * _NEAR:
+            indices = round(INDICES_PER_OCTAVE * math.log2(step / searched))
+            nearest = searched * 2 ** (indices / INDICES_PER_OCTAVE)
+            thrift = (step / nearest) ** _THRIFT_POWER
+            return source.payload(source.code(nearest, self._searched, thrift))
+        self._searched.clear()  # first, as a large picture has no room for two
+        self._searched, self._searched_step = source.code(step), step
+        return source.payload(self._searched)
+
+
+def _choose(pixels: Pixels, settings: Settings, weighting: Weighting) -> tuple[Components, float]:
+    """The colour transform and decimation of least cost, and a step near the target."""
+    count = math.prod(pixels.shape[:2])
+    sample = Sample(pixels.shape, max(_SAMPLE_PIXELS, int(count * _SAMPLE_SHARE)))
+    part, regions = sample.of(pixels), sample.of(weighting.regions, REGION_SIZE)
+    whole_curve, part_curve = rate_curve(pixels, weighting.regions), rate_curve(part, regions)
+
+    @cache
+    def attempt(components: Components, step: float) -> Trial:
+        weights = weighting.subbands(components)
+        source = Source(part, replace(components, shape=part.shape), weights, regions, _HASTY)
+        coded = source.code(step)
+        decoded = source.pixels(coded)
+        # The allocator's model tells how much busier or calmer than the sample the whole is.
+        scale = (whole_curve(step) + 1 / sample.share) / (part_curve(step) + 1)
+        scale /= _SAMPLE_EXCESS if sample.share < 1 else 1
+        size = scale * sum(layer.bits for layer in coded) / 8 + len(components.pack()) + 1
+        error = scale * weighting.error(part, decoded, regions)
+        estimate = search.Estimate(size, mean_squared_error(part, decoded))
+        return Trial(estimate, 8 * size + error / slope_at(step))
+
+    def cheapest(*candidates: Components) -> Components:
+        return min(candidates, key=lambda components: attempt(components, step).cost)
+
+    first, *others = map(weighting.components, [settings.color] if settings.color else _COLOURS)
+    # Whole chroma comes first, because halved chroma cannot reach every target.
+    ways = [replace(first, halved=halved) for halved in sorted(settings.halvings(pixels.shape))]
+    step = search.aim(
+        lambda at: attempt(ways[0], at).estimate, settings, count, LOSSLESS_STEP, COARSEST
+    )
+    best = cheapest(*ways)
+    return cheapest(best, *(replace(other, halved=best.halved) for other in others)), step
