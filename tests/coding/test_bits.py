@@ -40,11 +40,12 @@ def test_what_is_written_is_read_and_takes_its_ideal_length(count):
 
 def test_constrictions_own_decoder_reads_the_shortened_bytes():
     _, coder, data = written(300)
-    notes = bits.notes_of(coder)
+    (rows,) = bits.runs_of(bits.notes_of(coder))
     words = np.frombuffer(data + bytes(8 - len(data) % 4), ">u4").astype(np.uint32)
-    model = constriction.stream.model.Bernoulli(perfect=False)
-    read = constriction.stream.queue.RangeDecoder(words).decode(model, (notes >> 1) / 32768)
-    np.testing.assert_array_equal(read, notes & 1)
+    model = constriction.stream.model.Categorical(perfect=False)
+    read = constriction.stream.queue.RangeDecoder(words).decode(model, rows)
+    assert len(read) > 100
+    assert (read == 1).all()
 
 
 def test_a_counter_leaves_the_weights_alone():

@@ -4,21 +4,21 @@ Syntax is written once: `bit = code_bit(coder, contexts, bit)` writes the bit, r
 counts its cost, by the kind of coder. A bit's log-odds are the sum of one weight per context, and
 each of those weights then learns from it, so sparse and broad contexts can be named together.
 
-A writer notes each bit with its probability, and `to_bytes` hands the notes to constriction's
-range coder. Reading cannot be batched like that, because every probability depends on the bit
-before; `_read` is the inverse of that coder for one bit.
+A writer notes each bit with its probability. `to_bytes` joins the notes into *runs* of about ten
+bits of information, and constriction range-codes each run as one symbol. Reading cannot be handed
+over in a batch, because every probability depends on the bit before, so `_next_run` is the inverse
+of constriction's coder for one symbol.
 """
 
-import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Annotated, NamedTuple
 
 import constriction
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec.kernels import inline, subkernel
-from videocodec.kernels.arrays import Int32Row, Int64Row
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels.arrays import Float64Grid, Int32Row, Int64Row
 
 Notes = Annotated[NDArray[np.uint16], 1]  # probability << 1 | bit
 
@@ -28,12 +28,15 @@ USES_MASK = 255
 COST_PER_BIT = 4096
 
 _READ, _WRITE, _COUNT = range(3)
-_MODE, _POSITION, _COST, _RANGE, _OFFSET = range(5)
+_MODE, _POSITION, _COST, _RANGE, _OFFSET, _QUANTILE, _RUN_START, _RUN_WIDTH = range(8)
 _CERTAIN = 1 << 15
 _STEPS_PER_NAT, _LOGIT_SHIFT = 64, 18
 _LOGIT_LIMIT = 9 * _STEPS_PER_NAT
 _LONGEST_PREFIX = 24
-_NOTES_PER_CALL = 4096
+# Of constriction's 2**24 quantiles, each of a model's three symbols is given one outright.
+_QUANTILES = 2**24 - 3
+_NARROWEST_RUN = 2**15
+_RUNS_PER_CALL = 4096
 
 
 def _logistic_table() -> NDArray[np.int32]:
@@ -65,20 +68,21 @@ def new_weights(count: int) -> Int32Row:
 
 def writer(weights: Int32Row, most_bits: int) -> BitCoder:
     """A coder that notes up to `most_bits` decisions, and adapts `weights` in place."""
-    state = np.array([_WRITE, 0, 0, 0, 0], np.int64)
+    state = np.array([_WRITE, 0, 0], np.int64)
     return BitCoder(state, weights, np.empty(most_bits, np.uint16))
 
 
 def counter(weights: Int32Row) -> BitCoder:
     """A coder that only adds up costs, and leaves `weights` as they are."""
-    return BitCoder(np.array([_COUNT, 0, 0, 0, 0], np.int64), weights, np.empty(0, np.uint16))
+    return BitCoder(np.array([_COUNT, 0, 0], np.int64), weights, np.empty(0, np.uint16))
 
 
 def reader(weights: Int32Row, data: bytes) -> BitCoder:
     """A coder that reads `data`, and zeros after its end."""
     padded = data + bytes(len(data) % 2 + 8)
     start = int.from_bytes(padded[:8], signed=True)
-    state = np.array([_READ, 4, 0, -1, start], np.int64)
+    quantile = start % 2**64 // (2**40 - 1)
+    state = np.array([_READ, 4, 0, -1, start, quantile, 1, _QUANTILES], np.int64)
     return BitCoder(state, weights, np.frombuffer(padded, ">u2").astype(np.uint16))
 
 
@@ -96,15 +100,42 @@ def bits_spent(coder: BitCoder) -> float:
 def to_bytes(parts: Iterable[Notes]) -> bytes:
     """Range-code the notes of one or more writers as one message."""
     encoder = constriction.stream.queue.RangeEncoder()
-    model = constriction.stream.model.Bernoulli(perfect=False)
-    for notes in parts:
-        for start in range(0, len(notes), _NOTES_PER_CALL):
-            some = notes[start : start + _NOTES_PER_CALL]
-            encoder.encode((some & 1).astype(np.int32), model, (some >> 1) / _CERTAIN)
-            time.sleep(0)  # constriction holds the GIL, which another thread may be waiting for
+    model = constriction.stream.model.Categorical(perfect=False)
+    for rows in runs_of(np.concatenate([np.empty(0, np.uint16), *parts])):
+        encoder.encode(np.ones(len(rows), np.int32), model, rows)
     words, (lower, width) = encoder.pos()
     sealed = int.from_bytes(encoder.get_compressed()[: words + 1].astype(">u4").tobytes()) << 32
     return _shortest_within(sealed - (sealed - lower) % 2**64, width, 4 * words + 8)
+
+
+def runs_of(notes: Notes) -> Iterator[Float64Grid]:
+    """Batches of runs, each as the odds of three symbols: what lies below it, itself, and above."""
+    cursor = np.zeros(1, np.int64)
+    while cursor[0] < len(notes):
+        rows = np.empty((_RUNS_PER_CALL, 3))
+        yield rows[: _join_runs(notes, cursor, rows)]
+
+
+@inline
+def _share_of_zero(width: int, probability: int) -> int:
+    return width * (_CERTAIN - probability) >> 15
+
+
+@kernel
+def _join_runs(notes: Notes, cursor: Int64Row, rows: Float64Grid) -> int:
+    count, position = 0, cursor[0]
+    while position < len(notes) and count < len(rows):
+        below, width = 0, _QUANTILES
+        while position < len(notes) and width >= _NARROWEST_RUN:
+            zero, bit = _share_of_zero(width, notes[position] >> 1), notes[position] & 1
+            below += bit * zero
+            width = zero + bit * (width - 2 * zero)
+            position += 1
+        rows[count, 0], rows[count, 1] = below, width - 1
+        rows[count, 2] = _QUANTILES - below - (width - 1)
+        count += 1
+    cursor[0] = position
+    return count
 
 
 def _shortest_within(lower: int, width: int, length: int) -> bytes:
@@ -135,15 +166,12 @@ def take_cost(coder: BitCoder) -> float:
     return float(cost * (1 / COST_PER_BIT))
 
 
-@inline
-def _read(coder: BitCoder, probability: int) -> int:
+@subkernel
+def _next_run(coder: BitCoder) -> None:
     state = coder.state
-    scale, offset = np.uint64(state[_RANGE]) >> np.uint64(24), np.uint64(state[_OFFSET])
-    # How constriction's Bernoulli(perfect=False) divides its 2**24 quantiles.
-    boundary = scale * np.uint64(((_CERTAIN - probability) * (2**24 - 2) >> 15) + 1)
-    bit = offset >= boundary
-    width = (scale << np.uint64(24)) - boundary if bit else boundary
-    offset = offset - boundary if bit else offset
+    scale = np.uint64(state[_RANGE]) >> np.uint64(24)
+    offset = np.uint64(state[_OFFSET]) - scale * np.uint64(state[_RUN_START])
+    width = scale * np.uint64(state[_RUN_WIDTH])
     if width < np.uint64(2**32):
         position, word = state[_POSITION], 0
         if position + 1 < len(coder.data):
@@ -151,7 +179,20 @@ def _read(coder: BitCoder, probability: int) -> int:
         state[_POSITION] = position + 2
         width, offset = width << np.uint64(32), offset << np.uint64(32) | np.uint64(word)
     state[_RANGE], state[_OFFSET] = width, offset
-    return 1 if bit else 0
+    state[_QUANTILE] = offset // (width >> np.uint64(24))
+    state[_RUN_START], state[_RUN_WIDTH] = 1, _QUANTILES
+
+
+@inline
+def _read(coder: BitCoder, probability: int) -> int:
+    state = coder.state
+    zero = _share_of_zero(state[_RUN_WIDTH], probability)
+    bit = 1 if state[_QUANTILE] >= state[_RUN_START] + zero else 0
+    state[_RUN_START] += bit * zero
+    state[_RUN_WIDTH] = state[_RUN_WIDTH] - zero if bit else zero
+    if state[_RUN_WIDTH] < _NARROWEST_RUN:
+        _next_run(coder)
+    return bit
 
 
 @inline

@@ -46,6 +46,7 @@ class Effort(NamedTuple):
     angle_step: int  # directions are first ranked this far apart; 0 leaves them out
     intra_within: float  # directions are ranked if planar costs at most this much of inter
     split_doubt: float  # both sides of a split are tried if their estimates are this close
+    filter_stride: int = 1  # the loop filter is fitted to one cell in this many
 
 
 class Goal(NamedTuple):

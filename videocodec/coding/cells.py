@@ -58,6 +58,12 @@ def is_untouched(cell: int) -> bool:
 
 
 @inline
+def change_mask(plane: int) -> int:
+    """The bits of a cell that are all zero if this plane of it is the motion's prediction."""
+    return 255 << 8 | 63 << 16 + 8 * plane
+
+
+@inline
 def cell_at(cells: Int32Grid, y: int, x: int) -> int:
     return int(cells[y >> 2, x >> 2] + 0)
 

@@ -1,5 +1,6 @@
 """Coding one layer of a picture: its luma, or its two chroma planes together."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ from videocodec.kernels.arrays import (
 )
 
 _MOST_BITS_PER_SAMPLE = 48
+_buffers = threading.local()
 _FIRST_INDEX = 56
 _HIGHEST_PRICE, _LOWEST_PRICE = 16.0, 1e-9
 
@@ -96,7 +98,7 @@ def encode_layer(
     """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew."""
     earlier = task.earlier
     indices, offsets, prices = _quantiser_for(wanted, task)
-    writer = bits.writer(earlier.weights.copy(), _MOST_BITS_PER_SAMPLE * source.size)
+    writer = bits.writer(earlier.weights.copy(), 0)._replace(data=_room_for(source))
     steps.code_indices(writer, earlier.indices, indices)
     canvas = _canvas(task, indices)
     scales = np.float32(2 ** (steps.UNIT_BITS + steps.REGION_GAIN_BITS)) / canvas.units.astype(
@@ -116,7 +118,7 @@ def encode_layer(
             taps, history = like.layer.taps, like.moments
         else:
             taps, own = np.empty_like(taps), history
-            gather_moments(canvas, goal, classes, 2 if canvas.inter else 1, own)
+            gather_moments(canvas, goal, classes, effort.filter_stride, int(bits.bits_spent(writer)), own)
             history = own if moments is None else own + np.float32(KNOBS[26]) * moments
             choose_taps(own, history, earlier.taps, taps, KNOBS)
         wiener.code_taps(writer, earlier.taps, taps)
@@ -137,6 +139,14 @@ def decode_layer(reader: bits.BitCoder, task: Task) -> Layer:
         canvas, classes = _prepare_filter(canvas)
         wiener.code_taps(reader, earlier.taps, taps)
     return _finish(canvas, classes, taps, reader, indices)
+
+
+def _room_for(source: Int16Stack) -> bits.Notes:
+    """This thread's buffer for a writer's notes. A fresh one each time would cost page faults."""
+    if len(getattr(_buffers, "notes", ())) < _MOST_BITS_PER_SAMPLE * source.size:
+        _buffers.notes = np.empty(_MOST_BITS_PER_SAMPLE * source.size, np.uint16)
+    notes: bits.Notes = _buffers.notes
+    return notes
 
 
 def _quantiser_for(wanted: Steps, task: Task) -> tuple[Int32Grid, Int32Grid, Float32Stack]:
@@ -191,14 +201,11 @@ def _canvas(task: Task, indices: Int32Grid) -> Canvas:
 def _prepare_filter(canvas: Canvas) -> tuple[Canvas, UInt8Stack]:
     """Deblock, and class the cells. With no motion, the samples before that act as prediction."""
     if not canvas.inter:
-        rough = planes.extended(canvas.samples.copy())
+        rough = planes.extended(canvas.samples.copy(), wiener.REACH)
         canvas = canvas._replace(prediction=rough, guide=canvas.guide if canvas.chroma else rough)
     deblock(canvas, KNOBS)
-    planes.extended(canvas.samples)
-    count, height, width = canvas.samples.shape
-    classes = np.empty(
-        (count, (height - 2 * planes.MARGIN) // 4, (width - 2 * planes.MARGIN) // 4), np.uint8
-    )
+    planes.extended(canvas.samples, wiener.REACH)
+    classes = np.empty((len(canvas.samples), *canvas.cells.shape), np.uint8)
     wiener.classify(canvas, classes, KNOBS)
     return canvas, classes
 

@@ -42,7 +42,7 @@ def from_pixels(planes: Sequence[Pixels]) -> Int16Stack:
     samples = new_stack(len(planes), planes[0].shape)
     for index, plane in enumerate(planes):
         _widen(np.ascontiguousarray(plane), samples, index)
-    extend_edges(samples, *planes[0].shape)
+    repeat_edges(samples, *planes[0].shape, REACH)
     return samples
 
 
@@ -50,7 +50,7 @@ def from_values(values: Int16Stack) -> Int16Stack:
     """Pad planes that are already on the coder's scale."""
     samples = new_stack(len(values), values.shape[1:])
     picture_area(samples, values.shape[1:])[:] = values
-    extend_edges(samples, *values.shape[1:])
+    repeat_edges(samples, *values.shape[1:], REACH)
     return samples
 
 
@@ -61,9 +61,9 @@ def to_pixels(samples: Int16Stack, shape: tuple[int, ...]) -> list[Pixels]:
     return planes
 
 
-def extended(samples: Int16Stack) -> Int16Stack:
+def extended(samples: Int16Stack, reach: int = REACH) -> Int16Stack:
     """Fill the margin of a stack whose coded area is complete."""
-    extend_edges(samples, samples.shape[1] - 2 * MARGIN, samples.shape[2] - 2 * MARGIN)
+    repeat_edges(samples, samples.shape[1] - 2 * MARGIN, samples.shape[2] - 2 * MARGIN, reach)
     return samples
 
 
@@ -92,20 +92,20 @@ def clip_samples(vector: v.Vector) -> v.Vector:
 
 
 @kernel
-def extend_edges(samples: Int16Stack, height: int, width: int) -> None:
-    """Repeat the edges of the first `height` by `width` samples out to REACH past the stack's."""
-    right = right_of(samples) + REACH
+def repeat_edges(samples: Int16Stack, height: int, width: int, reach: int) -> None:
+    """Repeat the edges of the first `height` by `width` samples, to `reach` past the coded area."""
     for plane in range(len(samples)):
         for y in range(MARGIN, MARGIN + height):
-            first = v.splat(samples[plane, y, MARGIN], np.int16, REACH)
-            last = v.splat(samples[plane, y, MARGIN + width - 1], np.int16, REACH)
-            v.store(samples, (plane, y, MARGIN - REACH), first)
-            v.store(samples, (plane, y, MARGIN + width), last)
-            v.store(samples, (plane, y, right - REACH), last)
-        for y in range(MARGIN - REACH, bottom_of(samples) + REACH):
+            first = v.splat(samples[plane, y, MARGIN], np.int16, 32)
+            last = v.splat(samples[plane, y, MARGIN + width - 1], np.int16, 32)
+            for x in range(MARGIN, MARGIN - reach, -32):
+                v.store(samples, (plane, y, x - 32), first)
+            for x in range(MARGIN + width, right_of(samples) + reach, 32):
+                v.store(samples, (plane, y, x), last)
+        for y in range(MARGIN - reach, bottom_of(samples) + reach):
             nearest = min(max(y, MARGIN), MARGIN + height - 1)
             if y != nearest:
-                for x in range(MARGIN - REACH, right, 32):
+                for x in range(MARGIN - reach & -32, right_of(samples) + reach, 32):
                     v.store(samples, (plane, y, x), v.load(samples, (plane, nearest, x), 32))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from videocodec.coding import contexts
 from videocodec.coding.bits import BitCoder, code_bit, code_signed
 from videocodec.coding.blocks import Canvas
-from videocodec.coding.cells import INTER, cell_at, extent_of, mode_of
+from videocodec.coding.cells import change_mask
 from videocodec.coding.deblock import typical_unit
 from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, right_of
 from videocodec.kernels import inline, kernel
@@ -18,6 +18,7 @@ from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8St
 
 TAPS = 15
 TAP_BITS = 7
+REACH = 3
 LARGEST_TAP = 127
 CLASSES = 32
 OFF, KEPT, CHANGED = range(3)  # what a picture does with a class's taps
@@ -27,9 +28,14 @@ _DIAMOND = np.array(
 )  # fmt: skip
 
 
+_EACH_CELL = tuple(range(0, 32, 4))
+_EACH_SAMPLE = tuple(lane % 32 // 4 for lane in range(128))
+
+
 @inline
-def cell_of(samples: Int16Stack, plane: int, y: int, x: int) -> v.Vector:
-    return v.load_block(samples, (plane, y, x), 4, 4)
+def rows_of(samples: Int16Stack, plane: int, y: int, x: int, width: v.Lanes) -> v.Vector:
+    """One cell, or a strip of cells side by side."""
+    return v.load_block(samples, (plane, y, x), 4, width)
 
 
 @inline
@@ -39,71 +45,74 @@ def _clipped(difference: v.Vector, limit: int) -> v.Vector:
 
 @inline
 def _bend(
-    samples: Int16Stack, plane: int, y: int, x: int, down: int, across: int, limit: int
+    samples: Int16Stack, plane: int, y: int, x: int, tap: int, limit: int, width: v.Lanes
 ) -> v.Vector:
-    centre = cell_of(samples, plane, y, x)
-    before = cell_of(samples, plane, y - down, x - across) - centre
-    after = cell_of(samples, plane, y + down, x + across) - centre
+    centre, down, across = rows_of(samples, plane, y, x, width), _DIAMOND[tap, 0], _DIAMOND[tap, 1]
+    before = rows_of(samples, plane, y - down, x - across, width) - centre
+    after = rows_of(samples, plane, y + down, x + across, width) - centre
     return _clipped(before, limit) + _clipped(after, limit)
 
 
 @inline
-def gather_differences(
-    canvas: Canvas, plane: int, y: int, x: int, out: Int16Grid, knobs: Float32Row
+def gather_inputs(
+    canvas: Canvas, plane: int, y: int, x: int, out: Int16Grid, knobs: Float32Row, width: v.Lanes
 ) -> None:
-    """The fifteen inputs of the filter, for each sample of a cell."""
+    """The filter's fifteen inputs, for each sample of four rows."""
     unit = typical_unit(canvas, plane, y, x)
     for tap in range(len(_DIAMOND)):
         limit = min(int(unit * (knobs[17] if tap < 2 else knobs[18])) + 1, 8191)
-        bend = _bend(canvas.samples, plane, y, x, _DIAMOND[tap, 0], _DIAMOND[tap, 1], limit)
-        v.store(out, (tap, 0), bend)
-    gap = cell_of(canvas.prediction, plane, y, x) - cell_of(canvas.samples, plane, y, x)
+        v.store(out, (tap, 0), _bend(canvas.samples, plane, y, x, tap, limit, width))
+    gap = rows_of(canvas.prediction, plane, y, x, width) - rows_of(canvas.samples, plane, y, x, width)
     v.store(out, (12, 0), _clipped(gap, min(int(unit * knobs[19]), 8191)))
-    limit = min(int(unit * knobs[20]), 8191)
-    v.store(out, (13, 0), _bend(canvas.guide, 0, y, x, 0, 1, limit))
-    v.store(out, (14, 0), _bend(canvas.guide, 0, y, x, 1, 0, limit))
+    for tap in range(2):
+        limit = min(int(unit * knobs[20]), 8191)
+        v.store(out, (13 + tap, 0), _bend(canvas.guide, 0, y, x, tap, limit, width))
 
 
 @inline
-def _roughness(samples: Int16Stack, plane: int, y: int, x: int, down: int, across: int) -> int:
-    """The second differences in one direction, over the cell and two samples around it."""
-    before = v.load_block(samples, (plane, y - 2 - down, x - 2 - across), 8, 8)
-    after = v.load_block(samples, (plane, y - 2 + down, x - 2 + across), 8, 8)
-    centre = v.load_block(samples, (plane, y - 2, x - 2), 8, 8)
-    return int(v.total(v.absolute(before + after - (centre << 1)) >> 6))
+def _roughness(samples: Int16Stack, plane: int, y: int, x: int, tap: int) -> v.Vector:
+    """For eight cells: the second differences in one direction, over the 8x8 samples around."""
+    down, across, sums = _DIAMOND[tap, 0], _DIAMOND[tap, 1], v.splat(0, np.int16, 32)
+    for row in range(y - 2, y + 6):
+        column = x + 4 * (row & 1) - 2  # every other row takes the other half of the window
+        before = v.load(samples, (plane, row - down, column - across), 32)
+        after = v.load(samples, (plane, row + down, column + across), 32)
+        sums += v.absolute(before + after - (v.load(samples, (plane, row, column), 32) << 1)) >> 5
+    sums += v.swap(sums, 1)
+    return v.convert(v.permute(sums + v.swap(sums, 2), _EACH_CELL), np.int32)
+
+
+@inline
+def _directions(samples: Int16Stack, y: int, x: int, across: v.Vector, down: v.Vector, knobs: Float32Row) -> v.Vector:
+    """0 for no clear direction, else which of four is roughest against the one square to it."""
+    falling, rising = _roughness(samples, 0, y, x, 2), _roughness(samples, 0, y, x, 3)
+    one = v.splat(1, np.int32, 8)
+    most, least = v.maximum(across, down), v.minimum(across, down)
+    slant_most, slant_least = v.maximum(falling, rising), v.minimum(falling, rising)
+    slanted = slant_most * least > most * slant_least
+    direction = v.where(slanted, v.where(rising > falling, one, 0) + 3, v.where(down > across, one, 0) + 1)
+    most, least = v.where(slanted, slant_most, most), v.where(slanted, slant_least, least)
+    return v.where(most * 8 > least * int(knobs[24] * 8), direction, 0)
 
 
 @kernel
 def classify(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
-    samples = canvas.samples
+    """`classes` has a place for each of the canvas's cells."""
+    samples, one = canvas.samples, v.splat(1, np.int32, 8)
     for plane in range(len(samples)):
         for y in range(MARGIN, bottom_of(samples), 4):
-            for x in range(MARGIN, right_of(samples), 4):
-                cell = cell_at(canvas.cells, y, x)
-                changed = mode_of(cell) != INTER or extent_of(cell, plane) > 0
-                across = _roughness(samples, plane, y, x, 0, 1)
-                down = _roughness(samples, plane, y, x, 1, 0)
-                unit, busy = typical_unit(canvas, plane, y, x), across + down
-                level = (
-                    (busy > unit * knobs[21])
-                    + (busy > unit * knobs[22])
-                    + (busy > unit * knobs[23])
-                )
-                kind = level
-                if level and not canvas.chroma:
-                    falling = _roughness(samples, plane, y, x, 1, 1)
-                    rising = _roughness(samples, plane, y, x, 1, -1)
-                    kind += 3 * _direction(across, down, falling, rising, knobs)
-                classes[plane, y - MARGIN >> 2, x - MARGIN >> 2] = 16 * changed + kind + 4 * plane
-
-
-@inline
-def _direction(across: int, down: int, falling: int, rising: int, knobs: Float32Row) -> int:
-    """0 for no clear direction, else which of the four is roughest against its opposite."""
-    most, least, direction = max(across, down), min(across, down), 1 + (down > across)
-    if max(falling, rising) * least > most * min(falling, rising):
-        most, least, direction = max(falling, rising), min(falling, rising), 3 + (rising > falling)
-    return direction if most > least * knobs[24] else 0
+            for x in range(MARGIN, right_of(samples), 32):
+                across, down = _roughness(samples, plane, y, x, 0), _roughness(samples, plane, y, x, 1)
+                unit, kind = typical_unit(canvas, plane, y, x), one * 0
+                for level in range(3):
+                    kind += v.where(across + down > int(unit * knobs[21 + level]), one, 0)
+                if canvas.chroma:
+                    kind += 4 * plane
+                else:
+                    kind += v.where(kind > 0, _directions(samples, y, x, across, down, knobs) * 3, 0)
+                changed = v.load(canvas.cells, (y >> 2, x >> 2), 8) & change_mask(plane) > 0
+                kind += v.where(changed, one * 16, 0)
+                v.store(classes, (plane, y >> 2, x >> 2), v.convert(kind, np.uint8))
 
 
 @kernel
@@ -111,17 +120,22 @@ def apply_filter(
     canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, knobs: Float32Row
 ) -> None:
     """Filter into `out`. The last column of `taps` is the class's use."""
-    differences = v.scratch((16, 16), np.int16)
+    inputs, weights = v.scratch((16, 128), np.int16), v.scratch(128, np.int16)
     for plane in range(len(out)):
         for y in range(MARGIN, bottom_of(out), 4):
-            for x in range(MARGIN, right_of(out), 4):
-                kind = classes[plane, y - MARGIN >> 2, x - MARGIN >> 2]
-                result = cell_of(canvas.samples, plane, y, x)
-                if taps[kind, TAPS] != OFF:
-                    gather_differences(canvas, plane, y, x, differences, knobs)
+            for x in range(MARGIN, right_of(out), 32):
+                result, used = rows_of(canvas.samples, plane, y, x, 32), False
+                for cell in range(8):
+                    kind = classes[plane, y >> 2, (x >> 2) + cell]
+                    gain = (taps[kind, TAPS] != OFF) << 15 - TAP_BITS
+                    v.store(weights, 16 * cell, v.load(taps, (kind, 0), 16) * gain)
+                    used |= gain != 0
+                if used:
+                    v.store(weights, 0, v.transpose(v.load(weights, 0, 128), 8))
+                    gather_inputs(canvas, plane, y, x, inputs, knobs, 32)
                     for tap in range(TAPS):
-                        weight = taps[kind, tap] << 15 - TAP_BITS
-                        result += v.scale_q15(v.load(differences, (tap, 0), 16), weight)
+                        weight = v.permute(v.load(weights, 8 * tap, 8), _EACH_SAMPLE)
+                        result += v.scale_q15(v.load(inputs, (tap, 0), 128), weight)
                 v.store_block(out, (plane, y, x), 4, clip_samples(result))
 
 

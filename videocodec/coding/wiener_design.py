@@ -15,8 +15,8 @@ from videocodec.coding.wiener import (
     OFF,
     TAP_BITS,
     TAPS,
-    cell_of,
-    gather_differences,
+    gather_inputs,
+    rows_of,
 )
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
@@ -34,7 +34,7 @@ _MOST_SWEEPS = 24
 
 @kernel
 def gather_moments(
-    canvas: Canvas, goal: Goal, classes: UInt8Stack, stride: int, moments: Float32Stack
+    canvas: Canvas, goal: Goal, classes: UInt8Stack, stride: int, phase: int, moments: Float32Stack
 ) -> None:
     """Add up, by class, the products of the filter's inputs and of the error, which comes last.
 
@@ -45,9 +45,9 @@ def gather_moments(
     products = v.scratch(256, np.float32)
     for plane in range(len(classes)):
         for y in range(MARGIN, bottom_of(goal.source), 4):
-            for x in range(MARGIN + 4 * (y // 4 % stride), right_of(goal.source), 4 * stride):
-                gather_differences(canvas, plane, y, x, inputs, goal.knobs)
-                error = cell_of(goal.source, plane, y, x) - cell_of(canvas.samples, plane, y, x)
+            for x in range(MARGIN + 4 * ((3 * (y >> 2) + phase) % stride), right_of(goal.source), 4 * stride):
+                gather_inputs(canvas, plane, y, x, inputs, goal.knobs, 4)
+                error = rows_of(goal.source, plane, y, x, 4) - rows_of(canvas.samples, plane, y, x, 4)
                 v.store(inputs, (TAPS, 0), error)
                 together = v.load(inputs, (0, 0), 256)
                 v.store(by_input, 0, v.convert(together, np.float32))
@@ -55,7 +55,7 @@ def gather_moments(
                 product(by_input, by_sample, products, 16, 16, 16)
                 unit = max(typical_unit(canvas, plane, y, x), 1)
                 weight = stride * goal.prices[region_of(y, x)] / (unit * unit)
-                kind = classes[plane, y - MARGIN >> 2, x - MARGIN >> 2]
+                kind = classes[plane, y >> 2, x >> 2]
                 for row in range(16):
                     so_far = v.load(moments, (kind, row, 0), 16)
                     more = v.multiply_add(v.load(products, 16 * row, 16), weight, so_far)

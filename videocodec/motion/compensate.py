@@ -3,36 +3,41 @@
 import numpy as np
 
 from videocodec.coding.knobs import KNOBS
-from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, extended, right_of
+from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, repeat_edges, right_of
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid, Int32Row
-from videocodec.motion.field import Field, References, first_of, reference_of, second_of, vector_of
+from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
+from videocodec.motion.field import LARGEST, STILL, Field, References, first_of, is_in_field, reference_of, second_of, vector_of
 from videocodec.motion.interpolate import interpolate
 
-OVERLAP = 8  # luma samples on each side of a block's edge
-WINDOW_BITS = 6
+OVERLAP = int(KNOBS[67] or 4)  # luma samples on each side of a block's edge
 
 
-def _fades():
-    out = np.full((2, 16), 64, np.int32)
-    for s in range(2):
-        n = 16 >> s
-        x = (np.arange(n) + 0.5 - n / 2) * (1 << s)
-        out[s, :n] = np.rint(64 / (1 + np.exp(-x / (KNOBS[31] or 2.0))))
-    return out
+def _windows() -> v.Vector:
+    """Q15 weights along one axis: by halving, size, and whether each end is a picture's edge."""
+    windows = np.zeros((2, LARGEST + 1, 2, 2, 64), np.int16)
+    for shift, log_size, first, last in np.ndindex(windows.shape[:-1]):
+        n = 2 * OVERLAP >> shift
+        x = (np.arange(n) + 0.5 - n / 2) * (1 << shift)
+        fade = np.rint(64 / (1 + np.exp(-x / (KNOBS[31] or 1.6)))).astype(int)
+        size = 1 << log_size >> shift
+        rising, falling = np.full(size + len(fade), 64), np.zeros(size + len(fade), int)
+        if not first:
+            rising[: len(fade)] = fade
+        if not last:
+            falling[size:] = fade
+        windows[shift, log_size, first, last, : len(rising)] = np.minimum((rising - falling) * 512, 32767)
+    return windows
 
 
-# The share of the later block across an edge, at full and at half resolution.
-FADES = _fades()
+WINDOWS = _windows()
 
 
 def predict(field: Field, references: list[Int16Stack], shift: tuple[int, int]) -> Int16Stack:
     """Predict a layer that is halved by `shift` from the same layer of the references."""
     prediction = np.empty_like(references[0])
-    sums = np.empty(prediction.shape[1:], np.int32)
-    _compensate(field, as_references(references), *shift, sums, prediction)
-    return extended(prediction)
+    _compensate(field, as_references(references), shift, prediction)
+    return prediction
 
 
 def as_references(pictures: list[Int16Stack]) -> References:
@@ -55,65 +60,52 @@ def average(first: v.Vector, second: v.Vector) -> v.Vector:
     return clip_samples(first) + clip_samples(second) + 1 >> 1
 
 
-@subkernel
-def fill_window(start: int, size: int, end: int, shift: int, window: Int32Row) -> None:
-    """A block's weights along one axis. They do not fade at the picture's edges."""
-    span, whole = 2 * OVERLAP >> shift, 1 << WINDOW_BITS
-    v.store(window, 0, v.splat(0, np.int32, 64))
-    for index in range(size + span):
-        rising = FADES[shift, index] if index < span and start > MARGIN else whole
-        falling = FADES[shift, index - size] if index >= size and start + size < end else 0
-        window[index] = rising - falling
+@inline
+def _add_strip(
+    both: Int16Stack, other: int, still: Int16Grid, y: int, x: int, height: int, down: Int16Row,
+    across: Int16Row, out: Int16Grid, lanes: v.Lanes,
+) -> None:  # fmt: skip
+    weights = v.load(across, 0, lanes)
+    for row in range(height):
+        line = average(v.load(both, (0, row, 0), lanes), v.load(both, (other, row, 0), lanes))
+        change = v.scale_q15(line - v.load(still, (y + row, x), lanes), v.scale_q15(weights, down[row]))
+        v.store(out, (y + row, x), v.load(out, (y + row, x), lanes) + change)
 
 
 @subkernel
 def _add_block(
-    references: References, plane: int, motion: int, y: int, x: int, log_size: int,
-    shift: tuple[int, int], ends: tuple[int, int], sums: Int32Grid,
-) -> None:  # fmt: skip
-    height, width = 1 << log_size - shift[0], 1 << log_size - shift[1]
-    y, x = MARGIN + (y - MARGIN >> shift[0]), MARGIN + (x - MARGIN >> shift[1])
-    down, across = v.scratch(64, np.int32), v.scratch(64, np.int32)
-    fill_window(y, height, ends[0], shift[0], down)
-    fill_window(x, width, ends[1], shift[1], across)
-    y, x = y - (OVERLAP >> shift[0]), x - (OVERLAP >> shift[1])
-    height, width = height + (2 * OVERLAP >> shift[0]), width + (2 * OVERLAP >> shift[1])
+    field: Field, references: References, y: int, x: int, shift: tuple[int, int], out: Int16Stack
+) -> None:
+    motion, log_size = field.motions[y >> 3, x >> 3], field.blocks[y >> 3, x >> 3] & 7
+    size, other = 1 << log_size, 1 if second_of(motion) else 0
+    down = WINDOWS[shift[0], log_size, int(y == MARGIN), int(not is_in_field(field, y + size, x))]
+    across = WINDOWS[shift[1], log_size, int(x == MARGIN), int(not is_in_field(field, y, x + size))]
+    y, x = MARGIN + (y - MARGIN - OVERLAP >> shift[0]), MARGIN + (x - MARGIN - OVERLAP >> shift[1])
+    height, width = size + 2 * OVERLAP >> shift[0], size + 2 * OVERLAP >> shift[1]
     both = v.scratch((2, 48, 32), np.int16)
-    other = 1 if second_of(motion) else 0
-    for left in range(0, width, 32):
-        strip = min(width - left, 32)
-        for index in range(other + 1):
-            one = second_of(motion) if index else first_of(motion)
-            read_hypothesis(references, plane, one, y, x + left, shift, height, strip, both[index])
-        for column in range(0, strip, 16):
-            weights = v.load(across, left + column, 16)
-            for row in range(height):
-                line = average(
-                    v.load(both, (0, row, column), 16), v.load(both, (other, row, column), 16)
-                )
-                at = y + row, x + left + column
-                weighted = v.convert(line, np.int32) * (weights * down[row])
-                v.store(sums, at, v.load(sums, at, 16) + weighted)
+    for plane in range(len(out)):
+        still = references[0][plane]
+        for left in range(0, width, 32):
+            strip = min(width - left, 32)
+            for index in range(other + 1):
+                one = second_of(motion) if index else first_of(motion)
+                read_hypothesis(references, plane, one, y, x + left, shift, height, strip, both[index])
+            if strip > 16:
+                _add_strip(both, other, still, y, x + left, height, down, across[left:], out[plane], 32)
+            else:
+                _add_strip(both, other, still, y, x + left, height, down, across[left:], out[plane], 16)
 
 
 @kernel
-def _compensate(
-    field: Field, references: References, down: int, across: int, sums: Int32Grid, out: Int16Stack
-) -> None:
-    bottom, right = (8 * field.motions.shape[0] - MARGIN, 8 * field.motions.shape[1] - MARGIN)
-    ends = MARGIN + (bottom - MARGIN >> down), MARGIN + (right - MARGIN >> across)
+def _compensate(field: Field, references: References, shift: tuple[int, int], out: Int16Stack) -> None:
+    # Blocks add how they differ from the last picture, so rounding leaves a still scene exact.
     for plane in range(len(out)):
         for y in range(MARGIN, bottom_of(out)):
-            sums[y, MARGIN : right_of(out)] = 0
-        for y in range(MARGIN, bottom, 8):
-            for x in range(MARGIN, right, 8):
-                log_size = field.blocks[y >> 3, x >> 3] & 7
-                if (y | x) & (1 << log_size) - 1 == 0:
-                    motion = field.motions[y >> 3, x >> 3]
-                    _add_block(
-                        references, plane, motion, y, x, log_size, (down, across), ends, sums
-                    )
-        for y in range(MARGIN, bottom_of(out)):
-            for x in range(MARGIN, right_of(out), 16):
-                total = v.load(sums, (y, x), 16) + (1 << 2 * WINDOW_BITS - 1) >> 2 * WINDOW_BITS
-                v.store(out, (plane, y, x), v.convert(total, np.int16))
+            for x in range(MARGIN, right_of(out), 32):
+                v.store(out, (plane, y, x), v.load(references[0], (plane, y, x), 32))
+    for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, 8):
+        for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, 8):
+            size = 1 << (field.blocks[y >> 3, x >> 3] & 7)
+            if (y | x) & size - 1 == 0 and field.motions[y >> 3, x >> 3] != STILL:
+                _add_block(field, references, y, x, shift, out)
+    repeat_edges(out, bottom_of(out) - MARGIN, right_of(out) - MARGIN, 1)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videocodec.coding.planes import MARGIN
 from videocodec.kernels import inline
 from videocodec.kernels.arrays import Int16Stack, Int64Grid, Int64Row, UInt8Grid
 
@@ -84,6 +85,12 @@ def rescaled(one: int, distance: int, reference: int, new_distance: int) -> int:
 @inline
 def towards(one: int, reference: int, distances: Int64Row) -> int:
     return rescaled(one, distances[reference_of(one)], reference, distances[reference])
+
+
+@inline
+def is_in_field(field: Field, y: int, x: int) -> bool:
+    height, width = field.motions.shape
+    return bool(MARGIN <= y < 8 * height - MARGIN and MARGIN <= x < 8 * width - MARGIN)
 
 
 @inline

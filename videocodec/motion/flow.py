@@ -4,14 +4,13 @@ import cv2
 import numpy as np
 
 from videocodec.coding.knobs import KNOBS
-from videocodec.coding.planes import MARGIN, SAMPLE_SCALE, bottom_of, right_of
+from videocodec.coding.planes import MARGIN, SAMPLE_SCALE, bottom_of, clip_samples, right_of
 from videocodec.kernels import kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Row, Float32Stack, Int16Stack
-from videocodec.motion.compensate import as_references
-from videocodec.motion.field import STILL, Field, References, hypothesis, new_field, place
-from videocodec.motion.match import Block, descend, mismatch
-from videocodec.motion.syntax import is_in_field, rough_bits
+from videocodec.motion.compensate import as_references, read_hypothesis
+from videocodec.motion.field import STILL, Field, References, hypothesis, is_in_field, new_field, place
+from videocodec.motion.match import Block, better, follow_gradient, forget, match
 from videocodec.picture import Pixels
 
 _BLOCK = 16
@@ -39,30 +38,43 @@ def follow(luma: Int16Stack, small: Pixels, next_luma: Int16Stack, next_small: P
     return field
 
 
+def follow_back(motion: Field, layer: Int16Stack, shift: tuple[int, int]) -> Int16Stack:
+    """A layer of the next frame, moved block by block to where `follow` found it came from."""
+    moved = np.empty_like(layer)
+    _move_blocks(motion, as_references([layer]), shift, moved)
+    return moved
+
+
+@kernel
+def _move_blocks(field: Field, references: References, shift: tuple[int, int], out: Int16Stack) -> None:
+    height, width = _BLOCK >> shift[0], _BLOCK >> shift[1]
+    block = v.scratch((16, 32), np.int16)
+    for plane in range(len(out)):
+        for y in range(MARGIN, bottom_of(out), height):
+            for x in range(MARGIN, right_of(out), width):
+                one = field.motions[MARGIN + (y - MARGIN << shift[0]) >> 3, MARGIN + (x - MARGIN << shift[1]) >> 3]
+                read_hypothesis(references, plane, one, y, x, shift, height, width, block)
+                for row in range(height):
+                    v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
+
+
 @kernel
 def _refine(
     source: Int16Stack, references: References, flow: Float32Stack, field: Field, knobs: Float32Row
 ) -> None:
-    starts = v.scratch(4, np.int64)
+    kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
     for y in range(MARGIN, bottom_of(source), _BLOCK):
         for x in range(MARGIN, right_of(source), _BLOCK):
-            block = Block(source, references, field.distances, y, x, _BLOCK, _PRICE, knobs)
+            block = Block(source, references, field.distances, y, x, _BLOCK, _PRICE, kept, predictions, knobs)
+            forget(block)
             across, down = flow[(y - MARGIN) // _BLOCK, (x - MARGIN) // _BLOCK]
             left, above = field.motions[y >> 3, x - 1 >> 3], field.motions[y - 1 >> 3, x >> 3]
             base = left or above or STILL
-            starts[0], starts[1], starts[2] = base, above or base, STILL
-            starts[3] = hypothesis(0, round(down), round(across))
-            best, best_error, lowest = base, 0.0, 1e20
-            for index in range(4):
-                if index == 0 or starts[index] != base:
-                    error = mismatch(block, starts[index])
-                    cost = error + rough_bits(starts[index], base, field.distances)
-                    if cost < lowest:
-                        best, best_error, lowest = starts[index], error, cost
-            if best_error > knobs[38]:
-                best, best_error = descend(block, best, best_error, base, False, 4, 6)
-                best, best_error = descend(block, best, best_error, base, False, 2, 1)
-            best, _ = descend(block, best, best_error, base, False, 1, 3)
+            found = match(block, base)
+            for start in (above, hypothesis(0, round(down), round(across)), STILL + 0):
+                if start and start != base and start != found.motion and found.error > knobs[38]:
+                    found = better(block, found, match(block, start), base)
+            best = follow_gradient(block, found, base, False, 3).motion
             if is_in_field(field, y + 8, x + 8):
                 place(field, y, x, 4, best, False)
             else:

@@ -18,17 +18,18 @@ from videocodec.motion.field import (
     References,
     first_of,
     hypothesis,
+    is_in_field,
     pair,
     place,
     second_of,
     towards,
     vector_of,
 )
-from videocodec.motion.match import Block, descend, mismatch
+from videocodec.motion.match import Block, Match, better, cost_of, descend, follow_gradient, forget, match
 from videocodec.motion.syntax import (
     code_motion,
     code_split,
-    is_in_field,
+    price_candidates,
     list_candidates,
     nearest_candidate,
     rough_bits,
@@ -41,9 +42,13 @@ class MotionEffort(NamedTuple):
     """How hard the motion search tries."""
 
     references: int  # how many are searched; candidates may name any
-    pairings: int  # rounds of refining a pair of hypotheses; 0 seeks no pairs
-    search_above: float  # no search while a candidate costs fewer bits than this
-    split_above: float  # no split of a block that costs fewer bits than this
+    small_references: int  # the same for 8x8 blocks
+    pairings: int  # turns at refining one of a pair of hypotheses
+    gradient_moves: int
+    cross_moves: int  # of a quarter pixel, after those
+    roam_above: float  # bits a sample, above which whole pixels are searched
+    search_above: float  # bits a row, below which a candidate is taken without a search
+    split_above: float  # bits a row, below which a block is not split
 
 
 class Scene(NamedTuple):
@@ -55,60 +60,47 @@ class Scene(NamedTuple):
     knobs: Float32Row
 
 
+@subkernel
+def _refine(block: Block, effort: MotionEffort, found: Match, base: int, second: bool) -> Match:
+    found = follow_gradient(block, found, base, second, effort.gradient_moves)
+    return descend(block, found, base, second, 1, effort.cross_moves) if effort.cross_moves else found
+
+
+@subkernel
+def _search_last_frame(block: Block, effort: MotionEffort, base: int, seed: int, hint: int) -> Match:
+    best = match(block, towards(first_of(base), 0, block.distances))
+    for start in (seed, hint):
+        if start and _is_apart(start, best.motion, block.knobs[71]):
+            best = better(block, best, match(block, start), base)
+    if best.error > effort.roam_above * block.size * block.size:
+        best = descend(block, best, base, False, 4, 8)
+    return _refine(block, effort, best, base, False)
+
+
 @inline
-def _priced(block: Block, motion: int, error: float, base: int) -> float:
-    return error + rough_bits(motion, base, block.distances) * block.knobs[33]
+def _is_apart(one: int, other: int, distance: float) -> bool:
+    (down, across), (other_down, other_across) = vector_of(one), vector_of(other)
+    return abs(down - other_down) + abs(across - other_across) > distance
 
 
 @subkernel
-def _search_single(block: Block, starts: Int64Row, count: int, base: int) -> tuple[int, float]:
-    best, best_error, lowest = 0, 0.0, _NEVER
-    for index in range(count):
-        start = starts[index]
-        if start and (index == 0 or start != starts[0]) and start != best:
-            error = mismatch(block, start)
-            if _priced(block, start, error, base) < lowest:
-                best, best_error, lowest = start, error, _priced(block, start, error, base)
-    if lowest > block.knobs[34] * block.size * block.size:
-        best, best_error = descend(block, best, best_error, base, False, 4, 8)
-        best, best_error = descend(block, best, best_error, base, False, 2, 1)
-    return descend(block, best, best_error, base, False, 1, 4)
-
-
-@subkernel
-def _search(
-    block: Block, effort: MotionEffort, base: int, base_error: float, seed: int, hint: int
-) -> tuple[int, float, int]:
-    """The best motion found, its mismatch, and the best single hypothesis on the last frame."""
-    starts = v.scratch(4, np.int64)
-    starts[0], starts[1], starts[2] = towards(first_of(base), 0, block.distances), seed, hint
-    single, single_error = _search_single(block, starts, 3, base)
-    best, best_error = single, single_error
-    lowest = _priced(block, best, best_error, base)
-    paired, paired_error, lowest_paired = base, base_error, _NEVER
-    if second_of(base):
-        lowest_paired = _priced(block, base, base_error, base)
-    for reference in range(1, min(effort.references, len(block.distances))):
-        one = towards(single, reference, block.distances)
-        error = mismatch(block, one)
-        if error < single_error * block.knobs[35]:
-            one, error = descend(block, one, error, base, False, 1, 3)
-        if _priced(block, one, error, base) < lowest:
-            best, best_error, lowest = one, error, _priced(block, one, error, base)
-        if effort.pairings:
-            both = pair(single, one)
-            error = mismatch(block, both)
-            if _priced(block, both, error, base) < lowest_paired:
-                paired, paired_error, lowest_paired = both, error, _priced(block, both, error, base)
-    if lowest_paired < lowest * block.knobs[36]:
+def _search_other_frames(block: Block, effort: MotionEffort, merged: Match, single: Match) -> Match:
+    """Try the motion found on the last frame on the other references, alone and paired with it."""
+    base = merged.motion
+    best, paired = single, merged if second_of(base) else Match(base, _NEVER)
+    count = effort.references if block.size > 8 else effort.small_references
+    for reference in range(1, min(count, len(block.distances))):
+        other = match(block, towards(single.motion, reference, block.distances))
+        if other.error < single.error * block.knobs[35]:
+            other = _refine(block, effort, other, base, False)
+        best = better(block, best, other, base)
+        paired = better(block, paired, match(block, pair(single.motion, other.motion)), base)
+    if cost_of(block, paired, base) < cost_of(block, best, base) * block.knobs[36]:
         for turn in range(effort.pairings):
-            before = paired
-            paired, paired_error = descend(block, paired, paired_error, base, turn % 2 == 0, 1, 3)
-            if turn and paired == before:
+            before, paired = paired.motion, _refine(block, effort, paired, base, turn % 2 == 0)
+            if turn and paired.motion == before:
                 break
-        if _priced(block, paired, paired_error, base) < lowest:
-            best, best_error = paired, paired_error
-    return best, best_error, single
+    return best if paired.motion == base else better(block, best, paired, base)
 
 
 @subkernel
@@ -117,27 +109,31 @@ def _choose_block(
     hint: int,
 ) -> tuple[float, int, bool, int]:  # fmt: skip
     """A block's cost and motion, whether that is no candidate's, and a hint for its parts."""
-    size, candidates = 1 << log_size, v.scratch(8, np.int64)
-    price = scene.prices[region_of(y, x)] * 1.0
-    block = Block(scene.source, scene.references, field.distances, y, x, size, price, scene.knobs)
+    size, price, effort = 1 << log_size, scene.prices[region_of(y, x)] * 1.0, scene.effort
+    kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
+    block = Block(scene.source, scene.references, field.distances, y, x, size, price, kept, predictions, scene.knobs)
+    forget(block)
+    candidates, bits = v.scratch(8, np.int64), v.scratch(8, np.float64)
     count = list_candidates(field, earlier, y, x, log_size, candidates)
-    cost, best, best_error = _NEVER, 0, 0.0
+    price_candidates(counter.weights, field, y, x, log_size, count, bits)
+    cost, merged = _NEVER, Match(0, 0.0)
     for index in range(count):
-        code_motion(counter, field, y, x, log_size, candidates, count, index, candidates[index])
-        bits = take_cost(counter) * scene.knobs[33]
-        if bits < cost:
-            error = mismatch(block, candidates[index])
-            if error + bits < cost:
-                cost, best, best_error = error + bits, candidates[index], error
-    if cost < scene.effort.search_above * size:
-        return cost, best, False, hint
+        if index == 0 or bits[index] * scene.knobs[33] < cost * scene.knobs[72]:
+            found = match(block, candidates[index])
+            if found.error + bits[index] * scene.knobs[33] < cost:
+                cost, merged = found.error + bits[index] * scene.knobs[33], found
+    if cost < effort.search_above * size + scene.knobs[73]:
+        return cost, merged.motion, False, hint
     down, across = vector_of(scene.seeds[y + size // 2 >> 3, x + size // 2 >> 3])
-    seed = hypothesis(0, -down, -across)
-    motion, error, hint = _search(block, scene.effort, best, best_error, seed, hint)
-    index = nearest_candidate(motion, candidates, count, field.distances)
-    _, fresh = code_motion(counter, field, y, x, log_size, candidates, count, index, motion)
-    error += take_cost(counter) * scene.knobs[33]
-    return (error, motion, fresh, hint) if error < cost else (cost, best, False, hint)
+    single = _search_last_frame(block, effort, merged.motion, hypothesis(0, -down, -across), hint)
+    found = _search_other_frames(block, effort, merged, single)
+    if found.error + 4 < cost:
+        index = nearest_candidate(found.motion, candidates, count, field.distances)
+        fresh = code_motion(counter, field, y, x, log_size, candidates, count, index, found.motion)[1]
+        searched = found.error + take_cost(counter) * scene.knobs[33]
+        if searched < cost:
+            return searched, found.motion, fresh, single.motion
+    return cost, merged.motion, False, single.motion
 
 
 @subkernel
@@ -157,7 +153,7 @@ def _choose_tree(
             cost += take_cost(counter) * scene.knobs[33]
             code_split(counter, field, earlier, y, x, log_size, 1)
             parts = take_cost(counter) * scene.knobs[33] + cost * scene.knobs[37]
-    if log_size > SMALLEST and cost > scene.effort.split_above:
+    if log_size > SMALLEST and cost > scene.effort.split_above * (16 if log_size == 4 else 32 * scene.knobs[74]):
         for index in range(4):
             if parts < cost:
                 top, left = quadrant(y, x, log_size, index)

@@ -4,12 +4,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from videocodec.coding.bits import BitCoder, code_bit, code_number, code_raw, code_unary, is_reading
+from videocodec.coding.bits import BitCoder, bit_cost, code_bit, code_number, code_raw, code_unary, is_reading
 from videocodec.coding.cells import comes_before, quadrant
 from videocodec.coding.planes import MARGIN, REGION
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int64Row
+from videocodec.kernels.arrays import Float64Row, Int32Row, Int64Row
 from videocodec.motion.field import (
     LARGEST,
     MOST_REFERENCES,
@@ -17,6 +17,7 @@ from videocodec.motion.field import (
     STILL,
     Field,
     first_of,
+    is_in_field,
     moved,
     pair,
     place,
@@ -45,12 +46,6 @@ MOST_CANDIDATES = 7
     [2 * 5 * 3, 2 * 3 * 2, 3 * 3, 8 * 2, 2 * 3 * 4 * 8, 2 * 8 * 8, 6, 4, 2 * 4 * 4, 24 * 8, 4],
     initial=0,
 )
-
-
-@inline
-def is_in_field(field: Field, y: int, x: int) -> bool:
-    height, width = field.motions.shape
-    return bool(MARGIN <= y < 8 * height - MARGIN and MARGIN <= x < 8 * width - MARGIN)
 
 
 @inline
@@ -164,22 +159,42 @@ def _code_difference(coder: BitCoder, first: int, difference: int) -> int:
     return -size if size and code_raw(coder, 1, 1 if difference < 0 else 0) else size
 
 
+@inline
+def _candidate_contexts(
+    field: Field, y: int, x: int, log_size: int, count: int
+) -> tuple[tuple[int, int], int, int]:
+    """Those of whether a motion is fresh, and the two rows for a candidate's index if it is not."""
+    size_class = log_size - SMALLEST
+    corner = 0 if log_size == LARGEST else (y >> log_size & 1) * 2 + (x >> log_size & 1)
+    busy = (field.blocks[y >> 3, x - 1 >> 3] >> 3) + (field.blocks[y - 1 >> 3, x >> 3] >> 3)
+    by_neighbours = _FRESH_BY_NEIGHBOURS + 3 * size_class + busy
+    fresh = by_neighbours, _FRESH_BY_CANDIDATES + 2 * count + (corner == 3)
+    return fresh, _INDEX_BY_SIZE + (size_class * 4 + corner) * 8, _INDEX_BY_AGREEMENT + 8 * count
+
+
+@subkernel
+def price_candidates(
+    weights: Int32Row, field: Field, y: int, x: int, log_size: int, count: int, bits: Float64Row
+) -> None:
+    """What `code_motion` would spend on each candidate as it is."""
+    fresh_rows, by_size, by_count = _candidate_contexts(field, y, x, log_size, count)
+    passing = bit_cost(weights, fresh_rows, 0)
+    for rank in range(count):
+        rows = by_size + rank, by_count + rank
+        bits[rank] = passing + (bit_cost(weights, rows, 0) if rank < count - 1 else 0.0)
+        passing += bit_cost(weights, rows, 1)
+
+
 @subkernel
 def code_motion(
     coder: BitCoder, field: Field, y: int, x: int, log_size: int, candidates: Int64Row, count: int,
     index: int, motion: int,
 ) -> tuple[int, bool]:  # fmt: skip
     """Code a motion by way of the candidate at `index`. Also returns whether the two differ."""
-    size_class, corner = log_size - SMALLEST, (y >> log_size & 1) * 2 + (x >> log_size & 1)
-    corner = 0 if log_size == LARGEST else corner
-    busy = (field.blocks[y >> 3, x - 1 >> 3] >> 3) + (field.blocks[y - 1 >> 3, x >> 3] >> 3)
-    rows = (
-        _FRESH_BY_NEIGHBOURS + 3 * size_class + busy,
-        _FRESH_BY_CANDIDATES + 2 * count + (corner == 3),
-    )
-    fresh = code_bit(coder, rows, motion != candidates[index])
-    by_size = _INDEX_BY_SIZE + ((3 * fresh + size_class) * 4 + corner) * 8
-    by_count = _INDEX_BY_AGREEMENT + (8 * fresh + count) * 8
+    size_class = log_size - SMALLEST
+    fresh_rows, by_size, by_count = _candidate_contexts(field, y, x, log_size, count)
+    fresh = code_bit(coder, fresh_rows, motion != candidates[index])
+    by_size, by_count = by_size + 96 * fresh, by_count + 64 * fresh
     rank = 0
     while rank < count - 1 and code_bit(coder, (by_size + rank, by_count + rank), index > rank):
         rank += 1

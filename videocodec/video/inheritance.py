@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from videocodec.coding.knobs import KNOBS
-from videocodec.coding.planes import MARGIN, REGION, SAMPLE_SCALE, bottom_of, region_shape, right_of
+from videocodec.coding.planes import MARGIN, REGION, SAMPLE_SCALE, bottom_of, extended, region_shape, right_of
 from videocodec.kernels import kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Row, Float32Stack, Int16Stack, Int64Grid
-from videocodec.motion.compensate import predict
+from videocodec.motion.flow import follow_back
 from videocodec.motion.field import new_field, vector_of
 from videocodec.video.lookahead import Analysis
 
@@ -103,13 +103,14 @@ def targets(
     for index in range(len(group) - 2, -1, -1):
         aim, motion = group[index].layers[layer], group[index + 1].motion
         if motion and KNOBS[47]:
-            source, aim = aim, predict(motion, [aims[-1]], shift)
+            source, aim = aim, follow_back(motion, aims[-1], shift)
             tolerance = (
                 np.float32(KNOBS[48 + layer] * slope * SAMPLE_SCALE**2)
                 / weights[index] ** KNOBS[50]
             )
             share = KNOBS[47] * (1 - 1 / within[index])
             _blend(source, aim, *shift, share, tolerance, KNOBS)
+            extended(aim)
         aims.append(aim)
     return aims[::-1]
 

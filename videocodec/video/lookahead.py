@@ -50,7 +50,8 @@ class LookAhead:
         if self._before and not key:
             before, small_before = self._before
             motion = flow.follow(before[0], small_before, layers[0], small)
-            errors = subband_variances(before, follow_back(motion, layers, shift), shift)
+            moved = [flow.follow_back(motion, *each) for each in zip(layers, [(0, 0), shift])]
+            errors = subband_variances(before, moved, shift)
             share = _rough_bits(errors) / (_rough_bits(texture) + 1e-3 * len(texture))
             if share > max(_CUT_SHARE, _CUT_RISE * self._share_before):
                 motion = None
@@ -61,15 +62,6 @@ class LookAhead:
         if self._tune != "psnr":
             visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
         return Analysis(frame, number, layers, motion, texture, variances, visual)
-
-
-def follow_back(
-    motion: Field, layers: list[Int16Stack], shift: tuple[int, int]
-) -> list[Int16Stack]:
-    """A frame's layers, moved to where things were in the frame before."""
-    return [
-        predict(motion, [layer], shift if index else (0, 0)) for index, layer in enumerate(layers)
-    ]
 
 
 def _rough_bits(variances: Float32Stack) -> float:
