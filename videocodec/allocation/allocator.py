@@ -44,12 +44,17 @@ class RateCurves:
 
     The arguments broadcast together; their first axis is the picture, and the others list its
     subbands in any way. `counts` are the subbands' samples, and `weights` what one sample's
-    squared error costs.
+    squared error costs. `spread` is how far, in octaves, the variance varies within a subband.
     """
 
-    def __init__(self, variances: ArrayLike, weights: ArrayLike, counts: ArrayLike) -> None:
+    def __init__(
+        self, variances: ArrayLike, weights: ArrayLike, counts: ArrayLike, spread: float = 0.0
+    ) -> None:
         pictures = zip(*np.broadcast_arrays(variances, weights, counts), strict=True)
-        self._bits = np.array([_bits_by_slope(*picture) for picture in pictures])
+        samples = np.array([_samples_by_energy(*picture) for picture in pictures])
+        self.samples = samples
+        # Not a matrix product: BLAS would start threads, and round by the number of them.
+        self._bits = np.einsum("pv,vs->ps", samples, _rate_table(spread))
 
     def bits(self, slope: float, picture: int) -> float:
         return float(np.interp(np.log2(slope), _OCTAVES, self._bits[picture]))
@@ -83,15 +88,21 @@ def _rate_curve() -> tuple[Floats, Floats]:
 
 
 @cache
-def _rate_table() -> Floats:
+def _rate_table(spread: float) -> Floats:
     """Bits per sample, by tabulated weighted variance and tabulated slope."""
-    return np.interp(_OCTAVES[:, None] - _OCTAVES, *_rate_curve())
+    octaves, rates = _rate_curve()
+    if spread:
+        deviations = np.linspace(-4, 4, 33)
+        shares = np.exp(-(deviations**2) / 2)
+        factors = 2 ** (spread * deviations)
+        shifts = np.log2(factors / np.average(factors, weights=shares))
+        rates = np.average(np.interp(octaves[:, None] + shifts, octaves, rates), 1, shares)
+    return np.interp(_OCTAVES[:, None] - _OCTAVES, octaves, rates)
 
 
-def _bits_by_slope(variances: Floats, weights: Floats, counts: Floats) -> Floats:
-    energy = np.clip(variances * weights, 2 ** _OCTAVES[0], 2 ** _OCTAVES[-1])
-    points = np.rint((np.log2(energy) - _OCTAVES[0].item()) * _POINTS_PER_OCTAVE).astype(np.intp)
-    samples = np.bincount(points.ravel(), counts.ravel(), len(_OCTAVES))
-    # Not a matrix product: BLAS would start threads, and round by the number of them.
-    bits: Floats = np.einsum("v,vs->s", samples, _rate_table())
-    return bits
+def _samples_by_energy(variances: Floats, weights: Floats, counts: Floats) -> Floats:
+    """How many samples have each tabulated weighted variance."""
+    lowest, highest = _OCTAVES[[0, -1]].tolist()
+    octaves = np.log2(np.clip(variances * weights, 2**lowest, 2**highest))
+    points = ((octaves - lowest) * _POINTS_PER_OCTAVE + 0.5).astype(np.intp)
+    return np.bincount(points.ravel(), counts.ravel(), len(_OCTAVES)).astype(np.float64)

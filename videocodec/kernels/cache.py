@@ -95,8 +95,7 @@ def _run_compiler(functions: Sequence[Function]) -> None:
     import subprocess
 
     names = [f"{function.__module__}:{function.__name__}" for function in functions]
-    # Numba's own optimiser would go over each subkernel again for every caller above it.
-    environment = os.environ | {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     environment.pop("NUMBA_DISABLE_JIT", None)
     command = [sys.executable, "-P", "-m", "videocodec.kernels.compiler", *names]
     done = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True)

@@ -1,5 +1,6 @@
 """The child process that turns kernels, named as `module:function`, into object files."""
 
+import gc
 import importlib
 import pickle
 import sys
@@ -9,7 +10,8 @@ from typing import Any
 import numba
 from llvmlite import binding, ir
 from numba import types
-from numba.core.registry import CPUDispatcher
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.cpython import slicing
 from numba.extending import intrinsic, typeof_impl
 from numba.np.arrayobj import populate_array
@@ -42,6 +44,32 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
         pairs = zip(args, hints, strict=True)
         general = [arg if hint is Lanes else types.unliteral(arg) for arg, hint in pairs]
         return super().get_call_template(general, kws)
+
+
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """Only holds a function's IR. Numba's own would link, optimise and assemble every subkernel
+    again for each caller above it."""
+
+    def add_llvm_module(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+        self._final_module.link_in(module)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def linked(self) -> Any:
+        """One module with this function and all that it calls."""
+        module, pending, seen = self._final_module.clone(), [self], {self}
+        while pending:
+            for callee in pending.pop()._linking_libraries:
+                if callee not in seen:
+                    module.link_in(callee._final_module, preserve=True)
+                    seen.add(callee)
+                    pending.append(callee)
+        return module
 
 
 @cache
@@ -100,7 +128,7 @@ def _entry_point(kernel: Kernel) -> Any:
 def object_code(kernel: Kernel) -> bytes:
     """Optimise a kernel and all that it calls as one module, whose only symbol is `entry`."""
     compiled = _entry_point(kernel)
-    module = binding.parse_assembly(compiled.library.get_llvm_str())
+    module = compiled.library.linked()
     for value in (*module.functions, *module.global_variables):
         if value.name == compiled.fndesc.llvm_func_name:
             value.name = "entry"
@@ -116,6 +144,10 @@ def object_code(kernel: Kernel) -> bytes:
 
 
 def main() -> None:
+    gc.disable()  # a third of the time, in a process that is about to end
+    cpu_target.target_context.refresh()
+    JITCPUCodegen._library_class = _Library
+    JITCPUCodegen.set_env = lambda codegen, name, environment: None
     typeof_impl.register(Subkernel)(lambda value, _: types.Dispatcher(_dispatcher(value)))
     # Wrapping negative indices would cost a compare and an add on every array access.
     slicing.fix_index = lambda builder, index, size: index

@@ -1,9 +1,11 @@
 """Packets in, frames out."""
 
+from dataclasses import replace
 from typing import Protocol
 
 from videocodec.coding import bits
 from videocodec.coding.layer import decode_layer
+from videocodec.coding.planes import shrunk_like
 from videocodec.errors import StreamError
 from videocodec.motion.field import new_field
 from videocodec.motion.syntax import code_field
@@ -58,9 +60,10 @@ class Decoder:
         else:
             reader = bits.reader(bits.new_weights(0), payload)
             self._motion = MotionMemory.at_key_frame(self._tracks[0].layer.samples)
-        luma = None
         for index, track in enumerate(self._tracks):
-            layer = (
-                decode_layer(reader, track.task(layout, field, luma)) if payload else track.layer
-            )
-            self._tracks[index], luma = track.after(layer, dropped), layer
+            task = track.task(layout, field)
+            if index:
+                luma = self._tracks[0].layer.samples
+                task = replace(task, guide=shrunk_like(luma, track.layer.samples, layout.shift))
+            layer = decode_layer(reader, task) if payload else track.layer
+            self._tracks[index] = track.after(layer, dropped)

@@ -18,7 +18,7 @@ from videocodec.quality.sensitivity import pixels_per_degree
 from videocodec.quality.visual import TUNES
 from videocodec.video import packets
 from videocodec.video.budget import group_budget
-from videocodec.video.controller import GroupCoder, Progress
+from videocodec.video.controller import Calibration, GroupCoder
 from videocodec.video.frame_coder import FrameCoder
 from videocodec.video.layout import Layout
 from videocodec.video.lookahead import Analysis, LookAhead
@@ -93,7 +93,7 @@ class Encoder:
         self._coder = FrameCoder(self._layout, PRESETS[preset], self._worker)
         self._next_frame, self._next_group = first_frame, first_frame // self._group
         self._held: list[Analysis] = []
-        self._progress = Progress()
+        self._last, self._calibration = None, Calibration()
         self._slope: float | None = None
         self._announced_bitrate: int | None = None
         self._reference_error = None
@@ -180,7 +180,7 @@ class Encoder:
         first, end, bitrate = group[0].number, group[-1].number + 1, self._bitrate
         if first % self._keyint == 0:
             # Nothing carries over, so stretches can be encoded apart and give the same bytes.
-            self._progress, self._slope = Progress(), None
+            self._calibration, self._slope = Calibration(), None
         budget = group_budget(bitrate, self.format.fps, first, end)
         room = budget - len(packets.END_MARK) * (Tools.SEALED in self._layout.tools)
         headers = [self._header(analysis, group, bitrate) for analysis in group]
@@ -188,39 +188,32 @@ class Encoder:
         outlook = Outlook(
             8 * room,
             frames_after,
-            self._progress.calibration.gains,
+            self._calibration.gains,
             self._slope,
             self._reference_error,
         )
         plan = Plan(group, self._layout, outlook, self._worker)
-
-        def framed(index: int, payload: int) -> int:
-            return len(packets.pack(headers[index], 0, bytes(payload)))
-
-        steps = GroupCoder(self._coder, plan, room, framed).code(self._progress)
-        attempts = [step.attempt for step in steps if step.attempt]
-        self._progress, self._announced_bitrate = steps[-1], bitrate
-        self._slope = statistics.median_low(attempt.slope for attempt in attempts)
-        last = attempts[-1]
-        layers = [
-            part.track.layer.samples for part in (last.luma, last.rest.result().chroma) if part
-        ]
+        coder = GroupCoder(self._coder, plan, headers, room, self._calibration)
+        self._last, self._announced_bitrate = coder.code(self._last), bitrate
+        self._slope = statistics.median_low(result.slope for result in coder.results)
+        parts = self._last.luma, self._last.chroma.result()
+        layers = [part.track.layer.samples for part in parts if part]
         self._reference_error = subband_variances(group[-1].layers, layers, self._layout.shift)
         number, self._next_group = self._next_group, self._next_group + 1
         return [
             Packet(
-                packets.pack(header, analysis.number, attempt.rest.result().payload),
+                packets.pack(header, analysis.number, result.payload),
                 analysis.number,
                 "I" if analysis.is_key else "P",
                 number,
                 budget,
                 header.ends_group,
-                round(attempt.motion.bits / 8),
+                round(result.motion_bits / 8),
                 analysis.frame,
-                attempt.rest.result().decoded,
-                attempt.rest.result().subband_bits,
+                result.decoded,
+                result.subband_bits,
             )
-            for analysis, header, attempt in zip(group, headers, attempts, strict=True)
+            for analysis, header, result in zip(group, headers, coder.results, strict=True)
         ]
 
     def _header(self, analysis: Analysis, group: list[Analysis], bitrate: int) -> Header:

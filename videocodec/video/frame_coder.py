@@ -5,7 +5,8 @@ the next frame's motion and luma need neither.
 """
 
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from videocodec.allocation.laplacian import Floats
 from videocodec.coding import bits
 from videocodec.coding.knobs import KNOBS
 from videocodec.coding.layer import CodedLayer, Task, encode_layer
-from videocodec.coding.planes import SAMPLE_SCALE
+from videocodec.coding.planes import SAMPLE_SCALE, shrunk_like
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.motion.compensate import as_references
 from videocodec.motion.field import MOST_REFERENCES, Field, new_field
@@ -24,6 +25,8 @@ from videocodec.video.layout import Layout
 from videocodec.video.memory import MotionMemory, Track, without
 from videocodec.video.plan import PLAIN, Plan
 from videocodec.video.presets import Preset
+
+Value = TypeVar("Value")
 
 _MOST_BITS_PER_CELL = 160
 
@@ -53,8 +56,11 @@ class Part:
 
 @dataclass(frozen=True)
 class Result:
-    chroma: Part | None
+    """What a packet tells of a frame."""
+
     payload: bytes
+    slope: float
+    motion_bits: float
     decoded: Frame
     subband_bits: Floats
 
@@ -67,6 +73,7 @@ class Attempt:
     motion: Motion
     luma: Part
     rest: Future[Result]
+    chroma: Future[Part | None]
 
     @property
     def early_bits(self) -> float:
@@ -97,14 +104,14 @@ class FrameCoder:
             )
             task = earlier.track.task(self._layout, motion.field)
         luma = self._code_layer(plan, index, slope, earlier, task, motion, like and like.luma)
-        rest = self._worker.submit(self._finish, plan, index, slope, motion, luma, before, like)
-        return Attempt(slope, motion, luma, rest)
+        chroma = self._worker.submit(self._code_chroma, plan, index, slope, motion, luma, before, like)
+        rest = self._worker.submit(self._finish, slope, motion, luma, chroma)
+        return Attempt(slope, motion, luma, rest, chroma)
 
     def repeat(self, plan: Plan, index: int, slope: float, before: Attempt | None) -> Attempt:
         """The frame that has no payload: the picture before it again, or grey for a key frame."""
         if before and not plan.group[index].is_key:
-            luma, result = before.luma, before.rest.result()
-            chroma, decoded = result.chroma, result.decoded
+            luma, chroma, decoded = before.luma, before.chroma.result(), before.rest.result().decoded
             motion = Motion(
                 None, np.empty(0, np.uint16), 0, 0, before.motion.memory, before.motion.lasting
             )
@@ -117,9 +124,8 @@ class FrameCoder:
                 self._layout.join([track.layer.samples for track in tracks]),
                 _no_motion(luma),
             )
-        rest: Future[Result] = Future()
-        rest.set_result(Result(chroma, b"", decoded, np.zeros((3, 8, 8))))
-        return Attempt(slope, motion, Part(luma.track), rest)
+        result = Result(b"", slope, 0, decoded, np.zeros((3, 8, 8)))
+        return Attempt(slope, motion, Part(luma.track), _done(result), _done(chroma))
 
     def _code_motion(self, plan: Plan, index: int, slope: float, before: Attempt) -> Motion:
         memory, target, seeds = (
@@ -153,19 +159,20 @@ class FrameCoder:
         )
         return Part(earlier.track.after(coded.layer, motion.dropped), task, coded)
 
-    def _finish(
+    def _code_chroma(
         self, plan: Plan, index: int, slope: float, motion: Motion, luma: Part,
         before: Attempt | None, like: Attempt | None,
-    ) -> Result:  # fmt: skip
-        chroma = None
-        if len(self._layout.shapes) > 1:
-            earlier = (before and before.rest.result().chroma) or Part(
-                Track.blank(self._layout, True)
-            )
-            task = earlier.track.task(self._layout, motion.field, luma.track.layer)
-            chroma = self._code_layer(
-                plan, index, slope, earlier, task, motion, like and like.rest.result().chroma
-            )
+    ) -> Part | None:  # fmt: skip
+        if len(self._layout.shapes) == 1:
+            return None
+        earlier = (before and before.chroma.result()) or Part(Track.blank(self._layout, True))
+        similar = like.chroma.result() if like else None
+        task = (similar and similar.task) or earlier.track.task(self._layout, motion.field)
+        guide = shrunk_like(luma.track.layer.samples, task.earlier.samples, self._layout.shift)
+        return self._code_layer(plan, index, slope, earlier, replace(task, guide=guide), motion, similar)
+
+    def _finish(self, slope: float, motion: Motion, luma: Part, coming: Future[Part | None]) -> Result:
+        chroma = coming.result()
         coded = [part.coded for part in (luma, chroma) if part and part.coded]
         # An empty payload would mean a repeated frame.
         payload = bits.to_bytes([motion.notes, *(layer.notes for layer in coded)]) or b"\0"
@@ -173,7 +180,13 @@ class FrameCoder:
         subband_bits = np.concatenate(
             [*(layer.subband_bits for layer in coded), np.zeros((2, 8, 8))]
         )
-        return Result(chroma, payload, decoded, subband_bits[:3])
+        return Result(payload, slope, motion.bits, decoded, subband_bits[:3])
+
+
+def _done(value: Value) -> Future[Value]:
+    future: Future[Value] = Future()
+    future.set_result(value)
+    return future
 
 
 def _no_motion(luma: Part) -> Motion:

@@ -49,12 +49,11 @@ class Track:
     def blank(cls, layout: Layout, chroma: bool) -> "Track":
         return cls(Layer.blank(layout.shapes[chroma], chroma), [])
 
-    def task(self, layout: Layout, field: Field | None, luma: Layer | None = None) -> Task:
-        """For the next picture. A key frame has no `field`; chroma needs the finished `luma`."""
-        shift = layout.shift if luma else (0, 0)
+    def task(self, layout: Layout, field: Field | None) -> Task:
+        """For the next picture, less chroma's guide. A key frame has no `field`."""
+        shift = layout.shift if self.layer.chroma else (0, 0)
         prediction = predict(field, self.references, shift) if field else None
-        guide = shrunk_like(luma.samples, self.layer.samples, shift) if luma else None
-        return Task(self.layer, prediction, guide, layout.plain)
+        return Task(self.layer, prediction, None, layout.plain)
 
     def after(self, layer: Layer, dropped: int) -> "Track":
         return Track(layer, [layer.samples, *without(self.references, dropped)])

@@ -58,12 +58,13 @@ class Header:
 
 
 def pack(header: Header, frame: int, payload: bytes) -> bytes:
-    flags = header.ends_group * _ENDS_GROUP | (header.bitrate is not None) * _HAS_BITRATE
-    data = _pack_key(header.key) if header.key else b""
-    data += varint.pack(_FIRST_TAG + (len(payload) << 2 | flags))
-    if header.bitrate is not None:
-        data += varint.pack(header.bitrate)
-    return data + payload + _checksum(data + payload, frame)
+    data = _pack_header(header, len(payload)) + payload
+    return data + _checksum(data, frame)
+
+
+def size(header: Header, payload: int) -> int:
+    """The bytes of a packet whose payload is this long."""
+    return len(_pack_header(header, payload)) + payload + CHECKSUM_BYTES
 
 
 def peek(data: bytes) -> tuple[Header, slice]:
@@ -89,6 +90,13 @@ def unpack(data: bytes, frame: int) -> tuple[Header, bytes]:
 def _checksum(data: bytes, frame: int) -> bytes:
     # Starting from the frame's number exposes a lost packet, at no cost in bytes.
     return zlib.crc32(data, frame & 0xFFFFFFFF).to_bytes(CHECKSUM_BYTES, "little")
+
+
+def _pack_header(header: Header, payload: int) -> bytes:
+    flags = header.ends_group * _ENDS_GROUP | (header.bitrate is not None) * _HAS_BITRATE
+    key = _pack_key(header.key) if header.key else b""
+    bitrate = b"" if header.bitrate is None else varint.pack(header.bitrate)
+    return key + varint.pack(_FIRST_TAG + (payload << 2 | flags)) + bitrate
 
 
 def _pack_key(key: KeyHeader) -> bytes:

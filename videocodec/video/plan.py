@@ -60,6 +60,7 @@ class Plan:
             for a in group
         ]
         counts = subband_counts(group[0].layers, layout.shift)
+        self.side_bits = 24 + KNOBS[76] * len(counts)
         slope = outlook.slope
         for _ in range(1 if slope else 3):
             slope = slope or 30.0
@@ -72,7 +73,7 @@ class Plan:
             if outlook.reference_error is not None and not group[0].is_key:
                 variances[0] = variances[0] + KNOBS[59] * outlook.reference_error
             weights = [r.reshape(-1, 1, 1) * s for r, s in zip(self._regions, self._subbands)]
-            self._curves = RateCurves(variances, weights, counts)
+            self._curves = RateCurves(variances, weights, counts, float(KNOBS[75]))
             slope = self._curves.slope_for(outlook.bits, outlook.gains[self.kinds])
         self.finest = (
             SLOPE_PER_SQUARED_STEP
