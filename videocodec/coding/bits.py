@@ -86,8 +86,13 @@ def reader(weights: Int32Row, data: bytes) -> BitCoder:
     return BitCoder(state, weights, np.frombuffer(padded, ">u2").astype(np.uint16))
 
 
+def notes_taken(coder: BitCoder) -> int:
+    """Also counts those that a writer had no room for."""
+    return int(coder.state[_POSITION])
+
+
 def notes_of(coder: BitCoder) -> Notes:
-    if coder.state[_POSITION] > len(coder.data):
+    if notes_taken(coder) > len(coder.data):
         raise OverflowError("the writer was given too little room")
     return coder.data[: coder.state[_POSITION]].copy()
 

@@ -35,7 +35,7 @@ class Canvas(NamedTuple):
     earlier_cells: Int32Grid  # those of the picture before
     offsets: Int32Grid
     units: Int32Stack
-    spent: Int64Grid  # the cost of the levels written, by plane and subband
+    spent: Int64Grid  # the cost of the levels written, by plane and subband; 4x4 blocks from 64
     inter: bool
     chroma: bool
     trellis: bool

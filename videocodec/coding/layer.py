@@ -25,10 +25,15 @@ from videocodec.kernels.arrays import (
     UInt8Stack,
 )
 
-_MOST_BITS_PER_SAMPLE = 48
+_NOTES_PER_SAMPLE, _NOTES_FOR_TAPS = 6, 1 << 14
 _buffers = threading.local()
 _FIRST_INDEX = 56
 _HIGHEST_PRICE, _LOWEST_PRICE = 16.0, 1e-9
+
+
+def starting_taps(chroma: bool, inter: bool) -> Int16Grid:
+    name = f"{'chroma' if chroma else 'luma'}_{'inter' if inter else 'key'}_taps"
+    return tables().get(name, np.zeros((wiener.CLASSES, 16), np.int16))
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class Layer:
             new_cells(samples),
             np.full((len(samples), 64), _FIRST_INDEX, np.int32),
             np.zeros(planes.region_shape(samples), np.int32),
-            tables().get(f"{name}_taps", np.zeros((wiener.CLASSES, 16), np.int16)),
+            starting_taps(chroma, inter=False),
         )
 
 
@@ -84,6 +89,7 @@ class CodedLayer:
     notes: bits.Notes
     bits: float
     subband_bits: Floats
+    taps: Int16Grid
     moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
 
 
@@ -97,34 +103,34 @@ def encode_layer(
 ) -> CodedLayer:
     """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew."""
     earlier = task.earlier
-    indices, offsets, prices = _quantiser_for(wanted, task)
-    writer = bits.writer(earlier.weights.copy(), 0)._replace(data=_room_for(source))
-    steps.code_indices(writer, earlier.indices, indices)
-    canvas = _canvas(task, indices)
-    scales = np.float32(2 ** (steps.UNIT_BITS + steps.REGION_GAIN_BITS)) / canvas.units.astype(
-        np.float32
-    )
+    indices, offsets, prices = _quantiser_for(wanted, task, like and like.layer)
+    scales = np.float32(2 ** (steps.UNIT_BITS + steps.REGION_GAIN_BITS)) / steps.unit_tables(
+        indices
+    ).astype(np.float32)
     plan = like.layer.cells if like else earlier.cells
     if task.plain:
         scales *= np.take(np.isfinite(wanted.subbands).reshape(-1, 64), steps.SUBBAND, axis=1)
         plan = np.full_like(plan, describe(3, FLAT * (task.prediction is None), 0, 0, 0))
     goal = Goal(source, scales, prices, offsets, plan, task.plain or bool(like), effort, KNOBS)
-    write_blocks(writer, bits.counter(writer.weights), canvas, goal)
+    writer, canvas = _write_blocks(task, indices, goal)
     taps, classes = earlier.taps, None
     history = np.zeros((wiener.CLASSES, 16, 16), np.float32)
     if not task.plain:
         canvas, classes = _prepare_filter(canvas)
         if like:
-            taps, history = like.layer.taps, like.moments
+            taps, history = like.taps, like.moments
         else:
             taps, own = np.empty_like(taps), history
-            gather_moments(canvas, goal, classes, effort.filter_stride, int(bits.bits_spent(writer)), own)
+            gather_moments(
+                canvas, goal, classes, effort.filter_stride, int(bits.bits_spent(writer)), own
+            )
             history = own if moments is None else own + np.float32(KNOBS[26]) * moments
             choose_taps(own, history, earlier.taps, taps, KNOBS)
         wiener.code_taps(writer, earlier.taps, taps)
     layer = _finish(canvas, classes, taps, writer, indices)
-    spent = canvas.spent.reshape(-1, 8, 8) / bits.COST_PER_BIT
-    return CodedLayer(layer, bits.notes_of(writer), bits.bits_spent(writer), spent, history)
+    large, small = canvas.spent.reshape(-1, 2, 8, 8).swapaxes(0, 1) / bits.COST_PER_BIT
+    spent = large + small[:, ::2, ::2].repeat(2, axis=1).repeat(2, axis=2) / 4
+    return CodedLayer(layer, bits.notes_of(writer), bits.bits_spent(writer), spent, taps, history)
 
 
 def decode_layer(reader: bits.BitCoder, task: Task) -> Layer:
@@ -141,15 +147,30 @@ def decode_layer(reader: bits.BitCoder, task: Task) -> Layer:
     return _finish(canvas, classes, taps, reader, indices)
 
 
-def _room_for(source: Int16Stack) -> bits.Notes:
+def _write_blocks(task: Task, indices: Int32Grid, goal: Goal) -> tuple[bits.BitCoder, Canvas]:
+    """Runs a second time if the notes outgrow their buffer, which only near-lossless noise does."""
+    room = _NOTES_PER_SAMPLE * goal.source.size
+    while True:
+        writer = bits.writer(task.earlier.weights.copy(), 0)._replace(data=_room_for(room))
+        steps.code_indices(writer, task.earlier.indices, indices)
+        canvas = _canvas(task, indices)
+        write_blocks(writer, bits.counter(writer.weights), canvas, goal)
+        room = bits.notes_taken(writer) + _NOTES_FOR_TAPS
+        if room <= len(writer.data):
+            return writer, canvas
+
+
+def _room_for(room: int) -> bits.Notes:
     """This thread's buffer for a writer's notes. A fresh one each time would cost page faults."""
-    if len(getattr(_buffers, "notes", ())) < _MOST_BITS_PER_SAMPLE * source.size:
-        _buffers.notes = np.empty(_MOST_BITS_PER_SAMPLE * source.size, np.uint16)
+    if len(getattr(_buffers, "notes", ())) < room:
+        _buffers.notes = np.empty(room, np.uint16)
     notes: bits.Notes = _buffers.notes
     return notes
 
 
-def _quantiser_for(wanted: Steps, task: Task) -> tuple[Int32Grid, Int32Grid, Float32Stack]:
+def _quantiser_for(
+    wanted: Steps, task: Task, like: Layer | None
+) -> tuple[Int32Grid, Int32Grid, Float32Stack]:
     """The nearest indices and offsets, and the prices that make up for their rounding."""
     earlier = task.earlier
     units_per_step = 0.5 if task.plain else KNOBS[28] or 0.6
@@ -160,11 +181,19 @@ def _quantiser_for(wanted: Steps, task: Task) -> tuple[Int32Grid, Int32Grid, Flo
     # Rounding the shape apart from the level keeps a table's shape as its level moves.
     level = exact[:, :1]
     indices = np.clip(np.rint(level) + np.rint(exact - level), 0, steps.COARSEST_INDEX)
+    # Near `like`, only the prices move, so that the size is a smooth function of the steps.
+    steady = like and not task.plain and np.abs(exact - like.indices).max() < 2.5
+    if like and steady:
+        indices = like.indices
+    if task.plain:
+        indices = np.clip(np.rint(exact), 0, steps.COARSEST_INDEX)
     ideal = (
         np.log2(np.broadcast_to(wanted.regions, earlier.offsets.shape)) * steps.INDICES_PER_OCTAVE
     )
     ideal = ideal + (exact - indices).mean()
-    offsets = _steady_offsets(ideal / steps.INDICES_PER_OFFSET, task)
+    offsets = (
+        like.offsets if like and steady else _steady_offsets(ideal / steps.INDICES_PER_OFFSET, task)
+    )
     rounded_up = (offsets * steps.INDICES_PER_OFFSET - ideal) / steps.INDICES_PER_OCTAVE
     prices = np.clip(KNOBS[27] * 4.0**rounded_up, _LOWEST_PRICE, _HIGHEST_PRICE)
     return indices.astype(np.int32), offsets.astype(np.int32), prices.astype(np.float32)
@@ -191,7 +220,7 @@ def _canvas(task: Task, indices: Int32Grid) -> Canvas:
         earlier.cells,
         earlier.offsets.copy(),
         steps.unit_tables(indices),
-        np.zeros((len(samples), 64), np.int64),
+        np.zeros((len(samples), 128), np.int64),
         task.prediction is not None,
         earlier.chroma,
         not task.plain,
@@ -222,4 +251,6 @@ def _finish(
         samples = np.empty_like(samples)
         wiener.apply_filter(canvas, classes, taps, samples, KNOBS)
     planes.extended(samples)
+    if not canvas.inter:
+        taps = starting_taps(canvas.chroma, inter=True)
     return Layer(samples, canvas.chroma, coder.weights, canvas.cells, indices, canvas.offsets, taps)

@@ -210,5 +210,5 @@ def code_levels(
                 negative = code_raw(coder, 1, negative)
             levels[place] = (2 * level - odd) * (1 - 2 * negative)
             spread(sums, row, column, level)
-        spent[SUBBAND[log_size, place]] += cost_so_far(coder) - cost
+        spent[SUBBAND[log_size, place] + 64 * (log_size == SMALLEST)] += cost_so_far(coder) - cost
         state = next_state(state, level) if trellis else 0

@@ -62,7 +62,9 @@ def gather_inputs(
     for tap in range(len(_DIAMOND)):
         limit = min(int(unit * (knobs[17] if tap < 2 else knobs[18])) + 1, 8191)
         v.store(out, (tap, 0), _bend(canvas.samples, plane, y, x, tap, limit, width))
-    gap = rows_of(canvas.prediction, plane, y, x, width) - rows_of(canvas.samples, plane, y, x, width)
+    gap = rows_of(canvas.prediction, plane, y, x, width) - rows_of(
+        canvas.samples, plane, y, x, width
+    )
     v.store(out, (12, 0), _clipped(gap, min(int(unit * knobs[19]), 8191)))
     for tap in range(2):
         limit = min(int(unit * knobs[20]), 8191)
@@ -83,14 +85,18 @@ def _roughness(samples: Int16Stack, plane: int, y: int, x: int, tap: int) -> v.V
 
 
 @inline
-def _directions(samples: Int16Stack, y: int, x: int, across: v.Vector, down: v.Vector, knobs: Float32Row) -> v.Vector:
+def _directions(
+    samples: Int16Stack, y: int, x: int, across: v.Vector, down: v.Vector, knobs: Float32Row
+) -> v.Vector:
     """0 for no clear direction, else which of four is roughest against the one square to it."""
     falling, rising = _roughness(samples, 0, y, x, 2), _roughness(samples, 0, y, x, 3)
     one = v.splat(1, np.int32, 8)
     most, least = v.maximum(across, down), v.minimum(across, down)
     slant_most, slant_least = v.maximum(falling, rising), v.minimum(falling, rising)
     slanted = slant_most * least > most * slant_least
-    direction = v.where(slanted, v.where(rising > falling, one, 0) + 3, v.where(down > across, one, 0) + 1)
+    direction = v.where(
+        slanted, v.where(rising > falling, one, 0) + 3, v.where(down > across, one, 0) + 1
+    )
     most, least = v.where(slanted, slant_most, most), v.where(slanted, slant_least, least)
     return v.where(most * 8 > least * int(knobs[24] * 8), direction, 0)
 
@@ -102,14 +108,19 @@ def classify(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
     for plane in range(len(samples)):
         for y in range(MARGIN, bottom_of(samples), 4):
             for x in range(MARGIN, right_of(samples), 32):
-                across, down = _roughness(samples, plane, y, x, 0), _roughness(samples, plane, y, x, 1)
+                across, down = (
+                    _roughness(samples, plane, y, x, 0),
+                    _roughness(samples, plane, y, x, 1),
+                )
                 unit, kind = typical_unit(canvas, plane, y, x), one * 0
                 for level in range(3):
                     kind += v.where(across + down > int(unit * knobs[21 + level]), one, 0)
                 if canvas.chroma:
                     kind += 4 * plane
                 else:
-                    kind += v.where(kind > 0, _directions(samples, y, x, across, down, knobs) * 3, 0)
+                    kind += v.where(
+                        kind > 0, _directions(samples, y, x, across, down, knobs) * 3, 0
+                    )
                 changed = v.load(canvas.cells, (y >> 2, x >> 2), 8) & change_mask(plane) > 0
                 kind += v.where(changed, one * 16, 0)
                 v.store(classes, (plane, y >> 2, x >> 2), v.convert(kind, np.uint8))

@@ -45,9 +45,13 @@ def gather_moments(
     products = v.scratch(256, np.float32)
     for plane in range(len(classes)):
         for y in range(MARGIN, bottom_of(goal.source), 4):
-            for x in range(MARGIN + 4 * ((3 * (y >> 2) + phase) % stride), right_of(goal.source), 4 * stride):
+            for x in range(
+                MARGIN + 4 * ((3 * (y >> 2) + phase) % stride), right_of(goal.source), 4 * stride
+            ):
                 gather_inputs(canvas, plane, y, x, inputs, goal.knobs, 4)
-                error = rows_of(goal.source, plane, y, x, 4) - rows_of(canvas.samples, plane, y, x, 4)
+                error = rows_of(goal.source, plane, y, x, 4) - rows_of(
+                    canvas.samples, plane, y, x, 4
+                )
                 v.store(inputs, (TAPS, 0), error)
                 together = v.load(inputs, (0, 0), 256)
                 v.store(by_input, 0, v.convert(together, np.float32))

@@ -7,7 +7,17 @@ from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, repeat_edg
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
-from videocodec.motion.field import LARGEST, STILL, Field, References, first_of, is_in_field, reference_of, second_of, vector_of
+from videocodec.motion.field import (
+    LARGEST,
+    STILL,
+    Field,
+    References,
+    first_of,
+    is_in_field,
+    reference_of,
+    second_of,
+    vector_of,
+)
 from videocodec.motion.interpolate import interpolate
 
 OVERLAP = int(KNOBS[67] or 4)  # luma samples on each side of a block's edge
@@ -26,7 +36,9 @@ def _windows() -> v.Vector:
             rising[: len(fade)] = fade
         if not last:
             falling[size:] = fade
-        windows[shift, log_size, first, last, : len(rising)] = np.minimum((rising - falling) * 512, 32767)
+        windows[shift, log_size, first, last, : len(rising)] = np.minimum(
+            (rising - falling) * 512, 32767
+        )
     return windows
 
 
@@ -68,7 +80,9 @@ def _add_strip(
     weights = v.load(across, 0, lanes)
     for row in range(height):
         line = average(v.load(both, (0, row, 0), lanes), v.load(both, (other, row, 0), lanes))
-        change = v.scale_q15(line - v.load(still, (y + row, x), lanes), v.scale_q15(weights, down[row]))
+        change = v.scale_q15(
+            line - v.load(still, (y + row, x), lanes), v.scale_q15(weights, down[row])
+        )
         v.store(out, (y + row, x), v.load(out, (y + row, x), lanes) + change)
 
 
@@ -89,15 +103,23 @@ def _add_block(
             strip = min(width - left, 32)
             for index in range(other + 1):
                 one = second_of(motion) if index else first_of(motion)
-                read_hypothesis(references, plane, one, y, x + left, shift, height, strip, both[index])
+                read_hypothesis(
+                    references, plane, one, y, x + left, shift, height, strip, both[index]
+                )
             if strip > 16:
-                _add_strip(both, other, still, y, x + left, height, down, across[left:], out[plane], 32)
+                _add_strip(
+                    both, other, still, y, x + left, height, down, across[left:], out[plane], 32
+                )
             else:
-                _add_strip(both, other, still, y, x + left, height, down, across[left:], out[plane], 16)
+                _add_strip(
+                    both, other, still, y, x + left, height, down, across[left:], out[plane], 16
+                )
 
 
 @kernel
-def _compensate(field: Field, references: References, shift: tuple[int, int], out: Int16Stack) -> None:
+def _compensate(
+    field: Field, references: References, shift: tuple[int, int], out: Int16Stack
+) -> None:
     # Blocks add how they differ from the last picture, so rounding leaves a still scene exact.
     for plane in range(len(out)):
         for y in range(MARGIN, bottom_of(out)):

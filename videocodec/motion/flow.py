@@ -9,7 +9,15 @@ from videocodec.kernels import kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Row, Float32Stack, Int16Stack
 from videocodec.motion.compensate import as_references, read_hypothesis
-from videocodec.motion.field import STILL, Field, References, hypothesis, is_in_field, new_field, place
+from videocodec.motion.field import (
+    STILL,
+    Field,
+    References,
+    hypothesis,
+    is_in_field,
+    new_field,
+    place,
+)
 from videocodec.motion.match import Block, better, follow_gradient, forget, match
 from videocodec.picture import Pixels
 
@@ -46,13 +54,17 @@ def follow_back(motion: Field, layer: Int16Stack, shift: tuple[int, int]) -> Int
 
 
 @kernel
-def _move_blocks(field: Field, references: References, shift: tuple[int, int], out: Int16Stack) -> None:
+def _move_blocks(
+    field: Field, references: References, shift: tuple[int, int], out: Int16Stack
+) -> None:
     height, width = _BLOCK >> shift[0], _BLOCK >> shift[1]
     block = v.scratch((16, 32), np.int16)
     for plane in range(len(out)):
         for y in range(MARGIN, bottom_of(out), height):
             for x in range(MARGIN, right_of(out), width):
-                one = field.motions[MARGIN + (y - MARGIN << shift[0]) >> 3, MARGIN + (x - MARGIN << shift[1]) >> 3]
+                one = field.motions[
+                    MARGIN + (y - MARGIN << shift[0]) >> 3, MARGIN + (x - MARGIN << shift[1]) >> 3
+                ]
                 read_hypothesis(references, plane, one, y, x, shift, height, width, block)
                 for row in range(height):
                     v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
@@ -65,7 +77,9 @@ def _refine(
     kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
     for y in range(MARGIN, bottom_of(source), _BLOCK):
         for x in range(MARGIN, right_of(source), _BLOCK):
-            block = Block(source, references, field.distances, y, x, _BLOCK, _PRICE, kept, predictions, knobs)
+            block = Block(
+                source, references, field.distances, y, x, _BLOCK, _PRICE, kept, predictions, knobs
+            )
             forget(block)
             across, down = flow[(y - MARGIN) // _BLOCK, (x - MARGIN) // _BLOCK]
             left, above = field.motions[y >> 3, x - 1 >> 3], field.motions[y - 1 >> 3, x >> 3]

@@ -6,7 +6,7 @@ import numpy as np
 
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, Int64Row
+from videocodec.kernels.arrays import Float32Row, Int16Stack, Int64Row
 from videocodec.motion.compensate import read_hypothesis
 from videocodec.motion.field import References, first_of, moved, pair, second_of
 from videocodec.motion.syntax import rough_bits
@@ -149,7 +149,10 @@ def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
 @subkernel
 def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: int) -> Match:
     """Move one hypothesis as the error's gradient suggests, for as long as that pays."""
-    cost, quarters = cost_of(block, best, base), 4 * block.knobs[70] if second_of(best.motion) else 4
+    cost, quarters = (
+        cost_of(block, best, base),
+        4 * block.knobs[70] if second_of(best.motion) else 4,
+    )
     for _ in range(moves):
         down, across = _lucas_kanade(block, best.motion)
         down, across = min(max(down * quarters, -12), 12), min(max(across * quarters, -12), 12)

@@ -10,7 +10,7 @@ from videocodec.coding.cells import quadrant
 from videocodec.coding.planes import MARGIN, REGION, bottom_of, right_of
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Float32Row, Int16Stack, Int64Grid, Int64Row
+from videocodec.kernels.arrays import Float32Grid, Float32Row, Int16Stack, Int64Grid
 from videocodec.motion.field import (
     LARGEST,
     SMALLEST,
@@ -25,14 +25,22 @@ from videocodec.motion.field import (
     towards,
     vector_of,
 )
-from videocodec.motion.match import Block, Match, better, cost_of, descend, follow_gradient, forget, match
+from videocodec.motion.match import (
+    Block,
+    Match,
+    better,
+    cost_of,
+    descend,
+    follow_gradient,
+    forget,
+    match,
+)
 from videocodec.motion.syntax import (
     code_motion,
     code_split,
-    price_candidates,
     list_candidates,
     nearest_candidate,
-    rough_bits,
+    price_candidates,
 )
 
 _NEVER = 1e20
@@ -63,11 +71,15 @@ class Scene(NamedTuple):
 @subkernel
 def _refine(block: Block, effort: MotionEffort, found: Match, base: int, second: bool) -> Match:
     found = follow_gradient(block, found, base, second, effort.gradient_moves)
-    return descend(block, found, base, second, 1, effort.cross_moves) if effort.cross_moves else found
+    return (
+        descend(block, found, base, second, 1, effort.cross_moves) if effort.cross_moves else found
+    )
 
 
 @subkernel
-def _search_last_frame(block: Block, effort: MotionEffort, base: int, seed: int, hint: int) -> Match:
+def _search_last_frame(
+    block: Block, effort: MotionEffort, base: int, seed: int, hint: int
+) -> Match:
     best = match(block, towards(first_of(base), 0, block.distances))
     for start in (seed, hint):
         if start and _is_apart(start, best.motion, block.knobs[71]):
@@ -111,7 +123,18 @@ def _choose_block(
     """A block's cost and motion, whether that is no candidate's, and a hint for its parts."""
     size, price, effort = 1 << log_size, scene.prices[region_of(y, x)] * 1.0, scene.effort
     kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
-    block = Block(scene.source, scene.references, field.distances, y, x, size, price, kept, predictions, scene.knobs)
+    block = Block(
+        scene.source,
+        scene.references,
+        field.distances,
+        y,
+        x,
+        size,
+        price,
+        kept,
+        predictions,
+        scene.knobs,
+    )
     forget(block)
     candidates, bits = v.scratch(8, np.int64), v.scratch(8, np.float64)
     count = list_candidates(field, earlier, y, x, log_size, candidates)
@@ -129,7 +152,9 @@ def _choose_block(
     found = _search_other_frames(block, effort, merged, single)
     if found.error + 4 < cost:
         index = nearest_candidate(found.motion, candidates, count, field.distances)
-        fresh = code_motion(counter, field, y, x, log_size, candidates, count, index, found.motion)[1]
+        fresh = code_motion(counter, field, y, x, log_size, candidates, count, index, found.motion)[
+            1
+        ]
         searched = found.error + take_cost(counter) * scene.knobs[33]
         if searched < cost:
             return searched, found.motion, fresh, single.motion
@@ -153,7 +178,9 @@ def _choose_tree(
             cost += take_cost(counter) * scene.knobs[33]
             code_split(counter, field, earlier, y, x, log_size, 1)
             parts = take_cost(counter) * scene.knobs[33] + cost * scene.knobs[37]
-    if log_size > SMALLEST and cost > scene.effort.split_above * (16 if log_size == 4 else 32 * scene.knobs[74]):
+    if log_size > SMALLEST and cost > scene.effort.split_above * (
+        16 if log_size == 4 else 32 * scene.knobs[74]
+    ):
         for index in range(4):
             if parts < cost:
                 top, left = quadrant(y, x, log_size, index)

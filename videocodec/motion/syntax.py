@@ -4,7 +4,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from videocodec.coding.bits import BitCoder, bit_cost, code_bit, code_number, code_raw, code_unary, is_reading
+from videocodec.coding.bits import (
+    BitCoder,
+    bit_cost,
+    code_bit,
+    code_number,
+    code_raw,
+    code_unary,
+    is_reading,
+)
 from videocodec.coding.cells import comes_before, quadrant
 from videocodec.coding.planes import MARGIN, REGION
 from videocodec.kernels import inline, kernel, subkernel

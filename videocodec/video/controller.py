@@ -102,9 +102,13 @@ class GroupCoder:
             real = self._guessed_bits(attempt)
             surprise = self._surprise(index, slope, real)
             if os.environ.get("TRACE"):
-                print(f"{self._plan.group[index].number} {self._plan.kinds[index]} slope {slope:.1f} real {real / 8:.0f} surprise {surprise:.2f} mv {attempt.motion.bits / 8:.0f} w {np.exp(np.log(self._plan._regions[index]).mean()):.1f} gains {self._calibration.gains.round(2)}")
+                print(
+                    f"{self._plan.group[index].number} {self._plan.kinds[index]} slope {slope:.1f} real {real / 8:.0f} surprise {surprise:.2f} mv {attempt.motion.bits / 8:.0f} w {np.exp(np.log(self._plan._regions[index]).mean()):.1f} gains {self._calibration.gains.round(2)}"
+                )
             better = self._allocate(index, bits, surprise)
-            if abs(math.log2(better / slope)) < (KNOBS[66] if index < len(self._headers) - 3 else 2):
+            if abs(math.log2(better / slope)) < (
+                KNOBS[66] if index < len(self._headers) - 3 else 2
+            ):
                 break
             slope = better
         self._calibration.learn(self._plan.kinds[index], surprise)
@@ -119,7 +123,15 @@ class GroupCoder:
         self.results.append(result)
         self._spare -= self._size(index, attempt)
         if os.environ.get("DUMP"):
-            DUMP.append((self._plan.kinds[index], attempt.slope, 8 * len(result.payload), self._plan._curves.samples[index], self._plan.group[index].number))
+            DUMP.append(
+                (
+                    self._plan.kinds[index],
+                    attempt.slope,
+                    8 * len(result.payload),
+                    self._plan._curves.samples[index],
+                    self._plan.group[index].number,
+                )
+            )
         share = max(8 * len(result.payload) / (attempt.early_bits + 8) - 1, 0)
         self._calibration.chroma_share += 0.3 * (share - self._calibration.chroma_share)
         return attempt

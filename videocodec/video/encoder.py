@@ -1,35 +1,32 @@
 """Frames in, packets out, a group at a time."""
 
-import math
-import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from numbers import Integral
 
 import numpy as np
 
 from videocodec.allocation.laplacian import Floats
-from videocodec.coding.spectrum import subband_variances
 from videocodec.errors import BudgetError, InputError
 from videocodec.picture import Frame, Pixels, VideoFormat, check_choice
 from videocodec.quality.sensitivity import pixels_per_degree
 from videocodec.quality.visual import TUNES
+from videocodec.threads import ahead
 from videocodec.video import packets
-from videocodec.video.budget import group_budget
-from videocodec.video.controller import Calibration, GroupCoder
-from videocodec.video.frame_coder import FrameCoder
+from videocodec.video.budget import group_budget, lowest_bitrate
 from videocodec.video.layout import Layout
 from videocodec.video.lookahead import Analysis, LookAhead
 from videocodec.video.packets import Header, KeyHeader, Tools
-from videocodec.video.plan import Outlook, Plan
 from videocodec.video.presets import PRESETS
+from videocodec.video.stretch import Stretch
 
 METHODS = {"default": Tools.NONE, "paper": Tools.PAPER_COLOUR | Tools.PLAIN_QUANTISER}
 HIGHEST_BITRATE = 10**12
 _KEY_SECONDS = 10
-_LAST_FRAME_NUMBER = 2**32 - 1
+_HIGHEST_PSNR = 100
 
 
 @dataclass(frozen=True)
@@ -46,17 +43,6 @@ class Packet:
     source: Frame = field(repr=False, compare=False)
     decoded: Frame = field(repr=False, compare=False)
     subband_bits: Floats = field(repr=False, compare=False)  # by plane, row and column
-
-
-def lowest_bitrate(format: VideoFormat) -> int:
-    """The rate at which any one frame has room for an empty key packet and the end mark."""
-    key = KeyHeader(format, Tools.NONE, _LAST_FRAME_NUMBER)
-    rate, enough = 0, 1
-    while rate < enough:
-        rate = enough
-        size = len(packets.pack(Header(key, True, rate), 0, b"") + packets.END_MARK)
-        enough = math.ceil(8 * size * format.fps)
-    return rate
 
 
 class Encoder:
@@ -88,15 +74,17 @@ class Encoder:
         )
         self._keyint = max(round(keyint / self._group), 1) * self._group
         self.bitrate = bitrate
+        if psnr is not None and not 0 < psnr <= _HIGHEST_PSNR:
+            raise InputError(f"the PSNR must be above 0 and at most {_HIGHEST_PSNR} dB, not {psnr}")
+        if first_frame < 0 or first_frame % self._keyint:
+            raise InputError(f"first_frame must be a multiple of keyint, {self._keyint}")
         self._worker = ThreadPoolExecutor(1, "videocodec")
         self._look_ahead = LookAhead(self._layout, tune, viewing_distance)
-        self._coder = FrameCoder(self._layout, PRESETS[preset], self._worker)
+        self._new_stretch = partial(Stretch, self._layout, PRESETS[preset], self._worker, psnr)
+        self._stretch = self._new_stretch()
         self._next_frame, self._next_group = first_frame, first_frame // self._group
         self._held: list[Analysis] = []
-        self._last, self._calibration = None, Calibration()
-        self._slope: float | None = None
         self._announced_bitrate: int | None = None
-        self._reference_error = None
 
     @property
     def format(self) -> VideoFormat:
@@ -152,15 +140,10 @@ class Encoder:
             wanted = self._group - self._next_frame % self._group
             return group + [self._analyse(frame, False) for frame in islice(source, wanted)]
 
-        with ThreadPoolExecutor(1) as reader:
-            coming = reader.submit(next_group)
-            index = 0
-            while group := coming.result():
-                coming = reader.submit(next_group)
-                if bitrates:
-                    self.bitrate = bitrates[index]
-                index += 1
-                yield from self._code_group(group)
+        for index, group in enumerate(ahead(iter(next_group, []))):
+            if bitrates:
+                self.bitrate = bitrates[index]
+            yield from self._code_group(group)
 
     def _analyse(self, frame: Frame | Pixels, key: bool) -> Analysis:
         if isinstance(frame, np.ndarray):
@@ -179,26 +162,13 @@ class Encoder:
     def _code_group(self, group: list[Analysis]) -> list[Packet]:
         first, end, bitrate = group[0].number, group[-1].number + 1, self._bitrate
         if first % self._keyint == 0:
-            # Nothing carries over, so stretches can be encoded apart and give the same bytes.
-            self._calibration, self._slope = Calibration(), None
+            self._stretch = self._new_stretch()
         budget = group_budget(bitrate, self.format.fps, first, end)
         room = budget - len(packets.END_MARK) * (Tools.SEALED in self._layout.tools)
         headers = [self._header(analysis, group, bitrate) for analysis in group]
         frames_after = 0 if end % self._group else -end % self._keyint
-        outlook = Outlook(
-            8 * room,
-            frames_after,
-            self._calibration.gains,
-            self._slope,
-            self._reference_error,
-        )
-        plan = Plan(group, self._layout, outlook, self._worker)
-        coder = GroupCoder(self._coder, plan, headers, room, self._calibration)
-        self._last, self._announced_bitrate = coder.code(self._last), bitrate
-        self._slope = statistics.median_low(result.slope for result in coder.results)
-        parts = self._last.luma, self._last.chroma.result()
-        layers = [part.track.layer.samples for part in parts if part]
-        self._reference_error = subband_variances(group[-1].layers, layers, self._layout.shift)
+        results = self._stretch.code(self._stretch.plan(group, room, frames_after), headers, room)
+        self._announced_bitrate = bitrate
         number, self._next_group = self._next_group, self._next_group + 1
         return [
             Packet(
@@ -213,7 +183,7 @@ class Encoder:
                 result.decoded,
                 result.subband_bits,
             )
-            for analysis, header, result in zip(group, headers, coder.results, strict=True)
+            for analysis, header, result in zip(group, headers, results, strict=True)
         ]
 
     def _header(self, analysis: Analysis, group: list[Analysis], bitrate: int) -> Header:

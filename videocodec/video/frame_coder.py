@@ -51,7 +51,9 @@ class Part:
 
     @property
     def moments(self) -> Float32Stack | None:
-        return self.coded.moments if self.coded else None
+        """The loop filter's statistics, which a key frame does not pass on."""
+        inter = self.task and self.task.prediction is not None
+        return self.coded.moments if self.coded and inter else None
 
 
 @dataclass(frozen=True)
@@ -104,14 +106,20 @@ class FrameCoder:
             )
             task = earlier.track.task(self._layout, motion.field)
         luma = self._code_layer(plan, index, slope, earlier, task, motion, like and like.luma)
-        chroma = self._worker.submit(self._code_chroma, plan, index, slope, motion, luma, before, like)
+        chroma = self._worker.submit(
+            self._code_chroma, plan, index, slope, motion, luma, before, like
+        )
         rest = self._worker.submit(self._finish, slope, motion, luma, chroma)
         return Attempt(slope, motion, luma, rest, chroma)
 
     def repeat(self, plan: Plan, index: int, slope: float, before: Attempt | None) -> Attempt:
         """The frame that has no payload: the picture before it again, or grey for a key frame."""
         if before and not plan.group[index].is_key:
-            luma, chroma, decoded = before.luma, before.chroma.result(), before.rest.result().decoded
+            luma, chroma, decoded = (
+                before.luma,
+                before.chroma.result(),
+                before.rest.result().decoded,
+            )
             motion = Motion(
                 None, np.empty(0, np.uint16), 0, 0, before.motion.memory, before.motion.lasting
             )
@@ -169,9 +177,13 @@ class FrameCoder:
         similar = like.chroma.result() if like else None
         task = (similar and similar.task) or earlier.track.task(self._layout, motion.field)
         guide = shrunk_like(luma.track.layer.samples, task.earlier.samples, self._layout.shift)
-        return self._code_layer(plan, index, slope, earlier, replace(task, guide=guide), motion, similar)
+        return self._code_layer(
+            plan, index, slope, earlier, replace(task, guide=guide), motion, similar
+        )
 
-    def _finish(self, slope: float, motion: Motion, luma: Part, coming: Future[Part | None]) -> Result:
+    def _finish(
+        self, slope: float, motion: Motion, luma: Part, coming: Future[Part | None]
+    ) -> Result:
         chroma = coming.result()
         coded = [part.coded for part in (luma, chroma) if part and part.coded]
         # An empty payload would mean a repeated frame.

@@ -6,99 +6,120 @@ frame, noise included, but at the mean of all the frames that will show it.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from videocodec.coding.cells import quadrant
 from videocodec.coding.knobs import KNOBS
-from videocodec.coding.planes import MARGIN, REGION, SAMPLE_SCALE, bottom_of, extended, region_shape, right_of
-from videocodec.kernels import kernel
+from videocodec.coding.planes import (
+    MARGIN,
+    REGION,
+    SAMPLE_SCALE,
+    bottom_of,
+    extended,
+    region_shape,
+    right_of,
+)
+from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Row, Float32Stack, Int16Stack, Int64Grid
-from videocodec.motion.flow import follow_back
 from videocodec.motion.field import new_field, vector_of
+from videocodec.motion.flow import follow_back
 from videocodec.video.lookahead import Analysis
 
 
-def inherited_weights(
-    group: Sequence[Analysis], slope: float, frames_after: int
-) -> tuple[list[Float32Grid], list[Float32Grid]]:
-    """For each frame and region: how many frames will show its error, and how many of the group's.
+class Heirs(NamedTuple):
+    """For each region of a frame: how many frames, itself included, will show its error."""
 
-    The scene is taken to go on for `frames_after` frames past the group as it did last.
-    """
-    weights = np.ones(region_shape(group[0].layers[0]), np.float32)
-    within, last = weights.copy(), group[-1]
-    still = np.zeros_like(new_field(last.layers[0], []).motions)
-    errors = last.variances if last.motion else last.texture * np.float32(KNOBS[40])
-    if last.motion and len(group) > 2 and group[-2].motion and group[-3].motion:
-        errors = (errors + group[-2].variances + group[-3].variances) / 3
+    all: Float32Grid
+    in_group: Float32Grid
+
+
+def count_heirs(group: Sequence[Analysis], slope: float, frames_after: int) -> list[Heirs]:
+    """The scene is taken to go on as it did last, for `frames_after` frames past the group."""
+    last = group[-1]
+    alone = np.ones(region_shape(last.layers[0]), np.float32)
+    heirs = Heirs(alone, alone)
+    recent = [analysis.variances for analysis in group[-3:] if not analysis.is_key]
+    errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(KNOBS[40])
+    still = new_field(last.layers[0], []).motions
     for _ in range(min(frames_after, int(KNOBS[41]))):
-        later, weights = weights, np.empty_like(weights)
-        _inherit(still, errors, last.texture, slope, later, within, weights, within.copy(), KNOBS)
-    all_weights, all_within = [weights], [within]
+        heirs = Heirs(_one_frame_earlier(heirs, still, errors, last.texture, slope).all, alone)
+    backwards = [heirs]
     for after in reversed(group[1:]):
-        weights, within = np.ones_like(weights), np.ones_like(weights)
         if after.motion:
-            later = all_weights[-1], all_within[-1]
-            _inherit(
-                after.motion.motions,
-                after.variances,
-                after.texture,
-                slope,
-                *later,
-                weights,
-                within,
-                KNOBS,
+            heirs = _one_frame_earlier(
+                heirs, after.motion.motions, after.variances, after.texture, slope
             )
-        all_weights.append(weights)
-        all_within.append(within)
-    return all_weights[::-1], all_within[::-1]
+        else:
+            heirs = Heirs(alone, alone)
+        backwards.append(heirs)
+    return backwards[::-1]
+
+
+def _one_frame_earlier(
+    later: Heirs, motions: Int64Grid, errors: Float32Stack, texture: Float32Stack, slope: float
+) -> Heirs:
+    heirs = Heirs(np.empty_like(later.all), np.empty_like(later.all))
+    _follow_heirs(motions, later, heirs)
+    _inherit(errors, texture, slope, heirs, KNOBS)
+    return heirs
+
+
+@kernel
+def _follow_heirs(motions: Int64Grid, later: Heirs, heirs: Heirs) -> None:
+    """Average the later frame's heirs over where each region's four blocks went."""
+    rows, columns = heirs.all.shape
+    for row in range(rows):
+        for column in range(columns):
+            every = in_group = 0.0
+            for block in range(4):
+                y, x = quadrant(REGION * row, REGION * column, 5, block)
+                motion = motions[y + MARGIN >> 3, x + MARGIN >> 3]
+                down, across = vector_of(motion) if motion else (0, 0)
+                for corner in range(4):
+                    there_row, high = _overlap(y + (down >> 2), corner >> 1)
+                    there_column, wide = _overlap(x + (across >> 2), corner & 1)
+                    if 0 <= there_row < rows and 0 <= there_column < columns:
+                        every += high * wide * later.all[there_row, there_column]
+                        in_group += high * wide * later.in_group[there_row, there_column]
+            heirs.all[row, column] = every / REGION**2
+            heirs.in_group[row, column] = in_group / REGION**2
+
+
+@inline
+def _overlap(start: int, second: int) -> tuple[int, int]:
+    """The first or second region that 16 samples from `start` touch, and by how many."""
+    spill = max(start % REGION + 16 - REGION, 0)
+    return start // REGION + second, spill if second else 16 - spill
 
 
 @kernel
 def _inherit(
-    motions: Int64Grid, errors: Float32Stack, texture: Float32Stack, slope: float,
-    later: Float32Grid, later_within: Float32Grid, weights: Float32Grid, within: Float32Grid,
-    knobs: Float32Row,
-) -> None:  # fmt: skip
-    """One step back in time, from a frame's weights to those of the frame before it."""
-    rows, columns = weights.shape
-    for row in range(rows):
-        for column in range(columns):
-            heirs = heirs_within = blocks = 0.0
-            for y in range(REGION * row, REGION * row + REGION, 16):
-                for x in range(REGION * column, REGION * column + REGION, 16):
-                    motion = motions[y + MARGIN >> 3, x + MARGIN >> 3]
-                    down, across = vector_of(motion) if motion else (0, 0)
-                    # Regions are sampled where the block went, weighed by how much it overlaps each.
-                    top, left = y + down / 4, x + across / 4
-                    first_row, first_column = (
-                        int(np.floor(top / REGION)),
-                        int(np.floor(left / REGION)),
-                    )
-                    for there in range(4):
-                        r, c = first_row + (there >> 1), first_column + (there & 1)
-                        if 0 <= r < rows and 0 <= c < columns:
-                            high = min(top + 16, REGION * (r + 1)) - max(top, REGION * r)
-                            wide = min(left + 16, REGION * (c + 1)) - max(left, REGION * c)
-                            share = max(high, 0.0) * max(wide, 0.0) / 1024
-                            heirs += share * later[r, c]
-                            heirs_within += share * later_within[r, c]
-            level = knobs[42] * slope / max(heirs, 1.0) ** knobs[43]
-            error = v.load(errors, (row * columns + column, 0, 0), 64)
-            picture = v.load(texture, (row * columns + column, 0, 0), 64) + 1e-3
-            coded = picture / (picture + level * knobs[44])
-            kept = v.total(coded * level / (error + level)) / v.total(coded)
-            kept = min(kept ** knobs[45], knobs[46])
-            weights[row, column] = 1 + kept * heirs
-            within[row, column] = 1 + kept * heirs_within
+    errors: Float32Stack, texture: Float32Stack, slope: float, heirs: Heirs, knobs: Float32Row
+) -> None:
+    """Keep the share of the heirs that the next frame passes the error on to, and add one."""
+    rows, columns = heirs.all.shape
+    for region in range(rows * columns):
+        at = region // columns, region % columns
+        level = knobs[42] * slope / max(heirs.all[at], 1.0) ** knobs[43]
+        error, picture = (
+            v.load(errors, (region, 0, 0), 64),
+            v.load(texture, (region, 0, 0), 64) + 1e-3,
+        )
+        coded = picture / (picture + level * knobs[44])
+        kept = v.total(coded * level / (error + level)) / v.total(coded)
+        kept = min(kept ** knobs[45], knobs[46])
+        heirs.all[at], heirs.in_group[at] = 1 + kept * heirs.all[at], 1 + kept * heirs.in_group[at]
 
 
 def targets(
-    group: Sequence[Analysis], layer: int, shift: tuple[int, int], weights: list[Float32Grid],
-    within: list[Float32Grid], slope: float,
-) -> list[Int16Stack]:  # fmt: skip
+    group: Sequence[Analysis], layer: int, shift: tuple[int, int], heirs: list[Heirs], slope: float
+) -> list[Int16Stack]:
     """What one layer of each frame should aim at: its source, drawn towards the later ones."""
+    if layer == len(group[0].layers):
+        return []
     aims = [group[-1].layers[layer]]
     for index in range(len(group) - 2, -1, -1):
         aim, motion = group[index].layers[layer], group[index + 1].motion
@@ -106,9 +127,9 @@ def targets(
             source, aim = aim, follow_back(motion, aims[-1], shift)
             tolerance = (
                 np.float32(KNOBS[48 + layer] * slope * SAMPLE_SCALE**2)
-                / weights[index] ** KNOBS[50]
+                / heirs[index].all ** KNOBS[50]
             )
-            share = KNOBS[47] * (1 - 1 / within[index])
+            share = KNOBS[47] * (1 - 1 / heirs[index].in_group)
             _blend(source, aim, *shift, share, tolerance, KNOBS)
             extended(aim)
         aims.append(aim)

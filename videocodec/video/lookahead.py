@@ -7,7 +7,6 @@ import numpy as np
 from videocodec.coding.spectrum import subband_variances
 from videocodec.kernels.arrays import Float32Stack, Int16Stack
 from videocodec.motion import flow
-from videocodec.motion.compensate import predict
 from videocodec.motion.field import Field
 from videocodec.picture import Frame, Pixels
 from videocodec.quality.visual import VisualWeights, visual_weights

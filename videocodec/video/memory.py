@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from videocodec.coding import bits
 from videocodec.coding.layer import Layer, Task
-from videocodec.coding.planes import shrunk_like
 from videocodec.coding.trained import tables
 from videocodec.kernels.arrays import Int16Stack, Int32Row
 from videocodec.motion import syntax

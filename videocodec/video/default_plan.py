@@ -1,0 +1,119 @@
+"""The default allocation: every subband of the group is weighted, and all meet one slope."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from videocodec.allocation.allocator import SLOPE_PER_SQUARED_STEP, RateCurves, steps_at
+from videocodec.allocation.laplacian import Floats
+from videocodec.coding.knobs import KNOBS
+from videocodec.coding.layer import Steps
+from videocodec.coding.spectrum import subband_counts
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
+from videocodec.video import inheritance
+from videocodec.video.layout import Layout
+from videocodec.video.lookahead import Analysis
+from videocodec.video.plan import ANCHOR, EXACT_STEP, KEY, PLAIN, Outlook
+
+_EXACT_SLOPE = SLOPE_PER_SQUARED_STEP * EXACT_STEP**2
+_FIRST_GUESS = 30.0
+
+
+class DefaultPlan:
+    """A `Plan` whose weights come from colour, the visual model and inherited error."""
+
+    def __init__(
+        self, group: Sequence[Analysis], layout: Layout, outlook: Outlook, worker: Executor
+    ) -> None:
+        self.group, self._shift = group, layout.shift
+        self.kinds = np.array([_kind_of(analysis) for analysis in group])
+        self._subbands = [_subband_weights(analysis) for analysis in group]
+        counts = subband_counts(group[0].layers, layout.shift)
+        self.side_bits = 24 + KNOBS[76] * len(counts)
+        # The weights depend on the slope, and the slope on the weights.
+        slope = outlook.slope or _FIRST_GUESS
+        for _ in range(1 if outlook.slope else int(KNOBS[78])):
+            heirs = inheritance.count_heirs(group, slope, outlook.frames_after)
+            self._regions = [_region_weights(*each) for each in zip(group, heirs, strict=True)]
+            weights = [
+                r.reshape(-1, 1, 1) * s for r, s in zip(self._regions, self._subbands, strict=True)
+            ]
+            variances = _with_inherited_error(group, outlook.reference_error)
+            self._curves = RateCurves(variances, weights, counts, float(KNOBS[75]))
+            bits = max(outlook.bits - self.side_bits * len(group), outlook.bits / 2)
+            slope = max(self.slope_for(bits, outlook.gains[self.kinds]), outlook.least_slope)
+        self.finest = _EXACT_SLOPE * min(
+            float(r.min() * s.min()) for r, s in zip(self._regions, self._subbands, strict=True)
+        )
+        self._chroma = worker.submit(inheritance.targets, group, 1, layout.shift, heirs, slope)
+        self._luma = inheritance.targets(group, 0, (0, 0), heirs, slope)
+
+    def slope_for(self, bits: float, gains: Floats) -> float:
+        return self._curves.slope_for(bits, gains)
+
+    def bits(self, slope: float, index: int) -> float:
+        return self._curves.bits(slope, index)
+
+    def target(self, index: int, layer: int) -> Int16Stack:
+        return self._chroma.result()[index] if layer else self._luma[index]
+
+    def region_slopes(self, slope: float, index: int) -> Float32Grid:
+        return np.maximum(np.float32(slope) / self._regions[index], np.float32(_EXACT_SLOPE))
+
+    def steps(self, slope: float, index: int, layer: int, prediction: Int16Stack | None) -> Steps:
+        regions, subbands = self._regions[index], self._subbands[index][:1]
+        if layer:
+            regions, subbands = _pooled(regions, self._shift), self._subbands[index][1:]
+        typical = math.exp(np.log(regions).mean())
+        steps = np.maximum(steps_at(slope, subbands * typical), EXACT_STEP).reshape(-1, 8, 8)
+        return Steps(steps, np.maximum(np.sqrt(typical / regions), EXACT_STEP / steps.max()))
+
+
+def _kind_of(analysis: Analysis) -> int:
+    return KEY if analysis.is_key else PLAIN if analysis.number % int(KNOBS[52]) else ANCHOR
+
+
+def _subband_weights(analysis: Analysis) -> Float32Grid:
+    if analysis.visual:
+        return analysis.visual.subbands.reshape(-1, 64).astype(np.float32)
+    planes = np.array([1, KNOBS[57], KNOBS[57]], np.float32)[: analysis.texture.shape[1]]
+    return planes[:, None].repeat(64, axis=1)
+
+
+def _region_weights(analysis: Analysis, heirs: inheritance.Heirs) -> Float32Grid:
+    kind, period = _kind_of(analysis), int(KNOBS[52])
+    emphasis = (
+        KNOBS[53]
+        if kind == KEY
+        else KNOBS[54]
+        if kind == ANCHOR
+        else KNOBS[55]
+        if 2 * (analysis.number % period) == period
+        else KNOBS[56]
+    )
+    if kind != KEY:
+        emphasis = emphasis ** (1 - KNOBS[79] / heirs.all)
+    weights: Float32Grid = heirs.all ** KNOBS[58] * emphasis
+    return weights * analysis.visual.regions.astype(np.float32) if analysis.visual else weights
+
+
+def _with_inherited_error(
+    group: Sequence[Analysis], reference_error: Float32Stack | None
+) -> list[Float32Stack]:
+    """The look-ahead compared source frames, but the first frame predicts from a coded one."""
+    first, *others = (analysis.variances for analysis in group)
+    if reference_error is not None and not group[0].is_key:
+        first = first + KNOBS[59] * reference_error
+    return [first, *others]
+
+
+def _pooled(regions: Float32Grid, shift: tuple[int, int]) -> Float32Grid:
+    """Means over the luma regions that each chroma region covers."""
+    for axis in range(2):
+        if shift[axis]:
+            first = np.arange(0, regions.shape[axis], 2)
+            second = np.minimum(first + 1, regions.shape[axis] - 1)
+            regions = (regions.take(first, axis) + regions.take(second, axis)) / 2
+    return regions
