@@ -255,7 +255,7 @@ def decode_jnd(reader, components):
                 texture = 5 * sizes(z, y, x, ((0, -1), (-1, 0))) + 2 * far
                 t = t * power(clip(texture // t, 16, 128)) >> 8
             prediction = west * at(z, y, x - 1) + north * at(z, y - 1, x) >> 6
-            z[y, x] = prediction + levels[p, n][y, x] * clip(2 * phi * t >> 12, 64, 2**24)
+            z[y, x] = prediction + levels[p, n][y, x] * clip(2 * phi * t >> 16, 64, 2**24)
     return [synthesise(plane, depth) for plane in planes]
 
 

@@ -18,10 +18,10 @@ from videocodec.image.subbands import (
 from videocodec.kernels import inline, kernel
 from videocodec.kernels.arrays import Int32Grid
 
-FACTOR_BITS = 12  # of phi and gamma
+FACTOR_BITS = 16  # of phi and gamma
 PREDICTOR_BITS = 6
 LARGEST_THRESHOLD = 1 << 20
-LARGEST_PHI = 1 << 26
+LARGEST_PHI = 1 << 30
 
 # Ratios are in sixteenths: of a brightness to mid-grey, and of a texture to its threshold.
 _UNIT, _DARKEST, _BRIGHTEST, _ROUGHEST = 16, 8, 32, 128
