@@ -52,6 +52,7 @@ def test_other_forms_of_a_picture_code_alike(image):
         ({"size": "40kB"}, "whole number"),
         ({"size": 900, "bpp": 1}, "only one"),
         ({"bpp": float("nan")}, "positive"),
+        ({"bpp": 1e308}, "too large"),
         ({"psnr": float("inf")}, "positive"),
         ({"size": 900, "format": "png"}, "rdi, jpeg"),
         ({"size": 900, "method": "rho"}, "method for rdi"),

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from videocodec import units
 from videocodec.errors import InputError
 from videocodec.picture import check_choice
 from videocodec.quality.visual import TUNES
@@ -31,6 +32,8 @@ class Settings:
             raise InputError(f"size must be a whole number of bytes, not {self.size!r}")
         for name in ("size", "psnr", "viewing_distance", "phi"):
             check_positive(name, getattr(self, name))
+        if self.size is not None and self.size > units.MOST:
+            raise InputError("the size is too large")
         if self.gamma is not None and not (isinstance(self.gamma, Real) and 0 <= self.gamma <= 1):
             raise InputError(f"gamma must be from 0 to 1, not {self.gamma!r}")
         if self.open_loop and (self.size is None or self.psnr is not None):
