@@ -10,7 +10,7 @@ import videocodec
 from tests import clips
 from tests.media.test_y4m import through_a_pipe
 from videocodec.files import cluster, parallel, processes
-from videocodec.files.stretch import Stretch
+from videocodec.files.job import Job
 
 SETTINGS = {"group": 2, "keyint": 4, "metrics": "ssim", "overwrite": True}
 
@@ -41,7 +41,7 @@ def test_a_size_is_met_from_a_file_or_a_pipe():
 def test_a_quality_spends_less_than_the_ceiling():
     summary = videocodec.encode_video("a.y4m", "a.rdv", bitrate=500_000, psnr=33)
     assert summary.size < summary.budget / 4
-    assert 32.5 < summary.quality["psnr_y"] < 36
+    assert 32.9 < summary.quality["psnr_avg"] < 34
 
 
 def kill_workers(monkeypatch, doomed):
@@ -57,10 +57,8 @@ def kill_workers(monkeypatch, doomed):
                 os.kill(self._process.pid, signal.SIGKILL)
             return self._file.read(5000)
 
-    def ask_and_kill(process, stretch, file, frames):
-        return ask(
-            process, stretch, Fatal(file, process) if next(requests) in doomed else file, frames
-        )
+    def ask_and_kill(process, job, file, frames):
+        return ask(process, job, Fatal(file, process) if next(requests) in doomed else file, frames)
 
     monkeypatch.setattr(processes, "_ask", ask_and_kill)
 
@@ -82,15 +80,15 @@ def test_reading_keeps_only_a_few_stretches_ahead(source):
     class Idle:
         count = 2
 
-        def encode(self, stretch, file, frames):
-            return [stretch.first_frame]
+        def encode(self, job, file, frames):
+            return [job.first_frame]
 
         def close(self):
             pass
 
     read = []
     frames = (read.append(frame) or frame for frame in source * 9)
-    whole = Stretch(clips.SMALL, 60_000, {"group": 2, "keyint": 4})
+    whole = Job(clips.SMALL, 60_000, {"group": 2, "keyint": 4})
     ahead = {
         first: len(read) - first for first in parallel.encode_in_parallel(whole, frames, Idle())
     }

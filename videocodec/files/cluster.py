@@ -6,7 +6,7 @@ import warnings
 from typing import IO
 
 from videocodec.errors import CodecError, InputError
-from videocodec.files.stretch import Stretch
+from videocodec.files.job import Job
 from videocodec.report.records import FrameRecord
 
 CONNECT_SECONDS = 10.0
@@ -32,10 +32,10 @@ class Cluster:
             raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
         self.count = count or max(sum(self._client.nthreads().values()), 1)
 
-    def encode(self, stretch: Stretch, file: IO[bytes], frames: int) -> list[FrameRecord]:
+    def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
         file.seek(0)
         try:
-            future = self._client.submit(_encode, _Parcel(stretch, file.read(), frames), pure=False)
+            future = self._client.submit(_encode, _Parcel(job, file.read(), frames), pure=False)
             while not self._closed.is_set():
                 try:
                     records: list[FrameRecord] = future.result(_POLL_SECONDS)
@@ -46,9 +46,7 @@ class Cluster:
             raise
         except Exception as error:  # a cluster fails in many ways, and none is a fault of ours
             cause = str(error).partition("\n")[0] or type(error).__name__
-            raise CodecError(
-                f"the cluster failed from frame {stretch.first_frame}: {cause}"
-            ) from error
+            raise CodecError(f"the cluster failed from frame {job.first_frame}: {cause}") from error
         raise CodecError("the workers have been stopped")
 
     def close(self) -> None:
@@ -65,9 +63,9 @@ class Cluster:
 class _Parcel:
     """A plain object, which Dask sends without looking inside."""
 
-    def __init__(self, stretch: Stretch, planes: bytes, frames: int) -> None:
-        self.stretch, self.planes, self.frames = stretch, planes, frames
+    def __init__(self, job: Job, planes: bytes, frames: int) -> None:
+        self.job, self.planes, self.frames = job, planes, frames
 
 
 def _encode(parcel: _Parcel) -> list[FrameRecord]:
-    return parcel.stretch.encode_stored(io.BufferedReader(io.BytesIO(parcel.planes)), parcel.frames)
+    return parcel.job.encode_stored(io.BufferedReader(io.BytesIO(parcel.planes)), parcel.frames)

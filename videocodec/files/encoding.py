@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from videocodec.errors import InputError, OutputError
 from videocodec.files.decoding import Progress, read_video
-from videocodec.files.stretch import Stretch, stored_frames, storing
+from videocodec.files.job import Job, stored_frames, storing
 from videocodec.media.outputs import FileName, OutputFile, Outputs
 from videocodec.media.sinks import VIDEO_SUFFIXES
 from videocodec.media.video import Video
@@ -52,7 +52,7 @@ def encode_video(
     _check_request(output, plot, bitrate, size, jobs)
     with contextlib.ExitStack() as stack:
         video = source if isinstance(source, Video) else stack.enter_context(read_video(source))
-        whole = Stretch(
+        whole = Job(
             video.format,
             HIGHEST_BITRATE if bitrate is None else bitrate,
             options,
@@ -95,7 +95,7 @@ def _check_request(
         plot_type(plot)
 
 
-def _components(whole: Stretch) -> tuple[str, ...]:
+def _components(whole: Job) -> tuple[str, ...]:
     paper = whole.options.get("method") == "paper"
     names = ("C1", "C2", "C3") if paper else ("Y", "U", "V")
     return names[: len(whole.format.plane_shapes)]
@@ -107,8 +107,8 @@ def _logger(file: OutputFile, metrics: tuple[str, ...]) -> Listener:
 
 
 def _first_pass(
-    whole: Stretch, video: Video, size: int, stack: contextlib.ExitStack
-) -> tuple[Stretch, Iterable[Frame]]:
+    whole: Job, video: Video, size: int, stack: contextlib.ExitStack
+) -> tuple[Job, Iterable[Frame]]:
     """Give each group its bit rate. Also returns the frames, to be read again."""
     import tempfile
 
@@ -126,7 +126,7 @@ def _first_pass(
 
 
 def _code(
-    whole: Stretch,
+    whole: Job,
     frames: Iterable[Frame],
     jobs: int | None,
     scheduler: str | None,

@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import IO, Protocol
 
-from videocodec.files.stretch import Stretch, storing
+from videocodec.files.job import Job, storing
 from videocodec.picture import Frame
 from videocodec.report.records import FrameRecord
 
@@ -19,7 +19,7 @@ _SPARE_STRETCHES = 2
 class Workers(Protocol):
     count: int
 
-    def encode(self, stretch: Stretch, file: IO[bytes], frames: int) -> list[FrameRecord]:
+    def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
         """Code the frames stored in `file`. Up to `count` threads call this at once."""
 
     def close(self) -> None:
@@ -27,7 +27,7 @@ class Workers(Protocol):
 
 
 def encode_in_parallel(
-    whole: Stretch, frames: Iterable[Frame], workers: Workers
+    whole: Job, frames: Iterable[Frame], workers: Workers
 ) -> Generator[FrameRecord, None, None]:
     """Frames wait in nameless temporary files, so memory does not grow with a stretch's length."""
     encoder, frames = whole.encoder(), iter(frames)
@@ -50,8 +50,8 @@ def encode_in_parallel(
             if not count:
                 file.close()
                 break
-            stretch = whole.part(range(first, first + count), encoder.group)
-            pending.append((threads.submit(workers.encode, stretch, file, count), file))
+            job = whole.part(range(first, first + count), encoder.group)
+            pending.append((threads.submit(workers.encode, job, file, count), file))
             most = workers.count + _SPARE_STRETCHES
             while pending and (len(pending) >= most or pending[0][0].done()):
                 yield from finish_oldest()

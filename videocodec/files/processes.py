@@ -17,12 +17,13 @@ from typing import IO
 import numpy as np
 
 from videocodec.errors import CodecError
-from videocodec.files.stretch import Stretch
+from videocodec.files.job import Job
 from videocodec.picture import Frame, VideoFormat
 from videocodec.report.records import FrameRecord
 
 _ATTEMPTS = 3
-_log = logging.getLogger("videocodec.files")
+_WORKER = f"from videocodec.process import prepare; prepare(); import {__name__} as m; m.serve()"
+_log = logging.getLogger(__name__)
 
 
 class Processes:
@@ -33,18 +34,18 @@ class Processes:
         self._closed = False
         self._by_thread: dict[int, subprocess.Popen[bytes]] = {}
 
-    def encode(self, stretch: Stretch, file: IO[bytes], frames: int) -> list[FrameRecord]:
+    def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
         for attempt in range(_ATTEMPTS):
             process = self._process()
             if attempt:
-                _log.warning("a worker died; coding again from frame %d", stretch.first_frame)
-            reply = _ask(process, stretch, file, frames)
+                _log.warning("a worker died; coding again from frame %d", job.first_frame)
+            reply = _ask(process, job, file, frames)
             if isinstance(reply, list):
                 return reply
             _end(process)
             if reply:
                 raise reply
-        raise CodecError(f"{_ATTEMPTS} workers died on the frames from {stretch.first_frame} on")
+        raise CodecError(f"{_ATTEMPTS} workers died on the frames from {job.first_frame} on")
 
     def close(self) -> None:
         with self._lock:
@@ -60,7 +61,7 @@ class Processes:
                 raise CodecError("the workers have been stopped")
             if thread not in self._by_thread or self._by_thread[thread].returncode is not None:
                 self._by_thread[thread] = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "videocodec.files.processes"],
+                    [sys.executable, "-P", "-c", _WORKER],
                     env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
@@ -72,17 +73,17 @@ class Processes:
 def _compile_kernels() -> None:
     """On a first run, here and once, or else every worker would."""
     black = Frame((np.zeros((8, 8), np.uint8),), VideoFormat(8, 8, chroma="grey"))
-    list(Stretch(black.format, 100_000, {}).encode([black] * 2))
+    list(Job(black.format, 100_000, {}).encode([black] * 2))
 
 
 def _ask(
-    process: "subprocess.Popen[bytes]", stretch: Stretch, file: IO[bytes], frames: int
+    process: "subprocess.Popen[bytes]", job: Job, file: IO[bytes], frames: int
 ) -> list[FrameRecord] | Exception | None:
     """None if the worker has died."""
     assert process.stdin and process.stdout
     file.seek(0)
     with contextlib.suppress(BrokenPipeError):  # it may still have said why
-        pickle.dump((stretch, frames), process.stdin)
+        pickle.dump((job, frames), process.stdin)
         shutil.copyfileobj(file, process.stdin, 1 << 20)
         process.stdin.flush()
     try:
@@ -100,20 +101,17 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
             pipe.close()
 
 
-def _serve() -> None:
+def serve() -> None:
+    """What a worker does: a job and its frames come on stdin, its records go to stdout."""
     requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints is no reply
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            stretch, frames = pickle.load(requests)
+            job, frames = pickle.load(requests)
             try:
-                reply = stretch.encode_stored(requests, frames)
+                reply = job.encode_stored(requests, frames)
             except (CodecError, MemoryError) as error:
                 reply = error
             pickle.dump(reply, replies)
             replies.flush()
     os._exit(0)  # the parent is gone, so there is nothing to flush
-
-
-if __name__ == "__main__":
-    _serve()

@@ -1,4 +1,4 @@
-"""A run of frames from a key frame on, which can be coded anywhere to the same bytes."""
+"""What to encode and how: a whole video, or a stretch of it that can be coded anywhere."""
 
 import dataclasses
 import itertools
@@ -15,8 +15,8 @@ from videocodec.video.encoder import Encoder
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """Everything but the frames themselves. A whole video is one too."""
+class Job:
+    """Everything but the frames themselves."""
 
     format: VideoFormat
     bitrate: int
@@ -36,7 +36,7 @@ class Stretch:
     def encode_stored(self, file: BufferedReader, count: int) -> list[FrameRecord]:
         return list(self.encode(itertools.islice(stored_frames(file, self.format), count)))
 
-    def part(self, frames: range, group: int) -> "Stretch":
+    def part(self, frames: range, group: int) -> "Job":
         groups = slice(frames.start // group, -(-frames.stop // group))
         bitrates = self.bitrates and self.bitrates[groups]
         return dataclasses.replace(self, first_frame=frames.start, bitrates=bitrates)
