@@ -3,7 +3,7 @@ import pytest
 
 from tests.scenes import as_frame, scene
 from videocodec.errors import InputError
-from videocodec.quality.visual import TUNES, block_variances, visual_weights
+from videocodec.quality.visual import STILL_BLEND, TUNES, visual_weights
 
 
 @pytest.mark.parametrize("tune", TUNES)
@@ -58,11 +58,16 @@ def test_the_subbands_of_a_video_do_not_change_from_frame_to_frame(tune):
     np.testing.assert_array_equal(first.subbands, second.subbands)
 
 
-def test_block_variances_equal_numpys():
-    plane = np.random.default_rng(0).choice(np.array([0, 9, 255], np.uint8), (16, 24))
-    variances = np.empty((2, 3), np.float32)
-    block_variances(plane, variances)
-    np.testing.assert_allclose(variances, plane.reshape(2, 8, 3, 8).var(axis=(1, 3)), rtol=1e-6)
+def test_the_blend_follows_brightness_and_coarse_texture_but_not_grain():
+    def chequered(level, contrast, size):
+        return level + contrast * (np.indices((32, 32)) // size).sum(axis=0) % (2 * contrast)
+
+    patches = [chequered(90, 20, 1), chequered(90, 20, 4), np.full((32, 32), 100)]
+    luma = np.hstack([*patches, np.full((32, 32), 230)]).astype(np.uint8)
+    grainy, coarse, flat, bright = visual_weights([luma], "visual").regions[0]
+    assert grainy == pytest.approx(flat)
+    assert flat / coarse == pytest.approx(3**STILL_BLEND.texture)
+    assert flat / bright == pytest.approx(2**STILL_BLEND.brightness)
 
 
 def test_an_unknown_tune_is_refused():

@@ -56,9 +56,9 @@ DCT_BASIS = np.cos(np.outer(np.arange(8), np.arange(8) + 0.5) * np.pi / 8) / 2
 DCT_BASIS[0] = 8**-0.5
 
 
-def whole_blocks(plane: NDArray[Sample]) -> NDArray[Sample]:
-    """The plane, with its edges repeated up to a multiple of 8."""
-    margins = [(0, -side % 8) for side in plane.shape]
+def whole_blocks(plane: NDArray[Sample], size: int = 8) -> NDArray[Sample]:
+    """The plane, with its edges repeated up to a multiple of the block size."""
+    margins = [(0, -side % size) for side in plane.shape]
     return np.pad(plane, margins, "edge") if any(end for _, end in margins) else plane
 
 

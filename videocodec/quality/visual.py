@@ -6,12 +6,10 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from videocodec.kernels import kernel
-from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, UInt8Grid
 from videocodec.picture import Pixels, check_choice
 from videocodec.quality import masking
 from videocodec.quality.sensitivity import (
+    USUAL_RESOLUTION,
     Floats,
     block_frequencies,
     pixels_per_degree,
@@ -25,6 +23,9 @@ Shifts = tuple[tuple[int, int], ...]
 REGION_SIZE = 32
 # No region counts for more than this many times the typical one, or for less than its inverse.
 _WIDEST_REGION_FACTOR = 16.0
+_COARSE_FREQUENCY = 0.06  # cycles per pixel, below which all count alike
+_FAINT_TEXTURE = 50.0  # a variance that hides next to nothing
+_STRAY_LIGHT = 30.0  # in levels; it keeps black from counting without limit
 
 
 class VisualWeights(NamedTuple):
@@ -35,22 +36,30 @@ class VisualWeights(NamedTuple):
 
 
 class Blend(NamedTuple):
-    """How much `visual` takes from each model."""
+    """How much a model takes of each effect, as the power that the effect is raised to."""
 
-    luma_sensitivity: float  # the power of the contrast sensitivity
+    luma_sensitivity: float
     chroma_sensitivity: float
-    chroma_gains: tuple[float, float]
-    texture: float  # the power of a region's texture masking
-    faint_texture: float  # the variance under which a block hides nothing
+    # Natural pictures have the more contrast the lower the frequency, and are judged at all scales.
+    coarseness: float = 0.0
+    texture: float = 0.0
+    brightness: float = 0.0
+    chroma_gain: float = 1.0  # a plain factor
 
     def weights(self, channel: int, frequencies: Floats, resolution: float) -> Floats:
+        """The cost of a squared error in one pixel of Y, Cb or Cr, at these frequencies."""
         power = self.chroma_sensitivity if channel else self.luma_sensitivity
-        gain = (1.0, *self.chroma_gains)[channel]
-        return gain * sensitivity(channel, frequencies, resolution) ** power
+        seen = frequencies * (resolution / USUAL_RESOLUTION)
+        tilt = np.hypot(1, np.minimum(seen, 1) / _COARSE_FREQUENCY) ** -self.coarseness
+        weights: Floats = sensitivity(channel, frequencies, resolution) ** power * tilt
+        return weights * self.chroma_gain if channel else weights
 
 
-STILL_BLEND = Blend(0.8, 0.8, (1.0, 1.0), 0.5, 50.0)
-MOVING_BLEND = Blend(0.8, 0.8, (0.3, 0.3), 0.2, 50.0)
+_WMSE = Blend(2, 2)
+# Fitted by SSIMULACRA 2 on crops of four Kodak pictures, and by VMAF on four clips. VMAF does not
+# see colour, so the chroma gain of video is not fitted: it is set to keep chroma's loss near 1 dB.
+STILL_BLEND = Blend(0.7, 1.5, coarseness=0.7, texture=0.4, brightness=0.4, chroma_gain=0.7)
+MOVING_BLEND = Blend(0.5, 1.5, coarseness=0.55, texture=0.1, chroma_gain=0.45)
 
 
 def visual_weights(
@@ -72,22 +81,20 @@ def visual_weights(
     if tune == "psnr":
         return VisualWeights(np.ones((len(planes), 8, 8)), even)
     if tune == "wmse":
-        return VisualWeights(_sensitivity_weights(shifts, resolution, 2, 2).copy(), even)
+        return VisualWeights(_subband_weights(_WMSE, shifts, resolution).copy(), even)
     if tune == "masking":
         return _masking_weights(planes, _base_thresholds(shifts, resolution), moving)
-    return _blended_weights(luma, shifts, resolution, MOVING_BLEND if moving else STILL_BLEND)
+    blend = MOVING_BLEND if moving else STILL_BLEND
+    subbands = _subband_weights(blend, shifts, resolution).copy()
+    return VisualWeights(subbands, _blended_regions(luma, blend))
 
 
 @lru_cache(maxsize=16)
-def _sensitivity_weights(
-    shifts: Shifts, resolution: float, luma_power: float, chroma_power: float
-) -> Floats:
+def _subband_weights(blend: Blend, shifts: Shifts, resolution: float) -> Floats:
     """A sample of a halved plane stands for several pixels, and counts for as many."""
     weights = np.array(
         [
-            sensitivity(channel, block_frequencies(shift), resolution)
-            ** (chroma_power if channel else luma_power)
-            * 2 ** sum(shift)
+            blend.weights(channel, block_frequencies(shift), resolution) * 2 ** sum(shift)
             for channel, shift in enumerate(shifts)
         ]
     )
@@ -124,35 +131,28 @@ def _masking_weights(planes: Sequence[Pixels], base: Floats, moving: bool) -> Vi
     return VisualWeights(subbands / subbands[0, 0, 0], _region_factors(blocks, 8 * stride))
 
 
-def _blended_weights(
-    luma: Pixels, shifts: Shifts, resolution: float, blend: Blend
-) -> VisualWeights:
-    curves = _sensitivity_weights(
-        shifts, resolution, blend.luma_sensitivity, blend.chroma_sensitivity
-    )
-    gains = np.array([1, *blend.chroma_gains])[: len(shifts), None, None]
-    padded = np.ascontiguousarray(masking.whole_blocks(luma))
-    variances = np.empty([side // 8 for side in padded.shape], np.float32)
-    block_variances(padded, variances)
-    regions = _region_factors(1 / (variances + blend.faint_texture), 8, blend.texture)
-    return VisualWeights(curves * gains, regions)
+def _blended_regions(luma: Pixels, blend: Blend) -> Floats:
+    """Masking by 16x16 blocks. Texture is taken at quarter size, where grain hides nothing."""
+    small = _means_of_4x4(masking.whole_blocks(luma, 16))
+    level = _means_of_4x4(small)
+    variance = np.maximum(_means_of_4x4(small * small) - level * level, 0)
+    hidden = (variance + _FAINT_TEXTURE) ** blend.texture * (
+        level + _STRAY_LIGHT
+    ) ** blend.brightness
+    return _region_factors(np.reciprocal(hidden), 16)
 
 
-def _region_factors(block_costs: masking.Blocks, spacing: int, power: float = 1.0) -> Floats:
+def _means_of_4x4(plane: Pixels | masking.Blocks) -> masking.Blocks:
+    rows = plane.reshape(len(plane) // 4, 4, -1).sum(axis=1, dtype=np.float32)
+    means: masking.Blocks = (rows[:, ::4] + rows[:, 1::4] + rows[:, 2::4] + rows[:, 3::4]) / 16
+    return means
+
+
+def _region_factors(block_costs: masking.Blocks, spacing: int) -> Floats:
     """The mean cost of each region's blocks, against that of the typical region."""
     means = block_costs.astype(np.float64)
     for _ in range(2):
         starts = np.arange(0, len(means), REGION_SIZE // spacing)
         means = np.add.reduceat(means, starts).T / np.diff(starts, append=len(means))
-    logs = power * np.log(means)
-    factors: Floats = np.exp(logs - logs.mean())
+    factors: Floats = means / np.exp(np.log(means).mean())
     return factors.clip(1 / _WIDEST_REGION_FACTOR, _WIDEST_REGION_FACTOR)
-
-
-@kernel
-def block_variances(plane: UInt8Grid, variances: Float32Grid) -> None:
-    for row in range(variances.shape[0]):
-        for column in range(variances.shape[1]):
-            block = v.convert(v.load_block(plane, (8 * row, 8 * column), 8, 8), np.int32)
-            total = v.total(block)
-            variances[row, column] = (64 * v.total(block * block) - total * total) / 4096
