@@ -1,0 +1,104 @@
+"""Drives a sender, a link and a receiver in virtual time, from one event to the next."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from videocodec.link.channel import Bottleneck, Channel, Losses
+from videocodec.link.feeds import Feed
+from videocodec.link.receiver import Receiver
+from videocodec.link.schedule import Schedule
+from videocodec.link.sender import Sender
+from videocodec.link.settings import Link
+from videocodec.link.traffic import Traffic
+from videocodec.picture import Frame, VideoFormat
+from videocodec.quality.psnr import mean_squared_error
+
+
+@dataclass(slots=True)
+class FrameFate:
+    frame: int
+    size: int  # as coded, without packet headers; 0 if an outage kept it from being coded
+    captured_ms: float
+    arrived_ms: float | None = None  # of its last piece
+    shown: bool = False
+    error: float | None = None  # mean squared, in luma, of the picture on screen at its time
+
+    @property
+    def delay_ms(self) -> float | None:
+        return None if self.arrived_ms is None else self.arrived_ms - self.captured_ms
+
+
+class Simulation:
+    """Iterating runs it, and yields the picture on screen at each frame's time.
+
+    It ends when the last frame is due. The attributes then tell what happened.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        format: VideoFormat,
+        schedule: Schedule,
+        link: Link,
+        bottleneck: Bottleneck,
+    ) -> None:
+        there, back = (Losses(link.loss, link.burst, 2 * int(link.seed) + way) for way in (0, 1))
+        self.schedule = schedule
+        self.sender = Sender(schedule)
+        self.forward = Channel(link.delay_ms, there, bottleneck)
+        self.traffic = Traffic(bottleneck.trace, schedule)
+        self.fates: list[FrameFate] = []
+        self._feed = feed
+        self._receiver = Receiver()
+        self._backward = Channel(link.delay_ms, back)
+        self._sources: deque[Frame | None] = deque()  # of the frames not yet due
+        grey = tuple(np.full(shape, 128, np.uint8) for shape in format.plane_shapes)
+        self._screen = Frame(grey, format)
+
+    def __iter__(self) -> Iterator[Frame]:
+        schedule, group, shown = self.schedule, self._capture(), 0
+        parts = self.sender, self.forward, self._receiver, self._backward
+        while self._sources:
+            coded_ms = schedule.coded_ms(group) if group else math.inf
+            due_ms = schedule.deadline_ms(shown)
+            now_ms = min(coded_ms, due_ms, *(part.wake_ms for part in parts))
+            if now_ms == coded_ms:
+                coded = self._feed.send(group, self.sender, now_ms)
+                for frame, data in zip(group, coded, strict=True):
+                    self.fates[frame].size = len(data)
+                group = self._capture()
+            self._exchange(now_ms)
+            if now_ms == due_ms:
+                yield self._show(self.fates[shown])
+                shown += 1
+
+    def _capture(self) -> range:
+        sources = self._feed.capture()
+        frames = range(len(self.fates), len(self.fates) + len(sources))
+        self._sources += sources
+        self.fates += (FrameFate(frame, 0, self.schedule.captured_ms(frame)) for frame in frames)
+        return frames
+
+    def _exchange(self, now_ms: float) -> None:
+        for report in self._backward.deliver(now_ms):
+            self.sender.receive(report)
+        for datagram in self.sender.poll(now_ms):
+            self.forward.send(datagram, now_ms)
+            self.traffic.count_sent(datagram, now_ms)
+        for datagram in self.forward.deliver(now_ms):
+            self.traffic.count_carried(datagram, now_ms - self.forward.delay_ms)
+            if (frame := self._receiver.receive(datagram, now_ms)) is not None:
+                self.fates[frame].arrived_ms = now_ms
+        for report in self._receiver.poll(now_ms):
+            self._backward.send(report, now_ms)
+
+    def _show(self, fate: FrameFate) -> Frame:
+        if picture := self._receiver.show(fate.frame):
+            self._screen, fate.shown = picture, True
+        if source := self._sources.popleft():
+            fate.error = mean_squared_error(source.planes[0], self._screen.planes[0])
+        return self._screen

@@ -1,0 +1,90 @@
+"""The totals of a transmission, and its CSV log."""
+
+import itertools
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from videocodec.link.simulation import FrameFate, Simulation
+from videocodec.quality.psnr import psnr
+
+_PSNR_OF_EXACT = 100.0  # or one exact frame would make the mean infinite
+
+
+@dataclass(frozen=True)
+class LinkSummary:
+    control: str  # fixed, adaptive, oracle, custom, or stored for a .rdv stream
+    latency_ms: float
+    frames: int
+    frames_on_time: int
+    on_time: float  # as a share
+    capacity: float  # the link's mean over the run, in bits a second
+    capacity_used: float  # the share of it taken by packets that arrived, headers included
+    freezes: int
+    frozen_ms: float
+    longest_freeze_ms: float
+    median_delay_ms: float | None  # from capture to arrival, of the frames that arrived
+    p95_delay_ms: float | None
+    psnr_y: float | None  # as seen: of the mean squared error, as in ffmpeg
+    mean_psnr_y: float | None  # as seen: the mean of the frames' PSNRs
+    packets_sent: int
+    packets_lost: int  # at random
+    packets_overflowed: int
+    packets_resent: int
+    restarts: int  # from a key frame, after dropping a backlog
+
+
+def summarise(run: Simulation, control: str) -> LinkSummary:
+    fates, frame_ms = run.fates, run.schedule.frame_ms
+    on_time = sum(fate.shown for fate in fates)
+    frozen = [len(frames) * frame_ms for frames in freezes(fates)]
+    delays = [fate.delay_ms for fate in fates if fate.delay_ms is not None]
+    median, p95 = np.percentile(delays, (50, 95)).tolist() if delays else (None, None)
+    errors = [fate.error for fate in fates if fate.error is not None]
+    psnrs = [min(psnr(error), _PSNR_OF_EXACT) for error in errors]
+    capacity, _, carried = run.traffic.rates(range(len(fates)))
+    return LinkSummary(
+        control=control,
+        latency_ms=run.schedule.latency_ms,
+        frames=len(fates),
+        frames_on_time=on_time,
+        on_time=on_time / len(fates),
+        capacity=capacity,
+        capacity_used=min(carried / capacity, 1.0) if capacity else 0.0,
+        freezes=len(frozen),
+        frozen_ms=sum(frozen, 0.0),
+        longest_freeze_ms=max(frozen, default=0.0),
+        median_delay_ms=median,
+        p95_delay_ms=p95,
+        psnr_y=psnr(statistics.fmean(errors)) if errors else None,
+        mean_psnr_y=statistics.fmean(psnrs) if psnrs else None,
+        packets_sent=run.forward.sent,
+        packets_lost=run.forward.lost,
+        packets_overflowed=run.forward.overflowed,
+        packets_resent=run.sender.resent,
+        restarts=run.sender.restarts,
+    )
+
+
+def describe_control(control: str) -> str:
+    notes = {"oracle": " (a yardstick: it reads the trace ahead)", "stored": " (sent as it is)"}
+    return control + notes.get(control, "")
+
+
+def freezes(fates: Sequence[FrameFate]) -> list[list[FrameFate]]:
+    """The runs of frames that were not shown."""
+    runs = itertools.groupby(fates, lambda fate: fate.shown)
+    return [list(run) for shown, run in runs if not shown]
+
+
+def link_log(fates: Sequence[FrameFate]) -> bytes:
+    lines = ["frame,bytes,captured_ms,arrived_ms,shown,psnr_y", *map(_log_row, fates)]
+    return "".join(line + "\n" for line in lines).encode()
+
+
+def _log_row(fate: FrameFate) -> str:
+    arrived = "" if fate.arrived_ms is None else f"{fate.arrived_ms:.3f}"
+    quality = "" if fate.error is None else f"{psnr(fate.error):.4f}"
+    return f"{fate.frame},{fate.size},{fate.captured_ms:.3f},{arrived},{fate.shown:d},{quality}"
