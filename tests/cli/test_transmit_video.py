@@ -72,7 +72,7 @@ def test_the_log_and_summary_describe_the_video_as_seen(transmit, source):
             delays.append(float(row["arrived_ms"]) - 40 * number)
         if row["shown"] == "1":
             assert 10 < delays[-1] <= 300
-        else:
+        elif number:
             assert seen[number] == seen[number - 1]
     psnrs = 10 * np.log10(255**2 / np.array(errors))
     shown = "".join(row["shown"] for row in log)

@@ -17,7 +17,7 @@ from videocodec.link.settings import Link
 from videocodec.link.wire import link_rate
 from videocodec.picture import Frame, VideoFormat
 from videocodec.report.link_summary import summarise
-from videocodec.video.budget import group_budget
+from videocodec.video.budget import group_budget, lowest_bitrate
 from videocodec.video.encoder import HIGHEST_BITRATE, Encoder
 from videocodec.video.packets import KEY_MARK
 
@@ -209,16 +209,17 @@ def test_live_video_restarts_from_a_key_frame_and_shows_no_wrong_picture():
 
 
 def test_a_controller_sets_the_rate_on_the_link_between_floor_and_ceiling():
-    rates, states = iter([100_000, -5, float("inf"), np.float32(100_000), 100_000]), []
+    encoder = Encoder(clips.SMALL, 200_000, group=5)
+    rates, states, bitrates = iter([158_000, -5, float("inf"), np.float32(83_000)]), [], []
 
     def control(state):
         states.append(state)
+        bitrates.append(encoder.bitrate)
         return next(rates)
 
-    run = live(Link(bandwidth="1M"), 1, control, bitrate=200_000, format=clips.SMALL)
-    sizes = np.reshape([fate.size for fate in run.fates], (5, 5)).sum(axis=1)
-    assert sizes[[0, 2, 3]] == pytest.approx([2238, 5000, 2238], rel=0.02)
-    assert sizes[1] < 200
+    list(live_simulation(clips.drifting(20), encoder, Link(bandwidth="1M"), control))
+    floor = lowest_bitrate(clips.SMALL)
+    assert [*bitrates[1:], encoder.bitrate] == [146_000, floor, 200_000, 73_000]
     assert [(state.now_ms, state.key) for state in states[:2]] == [(160, True), (360, False)]
 
 

@@ -12,7 +12,8 @@ from videocodec.link.settings import LONGEST_DELAY_MS, Link, capacity_of, check_
 from videocodec.link.simulation import Simulation
 from videocodec.link.wire import link_rate
 from videocodec.picture import Frame, VideoFormat, check_choice
-from videocodec.video.encoder import HIGHEST_BITRATE, Encoder, lowest_bitrate
+from videocodec.video.budget import lowest_bitrate
+from videocodec.video.encoder import HIGHEST_BITRATE, Encoder
 
 _log = logging.getLogger(__name__)
 

@@ -12,7 +12,8 @@ from videocodec.link.schedule import Schedule
 from videocodec.link.sender import Sender
 from videocodec.link.wire import is_key, video_rate
 from videocodec.picture import Frame
-from videocodec.video.encoder import Encoder, lowest_bitrate
+from videocodec.video.budget import lowest_bitrate
+from videocodec.video.encoder import Encoder
 
 
 class Feed(Protocol):

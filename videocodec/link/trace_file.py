@@ -27,8 +27,11 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _COMMA_OUTSIDE_QUOTES = re.compile(r'("[^"]*")|,')
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
-_STARTS_AS_NUMBER = re.compile(r"[-+\u2212]?\.?\d|[-+]?(nan|inf)\b", re.IGNORECASE)
-_RATE_UNIT = re.compile(r"(?<![a-z])([kmg]i?)?(bit|byte|b)s?(ps|[/_]s|[_ ]per[_ ]s)", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r"[-+\u2212]?\.?\d|[-+]?(nan|inf|n/?a|null)\b|#", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?).*")  # not a spreadsheet's error
+_RATE_UNIT = re.compile(
+    r"(?<![a-z])([kmg]i?)?(bit|byte|b)s?(ps|[/_]s|[_ ]per[_ ]s)", re.IGNORECASE | re.ASCII
+)
 _RATE_NAME = re.compile(r"rate|bandwidth|throughput|capacity", re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|sec", re.IGNORECASE)
 _IN_MILLISECONDS = re.compile(r"(?<![a-z])(ms|msecs?|millis\w*)(?![a-z])", re.IGNORECASE)
@@ -63,14 +66,17 @@ def parse_trace(data: bytes) -> Trace:
     """One number a line is Mahimahi's format; two are seconds and Mb/s."""
     heading, rows = _split_heading(list(_rows(_text(data))))
     columns = len(rows[0].cells)
-    if columns > 2:
-        raise rows[0].fault(f"{columns} values; a trace has milliseconds, or seconds and Mb/s")
     for row in rows:
         if len(row.cells) != columns:
             count = "1 value" if len(row.cells) == 1 else f"{len(row.cells)} values"
             raise row.fault(f"{count}, but line {rows[0].line} has {columns}")
+    if len(heading) == columns and (named := _named_columns(heading)):
+        heading = [heading[column] for column in named]
+        rows = [_Row(row.line, [row.cells[column] for column in named]) for row in rows]
+    elif columns > 2:
+        raise rows[0].fault(f"{columns} values; a trace has milliseconds, or seconds and Mb/s")
     _check_commas(rows)
-    return _opportunities(rows) if columns == 1 else _rates(rows, heading)
+    return _opportunities(rows) if columns == 1 else _rates(rows, " ".join(heading))
 
 
 def _check_commas(rows: list[_Row]) -> None:
@@ -94,32 +100,34 @@ def _opportunities(rows: list[_Row]) -> Trace:
     return Trace.from_opportunities(times)
 
 
-def _rates(rows: list[_Row], heading: list[str]) -> Trace:
-    time_column, ms_per_unit, rate_unit = _layout(heading)
-    origin = before = rows[0].number(time_column)
+def _rates(rows: list[_Row], heading: str) -> Trace:
+    ms_per_unit, rate_unit = 1 if _IN_MILLISECONDS.search(heading) else 1000, _rate_unit(heading)
+    origin = before = rows[0].number(0)
     steps: dict[float, float] = {}  # of rows with one time, the last counts
     for row in rows:
-        time = row.number(time_column)
+        time = row.number(0)
         if time < before:
             raise row.fault(f"time goes back, from {before:.15g} to {time:.15g}")
-        steps[round((time - origin) * ms_per_unit, 3)] = row.number(1 - time_column) * rate_unit
+        steps[round((time - origin) * ms_per_unit, 3)] = row.number(1) * rate_unit
         before = time
     return Trace.from_rates(list(steps.items()), repeat=True)
 
 
-def _layout(heading: list[str]) -> tuple[int, float, float]:
-    """The column of the time, and the units of time and rate, where a heading names others."""
-    swapped = len(heading) == 2 and _names_rate(heading[0]) and bool(_TIME_NAME.search(heading[1]))
-    text = " ".join(heading)
-    rate_unit = 1e6
-    if unit := _RATE_UNIT.search(text):
-        in_bytes = unit[2] == "B" or unit[2].lower() == "byte"
-        rate_unit = parse_rate(f"1{unit[1] or ''}") * (8 if in_bytes else 1)
-    return int(swapped), 1 if _IN_MILLISECONDS.search(text) else 1000, rate_unit
+def _rate_unit(heading: str) -> int:
+    """In bits a second: Mb/s, unless the heading names another. MBPS is Mbps in capitals."""
+    unit = _RATE_UNIT.search(heading)
+    if unit is None:
+        return 10**6
+    in_bytes = unit[2].lower() == "byte" or (unit[2] == "B" and unit[3] != "PS")
+    return parse_rate(f"1{unit[1] or ''}") * (8 if in_bytes else 1)
 
 
-def _names_rate(title: str) -> bool:
-    return bool(_RATE_NAME.search(title) or _RATE_UNIT.search(title))
+def _named_columns(heading: list[str]) -> list[int] | None:
+    """Those of the time and the rate, if the heading leaves no doubt."""
+    titles = list(enumerate(heading))
+    rates = [at for at, title in titles if _RATE_NAME.search(title) or _RATE_UNIT.search(title)]
+    times = [at for at, title in titles if _TIME_NAME.search(title) and at not in rates]
+    return times + rates if len(times) == len(rates) == 1 else None
 
 
 def _split_heading(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
@@ -135,7 +143,7 @@ def _split_heading(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
 
 def _rows(text: str) -> Iterator[_Row]:
     for number, line in enumerate(re.split(r"\r*\n|\r", text.translate(_INVISIBLE)), 1):
-        if cells := _cells(line.partition("#")[0].strip()):
+        if cells := _cells(_COMMENT.sub("", line).strip()):
             yield _Row(number, cells)
 
 
