@@ -42,7 +42,7 @@ def test_a_jump_is_bridged_by_thinning_the_side_over_it():
 
 def test_a_ragged_curve_lands_beside_its_jump():
     def size_at(step):
-        return 500 if 10.2 < step < 10.4 else 520 if step < 10 else 470
+        return 500 if 10.1 < step < 10.2 else 520 if step < 10 else 470
 
     assert len(land_on_size(plan_of(size_at, start=3), 500, trials=60)) == 500
 

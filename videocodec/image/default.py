@@ -6,7 +6,7 @@ from functools import cache
 
 from videocodec.coding.block_choice import Effort
 from videocodec.coding.layer import CodedLayer
-from videocodec.coding.steps import INDICES_PER_OCTAVE
+from videocodec.coding.steps import COARSEST_INDEX, INDICES_PER_OCTAVE
 from videocodec.image import search
 from videocodec.image.components import Components
 from videocodec.image.layers import LOSSLESS_STEP, Source, decode, rate_curve
@@ -29,9 +29,10 @@ _SAMPLE_PIXELS, _SAMPLE_SHARE = 64_000, 1 / 16  # whichever is more
 _SAMPLE_EXCESS = 1.1  # what haste and its seams add to the bits of a sample
 # Within this factor of a step that was searched in full, its blocks and modes are kept.
 _NEAR = 1.2
-# From one of the format's steps to the next, thrift grows as this power of the step. That takes
-# more off the size than the next step does, so no size is skipped.
-_THRIFT_POWER = 6
+# Between two of the format's steps only the price of a bit moves. Stretched by this power, its
+# range takes more off the size than the next step does, so that no size is skipped.
+_PRICE_STRETCH = 3
+_SPREAD = 1.6  # among the steps of regions, where equal ones would all change at once
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
     )
 
     def thinned(step: float) -> search.Plan:
-        def code(factor: float) -> bytes:
-            return source.payload(source.code(step, thrift=factor**_THRIFT_POWER, spread=3))
+        def code(step: float) -> bytes:
+            return source.payload(source.code(step, spread=_SPREAD))
 
-        return search.Plan(code, 0.6, 30, 1)
+        return search.Plan(code, source.finest, COARSEST, step)
 
     return search.Plan(_Closing(source).code, source.finest, COARSEST, aimed, thinned)
 
@@ -71,11 +72,16 @@ class _Closing:
         if source.finest < step < COARSEST and searched / _NEAR < step < searched * _NEAR:
             indices = round(INDICES_PER_OCTAVE * math.log2(step / searched))
             nearest = searched * 2 ** (indices / INDICES_PER_OCTAVE)
-            thrift = (step / nearest) ** _THRIFT_POWER
-            return source.payload(source.code(nearest, self._searched, thrift))
+            like = [_with_steps_moved(layer, indices) for layer in self._searched]
+            return source.payload(source.code(nearest * (step / nearest) ** _PRICE_STRETCH, like))
         self._searched.clear()  # first, as a large picture has no room for two
         self._searched, self._searched_step = source.code(step), step
         return source.payload(self._searched)
+
+
+def _with_steps_moved(coded: CodedLayer, places: int) -> CodedLayer:
+    indices = (coded.layer.indices + places).clip(0, COARSEST_INDEX)
+    return replace(coded, layer=replace(coded.layer, indices=indices))
 
 
 def _choose(pixels: Pixels, settings: Settings, weighting: Weighting) -> tuple[Components, float]:

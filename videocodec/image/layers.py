@@ -47,12 +47,12 @@ class Source:
         self.finest = LOSSLESS_STEP * math.sqrt(weights.min() * regions.min())
 
     def code(
-        self, step: float, like: Sequence[CodedLayer] = (), thrift: float = 1, spread: float = 1
+        self, step: float, like: Sequence[CodedLayer] = (), spread: float = 1
     ) -> list[CodedLayer]:
         """Code the layers, at this step for a subband of weight 1.
 
-        `like` is an earlier coding whose blocks and modes to keep. `thrift` multiplies the price of
-        a bit, and leaves the steps alone; regions differ in it by up to `spread` times.
+        `like` is an earlier coding whose choices to keep. Regions that would have equal steps get
+        ones that differ by up to `spread` times.
         """
         steps = allocator.steps_at(slope_at(step), self._weights)
         steps = self._amplitude * steps.clip(LOSSLESS_STEP * math.sqrt(self._regions.min()))
@@ -60,9 +60,8 @@ class Source:
         for index, samples in enumerate(self._layers):
             halved = index > 0 and self._components.halved
             regions = _halved_regions(self._regions) if halved else self._regions
-            thrifts = thrift * spread ** blocks.scatter(regions.size).reshape(regions.shape)
-            factors = np.ascontiguousarray(regions**-0.5)
-            wanted = Steps(steps[index : 1 + 2 * index] * thrifts.mean() ** (1 / 6), factors)
+            factors = spread ** blocks.scatter(regions.size).reshape(regions.shape) / regions**0.5
+            wanted = Steps(steps[index : 1 + 2 * index], np.ascontiguousarray(factors))
             task = _task(self._components, coded[0].layer if coded else None)
             earlier = like[index] if like else None
             coded.append(encode_layer(task, samples, wanted, self._effort, like=earlier))

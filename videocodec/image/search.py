@@ -33,8 +33,8 @@ class Plan:
     step, let the remainder move the quantiser's thresholds. `coarsest` gives the smallest file.
 
     In drawings many blocks are alike, and the size can jump past its target all the same. Then
-    `thinned` is given the step just before the jump, for a plan that keeps that step's quantiser
-    and drops ever more levels.
+    `thinned` is given the step just before the jump, for a plan that thins the levels out from
+    there, a few blocks at a time.
     """
 
     code: Callable[[float], bytes]
@@ -183,5 +183,5 @@ def _positions(
 
     # The value jumps across zero here. Small files are ragged, so a neighbour may still land.
     for turn in count(1):
-        offset = (turn * _GOLDEN_RATIO % 1 - 0.5) * 0.01 * turn
+        offset = (turn * _GOLDEN_RATIO % 1 - 0.5) * 0.01 * math.sqrt(turn)
         yield min(max(under[0] + offset, low), high)
