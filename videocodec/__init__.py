@@ -11,10 +11,14 @@ _MODULES = {
     "errors": ("BudgetError", "CodecError", "InputError", "OutputError", "StreamError"),
     "files.decoding": ("decode_video", "inspect_video", "read_video"),
     "files.encoding": ("encode_video",),
+    "files.transmitting": ("transmit_video",),
     "image.codec": ("decode_image", "encode_image"),
+    "link.feedback": ("Delivery", "SenderState"),
+    "link.settings": ("Link",),
     "media.video": ("Video",),
     "picture": ("Frame", "VideoFormat"),
     "player.play": ("play_video",),
+    "report.link_summary": ("LinkSummary",),
     "report.summary": ("EncodeSummary",),
     "video.decoder": ("Decoder",),
     "video.encoder": ("Encoder", "Packet"),
@@ -32,12 +36,17 @@ if TYPE_CHECKING:
     from videocodec.files.decoding import inspect_video as inspect_video
     from videocodec.files.decoding import read_video as read_video
     from videocodec.files.encoding import encode_video as encode_video
+    from videocodec.files.transmitting import transmit_video as transmit_video
     from videocodec.image.codec import decode_image as decode_image
     from videocodec.image.codec import encode_image as encode_image
+    from videocodec.link.feedback import Delivery as Delivery
+    from videocodec.link.feedback import SenderState as SenderState
+    from videocodec.link.settings import Link as Link
     from videocodec.media.video import Video as Video
     from videocodec.picture import Frame as Frame
     from videocodec.picture import VideoFormat as VideoFormat
     from videocodec.player.play import play_video as play_video
+    from videocodec.report.link_summary import LinkSummary as LinkSummary
     from videocodec.report.summary import EncodeSummary as EncodeSummary
     from videocodec.video.decoder import Decoder as Decoder
     from videocodec.video.encoder import Encoder as Encoder

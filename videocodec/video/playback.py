@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.errors import StreamError
-from videocodec.picture import Frame
+from videocodec.picture import Frame, VideoFormat
 from videocodec.video.container import Loss, PacketReader, StoredPacket
 from videocodec.video.decoder import Decoder
 
@@ -96,12 +96,13 @@ class Playback:
             return
         self._held += len(numbers)
         for number in numbers:
-            self._picture = self._picture or self._grey()
+            self._picture = self._picture or grey_frame(self._reader.format)
             yield Shown(number, self._picture, None)
 
-    def _grey(self) -> Frame:
-        format = self._reader.format
-        return Frame(tuple(np.full(shape, 128, np.uint8) for shape in format.plane_shapes), format)
+
+def grey_frame(format: VideoFormat) -> Frame:
+    """What is shown before any picture has been decoded."""
+    return Frame(tuple(np.full(shape, 128, np.uint8) for shape in format.plane_shapes), format)
 
 
 def describe_losses(losses: list[Loss]) -> str:
