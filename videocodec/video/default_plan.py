@@ -29,7 +29,6 @@ class DefaultPlan:
     ) -> None:
         self.group, self._shift = group, layout.shift
         self.kinds = np.array([_kind_of(analysis) for analysis in group])
-        self._subbands = [_subband_weights(analysis) for analysis in group]
         counts = subband_counts(group[0].layers, layout.shift)
         self.side_bits = 24 + KNOBS[76] * len(counts)
         # The weights depend on the slope, and the slope on the weights.
@@ -37,6 +36,8 @@ class DefaultPlan:
         for _ in range(1 if outlook.slope else int(KNOBS[78])):
             heirs = inheritance.count_heirs(group, slope, outlook.frames_after)
             self._regions = [_region_weights(*each) for each in zip(group, heirs, strict=True)]
+            planes = _plane_weights(group, self._regions, counts, slope)
+            self._subbands = [_subband_weights(analysis, planes) for analysis in group]
             weights = [
                 r.reshape(-1, 1, 1) * s for r, s in zip(self._regions, self._subbands, strict=True)
             ]
@@ -75,11 +76,25 @@ def _kind_of(analysis: Analysis) -> int:
     return KEY if analysis.is_key else PLAIN if analysis.number % int(KNOBS[52]) else ANCHOR
 
 
-def _subband_weights(analysis: Analysis) -> Float32Grid:
+def _plane_weights(
+    group: Sequence[Analysis], regions: list[Float32Grid], counts: Float32Stack, slope: float
+) -> Float32Grid:
+    """Those that maximise (6 Y + U + V) / 8 of the planes' PSNR: a clean plane counts for more."""
+    middle = len(group) // 2
+    texture, samples = group[middle].texture, counts.sum(axis=0)
+    levels = np.float32(KNOBS[80] * slope) / regions[middle].reshape(-1, 1, 1)
+    weights = np.ones_like(samples)
+    for _ in range(3):
+        errors = (1 / (1 / (texture + 1e-3) + weights / levels)).mean(axis=(0, 2))[:, None]
+        balanced = KNOBS[57] * (samples[0] / samples / 6) * (errors[0] / errors) ** KNOBS[81]
+        weights[1:] = np.clip(balanced, 0.25, KNOBS[82])[1:]
+    return weights
+
+
+def _subband_weights(analysis: Analysis, planes: Float32Grid) -> Float32Grid:
     if analysis.visual:
         return analysis.visual.subbands.reshape(-1, 64).astype(np.float32)
-    planes = np.array([1, KNOBS[57], KNOBS[57]], np.float32)[: analysis.texture.shape[1]]
-    return planes[:, None].repeat(64, axis=1)
+    return planes.repeat(64, axis=1)
 
 
 def _region_weights(analysis: Analysis, heirs: inheritance.Heirs) -> Float32Grid:

@@ -109,7 +109,8 @@ def _inherit(
             v.load(texture, (region, 0, 0), 64) + 1e-3,
         )
         coded = picture / (picture + level * knobs[44])
-        kept = v.total(coded * level / (error + level)) / v.total(coded)
+        ratio = error / level
+        kept = v.total(coded / (ratio * (ratio + knobs[83]) + 1)) / v.total(coded)
         kept = min(kept ** knobs[45], knobs[46])
         heirs.all[at], heirs.in_group[at] = 1 + kept * heirs.all[at], 1 + kept * heirs.in_group[at]
 
