@@ -44,7 +44,7 @@ class Lessons:
     def add(self, attempt: Attempt) -> None:
         kind = "inter" if attempt.motion.field else "key"
         self._add_weights("motion_weights", attempt.motion.memory.weights)
-        for name, part in (("luma", attempt.luma), ("chroma", attempt.chroma.result())):
+        for name, part in (("luma", attempt.luma), ("chroma", attempt.chroma)):
             self._add_weights(f"{name}_weights", part.track.layer.weights)
             self.moments[f"{name}_{kind}_taps"] += part.coded.moments.astype(np.float64)
 

@@ -72,4 +72,4 @@ def test_a_picture_that_costs_more_than_modelled_raises_the_slope():
     curves = RateCurves([VARIANCES, VARIANCES / 4], 1.0, COUNTS)
     slope = curves.slope_for(3000, [1, 2])
     assert slope > curves.slope_for(3000)
-    assert curves.bits(slope, 0) + 2 * curves.bits(slope, 1) == pytest.approx(3000)
+    assert curves.bits(slope) @ [1, 2] == pytest.approx(3000)

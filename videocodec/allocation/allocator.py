@@ -56,8 +56,13 @@ class RateCurves:
         # Not a matrix product: BLAS would start threads, and round by the number of them.
         self._bits = np.einsum("pv,vs->ps", samples, _rate_table(spread))
 
-    def bits(self, slope: float, picture: int) -> float:
-        return float(np.interp(np.log2(slope), _OCTAVES, self._bits[picture]))
+    def bits(self, slope: float) -> Floats:
+        """Of each picture."""
+        place = min(max((math.log2(slope) - _OCTAVES[0]) * _POINTS_PER_OCTAVE, 0), len(_OCTAVES) - 1)
+        below = min(int(place), len(_OCTAVES) - 2)
+        lower, upper = self._bits[:, below], self._bits[:, below + 1]
+        bits: Floats = lower + (upper - lower) * (place - below)
+        return bits
 
     def slope_for(self, bits: float, gains: ArrayLike = 1.0) -> float:
         """The slope that spends `bits`, each picture's bits being multiplied by its gain."""

@@ -68,8 +68,11 @@ def new_weights(count: int) -> Int32Row:
 
 def writer(weights: Int32Row, most_bits: int) -> BitCoder:
     """A coder that notes up to `most_bits` decisions, and adapts `weights` in place."""
-    state = np.array([_WRITE, 0, 0], np.int64)
-    return BitCoder(state, weights, np.empty(most_bits, np.uint16))
+    return writer_into(weights, np.empty(most_bits, np.uint16))
+
+
+def writer_into(weights: Int32Row, notes: Notes) -> BitCoder:
+    return BitCoder(np.array([_WRITE, 0, 0], np.int64), weights, notes)
 
 
 def counter(weights: Int32Row) -> BitCoder:

@@ -4,7 +4,7 @@ from videocodec.coding.blocks import Canvas, region_gain
 from videocodec.coding.cells import INTER, cell_at, extent_of, log_size_of, mode_of
 from videocodec.coding.planes import BRIGHTEST, DARKEST, MARGIN, bottom_of, right_of
 from videocodec.coding.steps import REGION_GAIN_BITS, UNIT_BITS
-from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import inline, subkernel
 from videocodec.kernels.arrays import Float32Row, Int16Grid
 
 
@@ -68,7 +68,7 @@ def _add(samples: Int16Grid, y: int, x: int, change: int) -> None:
     samples[y, x] = min(max(samples[y, x] + change, DARKEST), BRIGHTEST)
 
 
-@kernel
+@subkernel
 def deblock(canvas: Canvas, knobs: Float32Row) -> None:
     """Filter the vertical edges, then the horizontal ones, of blocks that added anything."""
     for plane in range(len(canvas.samples)):

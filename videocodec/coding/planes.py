@@ -22,10 +22,14 @@ REGION = 32  # the side of the largest block, which has one step
 _ALIGNMENT = 8
 
 
-def new_stack(planes: int, shape: tuple[int, ...]) -> Int16Stack:
-    """An uninitialised stack for planes of this many rows and columns."""
-    height, width = (side + -side % _ALIGNMENT + 2 * MARGIN for side in shape)
-    return np.empty((planes, height, width), np.int16)
+def stack_shape(planes: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """For planes of this many rows and columns."""
+    height, width = shape
+    return (
+        planes,
+        height + -height % _ALIGNMENT + 2 * MARGIN,
+        width + -width % _ALIGNMENT + 2 * MARGIN,
+    )
 
 
 def region_shape(samples: Int16Stack) -> tuple[int, int]:
@@ -39,7 +43,7 @@ def picture_area(samples: Int16Stack, shape: tuple[int, ...]) -> Int16Stack:
 
 
 def from_pixels(planes: Sequence[Pixels]) -> Int16Stack:
-    samples = new_stack(len(planes), planes[0].shape)
+    samples = np.empty(stack_shape(len(planes), planes[0].shape), np.int16)
     for index, plane in enumerate(planes):
         _widen(np.ascontiguousarray(plane), samples, index)
     repeat_edges(samples, *planes[0].shape, REACH)
@@ -48,7 +52,7 @@ def from_pixels(planes: Sequence[Pixels]) -> Int16Stack:
 
 def from_values(values: Int16Stack) -> Int16Stack:
     """Pad planes that are already on the coder's scale."""
-    samples = new_stack(len(values), values.shape[1:])
+    samples = np.empty(stack_shape(len(values), values.shape[1:]), np.int16)
     picture_area(samples, values.shape[1:])[:] = values
     repeat_edges(samples, *values.shape[1:], REACH)
     return samples
@@ -59,12 +63,6 @@ def to_pixels(samples: Int16Stack, shape: tuple[int, ...]) -> list[Pixels]:
     for index, plane in enumerate(planes):
         _narrow(samples, index, plane)
     return planes
-
-
-def extended(samples: Int16Stack, reach: int = REACH) -> Int16Stack:
-    """Fill the margin of a stack whose coded area is complete."""
-    repeat_edges(samples, samples.shape[1] - 2 * MARGIN, samples.shape[2] - 2 * MARGIN, reach)
-    return samples
 
 
 def shrunk_like(luma: Int16Stack, chroma: Int16Stack, shift: tuple[int, int]) -> Int16Stack:
@@ -107,6 +105,12 @@ def repeat_edges(samples: Int16Stack, height: int, width: int, reach: int) -> No
             if y != nearest:
                 for x in range(MARGIN - reach & -32, right_of(samples) + reach, 32):
                     v.store(samples, (plane, y, x), v.load(samples, (plane, nearest, x), 32))
+
+
+@kernel
+def fill_margin(samples: Int16Stack, reach: int) -> None:
+    """For a stack whose coded area is complete."""
+    repeat_edges(samples, bottom_of(samples) - MARGIN, right_of(samples) - MARGIN, reach)
 
 
 @kernel

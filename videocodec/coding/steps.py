@@ -5,7 +5,7 @@ import numpy as np
 from videocodec.coding import contexts
 from videocodec.coding.bits import BitCoder, code_bit, code_signed
 from videocodec.coding.transform import LARGEST, SMALLEST
-from videocodec.kernels import kernel
+from videocodec.kernels import subkernel
 from videocodec.kernels.arrays import Int32Grid, Int32Stack
 
 INDICES_PER_OCTAVE = 8
@@ -34,12 +34,16 @@ def _subbands() -> Int32Grid:
 SUBBAND = _subbands()
 
 
-def unit_tables(indices: Int32Grid) -> Int32Stack:
+@subkernel
+def fill_units(indices: Int32Grid, units: Int32Stack) -> None:
     """The unit of every coefficient, by plane and block size."""
-    return np.take(UNITS[indices], SUBBAND, axis=1)
+    for plane in range(len(indices)):
+        for log_size in range(SMALLEST, LARGEST + 1):
+            for place in range(1 << 2 * log_size):
+                units[plane, log_size, place] = UNITS[indices[plane, SUBBAND[log_size, place]]]
 
 
-@kernel
+@subkernel
 def code_indices(coder: BitCoder, earlier: Int32Grid, indices: Int32Grid) -> None:
     """Code each plane's table as a shift of its earlier one, or anew by neighbouring subbands."""
     for plane in range(len(indices)):

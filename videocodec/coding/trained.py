@@ -12,7 +12,10 @@ TABLES_PATH = Path(__file__).with_name("tables.npz")
 
 @cache
 def tables() -> dict[str, Vector]:
-    if not TABLES_PATH.exists():
-        return {}
     with np.load(TABLES_PATH) as archive:
         return dict(archive)
+
+
+def starting_taps(chroma: bool, inter: bool) -> Vector:
+    """The loop filter's: for a key frame or a still, or for the first P frame after one."""
+    return tables()[f"{'chroma' if chroma else 'luma'}_{'inter' if inter else 'key'}_taps"]

@@ -31,7 +31,7 @@ from videocodec.coding.modes import (
 from videocodec.coding.planes import MARGIN, REGION, bottom_of, right_of
 from videocodec.coding.steps import WIDEST_OFFSET
 from videocodec.coding.transform import LARGEST, SMALLEST
-from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int32Grid
 
@@ -118,7 +118,7 @@ def code_region(
     _code_tree(coder, canvas, y, x, LARGEST, coded, levels)
 
 
-@kernel
+@subkernel
 def read_blocks(coder: BitCoder, canvas: Canvas) -> None:
     levels = v.scratch((2, 1024), np.int32)
     for y in range(MARGIN, bottom_of(canvas.samples), REGION):

@@ -20,7 +20,7 @@ from videocodec.coding.modes import code_split, neighbours_of
 from videocodec.coding.planes import MARGIN, REGION, bottom_of, right_of
 from videocodec.coding.transform import LARGEST, SMALLEST
 from videocodec.coding.tree import code_region, fits
-from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack, Int32Grid
 
@@ -104,7 +104,7 @@ def _commit(
     reconstruct(canvas, y, x, cell, levels)
 
 
-@kernel
+@subkernel
 def write_blocks(writer: BitCoder, counter: BitCoder, canvas: Canvas, goal: Goal) -> None:
     """Choose, reconstruct and write a layer. The two coders share their weights."""
     levels, outlook = v.scratch((2, 1024), np.int32), v.scratch((6, 64, 2), np.float32)

@@ -12,7 +12,7 @@ from videocodec.coding.blocks import Canvas
 from videocodec.coding.cells import change_mask
 from videocodec.coding.deblock import typical_unit
 from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, right_of
-from videocodec.kernels import inline, kernel
+from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8Stack
 
@@ -101,7 +101,7 @@ def _directions(
     return v.where(most * 8 > least * int(knobs[24] * 8), direction, 0)
 
 
-@kernel
+@subkernel
 def classify(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
     """`classes` has a place for each of the canvas's cells."""
     samples, one = canvas.samples, v.splat(1, np.int32, 8)
@@ -126,7 +126,7 @@ def classify(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
                 v.store(classes, (plane, y >> 2, x >> 2), v.convert(kind, np.uint8))
 
 
-@kernel
+@subkernel
 def apply_filter(
     canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, knobs: Float32Row
 ) -> None:
@@ -150,7 +150,7 @@ def apply_filter(
                 v.store_block(out, (plane, y, x), 4, clip_samples(result))
 
 
-@kernel
+@subkernel
 def code_taps(coder: BitCoder, earlier: Int16Grid, taps: Int16Grid) -> None:
     """Code each class's use, and the change of its taps if they change."""
     any_on = False

@@ -1,5 +1,7 @@
 """Fitting the loop filter's taps to a picture, with their bits counted."""
 
+import math
+
 import numpy as np
 
 from videocodec.coding.block_choice import Goal
@@ -18,21 +20,23 @@ from videocodec.coding.wiener import (
     gather_inputs,
     rows_of,
 )
-from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
     Float32Grid,
-    Float32Row,
     Float32Stack,
     Int16Grid,
     Int16Row,
     UInt8Stack,
 )
 
-_MOST_SWEEPS = 24
+_MOST_SWEEPS = 12
+_TAP_UNIT = 2.0**-TAP_BITS
+_IS_TAP = (np.arange(16) < TAPS).astype(np.float32)
+_CHANGE_BITS = np.r_[1.2, 3 + 1.5 * np.log2(np.arange(1, 2 * LARGEST_TAP + 1))]
 
 
-@kernel
+@subkernel
 def gather_moments(
     canvas: Canvas, goal: Goal, classes: UInt8Stack, stride: int, phase: int, moments: Float32Stack
 ) -> None:
@@ -67,64 +71,79 @@ def gather_moments(
 
 
 @inline
-def _error_change(moments: Float32Grid, taps: Int16Row) -> float:
-    change = 0.0
-    for row in range(TAPS):
-        inner = -2.0 * moments[row, TAPS]
-        for column in range(TAPS):
-            inner += moments[row, column] * taps[column] * 2.0**-TAP_BITS
-        change += inner * taps[row] * 2.0**-TAP_BITS
-    return change
+def _pull(moments: Float32Grid, taps: Int16Row) -> v.Vector:
+    """For each tap: half of how fast the error falls as it grows."""
+    pull = v.load(moments, (TAPS, 0), 16)
+    for tap in range(TAPS):
+        pull = v.multiply_add(v.load(moments, (tap, 0), 16), -taps[tap] * _TAP_UNIT, pull)
+    return pull * _TAP_UNIT
 
 
-@inline
-def _change_bits(change: int) -> float:
-    return 1.2 if change == 0 else 3.0 + 1.5 * np.log2(abs(change))  # type: ignore[no-any-return]
+@subkernel
+def _gain(moments: Float32Grid, taps: Int16Row) -> float:
+    """The error, in bits, that these taps take away."""
+    weights = v.convert(v.load(taps, 0, 16), np.float32) * v.load(_IS_TAP, 0, 16)
+    return float(
+        v.total(weights * (_pull(moments, taps) + v.load(moments, (TAPS, 0), 16) * _TAP_UNIT))
+    )
 
 
 @subkernel
 def _descend(moments: Float32Grid, earlier: Int16Row, taps: Int16Row) -> float:
     """Move one tap at a time while error plus bits falls. Returns the bits of the changes."""
+    pull = _pull(moments, taps)
     for _ in range(_MOST_SWEEPS):
         moved = False
         for tap in range(TAPS):
-            curvature = moments[tap, tap] * 4.0**-TAP_BITS
-            pull = moments[tap, TAPS] * 2.0**-TAP_BITS
-            for other in range(TAPS):
-                pull -= moments[tap, other] * taps[other] * 4.0**-TAP_BITS
-            if curvature > 1e-9:
-                ideal = round(min(max(taps[tap] + pull / curvature, -LARGEST_TAP), LARGEST_TAP))
-                start, best = taps[tap] + 0, _change_bits(taps[tap] - earlier[tap])
-                for value in (ideal, earlier[tap] + 0):
-                    move = value - start
-                    cost = move * (move * curvature - 2 * pull) + _change_bits(value - earlier[tap])
-                    if cost < best - 1e-3:
-                        taps[tap], best, moved = value, cost, True
+            curvature, start = moments[tap, tap] * _TAP_UNIT**2 + 1e-9, taps[tap] + 0
+            ideal = min(max(start + pull[tap] / curvature, -LARGEST_TAP), LARGEST_TAP)
+            best = _CHANGE_BITS[abs(start - earlier[tap])] - 1e-3
+            for value in (int(ideal + 256.5) - 256, earlier[tap] + 0):
+                move = value - start
+                cost = (
+                    move * (move * curvature - 2 * pull[tap])
+                    + _CHANGE_BITS[abs(value - earlier[tap])]
+                )
+                if cost < best:
+                    taps[tap], best, moved = value, cost, True
+            if taps[tap] != start:
+                pull -= v.load(moments, (tap, 0), 16) * ((taps[tap] - start) * _TAP_UNIT**2)
         if not moved:
             break
     bits = 4.0
     for tap in range(TAPS):
-        bits += _change_bits(taps[tap] - earlier[tap])
+        bits += _CHANGE_BITS[abs(taps[tap] - earlier[tap])]
     return bits
 
 
-@kernel
-def choose_taps(
-    moments: Float32Stack,
+@subkernel
+def fit_taps(
+    canvas: Canvas,
+    goal: Goal,
+    classes: UInt8Stack,
+    phase: int,
     history: Float32Stack,
-    earlier: Int16Grid,
     taps: Int16Grid,
-    knobs: Float32Row,
 ) -> None:
     """Change a class's taps if that pays over `history`; use them if that pays in this picture."""
+    moments, new = v.scratch((32, 16, 16), np.float32), v.scratch(16, np.int16)
     for kind in range(CLASSES):
-        old, new = earlier[kind], taps[kind]
+        v.store(moments, (kind, 0, 0), v.splat(0, np.float32, 256))
+    gather_moments(canvas, goal, classes, goal.effort.filter_stride, phase, moments)
+    for kind in range(CLASSES):
+        own, faded, old = moments[kind], history[kind], taps[kind]
+        for row in range(16):
+            at = row, 0
+            # The constant keeps an unused class from fading into slow, subnormal floats.
+            v.store(
+                faded,
+                at,
+                v.multiply_add(v.load(faded, at, 16), goal.knobs[26], v.load(own, at, 16) + 1e-9),
+            )
         v.store(new, 0, v.load(old, 0, 16))
-        bits = _descend(history[kind], old, new)
-        gain = _error_change(history[kind], old) - _error_change(history[kind], new)
-        if gain > bits * knobs[25] and _error_change(moments[kind], new) < 0:
-            new[TAPS] = CHANGED
+        bits = _descend(faded, old, new) if own[TAPS, TAPS] > 0 else math.inf
+        if _gain(faded, new) - _gain(faded, old) > bits * goal.knobs[25] and _gain(own, new) > 0:
+            v.store(old, 0, v.load(new, 0, 16))
+            old[TAPS] = CHANGED
         else:
-            v.store(new, 0, v.load(old, 0, 16))
-            reluctance = -1.0 if old[TAPS] == OFF else 0.0
-            new[TAPS] = KEPT if _error_change(moments[kind], old) < reluctance * 2 else OFF
+            old[TAPS] = KEPT if _gain(own, old) > (2.0 if old[TAPS] == OFF else 0.0) else OFF

@@ -61,7 +61,7 @@ def word_layout(types: Iterable[ArgumentType]) -> struct.Struct:
 def append_words(words: list[Any], types: Iterable[ArgumentType], values: Iterable[Any]) -> None:
     """Flatten arguments into words, refusing an array that the machine code would misread."""
     for kind, value in zip(types, values, strict=True):
-        if isinstance(kind, ArrayType):
+        if type(kind) is ArrayType:
             flags = value.flags
             if not (
                 isinstance(value, np.ndarray)

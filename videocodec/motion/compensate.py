@@ -3,7 +3,7 @@
 import numpy as np
 
 from videocodec.coding.knobs import KNOBS
-from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, repeat_edges, right_of
+from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, fill_margin, right_of
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
@@ -130,4 +130,4 @@ def _compensate(
             size = 1 << (field.blocks[y >> 3, x >> 3] & 7)
             if (y | x) & size - 1 == 0 and field.motions[y >> 3, x >> 3] != STILL:
                 _add_block(field, references, y, x, shift, out)
-    repeat_edges(out, bottom_of(out) - MARGIN, right_of(out) - MARGIN, 1)
+    fill_margin(out, 1)

@@ -5,11 +5,12 @@ import numpy as np
 
 from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import MARGIN, SAMPLE_SCALE, bottom_of, clip_samples, right_of
-from videocodec.kernels import kernel
+from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Row, Float32Stack, Int16Stack
 from videocodec.motion.compensate import as_references, read_hypothesis
 from videocodec.motion.field import (
+    LONGEST,
     STILL,
     Field,
     References,
@@ -21,29 +22,36 @@ from videocodec.motion.field import (
 from videocodec.motion.match import Block, better, follow_gradient, forget, match
 from videocodec.picture import Pixels
 
-_BLOCK = 16
+_BLOCK, _SHRINK = 16, 4
 _SMALLEST_THUMBNAIL = 32  # OpenCV's flow refuses, or crashes on, less
 # A middling price, since the slope is not known yet: that of a step of 12 levels.
 _PRICE = 8.7 / (12 * SAMPLE_SCALE) ** 2
 
 
 def thumbnail(luma: Pixels) -> Pixels:
-    """Luma at half size, over whole blocks."""
-    sides = [max(side + -side % _BLOCK, 2 * _SMALLEST_THUMBNAIL) for side in luma.shape]
+    """Luma at a quarter of its size, over whole blocks."""
+    sides = [max(side + -side % _BLOCK, _SHRINK * _SMALLEST_THUMBNAIL) for side in luma.shape]
     below, beside = sides[0] - luma.shape[0], sides[1] - luma.shape[1]
     whole = cv2.copyMakeBorder(luma, 0, below, 0, beside, cv2.BORDER_REPLICATE)
-    return np.asarray(cv2.resize(whole, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+    return np.asarray(
+        cv2.pyrDown(cv2.resize(whole, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+    )
 
 
-def follow(luma: Int16Stack, small: Pixels, next_luma: Int16Stack, next_small: Pixels) -> Field:
-    """Where each block of a frame is found in the next one."""
-    estimator = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    estimator.setFinestScale(1 if min(small.shape) < 128 else 2)
-    dense = estimator.calc(small, next_small, None)  # type: ignore[call-overload]
-    centres = dense[_BLOCK // 4 :: _BLOCK // 2, _BLOCK // 4 :: _BLOCK // 2]
-    field = new_field(luma, [1])
-    _refine(luma, as_references([next_luma]), np.nan_to_num(8 * centres), field, KNOBS)
-    return field
+class Follower:
+    """Finds where each block of a frame is in the next one."""
+
+    def __init__(self) -> None:
+        self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+        self._flow.setFinestScale(1)
+
+    def follow(
+        self, luma: Int16Stack, small: Pixels, next_luma: Int16Stack, next_small: Pixels
+    ) -> Field:
+        dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
+        field = new_field(luma, [1])
+        _refine(luma, as_references([next_luma]), dense, field, KNOBS)
+        return field
 
 
 def follow_back(motion: Field, layer: Int16Stack, shift: tuple[int, int]) -> Int16Stack:
@@ -70,6 +78,11 @@ def _move_blocks(
                     v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
 
 
+@inline
+def _quarters(flow: float) -> int:
+    return int(flow * 4 * _SHRINK + LONGEST + 0.5) - LONGEST if abs(flow) < LONGEST else 0
+
+
 @kernel
 def _refine(
     source: Int16Stack, references: References, flow: Float32Stack, field: Field, knobs: Float32Row
@@ -81,11 +94,13 @@ def _refine(
                 source, references, field.distances, y, x, _BLOCK, _PRICE, kept, predictions, knobs
             )
             forget(block)
-            across, down = flow[(y - MARGIN) // _BLOCK, (x - MARGIN) // _BLOCK]
+            across, down = flow[
+                (y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK
+            ]
             left, above = field.motions[y >> 3, x - 1 >> 3], field.motions[y - 1 >> 3, x >> 3]
             base = left or above or STILL
             found = match(block, base)
-            for start in (above, hypothesis(0, round(down), round(across)), STILL + 0):
+            for start in (above, hypothesis(0, _quarters(down), _quarters(across)), STILL + 0):
                 if start and start != base and start != found.motion and found.error > knobs[38]:
                     found = better(block, found, match(block, start), base)
             best = follow_gradient(block, found, base, False, 3).motion

@@ -1,16 +1,18 @@
 """Choosing a P frame's motion field by the cost of its errors and its bits."""
 
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
+from videocodec.coding import bits as binary
 from videocodec.coding.bits import BitCoder, take_cost
 from videocodec.coding.blocks import region_of
 from videocodec.coding.cells import quadrant
-from videocodec.coding.planes import MARGIN, REGION, bottom_of, right_of
+from videocodec.coding.planes import MARGIN, REGION, region_shape, right_of
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Float32Row, Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Float32Grid, Float32Row, Int16Stack, Int32Row, Int64Grid
 from videocodec.motion.field import (
     LARGEST,
     SMALLEST,
@@ -19,6 +21,7 @@ from videocodec.motion.field import (
     first_of,
     hypothesis,
     is_in_field,
+    new_field,
     pair,
     place,
     second_of,
@@ -192,7 +195,28 @@ def _choose_tree(
 
 
 @kernel
-def choose_field(counter: BitCoder, scene: Scene, field: Field, earlier: Field) -> None:
-    for y in range(MARGIN, bottom_of(scene.source), REGION):
+def _choose_band(
+    counter: BitCoder, scene: Scene, field: Field, earlier: Field, top: int, bottom: int
+) -> None:
+    for y in range(top, bottom, REGION):
         for x in range(MARGIN, right_of(scene.source), REGION):
             _choose_tree(counter, scene, field, earlier, y, x, LARGEST, 0)
+
+
+def choose_field(
+    scene: Scene, distances: list[int], earlier: Field, weights: Int32Row, worker: Executor
+) -> Field:
+    """Search the upper half here and the lower half on `worker`. Neither sees the other."""
+    rows = region_shape(scene.source)[0]
+    middle, bottom = MARGIN + REGION * (rows // 2), MARGIN + REGION * rows
+    upper, lower = new_field(scene.source, distances), new_field(scene.source, distances)
+    coming = worker.submit(
+        _choose_band, binary.counter(weights), scene, lower, earlier, middle, bottom
+    )
+    _choose_band(binary.counter(weights), scene, upper, earlier, MARGIN, middle)
+    coming.result()
+    upper.motions[middle // 8 :], upper.blocks[middle // 8 :] = (
+        lower.motions[middle // 8 :],
+        lower.blocks[middle // 8 :],
+    )
+    return upper

@@ -18,6 +18,9 @@ from videocodec.video.plan import KEY, Plan
 _UNUSED_SHARE = 0.001  # of a group's budget, that its last frame may leave
 _UNUSED_BYTES = 2
 _MOST_RECODINGS = 3
+# However a frame overshoots, those after it keep this share of what was planned for them.
+_KEPT_FOR_LATER = 0.6
+_LEAST_SHARE_LEFT = 0.02
 DUMP = []
 
 
@@ -74,7 +77,7 @@ class GroupCoder:
         if pending:
             before = self._settle(pending, before)
         attempt = self._land(last, self._spare, self._tolerance, before)
-        self.results.append(attempt.rest.result())
+        self.results.append(attempt.result)
         return attempt
 
     def _allocate(self, index: int, bits: float, surprise: float = 1.0) -> float:
@@ -87,7 +90,7 @@ class GroupCoder:
 
     def _surprise(self, index: int, slope: float, real: float) -> float:
         gain, side_bits = self._calibration.gains[self._plan.kinds[index]], self._plan.side_bits
-        expected = gain * self._plan.bits(slope, index)
+        expected = gain * self._plan.bits(slope)[index]
         return float((max(real - side_bits, 0) + side_bits) / (expected + side_bits))
 
     def _guessed_bits(self, attempt: Attempt | None) -> float:
@@ -117,9 +120,11 @@ class GroupCoder:
     def _settle(self, attempt: Attempt, before: Attempt | None) -> Attempt:
         """Charge a frame's real size, having coded it anew if it left too little for the rest."""
         index = len(self.results)
-        if self._size(index, attempt) > 0.98 * self._spare:
-            attempt = self._land(index, int(0.9 * self._spare), 0.2 * self._spare, before)
-        result = attempt.rest.result()
+        later = max(1 - self._planned_share(index, attempt.slope), _LEAST_SHARE_LEFT) * self._spare
+        if self._size(index, attempt) > self._spare - _KEPT_FOR_LATER * later:
+            limit = int(self._spare - (1 + _KEPT_FOR_LATER) / 2 * later)
+            attempt = self._land(index, limit, 0.1 * limit, before)
+        result = attempt.result
         self.results.append(result)
         self._spare -= self._size(index, attempt)
         if os.environ.get("DUMP"):
@@ -136,9 +141,15 @@ class GroupCoder:
         self._calibration.chroma_share += 0.3 * (share - self._calibration.chroma_share)
         return attempt
 
+    def _planned_share(self, index: int, slope: float) -> float:
+        """A frame's part of the bits of all frames from it on."""
+        gains = self._calibration.gains[self._plan.kinds]
+        bits = (gains * self._plan.bits(slope) + self._plan.side_bits)[index:]
+        return float(bits[0] / bits.sum())
+
     def _size(self, index: int, attempt: Attempt) -> int:
         """The bytes that a frame takes beyond those of an empty packet."""
-        payload = attempt.rest.result().payload
+        payload = attempt.result.payload
         return packets.size(self._headers[index], len(payload)) - self._framing[index]
 
     def _land(self, index: int, limit: int, tolerance: float, before: Attempt | None) -> Attempt:

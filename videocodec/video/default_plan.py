@@ -9,7 +9,7 @@ import numpy as np
 from videocodec.allocation.allocator import SLOPE_PER_SQUARED_STEP, RateCurves, steps_at
 from videocodec.allocation.laplacian import Floats
 from videocodec.coding.knobs import KNOBS
-from videocodec.coding.layer import Steps
+from videocodec.coding.layer_encoder import Steps
 from videocodec.coding.spectrum import subband_counts
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
 from videocodec.video import inheritance
@@ -27,7 +27,7 @@ class DefaultPlan:
     def __init__(
         self, group: Sequence[Analysis], layout: Layout, outlook: Outlook, worker: Executor
     ) -> None:
-        self.group, self._shift = group, layout.shift
+        self.group = group
         self.kinds = np.array([_kind_of(analysis) for analysis in group])
         counts = subband_counts(group[0].layers, layout.shift)
         self.side_bits = 24 + KNOBS[76] * len(counts)
@@ -48,14 +48,18 @@ class DefaultPlan:
         self.finest = _EXACT_SLOPE * min(
             float(r.min() * s.min()) for r, s in zip(self._regions, self._subbands, strict=True)
         )
+        subbands, regions = np.array(self._subbands), np.array(self._regions)
+        luma = _unit_steps(subbands[:, :1], regions)
+        chroma = _unit_steps(subbands[:, -2:], _pooled(regions, layout.shift))
+        self._unit_steps = list(zip(luma, chroma, strict=True))
         self._chroma = worker.submit(inheritance.targets, group, 1, layout.shift, heirs, slope)
         self._luma = inheritance.targets(group, 0, (0, 0), heirs, slope)
 
     def slope_for(self, bits: float, gains: Floats) -> float:
         return self._curves.slope_for(bits, gains)
 
-    def bits(self, slope: float, index: int) -> float:
-        return self._curves.bits(slope, index)
+    def bits(self, slope: float) -> Floats:
+        return self._curves.bits(slope)
 
     def target(self, index: int, layer: int) -> Int16Stack:
         return self._chroma.result()[index] if layer else self._luma[index]
@@ -64,12 +68,16 @@ class DefaultPlan:
         return np.maximum(np.float32(slope) / self._regions[index], np.float32(_EXACT_SLOPE))
 
     def steps(self, slope: float, index: int, layer: int, prediction: Int16Stack | None) -> Steps:
-        regions, subbands = self._regions[index], self._subbands[index][:1]
-        if layer:
-            regions, subbands = _pooled(regions, self._shift), self._subbands[index][1:]
-        typical = math.exp(np.log(regions).mean())
-        steps = np.maximum(steps_at(slope, subbands * typical), EXACT_STEP).reshape(-1, 8, 8)
-        return Steps(steps, np.maximum(np.sqrt(typical / regions), EXACT_STEP / steps.max()))
+        subbands, regions = self._unit_steps[index][layer]
+        steps = np.maximum(math.sqrt(slope) * subbands, EXACT_STEP)
+        return Steps(steps, np.maximum(regions, EXACT_STEP / steps[0, 0, 0]))
+
+
+def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Floats, Floats]]:
+    """For each frame: the steps at a slope of one, split into a table and factors about one."""
+    typical = np.exp(np.log(regions, dtype=np.float64).mean(axis=(1, 2), keepdims=True))
+    tables = steps_at(1.0, subbands * typical).reshape(len(regions), -1, 8, 8)
+    return list(zip(tables, np.sqrt(typical / regions), strict=True))
 
 
 def _kind_of(analysis: Analysis) -> int:
@@ -124,10 +132,10 @@ def _with_inherited_error(
     return [first, *others]
 
 
-def _pooled(regions: Float32Grid, shift: tuple[int, int]) -> Float32Grid:
+def _pooled(regions: Float32Stack, shift: tuple[int, int]) -> Float32Stack:
     """Means over the luma regions that each chroma region covers."""
-    for axis in range(2):
-        if shift[axis]:
+    for axis, halved in enumerate(shift, start=1):
+        if halved:
             first = np.arange(0, regions.shape[axis], 2)
             second = np.minimum(first + 1, regions.shape[axis] - 1)
             regions = (regions.take(first, axis) + regions.take(second, axis)) / 2

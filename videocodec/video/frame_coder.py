@@ -1,23 +1,25 @@
-"""One attempt at coding a frame.
+"""One attempt at coding a frame, on two threads.
 
-Motion and luma are coded at once. Chroma and the range coder follow on a worker thread, since
-the next frame's motion and luma need neither.
+Both threads search the motion. Then this one codes luma, while the worker finishes the frame
+before: its chroma and its bytes, which no motion or luma depends on.
 """
 
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import partial
 
 import numpy as np
 
 from videocodec.allocation.laplacian import Floats
 from videocodec.coding import bits
 from videocodec.coding.knobs import KNOBS
-from videocodec.coding.layer import CodedLayer, Task, encode_layer
+from videocodec.coding.layer import Task
+from videocodec.coding.layer_encoder import CodedLayer, encode_layer
 from videocodec.coding.planes import SAMPLE_SCALE, shrunk_like
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.motion.compensate import as_references
-from videocodec.motion.field import MOST_REFERENCES, Field, new_field
+from videocodec.motion.field import MOST_REFERENCES, Field
 from videocodec.motion.search import Scene, choose_field
 from videocodec.motion.syntax import code_field
 from videocodec.picture import Frame
@@ -26,19 +28,17 @@ from videocodec.video.memory import MotionMemory, Track, without
 from videocodec.video.plan import PLAIN, Plan
 from videocodec.video.presets import Preset
 
-Value = TypeVar("Value")
-
-_MOST_BITS_PER_CELL = 160
+_MOST_NOTES_PER_CELL = 160
 
 
 @dataclass(frozen=True)
 class Motion:
-    field: Field | None
-    notes: bits.Notes
-    bits: float
-    dropped: int
-    memory: MotionMemory
-    lasting: list[bool]  # which references are good enough to keep for longer
+    memory: MotionMemory  # for the next frame
+    lasting: list[bool]  # which of that frame's references are worth keeping for longer
+    field: Field | None = None
+    notes: bits.Notes | None = None
+    bits: float = 0
+    dropped: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,15 +67,35 @@ class Result:
     subband_bits: Floats
 
 
-@dataclass(frozen=True)
+Rest = tuple[Part | None, Result]
+
+
 class Attempt:
     """A coded frame, and with it all that the next frame starts from."""
 
-    slope: float
-    motion: Motion
-    luma: Part
-    rest: Future[Result]
-    chroma: Future[Part | None]
+    def __init__(
+        self, slope: float, motion: Motion, luma: Part, finish: Callable[[], Rest]
+    ) -> None:
+        self.slope, self.motion, self.luma = slope, motion, luma
+        self._rest: Callable[[], Rest] | Future[Rest] | Rest = finish
+
+    def hand_over(self, worker: Executor) -> None:
+        """Have `worker` finish the frame. Otherwise that waits until it is asked for."""
+        if callable(self._rest):
+            self._rest = worker.submit(self._rest)
+
+    def _finished(self) -> Rest:
+        if not isinstance(rest := self._rest, tuple):
+            self._rest = rest = rest.result() if isinstance(rest, Future) else rest()
+        return rest
+
+    @property
+    def chroma(self) -> Part | None:
+        return self._finished()[0]
+
+    @property
+    def result(self) -> Result:
+        return self._finished()[1]
 
     @property
     def early_bits(self) -> float:
@@ -96,63 +116,54 @@ class FrameCoder:
         like: Attempt | None = None,
     ) -> Attempt:
         """Code a frame after `before`. With `like`, keep its choices and only quantise anew."""
-        before = None if plan.group[index].is_key else before
-        earlier = before.luma if before else Part(Track.blank(self._layout, False))
-        if like and like.luma.task:
-            motion, task = like.motion, like.luma.task
+        reference = None if plan.group[index].is_key else before
+        earlier = reference.luma if reference else Part(Track.blank(self._layout, False))
+        if like:
+            motion = like.motion
         else:
             motion = (
-                self._code_motion(plan, index, slope, before) if before else _no_motion(earlier)
+                self._code_motion(plan, index, slope, reference)
+                if reference
+                else _key_motion(earlier)
             )
-            task = earlier.track.task(self._layout, motion.field)
+        if before:
+            before.hand_over(self._worker)
+        task = (like and like.luma.task) or earlier.track.task(self._layout, motion.field)
         luma = self._code_layer(plan, index, slope, earlier, task, motion, like and like.luma)
-        chroma = self._worker.submit(
-            self._code_chroma, plan, index, slope, motion, luma, before, like
-        )
-        rest = self._worker.submit(self._finish, slope, motion, luma, chroma)
-        return Attempt(slope, motion, luma, rest, chroma)
+        finish = partial(self._finish, plan, index, slope, motion, luma, reference, like)
+        return Attempt(slope, motion, luma, finish)
 
     def repeat(self, plan: Plan, index: int, slope: float, before: Attempt | None) -> Attempt:
         """The frame that has no payload: the picture before it again, or grey for a key frame."""
         if before and not plan.group[index].is_key:
-            luma, chroma, decoded = (
-                before.luma,
-                before.chroma.result(),
-                before.rest.result().decoded,
-            )
-            motion = Motion(
-                None, np.empty(0, np.uint16), 0, 0, before.motion.memory, before.motion.lasting
-            )
+            luma, chroma, decoded = Part(before.luma.track), before.chroma, before.result.decoded
+            motion = Motion(before.motion.memory, before.motion.lasting)
         else:
-            tracks = [
+            blanks = [
                 Track.blank(self._layout, layer > 0) for layer in range(len(self._layout.shapes))
             ]
-            luma, chroma, *_ = [Part(track.after(track.layer, 0)) for track in tracks] + [None]
-            decoded, motion = (
-                self._layout.join([track.layer.samples for track in tracks]),
-                _no_motion(luma),
-            )
+            luma, *others = (Part(blank.after(blank.layer, 0)) for blank in blanks)
+            chroma, motion = others[0] if others else None, _key_motion(luma)
+            decoded = self._layout.join([blank.layer.samples for blank in blanks])
         result = Result(b"", slope, 0, decoded, np.zeros((3, 8, 8)))
-        return Attempt(slope, motion, Part(luma.track), _done(result), _done(chroma))
+        return Attempt(slope, motion, luma, lambda: (chroma, result))
 
     def _code_motion(self, plan: Plan, index: int, slope: float, before: Attempt) -> Motion:
-        memory, target, seeds = (
-            before.motion.memory,
-            plan.target(index, 0),
-            plan.group[index].motion,
-        )
-        assert seeds
-        field = new_field(target, memory.distances)
+        memory, seeds = before.motion.memory, plan.group[index].motion
+        assert seeds, "only a key frame lacks the look-ahead's motion"
         prices = np.float32(KNOBS[39] / SAMPLE_SCALE**2) / plan.region_slopes(slope, index)
         references = as_references(before.luma.track.references)
-        scene = Scene(target, references, seeds.motions, prices, self._preset.motion, KNOBS)
-        writer = bits.writer(memory.weights.copy(), _MOST_BITS_PER_CELL * field.motions.size)
-        choose_field(bits.counter(memory.weights), scene, field, memory.field)
+        scene = Scene(
+            plan.target(index, 0), references, seeds.motions, prices, self._preset.motion, KNOBS
+        )
+        field = choose_field(scene, memory.distances, memory.field, memory.weights, self._worker)
+        before.hand_over(self._worker)
+        writer = bits.writer(memory.weights.copy(), _MOST_NOTES_PER_CELL * field.motions.size)
         dropped = code_field(writer, field, memory.field, _least_useful(before.motion.lasting))
         lasting = [plan.kinds[index] != PLAIN, *without(before.motion.lasting, dropped)]
         memory = memory.after(field, writer.weights, dropped)
         return Motion(
-            field, bits.notes_of(writer), bits.bits_spent(writer), dropped, memory, lasting
+            memory, lasting, field, bits.notes_of(writer), bits.bits_spent(writer), dropped
         )
 
     def _code_layer(
@@ -160,50 +171,41 @@ class FrameCoder:
         like: Part | None,
     ) -> Part:  # fmt: skip
         layer = int(task.earlier.chroma)
-        steps = plan.steps(slope, index, layer, task.prediction)
-        effort = self._preset.inter if motion.field else self._preset.key
-        coded = encode_layer(
-            task, plan.target(index, layer), steps, effort, earlier.moments, like and like.coded
+        target, steps = plan.target(index, layer), plan.steps(slope, index, layer, task.prediction)
+        effort = (
+            self._preset.key
+            if motion.field is None
+            else self._preset.chroma
+            if layer
+            else self._preset.luma
         )
+        coded = encode_layer(task, target, steps, effort, earlier.moments, like and like.coded)
         return Part(earlier.track.after(coded.layer, motion.dropped), task, coded)
 
-    def _code_chroma(
+    def _finish(
         self, plan: Plan, index: int, slope: float, motion: Motion, luma: Part,
         before: Attempt | None, like: Attempt | None,
-    ) -> Part | None:  # fmt: skip
-        if len(self._layout.shapes) == 1:
-            return None
-        earlier = (before and before.chroma.result()) or Part(Track.blank(self._layout, True))
-        similar = like.chroma.result() if like else None
-        task = (similar and similar.task) or earlier.track.task(self._layout, motion.field)
-        guide = shrunk_like(luma.track.layer.samples, task.earlier.samples, self._layout.shift)
-        return self._code_layer(
-            plan, index, slope, earlier, replace(task, guide=guide), motion, similar
-        )
-
-    def _finish(
-        self, slope: float, motion: Motion, luma: Part, coming: Future[Part | None]
-    ) -> Result:
-        chroma = coming.result()
+    ) -> Rest:  # fmt: skip
+        chroma = None
+        if len(self._layout.shapes) > 1:
+            earlier = (before and before.chroma) or Part(Track.blank(self._layout, True))
+            similar = like.chroma if like else None
+            task = (similar and similar.task) or earlier.track.task(self._layout, motion.field)
+            guide = shrunk_like(luma.track.layer.samples, task.earlier.samples, self._layout.shift)
+            task = replace(task, guide=guide)
+            chroma = self._code_layer(plan, index, slope, earlier, task, motion, similar)
         coded = [part.coded for part in (luma, chroma) if part and part.coded]
-        # An empty payload would mean a repeated frame.
-        payload = bits.to_bytes([motion.notes, *(layer.notes for layer in coded)]) or b"\0"
+        notes = [part.notes for part in (motion, *coded) if part.notes is not None]
+        payload = bits.to_bytes(notes) or b"\0"  # an empty one would mean a repeated frame
         decoded = self._layout.join([layer.layer.samples for layer in coded])
         subband_bits = np.concatenate(
             [*(layer.subband_bits for layer in coded), np.zeros((2, 8, 8))]
         )
-        return Result(payload, slope, motion.bits, decoded, subband_bits[:3])
+        return chroma, Result(payload, slope, motion.bits, decoded, subband_bits[:3])
 
 
-def _done(value: Value) -> Future[Value]:
-    future: Future[Value] = Future()
-    future.set_result(value)
-    return future
-
-
-def _no_motion(luma: Part) -> Motion:
-    memory = MotionMemory.at_key_frame(luma.track.layer.samples)
-    return Motion(None, np.empty(0, np.uint16), 0, 0, memory, [True])
+def _key_motion(luma: Part) -> Motion:
+    return Motion(MotionMemory.at_key_frame(luma.track.layer.samples), [True])
 
 
 def _least_useful(lasting: list[bool]) -> int:

@@ -14,10 +14,11 @@ from videocodec.coding.cells import quadrant
 from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import (
     MARGIN,
+    REACH,
     REGION,
     SAMPLE_SCALE,
     bottom_of,
-    extended,
+    fill_margin,
     region_shape,
     right_of,
 )
@@ -132,7 +133,6 @@ def targets(
             )
             share = KNOBS[47] * (1 - 1 / heirs[index].in_group)
             _blend(source, aim, *shift, share, tolerance, KNOBS)
-            extended(aim)
         aims.append(aim)
     return aims[::-1]
 
@@ -153,3 +153,4 @@ def _blend(
                 mismatch = squares * knobs[51] + v.total(squares) * ((1 - knobs[51]) / 64)
                 pull = gap * (shares[region] * tolerance) / (mismatch + tolerance)
                 v.store_block(later, (plane, y, x), 8, own + v.convert(pull, np.int16))
+    fill_margin(later, REACH)

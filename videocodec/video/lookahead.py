@@ -40,6 +40,7 @@ class LookAhead:
         self._layout, self._tune, self._viewing_distance = layout, tune, viewing_distance
         self._before: tuple[list[Int16Stack], Pixels] | None = None
         self._share_before = 0.0
+        self._follower = flow.Follower()
 
     def analyse(self, frame: Frame, number: int, key: bool) -> Analysis:
         layers, small = self._layout.split(frame), flow.thumbnail(frame.planes[0])
@@ -48,7 +49,7 @@ class LookAhead:
         motion, share = None, 0.0
         if self._before and not key:
             before, small_before = self._before
-            motion = flow.follow(before[0], small_before, layers[0], small)
+            motion = self._follower.follow(before[0], small_before, layers[0], small)
             moved = [flow.follow_back(motion, *each) for each in zip(layers, [(0, 0), shift])]
             errors = subband_variances(before, moved, shift)
             share = _rough_bits(errors) / (_rough_bits(texture) + 1e-3 * len(texture))

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-from videocodec.coding import bits
 from videocodec.coding.layer import Layer, Task
 from videocodec.coding.trained import tables
 from videocodec.kernels.arrays import Int16Stack, Int32Row
-from videocodec.motion import syntax
 from videocodec.motion.compensate import predict
 from videocodec.motion.field import MOST_REFERENCES, Field, new_field
 from videocodec.video.layout import Layout
@@ -28,7 +26,7 @@ class MotionMemory:
     def at_key_frame(cls, luma: Int16Stack) -> "MotionMemory":
         return cls(
             new_field(luma, [1]),
-            tables().get("motion_weights", bits.new_weights(syntax.CONTEXT_COUNT)),
+            tables()["motion_weights"],
             [1],
         )
 

@@ -89,7 +89,9 @@ def unpack(data: bytes, frame: int) -> tuple[Header, bytes]:
 
 def _checksum(data: bytes, frame: int) -> bytes:
     # Starting from the frame's number exposes a lost packet, at no cost in bytes.
-    return zlib.crc32(data, frame & 0xFFFFFFFF).to_bytes(CHECKSUM_BYTES, "little")
+    return zlib.crc32(data, zlib.crc32(frame.to_bytes(8, "little"))).to_bytes(
+        CHECKSUM_BYTES, "little"
+    )
 
 
 def _pack_header(header: Header, payload: int) -> bytes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from videocodec.allocation.laplacian import Floats
 from videocodec.allocation.paper import optimal_rates, optimal_steps
-from videocodec.coding.layer import Steps
+from videocodec.coding.layer_encoder import Steps
 from videocodec.coding.planes import region_shape
 from videocodec.coding.spectrum import subband_counts, subband_variances
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
@@ -48,9 +48,10 @@ class PaperPlan:
         levels = self._variances * self._weights * 4.0**-rates
         return float(levels[gains > 0].max())
 
-    def bits(self, slope: float, index: int) -> float:
-        rates = _rates_at(slope, self._variances[index] * self._weights)
-        return float((rates * self._counts).sum() + _BITS_PER_STEP * np.count_nonzero(rates))
+    def bits(self, slope: float) -> Floats:
+        rates = _rates_at(slope, self._variances * self._weights)
+        bits: Floats = (rates * self._counts + _BITS_PER_STEP * (rates > 0)).sum(axis=(1, 2))
+        return bits
 
     def target(self, index: int, layer: int) -> Int16Stack:
         return self.group[index].layers[layer]

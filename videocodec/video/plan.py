@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from videocodec.allocation.laplacian import Floats
-from videocodec.coding.layer import Steps
+from videocodec.coding.layer_encoder import Steps
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Row
 from videocodec.video.lookahead import Analysis
 
@@ -36,8 +36,8 @@ class Plan(Protocol):
     def slope_for(self, bits: float, gains: Floats) -> float:
         """The slope that spends `bits`, each frame's bits being multiplied by its gain."""
 
-    def bits(self, slope: float, index: int) -> float:
-        """What the model expects a frame to take."""
+    def bits(self, slope: float) -> Floats:
+        """What the model expects each frame to take."""
 
     def target(self, index: int, layer: int) -> Int16Stack:
         """The samples that a layer of a frame aims at."""

@@ -9,7 +9,8 @@ from videocodec.motion.search import MotionEffort
 
 class Preset(NamedTuple):
     key: Effort
-    inter: Effort
+    luma: Effort
+    chroma: Effort
     motion: MotionEffort
 
 
@@ -17,16 +18,19 @@ PRESETS = {
     "fast": Preset(
         Effort(1, 1, 16, 0, 0, 2),
         Effort(1, 1, 16, 1.0, 0.0, 16),
+        Effort(1, 1, 0, 1.0, 0.0, 16),
         MotionEffort(2, 1, 0, 1, 0, 9.0, 2, 10),
     ),
     "medium": Preset(
         Effort(3, 5, 8, 0, 0, 2),
         Effort(1, 1, 8, 1.1, 0.0, 8),
+        Effort(1, 1, 0, 1.1, 0.0, 8),
         MotionEffort(4, 2, 2, 2, 0, 2.0, 1, 5),
     ),
     "slow": Preset(
         Effort(8, 10, 4, 0, 0, 1),
         Effort(4, 10, 4, 1.6, 0.3, 1),
+        Effort(4, 1, 8, 1.6, 0.3, 1),
         MotionEffort(4, 4, 4, 2, 3, 0.3, 0.3, 1),
     ),
 }

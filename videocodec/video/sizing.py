@@ -67,8 +67,7 @@ def _measure(
             plan = stretch.plan(group, _NO_LIMIT, -end % keyint)
             results = stretch.code(plan, [Header(None, False, None)] * len(group), _NO_LIMIT)
             modelled = [
-                sum(plan.bits(slope, index) + plan.side_bits for index in range(len(group)))
-                for slope in (_TRIAL_SLOPE, *2**_OCTAVES)
+                (plan.bits(slope) + plan.side_bits).sum() for slope in (_TRIAL_SLOPE, *2**_OCTAVES)
             ]
             real = sum(len(result.payload) + 1 for result in results)
             yield (first, end), np.array(modelled[1:]) * (real / modelled[0]) + 6 * len(group)

@@ -67,7 +67,7 @@ class Stretch:
             done = self._code_to_quality(plan, headers, budget, self._quality)
         self.last, self._calibration = done.last, done.calibration
         self._slope = statistics.median_low(result.slope for result in done.results)
-        parts = done.last.luma, done.last.chroma.result()
+        parts = done.last.luma, done.last.chroma
         layers = [part.track.layer.samples for part in parts if part]
         self._reference_error = subband_variances(plan.group[-1].layers, layers, self._layout.shift)
         return done.results

@@ -1,0 +1,127 @@
+"""Coding one layer of a picture at the allocator's steps."""
+
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from videocodec.allocation.laplacian import Floats
+from videocodec.coding import bits, planes, steps, wiener
+from videocodec.coding.block_choice import Effort, Goal
+from videocodec.coding.cells import FLAT, INTER, describe
+from videocodec.coding.knobs import KNOBS
+from videocodec.coding.layer import Layer, Task, Work
+from videocodec.coding.loop_filter import begin_filtering, end_filtering
+from videocodec.coding.quantiser_choice import Wish, choose_indices, choose_offsets, fill_scales
+from videocodec.coding.tree_choice import write_blocks
+from videocodec.coding.wiener_design import fit_taps
+from videocodec.kernels import kernel
+from videocodec.kernels.arrays import Float32Stack, Int16Grid, Int16Stack, Int64Grid
+
+_NOTES_PER_SAMPLE = 6
+_NO_MOMENTS = np.zeros((wiener.CLASSES, 16, 16), np.float32)
+_buffers = threading.local()
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The allocator's steps for a layer, in 8-bit levels."""
+
+    subbands: Floats  # (planes, 8, 8); infinite where a subband is dropped
+    regions: Floats | float = 1.0  # a factor for each of `planes.region_shape`
+    thrift: Floats | float = 1.0  # for each region: what a bit costs, against the usual
+
+
+@dataclass(frozen=True)
+class CodedLayer:
+    layer: Layer
+    notes: bits.Notes
+    bits: float
+    spent: Int64Grid
+    taps: Int16Grid
+    moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
+
+    @property
+    def subband_bits(self) -> Floats:
+        """By plane, row and column. A coefficient of a 4x4 block is shared among four subbands."""
+        large, small = self.spent.reshape(-1, 2, 8, 8).swapaxes(0, 1) / bits.COST_PER_BIT
+        shared: Floats = large + small[:, ::2, ::2].repeat(2, axis=1).repeat(2, axis=2) / 4
+        return shared
+
+
+def encode_layer(
+    task: Task,
+    source: Int16Stack,
+    wanted: Steps,
+    effort: Effort,
+    moments: Float32Stack | None = None,
+    like: CodedLayer | None = None,
+) -> CodedLayer:
+    """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew."""
+    start = like.layer if like else task.earlier
+    regions, thrift = np.empty((2, *start.offsets.shape))
+    regions[:], thrift[:] = wanted.regions, wanted.thrift
+    wish = Wish(np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64), regions, thrift)
+    plan = start.cells
+    if task.plain:
+        plan = np.full_like(plan, describe(3, FLAT if task.prediction is None else INTER, 0, 0, 0))
+    room = _NOTES_PER_SAMPLE * source.size
+    while True:  # a second time if the notes outgrow their buffer, as near-lossless noise does
+        work, weights = Work.on(task), task.earlier.weights.copy()
+        history = like.moments if like else (_NO_MOMENTS if moments is None else moments).copy()
+        if like:
+            work.indices[:], work.taps[:] = start.indices, like.taps
+        scales, prices = (
+            np.empty(work.canvas.units.shape, np.float32),
+            np.empty(regions.shape, np.float32),
+        )
+        goal = Goal(
+            source,
+            scales,
+            prices,
+            start.offsets.copy(),
+            plan,
+            task.plain or bool(like),
+            effort,
+            KNOBS,
+        )
+        writer = bits.writer_into(weights, _buffer_of(room))
+        _encode(writer, bits.counter(weights), work, goal, wish, bool(like), history)
+        room = bits.notes_taken(writer)
+        if room <= len(writer.data):
+            notes, spent = bits.notes_of(writer), bits.bits_spent(writer)
+            return CodedLayer(
+                work.layer(weights), notes, spent, work.canvas.spent, work.taps, history
+            )
+
+
+def _buffer_of(room: int) -> bits.Notes:
+    """This thread's buffer for a writer's notes. A fresh one each time would cost page faults."""
+    if len(getattr(_buffers, "notes", ())) < room:
+        _buffers.notes = np.empty(room, np.uint16)
+    notes: bits.Notes = _buffers.notes
+    return notes
+
+
+@kernel
+def _encode(
+    writer: bits.BitCoder, counter: bits.BitCoder, work: Work, goal: Goal, wish: Wish, alike: bool,
+    history: Float32Stack,
+) -> None:  # fmt: skip
+    canvas = work.canvas
+    shortfall, held = choose_indices(wish, canvas.trellis, alike, work.indices, goal.knobs)
+    inertia = math.inf if held else goal.knobs[29] * canvas.inter
+    choose_offsets(wish, shortfall, inertia, goal.offsets, goal.prices, goal.knobs)
+    steps.code_indices(writer, work.earlier_indices, work.indices)
+    steps.fill_units(work.indices, canvas.units)
+    fill_scales(wish, canvas.units, goal.scales)
+    write_blocks(writer, counter, canvas, goal)
+    if canvas.trellis:
+        begin_filtering(canvas, work.classes, goal.knobs)
+        if not alike:
+            fit_taps(canvas, goal, work.classes, bits.cost_so_far(writer), history, work.taps)
+        wiener.code_taps(writer, work.earlier_taps, work.taps)
+        end_filtering(canvas, work.classes, work.taps, work.finished, goal.knobs)
+    else:
+        planes.fill_margin(work.finished, planes.REACH)

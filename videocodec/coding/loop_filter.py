@@ -1,0 +1,32 @@
+"""The two halves of a layer's loop filtering. The Wiener taps are coded between them."""
+
+from videocodec.coding import wiener
+from videocodec.coding.blocks import Canvas
+from videocodec.coding.deblock import deblock
+from videocodec.coding.planes import MARGIN, REACH, bottom_of, fill_margin, right_of
+from videocodec.kernels import subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8Stack
+
+
+@subkernel
+def begin_filtering(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
+    """Deblock, and class the cells. With no motion, the samples before that act as prediction."""
+    if not canvas.inter:
+        for plane in range(len(canvas.samples)):
+            for y in range(MARGIN, bottom_of(canvas.samples)):
+                for x in range(MARGIN, right_of(canvas.samples), 8):
+                    at = plane, y, x
+                    v.store(canvas.prediction, at, v.load(canvas.samples, at, 8))
+        fill_margin(canvas.prediction, wiener.REACH)
+    deblock(canvas, knobs)
+    fill_margin(canvas.samples, wiener.REACH)
+    wiener.classify(canvas, classes, knobs)
+
+
+@subkernel
+def end_filtering(
+    canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, knobs: Float32Row
+) -> None:
+    wiener.apply_filter(canvas, classes, taps, out, knobs)
+    fill_margin(out, REACH)
