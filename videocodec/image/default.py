@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from videocodec.coding.block_choice import Effort
-from videocodec.coding.layer import CodedLayer
+from videocodec.coding.layer_encoder import CodedLayer
 from videocodec.coding.steps import COARSEST_INDEX, INDICES_PER_OCTAVE
 from videocodec.image import search
 from videocodec.image.components import Components

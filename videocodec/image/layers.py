@@ -10,7 +10,8 @@ from videocodec.allocation import allocator
 from videocodec.allocation.laplacian import Floats
 from videocodec.coding import bits, planes, spectrum
 from videocodec.coding.block_choice import Effort
-from videocodec.coding.layer import CodedLayer, Layer, Steps, Task, decode_layer, encode_layer
+from videocodec.coding.layer import Layer, Task, decode_layer
+from videocodec.coding.layer_encoder import CodedLayer, Steps, encode_layer
 from videocodec.errors import StreamError
 from videocodec.image import blocks
 from videocodec.image.components import FRACTION_BITS, Components
@@ -82,7 +83,7 @@ def rate_curve(pixels: Pixels, regions: Floats) -> Callable[[float], float]:
     variances = spectrum.subband_variances(layers, None, (0, 0))
     counts = spectrum.subband_counts(layers, (0, 0))
     curves = allocator.RateCurves([variances], [regions.reshape(-1, 1, 1)], [counts])
-    return lambda step: curves.bits(slope_at(step), 0)
+    return lambda step: float(curves.bits(slope_at(step))[0])
 
 
 def decode(payload: bytes, shape: Shape) -> Pixels:
