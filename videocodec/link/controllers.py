@@ -22,7 +22,7 @@ _LONGEST_STANDING_MS = 400.0
 _FULLEST = 0.95  # of the time to the deadline
 _CAUTION = 1.5  # how strongly an unsteady link shortens the queue
 _FIRST_UNSTEADINESS, _UNSTEADINESS_MEMORY_MS = 0.2, 1600.0
-_LEAST_SHARE, _MOST_SHARE = 0.2, 1.25  # of capacity; they keep quality from lurching
+_LEAST_SHARE, _MOST_SHARE = 0.35, 1.25  # of capacity; they keep quality from lurching
 
 _ORACLE_HORIZON_MS = 2000.0
 _ORACLE_REACH = 1.5  # groups' worth of capacity that one group may claim
