@@ -12,12 +12,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
-from videocodec import CodecError, Decoder, Encoder, read_video
-from videocodec.files.transmitting import transmit_video
+from videocodec import CodecError, Decoder, Encoder, Link, LinkSummary, read_video, transmit_video
 from videocodec.link.assembly import live_simulation
 from videocodec.link.controllers import CONTROLS
-from videocodec.link.settings import Link
-from videocodec.report.link_summary import LinkSummary
 from videocodec.video.encoder import HIGHEST_BITRATE
 
 GROUP, LATENCY_MS, DELAY_MS = 5, 600, 40
@@ -81,7 +78,7 @@ def print_overhead(video: Path, trace: Path, seconds: float) -> None:
         count = round(seconds * clip.format.fps)
         frames = list(itertools.islice(clip, count))
     link = Link(trace=trace, delay_ms=DELAY_MS)
-    transmit_video(read_video(video, frames=2 * GROUP), link, group=GROUP)  # loads the kernels
+    list(live_simulation(frames[:10], Encoder(clip.format, 10**6), link))  # loads the kernels
     Encoder.encode, Encoder.flush = timed(Encoder.encode), timed(Encoder.flush)
     Decoder.decode = timed(Decoder.decode)
     began = time.perf_counter()

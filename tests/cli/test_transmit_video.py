@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import videocodec
 from tests import clips
+from tests.conftest import ROOT
 from tests.link.test_simulation import noise
 from videocodec.link.wire import link_rate
 
@@ -109,6 +111,22 @@ def test_capacity_used_counts_headers(transmit, decoded):
     assert summary["capacity_used"] == pytest.approx(8 * size / 0.48 / 100_000)
 
 
+def test_a_clip_shorter_than_a_group_is_measured_from_when_it_is_sent(transmit, source):
+    summary = transmit("a.y4m --bandwidth 100k --control fixed -k 100")
+    assert 0.9 < summary["capacity_used"] <= 1
+
+
+def test_the_documented_controller_runs_and_backs_off(folder):
+    code = re.search(r"```python\n(.*?class .*?)```", (ROOT / "docs/link.md").read_text(), re.S)[1]
+    assert len(code.splitlines()) <= 20
+    (folder / "sequences").mkdir()
+    clips.save("sequences/hallway.mp4", list(noise(125)))
+    names = {}
+    exec(code, names)
+    assert names["summary"].control == "custom"
+    assert names["summary"].on_time > 0.7 and names["summary"].capacity_used > 0.6
+
+
 def test_a_fixed_sender_takes_the_mean_of_the_stretch_of_trace_that_it_meets(transmit, source):
     Path("trace.csv").write_text("0,9\n1,0.15\n1.24,0.05\n1.48,9\n")
     transmit("a.y4m --trace trace.csv --trace-start 1s --control fixed -k 4 --log a.csv")
@@ -163,6 +181,7 @@ def test_pipes_carry_a_stream_in_and_the_video_out(spawn, decoded):
         ("a.y4m --bandwidth 1M --queue long", "is not a queue"),
         ("a.y4m --bandwidth 1M --burst 3", "--burst needs --loss"),
         ("a.y4m --bandwidth 1M --latency 9h", "the latency must be"),
+        ("a.y4m --bandwidth 1M -k 1000000", "a group's duration must be"),
         ("a.y4m --bandwidth 1M --loop-to 0", "the time to loop to must be"),
         ("a.y4m --bandwidth 1M --bitrate 100", "the lowest rate that works"),
         ("a.y4m --trace missing", "missing: No such file"),

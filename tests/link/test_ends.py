@@ -115,7 +115,7 @@ def test_a_lost_piece_goes_first_if_it_can_still_help(sender, first_wanted, fram
     sender.receive(report)
     assert [frame for _, frame in sent(sender, 360, 400)][:2] == frames
     state = sender.state(range(10, 15), False, 560)
-    assert state.reported[1:] == (
+    assert state.reported == (
         Delivery(1500, 160, 192),
         Delivery(1500, 200),
         Delivery(1500, 240, 272),

@@ -60,6 +60,7 @@ def stored_simulation(
 
 def _schedule(format: VideoFormat, group: int, link: Link, latency_ms: float | None) -> Schedule:
     frame_ms = float(1000 / format.fps)
+    check_between("a group's duration", group * frame_ms, 0, LONGEST_DELAY_MS, " ms")
     if latency_ms is None:
         return Schedule(frame_ms, group, 2 * group * frame_ms + 2 * link.delay_ms)
     check_between("the latency", latency_ms, 0, LONGEST_DELAY_MS, " ms")

@@ -14,7 +14,7 @@ CONTROLS = ("fixed", "adaptive", "oracle")
 
 # Adaptive's constants were set by a search on cellular traces. Each trades capacity used against
 # frames on time, and none is critical.
-_FIRST_RATE = 300_000  # as in WebRTC
+_FIRST_RATE = 300_000
 _SHORT_MEMORY_MS, _LONG_MEMORY_MS = 150.0, 600.0
 _DIP_TOLERANCE = 1.3  # a dip by less than this factor is left to the long memory
 _STANDING_SHARE = 0.35  # of the time to spare, spent on a queue that keeps the link busy
@@ -24,7 +24,7 @@ _CAUTION = 1.5  # how strongly an unsteady link shortens the queue
 _FIRST_UNSTEADINESS, _UNSTEADINESS_MEMORY_MS = 0.2, 1600.0
 _LEAST_SHARE, _MOST_SHARE = 0.35, 1.25  # of capacity; they keep quality from lurching
 
-_ORACLE_HORIZON_MS = 2000.0
+_ORACLE_HORIZON_MS, _ORACLE_MOST_GROUPS = 2000.0, 120
 _ORACLE_REACH = 1.5  # groups' worth of capacity that one group may claim
 _PACING_STEPS = 16
 
@@ -107,7 +107,7 @@ class Oracle:
         due_ms = state.deadline_ms - self._delay_ms
         in_time = min(
             room(now_ms, due_ms + later * group_ms) - later * _size(self._lowest_rate, state)
-            for later in range(math.ceil(_ORACLE_HORIZON_MS / group_ms))
+            for later in range(min(math.ceil(_ORACLE_HORIZON_MS / group_ms), _ORACLE_MOST_GROUPS))
         )
         fair = room(now_ms, now_ms + _ORACLE_REACH * group_ms) + LARGEST_DATAGRAM
         size = min(in_time, fair) - self._bottleneck.queued_bytes(now_ms) - state.backlog

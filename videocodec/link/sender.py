@@ -50,7 +50,7 @@ class Sender:
         self._backlog: list[_Waiting] = []  # a heap, so that a piece sent again goes first
         self._in_flight: deque[_Sent] = deque()
         self._bytes_in_flight = 0
-        self._reported: list[Delivery] = []
+        self._reported: list[Delivery] = []  # since the last group
         self._meter = PathMeter(_METER_MEMORY_MS)
         self._sequence = 0
         self._first_wanted = 0
@@ -79,18 +79,18 @@ class Sender:
         self._first_wanted, self.needs_key = next_frame, True
 
     def state(self, frames: range, key: bool, now_ms: float) -> SenderState:
-        reported, self._reported = self._reported, []
         return SenderState(
             now_ms=now_ms,
             group_ms=len(frames) * self._schedule.frame_ms,
             deadline_ms=self._schedule.deadline_ms(frames[0]),
             key=key,
-            reported=tuple(reported),
+            reported=tuple(self._reported),
             unreported=tuple(sent.delivery for sent in self._in_flight),
             backlog=sum(waiting.piece.size for waiting in self._backlog),
         )
 
     def put(self, frames: range, coded: Sequence[bytes]) -> None:
+        self._reported.clear()
         pieces: list[Piece] = []
         for frame, data in zip(frames, coded, strict=True):
             if is_key(data):
@@ -130,9 +130,8 @@ class Sender:
             self._probe_ms = now_ms + _PROBE_INTERVAL_MS
         if may_send and self._backlog and now_ms >= self._free_ms:
             datagrams += self._burst(now_ms)
-            self._probe_ms = (
-                max(self._free_ms, now_ms + self._schedule.group_ms) + REPORT_INTERVAL_MS
-            )
+            next_group_ms = now_ms + self._schedule.group_ms  # at the latest
+            self._probe_ms = max(self._free_ms, next_group_ms) + REPORT_INTERVAL_MS
         self.wake_ms = min(
             self._free_ms if may_send and self._backlog else math.inf,
             self._probe_ms if self._in_flight else math.inf,

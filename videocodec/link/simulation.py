@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from videocodec.link.channel import Bottleneck, Channel, Losses
 from videocodec.link.feeds import Feed
 from videocodec.link.receiver import Receiver
@@ -16,6 +14,7 @@ from videocodec.link.settings import Link
 from videocodec.link.traffic import Traffic
 from videocodec.picture import Frame, VideoFormat
 from videocodec.quality.psnr import mean_squared_error
+from videocodec.video.playback import grey_frame
 
 
 @dataclass(slots=True)
@@ -50,17 +49,18 @@ class Simulation:
         self.schedule = schedule
         self.sender = Sender(schedule)
         self.forward = Channel(link.delay_ms, there, bottleneck)
-        self.traffic = Traffic(bottleneck.trace, schedule)
         self.fates: list[FrameFate] = []
         self._feed = feed
         self._receiver = Receiver()
         self._backward = Channel(link.delay_ms, back)
         self._sources: deque[Frame | None] = deque()  # of the frames not yet due
-        grey = tuple(np.full(shape, 128, np.uint8) for shape in format.plane_shapes)
-        self._screen = Frame(grey, format)
+        self._screen = grey_frame(format)
+        self._first_group = self._capture()
+        origin_ms = schedule.coded_ms(self._first_group)
+        self.traffic = Traffic(bottleneck.trace, schedule.frame_ms, origin_ms)
 
     def __iter__(self) -> Iterator[Frame]:
-        schedule, group, shown = self.schedule, self._capture(), 0
+        schedule, group, shown = self.schedule, self._first_group, 0
         parts = self.sender, self.forward, self._receiver, self._backward
         while self._sources:
             coded_ms = schedule.coded_ms(group) if group else math.inf

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from videocodec.link.schedule import Schedule
 from videocodec.link.trace import BYTES_PER_MS, Trace
 from videocodec.link.wire import size_on_link
 
@@ -18,10 +17,10 @@ class Rates(NamedTuple):
 
 
 class Traffic:
-    """Counts in slots a frame long, from the moment when the first group is coded."""
+    """Counts in slots a frame long, from `origin_ms`, when there is first something to send."""
 
-    def __init__(self, trace: Trace, schedule: Schedule) -> None:
-        self._trace, self._schedule = trace, schedule
+    def __init__(self, trace: Trace, frame_ms: float, origin_ms: float) -> None:
+        self._trace, self._frame_ms, self._origin_ms = trace, frame_ms, origin_ms
         self._sent: Counter[int] = Counter()
         self._carried: Counter[int] = Counter()
 
@@ -33,7 +32,7 @@ class Traffic:
         self._carried[math.ceil(self._position(left_ms)) - 1] += size_on_link(datagram)
 
     def start_ms(self, slot: int) -> float:
-        return self._schedule.captured_ms(self._schedule.group - 1 + slot)
+        return self._origin_ms + slot * self._frame_ms
 
     def rates(self, slots: range) -> Rates:
         start_ms, end_ms = self.start_ms(slots.start), self.start_ms(slots.stop)
@@ -45,4 +44,4 @@ class Traffic:
         return Rates(*(size / (end_ms - start_ms) / BYTES_PER_MS for size in sizes))
 
     def _position(self, time_ms: float) -> float:
-        return round((time_ms - self.start_ms(0)) / self._schedule.frame_ms, 6)
+        return round((time_ms - self._origin_ms) / self._frame_ms, 6)
