@@ -124,7 +124,7 @@ def test_the_documented_controller_runs_and_backs_off(folder):
     names = {}
     exec(code, names)
     assert names["summary"].control == "custom"
-    assert names["summary"].on_time > 0.7 and names["summary"].capacity_used > 0.6
+    assert names["summary"].on_time > 0.85 and names["summary"].capacity_used > 0.7
 
 
 def test_a_fixed_sender_takes_the_mean_of_the_stretch_of_trace_that_it_meets(transmit, source):
