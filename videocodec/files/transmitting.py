@@ -14,7 +14,7 @@ from videocodec.link.controllers import Controller
 from videocodec.link.settings import LONGEST_RUN_MS, Link, check_between
 from videocodec.link.simulation import Simulation
 from videocodec.media.outputs import FileName, Outputs
-from videocodec.media.sinks import video_suffix, video_writer
+from videocodec.media.sinks import Write, video_suffix, video_writer
 from videocodec.media.sources import open_video
 from videocodec.media.video import Frames, Notify, Source, Video, blaming
 from videocodec.report.figures import figure_file, plot_type
@@ -64,24 +64,8 @@ def transmit_video(
     with contextlib.ExitStack() as stack:
         if not isinstance(source, Video | Material):
             stack.enter_context(video)
-        length = frames_to_send(video, loop_to_ms)
-        looped = None if loop_to_ms is None else length
-        if material.packets:
-            _refuse_coding(video, control, {"bitrate": bitrate, **options})
-            packets = _looped(material.packets, video.repeatable, looped)
-            run, label = (
-                stored_simulation(_groups(packets), video.format, link, latency_ms),
-                "stored",
-            )
-        else:
-            control = "adaptive" if control is None else control
-            # Sealed, so that a fixed sender's frames are those of encode_video.
-            ceiling = HIGHEST_BITRATE if bitrate is None else bitrate
-            encoder = Encoder(video.format, ceiling, sealed=True, **options)
-            frames = _looped(video.__iter__, video.repeatable, looped)
-            run = live_simulation(frames, encoder, link, control, latency_ms, length)
-            label = control if isinstance(control, str) else "custom"
-
+        run = _simulation(material, link, control, bitrate, latency_ms, loop_to_ms, options)
+        label = "stored" if material.packets else _name_of(control)
         inputs = [*video.files, *([] if link.trace is None else [Path(link.trace)])]
         outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=inputs))
         seen = None if output is None else outputs.open(output, keep_partial=plays_unfinished)
@@ -124,6 +108,33 @@ def frames_to_send(video: Video, loop_to_ms: float | None) -> int | None:
         return video.length
     check_between("the time to loop to", loop_to_ms, 1, LONGEST_RUN_MS, " ms")
     return max(round(loop_to_ms * video.format.fps / 1000), 1)
+
+
+def _simulation(
+    material: Material,
+    link: Link,
+    control: str | Controller | None,
+    bitrate: int | None,
+    latency_ms: float | None,
+    loop_to_ms: float | None,
+    options: dict[str, Any],
+) -> Simulation:
+    video = material.video
+    length = frames_to_send(video, loop_to_ms)
+    looped = None if loop_to_ms is None else length
+    if material.packets:
+        _refuse_coding(video, control, {"bitrate": bitrate, **options})
+        packets = _looped(material.packets, video.repeatable, looped)
+        return stored_simulation(_groups(packets), video.format, link, latency_ms)
+    ceiling = HIGHEST_BITRATE if bitrate is None else bitrate
+    # Sealed, so that a fixed sender's frames are those of encode_video.
+    encoder = Encoder(video.format, ceiling, sealed=True, **options)
+    frames = _looped(video.__iter__, video.repeatable, looped)
+    return live_simulation(frames, encoder, link, control or "adaptive", latency_ms, length)
+
+
+def _name_of(control: str | Controller | None) -> str:
+    return "custom" if callable(control) else control or "adaptive"
 
 
 def _refuse_coding(video: Video, control: object, options: dict[str, Any]) -> None:
@@ -169,7 +180,7 @@ def _no_pictures(_: int) -> Frames:
     yield from ()
 
 
-def _play(run: Simulation, write: Callable[[Any], None] | None, progress: Progress | None) -> None:
+def _play(run: Simulation, write: Write | None, progress: Progress | None) -> None:
     for picture in run:
         if write:
             write(picture)
