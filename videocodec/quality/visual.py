@@ -23,7 +23,7 @@ Shifts = tuple[tuple[int, int], ...]
 REGION_SIZE = 32
 # No region counts for more than this many times the typical one, or for less than its inverse.
 _WIDEST_REGION_FACTOR = 16.0
-_COARSE_FREQUENCY = 0.06  # cycles per pixel, below which all count alike
+_COARSE_FREQUENCY = 0.03  # cycles per pixel, below which all count alike
 _FAINT_TEXTURE = 50.0  # a variance that hides next to nothing
 _STRAY_LIGHT = 30.0  # in levels; it keeps black from counting without limit
 
@@ -57,9 +57,9 @@ class Blend(NamedTuple):
 
 _WMSE = Blend(2, 2)
 # Fitted by SSIMULACRA 2 on crops of four Kodak pictures, and by VMAF on four clips. VMAF does not
-# see colour, so the chroma gain of video is not fitted: it is set to keep chroma's loss near 1 dB.
-STILL_BLEND = Blend(0.7, 1.5, coarseness=0.7, texture=0.4, brightness=0.4, chroma_gain=0.7)
-MOVING_BLEND = Blend(0.5, 1.5, coarseness=0.55, texture=0.1, chroma_gain=0.45)
+# see colour and would starve it, so the chroma terms of video are set and not fitted.
+STILL_BLEND = Blend(0.7, 1.5, coarseness=0.65, texture=0.4, brightness=0.4, chroma_gain=0.7)
+MOVING_BLEND = Blend(0.25, 1.5, coarseness=0.55, texture=0.1, chroma_gain=0.45)
 
 
 def visual_weights(
