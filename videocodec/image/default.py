@@ -32,7 +32,7 @@ _NEAR = 1.2
 # Between two of the format's steps only the price of a bit moves. Stretched by this power, its
 # range takes more off the size than the next step does, so that no size is skipped.
 _PRICE_STRETCH = 3
-_SPREAD = 1.6  # among the steps of regions, where equal ones would all change at once
+_SPREAD = 6  # among the steps of regions, where equal ones would all change at once
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,8 @@ class Trial:
 def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
     weighting = Weighting(pixels, settings)
     components, aimed = _choose(pixels, settings, weighting)
-    source = Source(
-        pixels, components, weighting.subbands(components), weighting.regions, _THOROUGH
-    )
+    weights = weighting.subbands(components)
+    source = Source(pixels, components, weights, weighting.regions, _THOROUGH)
 
     def thinned(step: float) -> search.Plan:
         def code(step: float) -> bytes:
@@ -56,10 +55,10 @@ def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
 
         return search.Plan(code, source.finest, COARSEST, step)
 
-    return search.Plan(_Closing(source).code, source.finest, COARSEST, aimed, thinned)
+    return search.Plan(_Approach(source).code, source.finest, COARSEST, aimed, thinned)
 
 
-class _Closing:
+class _Approach:
     """Codes at one step after another, redoing less as they close in on a target."""
 
     def __init__(self, source: Source) -> None:

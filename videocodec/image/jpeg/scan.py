@@ -22,32 +22,25 @@ class Scan:
     """Blocks in the order of the file: for each unit its luma blocks, then Cb, then Cr."""
 
     def __init__(self, pixels: Pixels, regions: Floats, weighting: Weighting, halved: bool) -> None:
-        self._pixels = pixels
+        self._pixels, self._regions = pixels, regions
         self._whole = Components.named(pixels, "ycbcr")
-        self.halved = halved and pixels.ndim == 3
-        span = 2 if self.halved else 1
-        rows, columns = (-(-side // (8 * span)) for side in pixels.shape[:2])
-        planes = self._whole.split(pixels)
-        unit = np.array([0] * span**2 + [1, 2] * (pixels.ndim == 3), np.uint8)
-        units = np.empty((rows, columns, len(unit), 64), np.float32)
-        units[:, :, : span**2] = _in_units(planes.pop(0), rows, columns, span)
-        for place, plane in enumerate(planes, span**2):
-            coded = resampling.halve(plane, LINEAR).clip(-128, 127) if self.halved else plane
-            units[:, :, place : place + 1] = _in_units(coded, rows, columns, 1)
+        self.halved = halved
+        span = 2 if halved else 1
+        self._unit = np.array([0] * span**2 + ([1, 2] if pixels.ndim == 3 else []), np.uint8)
+        units = _transform(self._whole.split(pixels), span)
+        rows, columns = units.shape[:2]
         self.coefficients = units.reshape(-1, 64)
-        self._unit = unit
-        self.planes = np.tile(unit, rows * columns)
+        self.planes = np.tile(self._unit, rows * columns)
 
         across = REGION_SIZE // (8 * span)
         factors = regions.repeat(across, axis=0).repeat(across, axis=1)[:rows, :columns]
         spread = 1 + _SPREAD * blocks.scatter(len(self.planes))
-        self.block_weights = (factors.repeat(len(unit)) * spread).astype(np.float32)
+        self.block_weights = (factors.repeat(len(self._unit)) * spread).astype(np.float32)
 
         coded_as = replace(self._whole, halved=self.halved)
         self._whole_weights = blocks.in_zigzag(weighting.subbands(self._whole))
         self.weights = self._seen(weighting.subbands(coded_as))  # (planes, 64)
         self._plain_weights = self._seen(np.ones((8, 8)) * coded_as.weights[:, None, None])
-        self._regions = regions
 
     def errors(self, decoded: blocks.Blocks) -> tuple[float, float]:
         """The picture's squared error with these coefficients: weighted, and plain."""
@@ -67,8 +60,9 @@ class Scan:
     def _halving_loss(self) -> tuple[float, float]:
         """The squared error that no step can win back: weighted, and plain."""
         weighted = plain = 0.0
-        for index, plane in enumerate(self._whole.split(self._pixels)[1:] * self.halved, 1):
-            halved = (_FINE * resampling.halve(plane, LINEAR).clip(-128, 127)).astype(np.int32)
+        chroma = self._whole.split(self._pixels)[1:] if self.halved else []
+        for index, plane in enumerate(chroma, 1):
+            halved = (_FINE * _halve(plane)).astype(np.int32)
             seen = resampling.double(halved, LINEAR)[: len(plane), : plane.shape[1]]
             error = plane - np.divide(seen, _FINE, dtype=np.float32)
             weighted += weighted_energy(self._regions, error, self._whole_weights[index])
@@ -81,6 +75,21 @@ class Scan:
         if self.halved:
             seen[1:] *= blocks.INTERPOLATION_GAINS
         return seen
+
+
+def _halve(plane: Plane) -> Plane:
+    return resampling.halve(plane, LINEAR).clip(-128, 127)
+
+
+def _transform(planes: list[Plane], span: int) -> blocks.Blocks:
+    """The blocks by row, column and place in their unit. Planes are let go as they are used."""
+    rows, columns = (-(-side // (8 * span)) for side in planes[0].shape)
+    units = np.empty((rows, columns, span**2 + len(planes) - 1, 64), np.float32)
+    units[:, :, : span**2] = _in_units(planes.pop(0), rows, columns, span)
+    for place in range(span**2, units.shape[2]):
+        plane = _halve(planes.pop(0)) if span == 2 else planes.pop(0)
+        units[:, :, place : place + 1] = _in_units(plane, rows, columns, 1)
+    return units
 
 
 def _in_units(plane: Plane, rows: int, columns: int, span: int) -> blocks.Blocks:
