@@ -32,7 +32,7 @@ _NEAR = 1.2
 # Between two of the format's steps only the price of a bit moves. Stretched by this power, its
 # range takes more off the size than the next step does, so that no size is skipped.
 _PRICE_STRETCH = 3
-_SPREAD = 6  # among the steps of regions, where equal ones would all change at once
+_SPREAD = 5  # among the steps of regions, where equal ones would all change at once
 
 
 @dataclass(frozen=True)

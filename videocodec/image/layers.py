@@ -62,7 +62,7 @@ class Source:
             halved = index > 0 and self._components.halved
             regions = _halved_regions(self._regions) if halved else self._regions
             factors = spread ** blocks.scatter(regions.size).reshape(regions.shape) / regions**0.5
-            wanted = Steps(steps[index : 1 + 2 * index], np.ascontiguousarray(factors))
+            wanted = Steps(steps[index : 1 + 2 * index], factors)
             task = _task(self._components, coded[0].layer if coded else None)
             earlier = like[index] if like else None
             coded.append(encode_layer(task, samples, wanted, self._effort, like=earlier))
