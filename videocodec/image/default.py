@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 from videocodec.coding.block_choice import Effort
 from videocodec.coding.layer_encoder import CodedLayer
@@ -32,7 +32,8 @@ _NEAR = 1.2
 # Between two of the format's steps only the price of a bit moves. Stretched by this power, its
 # range takes more off the size than the next step does, so that no size is skipped.
 _PRICE_STRETCH = 3
-_SPREAD = 5  # among the steps of regions, where equal ones would all change at once
+# Where regions would all change at once their steps are spread: a little, then widely.
+_SPREADS = (1.4, 5.0)
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,16 @@ def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
     weights = weighting.subbands(components)
     source = Source(pixels, components, weights, weighting.regions, _THOROUGH)
 
-    def thinned(step: float) -> search.Plan:
-        def code(step: float) -> bytes:
-            return source.payload(source.code(step, spread=_SPREAD))
+    plan = search.Plan(_Approach(source).code, source.finest, COARSEST, aimed)
+    return replace(plan, thinned=partial(_spread_plan, source, _SPREADS))
 
-        return search.Plan(code, source.finest, COARSEST, step)
 
-    return search.Plan(_Approach(source).code, source.finest, COARSEST, aimed, thinned)
+def _spread_plan(source: Source, spreads: tuple[float, ...], start: float) -> search.Plan:
+    def code(step: float) -> bytes:
+        return source.payload(source.code(step, spread=spreads[0]))
+
+    wider = partial(_spread_plan, source, spreads[1:]) if spreads[1:] else None
+    return search.Plan(code, source.finest, COARSEST, start, wider)
 
 
 class _Approach:

@@ -1,13 +1,15 @@
 """The one search that lands any method on a size or a PSNR."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import NamedTuple
 
 from videocodec.errors import BudgetError
 from videocodec.image.settings import Settings
+
+Trial = tuple[float, float]  # a position, and the value there
 
 SIZE_TOLERANCE = 0.008  # the share of the size that may stay unused
 PSNR_TOLERANCE = 0.03  # dB over the target
@@ -69,7 +71,7 @@ def aim(
 
     It is the last step that `estimate` was given.
     """
-    guesses, tried = [], list[tuple[float, float]]()
+    guesses, tried = [], list[Trial]()
     if settings.size is not None:
         guesses.append(_STEP_AT_ONE_BIT * (8 * settings.size / pixels) ** -0.8)
     if settings.psnr is not None:
@@ -104,8 +106,9 @@ def land_on_size(plan: Plan, size: int, trials: int = TRIALS) -> bytes:
         return max(_search(plan, excess, -_LOG_SIZE_SLOPE, SIZE_TOLERANCE, trials), key=len)
 
     data = search(plan)
-    if len(data) < _LEAST_SHARE * size and too_fine and plan.thinned:
-        thinner = search(plan.thinned(max(too_fine)))
+    while len(data) < _LEAST_SHARE * size and too_fine and plan.thinned:
+        plan = plan.thinned(too_fine[-1])
+        thinner = search(plan)
         data = thinner if len(data) < len(thinner) <= size else data
     if len(data) > size:
         message = f"the size is too small; the smallest for this picture is {len(data)} bytes"
@@ -135,7 +138,7 @@ def _search(
     ends = {sign * math.log(step): step for step in (plan.finest, plan.coarsest)}
     safe, bold = min(ends), max(ends)
     start = min(max(sign * math.log(plan.start), safe), bold)
-    tried: list[tuple[float, float]] = []
+    tried: list[Trial] = []
     found = False
     for position in islice(_positions(tried, start, safe, bold, abs(slope), tolerance), trials):
         step = ends.get(position) or math.exp(sign * position)
@@ -152,36 +155,46 @@ def _search(
 
 
 def _positions(
-    tried: list[tuple[float, float]],
-    start: float,
-    low: float,
-    high: float,
-    slope: float,
-    tolerance: float,
+    tried: list[Trial], start: float, low: float, high: float, slope: float, tolerance: float
 ) -> Iterator[float]:
     """Where to look for a zero. The caller adds each (position, value) to `tried` as it goes."""
-    yield start
-    # Follow secants, ever more boldly, until the zero is bracketed or the range ends.
-    while (tried[0][1] > 0) == (tried[-1][1] > 0):
-        position, value = tried[-1]
-        if position == (low if value > 0 else high):
+    for turn in count(1):
+        bracket = yield from _bracket(tried, start, low, high, slope, tolerance)
+        if bracket is None:
             return
-        if len(tried) > 1:
-            before, earlier = tried[-2]
-            slope = min(max((value - earlier) / (position - before), slope / 4), slope * 4)
-        boldness = 2 ** max(len(tried) - 3, 0)
-        stride = max(abs(value), tolerance) / slope * boldness
-        yield min(max(position - math.copysign(stride, value), low), high)
+        narrowest = _NARROWEST_BRACKET if turn > 1 else tolerance / slope / 2
+        jump = yield from _narrow(tried, *bracket, narrowest)
+        # The value jumps across zero here. But small files are ragged, and a method that reuses
+        # its work may have changed its curve, so a fresh search nearby may still land.
+        offset = (turn * _GOLDEN_RATIO % 1 - 0.5) * 0.04 * (turn - 1)
+        start = min(max(jump + offset, low), high)
 
-    # False position, which halves instead whenever one end has stayed put twice.
-    under, over = sorted(tried[-2:], key=lambda trial: trial[1])
-    while abs(over[0] - under[0]) > _NARROWEST_BRACKET:
+
+def _bracket(
+    tried: list[Trial], start: float, low: float, high: float, slope: float, tolerance: float
+) -> Generator[float, None, tuple[Trial, Trial] | None]:
+    """Follow secants, ever more boldly, to a trial on each side of zero, or the range's end."""
+    yield start
+    for strides in count():
+        position, value = earlier = tried[-1]
+        if position == (low if value > 0 else high):
+            break
+        stride = max(abs(value), tolerance) / slope * 2 ** max(strides - 2, 0)
+        yield min(max(position - math.copysign(stride, value), low), high)
+        latest = tried[-1]
+        if (latest[1] > 0) != (value > 0):
+            return (latest, earlier) if value > 0 else (earlier, latest)
+        slope = min(max((latest[1] - value) / (latest[0] - position), slope / 2), slope * 4)
+    return None
+
+
+def _narrow(
+    tried: list[Trial], under: Trial, over: Trial, narrowest: float
+) -> Generator[float, None, float]:
+    """False position, which halves instead whenever one end has stayed put twice."""
+    while abs(over[0] - under[0]) > narrowest:
         stuck = len(tried) > 3 and len({value > 0 for _, value in tried[-3:]}) == 1
         share = 0.5 if stuck else min(max(under[1] / (under[1] - over[1]), 0.02), 0.98)
         yield under[0] + share * (over[0] - under[0])
         under, over = (under, tried[-1]) if tried[-1][1] > 0 else (tried[-1], over)
-
-    # The value jumps across zero here. Small files are ragged, so a neighbour may still land.
-    for turn in count(1):
-        offset = (turn * _GOLDEN_RATIO % 1 - 0.5) * 0.01 * math.sqrt(turn)
-        yield min(max(under[0] + offset, low), high)
+    return under[0]
