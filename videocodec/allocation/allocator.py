@@ -12,13 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from videocodec.allocation.laplacian import Floats, dead_zone
+from videocodec.kernels import kernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Row, Float64Row
 
 # A uniform quantiser's error is step**2 / 12 and falls to a quarter with each bit.
 SLOPE_PER_SQUARED_STEP = 2 * math.log(2) / 12
 
 # Weighted variances and slopes are both tabulated at these powers of two.
 _POINTS_PER_OCTAVE = 4
-_OCTAVES = np.arange(-20, 36, 1 / _POINTS_PER_OCTAVE)
+_LOWEST_OCTAVE = -20
+_OCTAVES = np.arange(_LOWEST_OCTAVE, 36, 1 / _POINTS_PER_OCTAVE)
+_NEAREST_POINT = np.rint(np.log2(1 + np.arange(0.5, 256) / 256) * _POINTS_PER_OCTAVE).astype(np.int64)
 
 
 class Allocation(NamedTuple):
@@ -107,7 +112,17 @@ def _rate_table(spread: float) -> Floats:
 
 def _samples_by_energy(variances: Floats, weights: Floats, counts: Floats) -> Floats:
     """How many samples have each tabulated weighted variance."""
-    lowest, highest = _OCTAVES[[0, -1]].tolist()
-    octaves = np.log2(np.clip(variances * weights, 2**lowest, 2**highest))
-    points = ((octaves - lowest) * _POINTS_PER_OCTAVE + 0.5).astype(np.intp)
-    return np.bincount(points.ravel(), counts.ravel(), len(_OCTAVES)).astype(np.float64)
+    samples = np.zeros(len(_OCTAVES))
+    energies = np.multiply(variances, weights, dtype=np.float32).ravel()
+    _tally(energies, counts.astype(np.float32).ravel(), samples)
+    return samples
+
+
+@kernel
+def _tally(energies: Float32Row, counts: Float32Row, samples: Float64Row) -> None:
+    for index in range(len(energies)):
+        # A float's bits are its octave, then a mantissa whose top byte finds the nearest point.
+        pattern = v.reinterpret(v.load(energies, index, 1), np.int32)[0]
+        point = ((pattern >> 23) - 127 - _LOWEST_OCTAVE) * _POINTS_PER_OCTAVE
+        point += _NEAREST_POINT[pattern >> 15 & 255]
+        samples[min(max(point, 0), len(samples) - 1)] += counts[index]

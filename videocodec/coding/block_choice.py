@@ -19,6 +19,7 @@ from videocodec.coding.cells import (
     basis_of,
     cell_at,
     describe,
+    has_levels,
     mode_of,
 )
 from videocodec.coding.intra import EDGE_LENGTH, gather_edges
@@ -36,6 +37,7 @@ from videocodec.kernels.arrays import (
 )
 
 _UNTRIED = 1e30
+_INDICES = np.arange(128, dtype=np.int32)
 
 
 class Effort(NamedTuple):
@@ -47,6 +49,8 @@ class Effort(NamedTuple):
     intra_within: float  # directions are ranked if planar costs at most this much of inter
     split_doubt: float  # both sides of a split are tried if their estimates are this close
     filter_stride: int = 1  # the loop filter is fitted to one cell in this many
+    intra_above: float = 0.0  # bits a row, under which a block of a P frame stays predicted
+    trial_within: float = 1.08  # a further trial needs an estimate within this factor of the best
 
 
 class Goal(NamedTuple):
@@ -73,15 +77,6 @@ class Site(NamedTuple):
     scale: float  # undoes the region's gain
     edges: Int16Stack
     values: Float32Grid
-
-
-@inline
-def site_at(
-    canvas: Canvas, goal: Goal, y: int, x: int, log_size: int, around: Neighbours,
-    edges: Int16Stack, values: Float32Grid,
-) -> Site:  # fmt: skip
-    price, scale = goal.prices[region_of(y, x)] * 1.0, 1 / region_gain(canvas.offsets, y, x)
-    return Site(y, x, log_size, around, price, scale, edges, values)
 
 
 @subkernel
@@ -120,10 +115,11 @@ def _mode_cost(counter: BitCoder, canvas: Canvas, site: Site, mode: int) -> floa
 def _trial(
     counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int,
     levels: Int32Grid,
-) -> tuple[float, int]:  # fmt: skip
-    """Quantise the block in one way. Returns the cost and the block's cell."""
-    estimate(canvas, goal, site, mode, basis)
+) -> tuple[float, int, float]:  # fmt: skip
+    """Quantise the block in one way. Returns the cost, the block's cell and its estimate."""
+    estimated = estimate(canvas, goal, site, mode, basis)
     cost, first_extent, second_extent = _mode_cost(counter, canvas, site, mode), 0, 0
+    estimated += cost * goal.knobs[1]
     for plane in range(len(goal.source)):
         block = surroundings(site.around, site.log_size, mode, plane, first_extent)
         values = site.values[plane]
@@ -138,7 +134,7 @@ def _trial(
         cost += more + take_cost(counter)
         first_extent, second_extent = (first_extent, extent) if plane else (extent, 0)
     basis = basis if first_extent else 0
-    return cost, describe(site.log_size, mode, basis, first_extent, second_extent)
+    return cost, describe(site.log_size, mode, basis, first_extent, second_extent), estimated
 
 
 @subkernel
@@ -152,10 +148,10 @@ def _rank_mode(
 
 @inline
 def _cheapest(ranks: Float32Row, first: int) -> int:
-    best = first
-    for index in range(first + 1, len(ranks)):
-        best = index if ranks[index] < ranks[best] else best
-    return best
+    """The index of the lowest rank from `first` on. Positive floats order as their bits do."""
+    indices = v.load(_INDICES, 0, 128)
+    tagged = v.reinterpret(v.load(ranks, 0, 128), np.int32) & -128 | indices
+    return int(-v.largest(-v.where(indices > first - 1, tagged, 2**31 - 1)) & 127)
 
 
 @inline
@@ -175,56 +171,75 @@ def _rank_intra(
         for mode in range(FIRST_ANGLE, LAST_ANGLE + 1, step):
             _rank_mode(counter, canvas, goal, site, mode, ranks)
     while step > 1:
-        best, step = _cheapest(ranks[: LAST_ANGLE + 1], FIRST_ANGLE), step >> 1
+        best, step = _cheapest(ranks, FIRST_ANGLE), step >> 1
         if ranks[best] > min(ranks[INTER], ranks[PLANAR]) * goal.knobs[2]:
             return
         _rank_mode(counter, canvas, goal, site, max(best - step, FIRST_ANGLE), ranks)
         _rank_mode(counter, canvas, goal, site, best + step, ranks)
 
 
+@inline
+def _gather_all_edges(canvas: Canvas, site: Site) -> None:
+    for plane in range(len(canvas.samples)):
+        gather_edges(canvas.samples, plane, site.y, site.x, site.log_size, site.edges[plane])
+
+
 @subkernel
 def choose_block(
     counter: BitCoder, canvas: Canvas, goal: Goal, y: int, x: int, log_size: int,
-    around: Neighbours, inter_estimate: float, levels: Int32Grid,
+    around: Neighbours, levels: Int32Grid,
 ) -> tuple[float, int]:  # fmt: skip
     """Fill `levels` for the best way found to code a block. Returns its cost and its cell."""
     edges, values = v.scratch((2, 2, EDGE_LENGTH), np.int16), v.scratch((2, 1024), np.float32)
-    site = site_at(canvas, goal, y, x, log_size, around, edges, values)
-    worth_intra = not canvas.inter or inter_estimate > goal.knobs[3] * (1 << log_size)
-    if worth_intra or goal.planned:
-        for plane in range(len(goal.source)):
-            gather_edges(canvas.samples, plane, y, x, log_size, edges[plane])
+    price, scale = goal.prices[region_of(y, x)] * 1.0, 1 / region_gain(canvas.offsets, y, x)
+    site = Site(y, x, log_size, around, price, scale, edges, values)
     if goal.planned:
         cell = cell_at(goal.plan, y, x)
-        return _trial(counter, canvas, goal, site, mode_of(cell), basis_of(cell), levels)
+        if mode_of(cell) != INTER:
+            _gather_all_edges(canvas, site)
+        return _trial(counter, canvas, goal, site, mode_of(cell), basis_of(cell), levels)[:2]
     # Modes with the cosine transform come first, then the best mode with each other transform.
-    ranks = v.scratch(80, np.float32)
-    v.store(ranks, 0, v.splat(_UNTRIED, np.float32, 80))
+    ranks = v.scratch(128, np.float32)
+    v.store(ranks, 0, v.splat(_UNTRIED, np.float32, 128))
+    cost, cell = _UNTRIED, 0
     if canvas.inter:
-        ranks[INTER] = inter_estimate + _mode_cost(counter, canvas, site, INTER) * goal.knobs[1]
-    if worth_intra:
+        cost, cell, ranks[INTER] = _trial(counter, canvas, goal, site, INTER, 0, levels)
+    beside_intra = mode_of(around[0] | around[1]) != INTER
+    if cost > goal.effort.intra_above * (1 << log_size) * (goal.knobs[3] if beside_intra else 1):
+        _gather_all_edges(canvas, site)
         _rank_intra(counter, canvas, goal, site, ranks)
-    best_mode = _cheapest(ranks, 0) if worth_intra else INTER
-    cost, cell = _trial(counter, canvas, goal, site, best_mode, 0, levels)
-    bound, ranks[best_mode] = ranks[best_mode] * 1.0, _UNTRIED
-    if not canvas.chroma and cell >> 16:
+    elif goal.effort.bases == 1 or not has_levels(cell):
+        return cost, cell
+    best_mode = _cheapest(ranks, 0)
+    bound, ranks[best_mode], ranks[INTER] = ranks[best_mode] * 1.0, _UNTRIED, _UNTRIED
+    if best_mode != INTER:
+        cost, cell = _try_another(counter, canvas, goal, site, best_mode, 0, cost, cell, levels)
+    if has_levels(cell) and goal.effort.bases > 1 and not canvas.chroma:
         bits = _mode_cost(counter, canvas, site, best_mode) * goal.knobs[1] + goal.knobs[4]
         for basis in range(1, min(goal.effort.bases, BASIS_COUNT)):
             ranks[LAST_ANGLE + basis] = estimate(canvas, goal, site, best_mode, basis) + bits
-    elif not worth_intra:
-        return cost, cell
-    other_levels = v.scratch((2, 1024), np.int32)
     for _ in range(goal.effort.trials - 1):
         index = _cheapest(ranks, 0)
-        if ranks[index] > bound * goal.knobs[5] + goal.knobs[6]:
+        if ranks[index] > bound * goal.effort.trial_within + goal.knobs[6]:
             break
         bound, ranks[index] = min(bound, ranks[index]), _UNTRIED
         mode, basis = (best_mode, index - LAST_ANGLE) if index > LAST_ANGLE else (index, 0)
-        other_cost, other = _trial(counter, canvas, goal, site, mode, basis, other_levels)
-        if other_cost < cost:
-            cost, cell = other_cost, other
-            copy_levels(other_levels, levels, 0, len(goal.source), log_size)
+        cost, cell = _try_another(counter, canvas, goal, site, mode, basis, cost, cell, levels)
     return cost, cell
+
+
+@subkernel
+def _try_another(
+    counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int, cost: float,
+    cell: int, levels: Int32Grid,
+) -> tuple[float, int]:  # fmt: skip
+    """The cheaper of the block as it is and as this mode and basis would have it."""
+    other_levels = v.scratch((2, 1024), np.int32)
+    other_cost, other, _ = _trial(counter, canvas, goal, site, mode, basis, other_levels)
+    if other_cost >= cost:
+        return cost, cell
+    copy_levels(other_levels, levels, 0, len(goal.source), site.log_size)
+    return other_cost, other
 
 
 @inline

@@ -20,7 +20,7 @@ _UNUSED_BYTES = 2
 _MOST_RECODINGS = 3
 # However a frame overshoots, those after it keep this share of what was planned for them.
 _KEPT_FOR_LATER = 0.6
-_LEAST_SHARE_LEFT = 0.02
+_LEAST_LEFT = 0.02
 DUMP = []
 
 
@@ -108,6 +108,8 @@ class GroupCoder:
                 print(
                     f"{self._plan.group[index].number} {self._plan.kinds[index]} slope {slope:.1f} real {real / 8:.0f} surprise {surprise:.2f} mv {attempt.motion.bits / 8:.0f} w {np.exp(np.log(self._plan._regions[index]).mean()):.1f} gains {self._calibration.gains.round(2)}"
                 )
+            if abs(real - real / surprise) < bits / 20:
+                break
             better = self._allocate(index, bits, surprise)
             if abs(math.log2(better / slope)) < (
                 KNOBS[66] if index < len(self._headers) - 3 else 2
@@ -120,10 +122,12 @@ class GroupCoder:
     def _settle(self, attempt: Attempt, before: Attempt | None) -> Attempt:
         """Charge a frame's real size, having coded it anew if it left too little for the rest."""
         index = len(self.results)
-        later = max(1 - self._planned_share(index, attempt.slope), _LEAST_SHARE_LEFT) * self._spare
-        if self._size(index, attempt) > self._spare - _KEPT_FOR_LATER * later:
-            limit = int(self._spare - (1 + _KEPT_FOR_LATER) / 2 * later)
-            attempt = self._land(index, limit, 0.1 * limit, before)
+        size = self._size(index, attempt)
+        if size > (1 - _KEPT_FOR_LATER) * self._spare:
+            later = self._spare * max(1 - self._planned_share(index, attempt.slope), _LEAST_LEFT)
+            if size > self._spare - _KEPT_FOR_LATER * later:
+                limit = int(self._spare - (1 + _KEPT_FOR_LATER) / 2 * later)
+                attempt = self._land(index, limit, 0.1 * limit, before)
         result = attempt.result
         self.results.append(result)
         self._spare -= self._size(index, attempt)
