@@ -23,7 +23,9 @@ SLOPE_PER_SQUARED_STEP = 2 * math.log(2) / 12
 _POINTS_PER_OCTAVE = 4
 _LOWEST_OCTAVE = -20
 _OCTAVES = np.arange(_LOWEST_OCTAVE, 36, 1 / _POINTS_PER_OCTAVE)
-_NEAREST_POINT = np.rint(np.log2(1 + np.arange(0.5, 256) / 256) * _POINTS_PER_OCTAVE).astype(np.int64)
+_NEAREST_POINT = np.rint(np.log2(1 + np.arange(0.5, 256) / 256) * _POINTS_PER_OCTAVE).astype(
+    np.int64
+)
 
 
 class Allocation(NamedTuple):
@@ -63,7 +65,9 @@ class RateCurves:
 
     def bits(self, slope: float) -> Floats:
         """Of each picture."""
-        place = min(max((math.log2(slope) - _OCTAVES[0]) * _POINTS_PER_OCTAVE, 0), len(_OCTAVES) - 1)
+        place = min(
+            max((math.log2(slope) - _OCTAVES[0]) * _POINTS_PER_OCTAVE, 0), len(_OCTAVES) - 1
+        )
         below = min(int(place), len(_OCTAVES) - 2)
         lower, upper = self._bits[:, below], self._bits[:, below + 1]
         bits: Floats = lower + (upper - lower) * (place - below)

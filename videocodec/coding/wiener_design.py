@@ -126,6 +126,11 @@ def fit_taps(
     taps: Int16Grid,
 ) -> None:
     """Change a class's taps if that pays over `history`; use them if that pays in this picture."""
+    if not goal.effort.filter_stride:
+        # Filtering unseen, frame after frame, what is only predicted could wear a still scene down.
+        for kind in range(CLASSES):
+            taps[kind, TAPS] = KEPT if kind >= CLASSES // 2 else OFF
+        return
     moments, new = v.scratch((32, 16, 16), np.float32), v.scratch(16, np.int16)
     for kind in range(CLASSES):
         v.store(moments, (kind, 0, 0), v.splat(0, np.float32, 256))
@@ -142,7 +147,12 @@ def fit_taps(
             )
         v.store(new, 0, v.load(old, 0, 16))
         bits = _descend(faded, old, new) if own[TAPS, TAPS] > 0 else math.inf
-        if _gain(faded, new) - _gain(faded, old) > bits * goal.knobs[25] and _gain(own, new) > 0:
+        # Taps fitted to a sample of the cells seem to gain this much by chance alone.
+        doubt = goal.knobs[89] * (goal.effort.filter_stride - 1)
+        if (
+            _gain(faded, new) - _gain(faded, old) > bits * goal.knobs[25] + doubt
+            and _gain(own, new) > 0
+        ):
             v.store(old, 0, v.load(new, 0, 16))
             old[TAPS] = CHANGED
         else:

@@ -10,13 +10,15 @@ import numpy as np
 
 from videocodec.coding.planes import MARGIN
 from videocodec.kernels import inline
-from videocodec.kernels.arrays import Int16Stack, Int64Grid, Int64Row, UInt8Grid
+from videocodec.kernels.arrays import Int16Stack, Int64Grid, UInt8Grid
 
 MOST_REFERENCES = 4
 SMALLEST, LARGEST = 3, 5  # log2 of a block's side
 LONGEST = 8191
 _BIAS = LONGEST + 1
 STILL = 1 << 28 | _BIAS << 14 | _BIAS  # no displacement from the first reference
+_DISTANCES = np.arange(1, MOST_REFERENCES + 1)
+_RATIOS = (512 * _DISTANCES // _DISTANCES[:, None] + 1) // 2  # in 256ths
 
 References = tuple[Int16Stack, Int16Stack, Int16Stack, Int16Stack]
 
@@ -24,14 +26,12 @@ References = tuple[Int16Stack, Int16Stack, Int16Stack, Int16Stack]
 class Field(NamedTuple):
     motions: Int64Grid
     blocks: UInt8Grid  # log2 of each cell's block, plus 8 if its motion was no candidate's
-    distances: Int64Row  # how many frames back each reference lies
+    references: int  # how many there are; reference r is r + 1 pictures back
 
 
-def new_field(luma: Int16Stack, distances: list[int]) -> Field:
+def new_field(luma: Int16Stack, references: int) -> Field:
     shape = luma.shape[1] // 8, luma.shape[2] // 8
-    return Field(
-        np.zeros(shape, np.int64), np.zeros(shape, np.uint8), np.array(distances, np.int64)
-    )
+    return Field(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), references)
 
 
 @inline
@@ -73,18 +73,10 @@ def moved(one: int, down: int, across: int) -> int:
 
 
 @inline
-def rescaled(one: int, distance: int, reference: int, new_distance: int) -> int:
-    """The same velocity, towards a reference at another distance."""
-    down, across = vector_of(one)
-    if distance == new_distance:
-        return hypothesis(reference, down, across)
-    ratio = (512 * new_distance + distance) // (2 * distance)
+def towards(one: int, reference: int) -> int:
+    """The same velocity, towards another reference."""
+    (down, across), ratio = vector_of(one), _RATIOS[reference_of(one), reference]
     return hypothesis(reference, down * ratio + 128 >> 8, across * ratio + 128 >> 8)
-
-
-@inline
-def towards(one: int, reference: int, distances: Int64Row) -> int:
-    return rescaled(one, distances[reference_of(one)], reference, distances[reference])
 
 
 @inline

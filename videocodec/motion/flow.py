@@ -49,7 +49,7 @@ class Follower:
         self, luma: Int16Stack, small: Pixels, next_luma: Int16Stack, next_small: Pixels
     ) -> Field:
         dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
-        field = new_field(luma, [1])
+        field = new_field(luma, 1)
         _refine(luma, as_references([next_luma]), dense, field, KNOBS)
         return field
 
@@ -90,9 +90,7 @@ def _refine(
     kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
     for y in range(MARGIN, bottom_of(source), _BLOCK):
         for x in range(MARGIN, right_of(source), _BLOCK):
-            block = Block(
-                source, references, field.distances, y, x, _BLOCK, _PRICE, kept, predictions, knobs
-            )
+            block = Block(source, references, y, x, _BLOCK, _PRICE, kept, predictions, knobs)
             forget(block)
             across, down = flow[
                 (y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK

@@ -21,7 +21,6 @@ class Block(NamedTuple):
 
     source: Int16Stack
     references: References
-    distances: Int64Row
     y: int
     x: int
     size: int
@@ -102,7 +101,7 @@ def match(block: Block, motion: int) -> Match:
 @inline
 def cost_of(block: Block, found: Match, base: int) -> float:
     """A match's error, and the bits to describe its motion by way of `base`."""
-    return found.error + rough_bits(found.motion, base, block.distances) * block.knobs[33]
+    return found.error + rough_bits(found.motion, base) * block.knobs[33]
 
 
 @subkernel

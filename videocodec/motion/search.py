@@ -83,7 +83,7 @@ def _refine(block: Block, effort: MotionEffort, found: Match, base: int, second:
 def _search_last_frame(
     block: Block, effort: MotionEffort, base: int, seed: int, hint: int
 ) -> Match:
-    best = match(block, towards(first_of(base), 0, block.distances))
+    best = match(block, towards(first_of(base), 0))
     for start in (seed, hint):
         if start and _is_apart(start, best.motion, block.knobs[71]):
             best = better(block, best, match(block, start), base)
@@ -99,13 +99,15 @@ def _is_apart(one: int, other: int, distance: float) -> bool:
 
 
 @subkernel
-def _search_other_frames(block: Block, effort: MotionEffort, merged: Match, single: Match) -> Match:
+def _search_other_frames(
+    block: Block, effort: MotionEffort, merged: Match, single: Match, references: int
+) -> Match:
     """Try the motion found on the last frame on the other references, alone and paired with it."""
     base = merged.motion
     best, paired = single, merged if second_of(base) else Match(base, _NEVER)
     count = effort.references if block.size > 8 else effort.small_references
-    for reference in range(1, min(count, len(block.distances))):
-        other = match(block, towards(single.motion, reference, block.distances))
+    for reference in range(1, min(count, references)):
+        other = match(block, towards(single.motion, reference))
         if other.error < single.error * block.knobs[35]:
             other = _refine(block, effort, other, base, False)
         best = better(block, best, other, base)
@@ -129,7 +131,6 @@ def _choose_block(
     block = Block(
         scene.source,
         scene.references,
-        field.distances,
         y,
         x,
         size,
@@ -152,9 +153,9 @@ def _choose_block(
         return cost, merged.motion, False, hint
     down, across = vector_of(scene.seeds[y + size // 2 >> 3, x + size // 2 >> 3])
     single = _search_last_frame(block, effort, merged.motion, hypothesis(0, -down, -across), hint)
-    found = _search_other_frames(block, effort, merged, single)
+    found = _search_other_frames(block, effort, merged, single, field.references)
     if found.error + 4 < cost:
-        index = nearest_candidate(found.motion, candidates, count, field.distances)
+        index = nearest_candidate(found.motion, candidates, count)
         fresh = code_motion(counter, field, y, x, log_size, candidates, count, index, found.motion)[
             1
         ]
@@ -204,12 +205,12 @@ def _choose_band(
 
 
 def choose_field(
-    scene: Scene, distances: list[int], earlier: Field, weights: Int32Row, worker: Executor
+    scene: Scene, references: int, earlier: Field, weights: Int32Row, worker: Executor
 ) -> Field:
     """Search the upper half here and the lower half on `worker`. Neither sees the other."""
     rows = region_shape(scene.source)[0]
     middle, bottom = MARGIN + REGION * (rows // 2), MARGIN + REGION * rows
-    upper, lower = new_field(scene.source, distances), new_field(scene.source, distances)
+    upper, lower = new_field(scene.source, references), new_field(scene.source, references)
     coming = worker.submit(
         _choose_band, binary.counter(weights), scene, lower, earlier, middle, bottom
     )

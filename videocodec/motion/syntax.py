@@ -20,7 +20,6 @@ from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float64Row, Int32Row, Int64Row
 from videocodec.motion.field import (
     LARGEST,
-    MOST_REFERENCES,
     SMALLEST,
     STILL,
     Field,
@@ -30,7 +29,6 @@ from videocodec.motion.field import (
     pair,
     place,
     reference_of,
-    rescaled,
     second_of,
     towards,
     vector_of,
@@ -48,10 +46,20 @@ MOST_CANDIDATES = 7
     _SAME_REFERENCE,
     _REFERENCE,
     _DIFFERENCE,
-    _DROPPED,
     CONTEXT_COUNT,
 ) = accumulate(
-    [2 * 5 * 3, 2 * 3 * 2, 3 * 3, 8 * 2, 2 * 3 * 4 * 8, 2 * 8 * 8, 6, 4, 2 * 4 * 4, 24 * 8, 4],
+    [
+        2 * 5 * 3,
+        2 * 3 * 2,
+        3 * 3,
+        8 * 2,
+        2 * 3 * 4 * 8,
+        2 * 8 * 8,
+        6,
+        4,
+        2 * 4 * 4,
+        24 * 8,
+    ],
     initial=0,
 )
 
@@ -65,16 +73,6 @@ def _add(candidates: Int64Row, count: int, motion: int) -> int:
             return count
     candidates[count] = motion
     return count + 1
-
-
-@inline
-def _carried_over(one: int, earlier: Field, field: Field) -> int:
-    if one == 0:
-        return 0
-    reference = min(reference_of(one), len(field.distances) - 1)
-    return rescaled(
-        one, earlier.distances[reference_of(one)], reference, field.distances[reference]
-    )
 
 
 @subkernel
@@ -91,9 +89,7 @@ def list_candidates(
     ):
         if comes_before(row, column, y, x):
             count = _add(candidates, count, field.motions[row >> 3, column >> 3])
-    motion = earlier.motions[y + size // 2 >> 3, x + size // 2 >> 3]
-    first = _carried_over(first_of(motion), earlier, field)
-    count = _add(candidates, count, pair(first, _carried_over(second_of(motion), earlier, field)))
+    count = _add(candidates, count, earlier.motions[y + size // 2 >> 3, x + size // 2 >> 3])
     count = _add(candidates, count, field.motions[y - 1 >> 3, x - 1 >> 3])
     if count > 1:
         first, second = first_of(candidates[0]), second_of(candidates[1]) or first_of(candidates[1])
@@ -102,9 +98,9 @@ def list_candidates(
 
 
 @inline
-def expected(base: int, first: int, reference: int, distances: Int64Row) -> int:
+def expected(base: int, first: int, reference: int) -> int:
     """Where a hypothesis is expected to point. `first` is zero unless this is the second."""
-    return towards(second_of(base) or first if first else first_of(base), reference, distances)
+    return towards(second_of(base) or first if first else first_of(base), reference)
 
 
 @inline
@@ -116,42 +112,42 @@ def _difference_bits(one: int, guess: int) -> float:
 
 
 @subkernel
-def rough_bits(motion: int, base: int, distances: Int64Row) -> float:
+def rough_bits(motion: int, base: int) -> float:
     """About what it takes to describe a motion by its differences from `base`."""
     first, second = first_of(motion), second_of(motion)
-    bits = _difference_bits(first, expected(base, 0, reference_of(first), distances))
+    bits = _difference_bits(first, expected(base, 0, reference_of(first)))
     bits += reference_of(first) != reference_of(first_of(base))
     if second:
-        bits += 1 + _difference_bits(second, expected(base, first, reference_of(second), distances))
+        bits += 1 + _difference_bits(second, expected(base, first, reference_of(second)))
     return bits
 
 
 @subkernel
-def nearest_candidate(motion: int, candidates: Int64Row, count: int, distances: Int64Row) -> int:
+def nearest_candidate(motion: int, candidates: Int64Row, count: int) -> int:
     best, fewest = 0, 1e9
     for index in range(count):
         if candidates[index] == motion:
             return index
-        bits = rough_bits(motion, candidates[index], distances) + index
+        bits = rough_bits(motion, candidates[index]) + index
         if bits < fewest:
             best, fewest = index, bits
     return best
 
 
 @subkernel
-def _code_hypothesis(coder: BitCoder, distances: Int64Row, base: int, first: int, one: int) -> int:
+def _code_hypothesis(coder: BitCoder, references: int, base: int, first: int, one: int) -> int:
     second = first != 0
     reference = reference_of(second_of(base) or first if second else first_of(base))
-    if len(distances) > 1 and not code_bit(
+    if references > 1 and not code_bit(
         coder,
         (_SAME_REFERENCE + second + (second_of(base) != 0 and second),),
         reference_of(one) == reference,
     ):
         rank = reference_of(one) - (reference_of(one) > reference)
-        rank = code_unary(coder, _REFERENCE + 16 * second + 4 * reference, len(distances) - 2, rank)
+        rank = code_unary(coder, _REFERENCE + 16 * second + 4 * reference, references - 2, rank)
         reference = rank + (rank >= reference)
-    guess = expected(base, first, reference, distances)
-    kind = _DIFFERENCE + 24 * (2 * second + (distances[reference] > 1))
+    guess = expected(base, first, reference)
+    kind = _DIFFERENCE + 24 * (2 * second + (reference > 0))
     across = _code_difference(coder, kind, vector_of(one)[1] - vector_of(guess)[1])
     down = _code_difference(
         coder, kind + 8 * (1 + (abs(across) > 1)), vector_of(one)[0] - vector_of(guess)[0]
@@ -212,11 +208,11 @@ def code_motion(
     paired = code_bit(
         coder, (_PAIRED + 2 * size_class + (second_of(base) != 0),), second_of(motion)
     )
-    first = _code_hypothesis(coder, field.distances, base, 0, first_of(motion))
+    first = _code_hypothesis(coder, field.references, base, 0, first_of(motion))
     if not paired:
         return first, True
     return pair(
-        first, _code_hypothesis(coder, field.distances, base, first, second_of(motion))
+        first, _code_hypothesis(coder, field.references, base, first, second_of(motion))
     ), True
 
 
@@ -254,22 +250,14 @@ def _code_tree(
         return
     candidates, motion = v.scratch(8, np.int64), field.motions[y >> 3, x >> 3]
     count = list_candidates(field, earlier, y, x, log_size, candidates)
-    index = (
-        0 if is_reading(coder) else nearest_candidate(motion, candidates, count, field.distances)
-    )
+    index = 0 if is_reading(coder) else nearest_candidate(motion, candidates, count)
     motion, fresh = code_motion(coder, field, y, x, log_size, candidates, count, index, motion)
     place(field, y, x, log_size, motion, fresh)
 
 
 @kernel
-def code_field(coder: BitCoder, field: Field, earlier: Field, dropped: int) -> int:
-    """Write a field, or read it into an empty one. `earlier` is that of the frame before.
-
-    Also codes, and returns, which reference is dropped to make room for this frame.
-    """
-    last = MOST_REFERENCES - 1
-    dropped = last - code_unary(coder, _DROPPED, last, last - dropped)
+def code_field(coder: BitCoder, field: Field, earlier: Field) -> None:
+    """Write a field, or read it into an empty one. `earlier` is that of the frame before."""
     for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, REGION):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, REGION):
             _code_tree(coder, field, earlier, y, x, LARGEST)
-    return dropped

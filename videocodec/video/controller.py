@@ -12,12 +12,14 @@ from videocodec.coding.knobs import KNOBS
 from videocodec.video import packets
 from videocodec.video.frame_coder import Attempt, FrameCoder, Result
 from videocodec.video.landing import COARSEST_SLOPE, land
+from videocodec.video.lookahead import Analysis
 from videocodec.video.packets import Header
-from videocodec.video.plan import KEY, Plan
+from videocodec.video.plan import Plan
 
 _UNUSED_SHARE = 0.001  # of a group's budget, that its last frame may leave
 _UNUSED_BYTES = 2
 _MOST_RECODINGS = 3
+_LOWEST_GAIN, _HIGHEST_GAIN = 0.02, 50.0
 # However a frame overshoots, those after it keep this share of what was planned for them.
 _KEPT_FOR_LATER = 0.6
 _LEAST_LEFT = 0.02
@@ -28,17 +30,23 @@ DUMP = []
 class Calibration:
     """How real bits compare with the model's. Older frames count for less."""
 
-    gains: Floats = field(default_factory=lambda: KNOBS[61:64].astype(np.float64))  # by kind
-    seen: Floats = field(default_factory=lambda: np.zeros(3))
+    key_gain: float = field(default_factory=lambda: float(KNOBS[61]))
+    inter_gain: float = field(default_factory=lambda: float(KNOBS[63]))
+    inter_frames: int = 0
     chroma_share: float = 0.15  # its bits over those of motion and luma
 
-    def learn(self, kind: int, surprise: float) -> None:
+    def gains(self, group: Sequence[Analysis]) -> Floats:
+        return np.array([self.key_gain if each.is_key else self.inter_gain for each in group])
+
+    def learn(self, key: bool, surprise: float) -> None:
         """`surprise` is a frame's real bits over those expected."""
-        trust = max(1 / (self.seen[kind] + KNOBS[77]), KNOBS[64] * (2 if kind == 1 else 1))
-        shares = np.array([0, 1, 1]) * KNOBS[65] * (kind != KEY)
-        shares[kind] = 1
-        self.gains = np.clip(self.gains * (1 + (min(surprise, 4) - 1) * trust * shares), 0.02, 50)
-        self.seen = self.seen + (np.arange(3) == kind)
+        trust = 0.5 if key else max(1 / (self.inter_frames + KNOBS[77]), KNOBS[64])
+        change = 1 + (min(surprise, 4) - 1) * float(trust)
+        if key:
+            self.key_gain = min(max(self.key_gain * change, _LOWEST_GAIN), _HIGHEST_GAIN)
+        else:
+            self.inter_gain = min(max(self.inter_gain * change, _LOWEST_GAIN), _HIGHEST_GAIN)
+            self.inter_frames += 1
 
 
 class GroupCoder:
@@ -82,14 +90,14 @@ class GroupCoder:
 
     def _allocate(self, index: int, bits: float, surprise: float = 1.0) -> float:
         """The slope at which the frames from `index` on spend these bits."""
-        gains = self._calibration.gains[self._plan.kinds]
+        gains = self._calibration.gains(self._plan.group)
         gains[:index] = 0
         gains[index] *= surprise
         side_bits = min(self._plan.side_bits * (len(gains) - index), bits / 2)
         return min(max(self._plan.slope_for(bits - side_bits, gains), self._finest), COARSEST_SLOPE)
 
     def _surprise(self, index: int, slope: float, real: float) -> float:
-        gain, side_bits = self._calibration.gains[self._plan.kinds[index]], self._plan.side_bits
+        gain, side_bits = self._calibration.gains(self._plan.group)[index], self._plan.side_bits
         expected = gain * self._plan.bits(slope)[index]
         return float((max(real - side_bits, 0) + side_bits) / (expected + side_bits))
 
@@ -106,7 +114,7 @@ class GroupCoder:
             surprise = self._surprise(index, slope, real)
             if os.environ.get("TRACE"):
                 print(
-                    f"{self._plan.group[index].number} {self._plan.kinds[index]} slope {slope:.1f} real {real / 8:.0f} surprise {surprise:.2f} mv {attempt.motion.bits / 8:.0f} w {np.exp(np.log(self._plan._regions[index]).mean()):.1f} gains {self._calibration.gains.round(2)}"
+                    f"{self._plan.group[index].number} slope {slope:.1f} real {real / 8:.0f} surprise {surprise:.2f} mv {attempt.motion.bits / 8:.0f} w {np.exp(np.log(self._plan._regions[index]).mean()):.1f} gains {self._calibration.inter_gain:.2f}"
                 )
             if abs(real - real / surprise) < bits / 20:
                 break
@@ -116,7 +124,7 @@ class GroupCoder:
             ):
                 break
             slope = better
-        self._calibration.learn(self._plan.kinds[index], surprise)
+        self._calibration.learn(self._plan.group[index].is_key, surprise)
         return attempt
 
     def _settle(self, attempt: Attempt, before: Attempt | None) -> Attempt:
@@ -134,7 +142,7 @@ class GroupCoder:
         if os.environ.get("DUMP"):
             DUMP.append(
                 (
-                    self._plan.kinds[index],
+                    2 * (not self._plan.group[index].is_key),
                     attempt.slope,
                     8 * len(result.payload),
                     self._plan._curves.samples[index],
@@ -147,7 +155,7 @@ class GroupCoder:
 
     def _planned_share(self, index: int, slope: float) -> float:
         """A frame's part of the bits of all frames from it on."""
-        gains = self._calibration.gains[self._plan.kinds]
+        gains = self._calibration.gains(self._plan.group)
         bits = (gains * self._plan.bits(slope) + self._plan.side_bits)[index:]
         return float(bits[0] / bits.sum())
 
@@ -168,5 +176,5 @@ class GroupCoder:
         if landed is None:
             return self._coder.repeat(self._plan, index, slope, before)
         surprise = self._surprise(index, landed.slope, 8 * self._size(index, landed))
-        self._calibration.learn(self._plan.kinds[index], surprise)
+        self._calibration.learn(self._plan.group[index].is_key, surprise)
         return landed

@@ -51,19 +51,19 @@ class Decoder:
         return self._layout.join([track.layer.samples for track in self._tracks])
 
     def _decode_picture(self, layout: Layout, payload: bytes) -> None:
-        field, dropped, motion = None, 0, self._motion
+        field, motion, luma = None, self._motion, self._tracks[0]
         if motion:
             reader = bits.reader(motion.weights.copy(), payload)
-            field = new_field(self._tracks[0].layer.samples, motion.distances)
-            dropped = code_field(reader, field, motion.field, 0)
-            self._motion = motion.after(field, reader.weights, dropped)
+            field = new_field(luma.layer.samples, len(luma.references))
+            code_field(reader, field, motion.field)
+            self._motion = MotionMemory(field, reader.weights)
         else:
             reader = bits.reader(bits.new_weights(0), payload)
-            self._motion = MotionMemory.at_key_frame(self._tracks[0].layer.samples)
+            self._motion = MotionMemory.at_key_frame(luma.layer.samples)
         for index, track in enumerate(self._tracks):
             task = track.task(layout, field)
             if index:
-                luma = self._tracks[0].layer.samples
-                task = replace(task, guide=shrunk_like(luma, track.layer.samples, layout.shift))
+                finished = self._tracks[0].layer.samples
+                task = replace(task, guide=shrunk_like(finished, track.layer.samples, layout.shift))
             layer = decode_layer(reader, task) if payload else track.layer
-            self._tracks[index] = track.after(layer, dropped)
+            self._tracks[index] = track.after(layer)

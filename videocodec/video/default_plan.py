@@ -15,7 +15,7 @@ from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
 from videocodec.video import inheritance
 from videocodec.video.layout import Layout
 from videocodec.video.lookahead import Analysis
-from videocodec.video.plan import ANCHOR, EXACT_STEP, KEY, PLAIN, Outlook
+from videocodec.video.plan import EXACT_STEP, Outlook
 
 _EXACT_SLOPE = SLOPE_PER_SQUARED_STEP * EXACT_STEP**2
 _FIRST_GUESS = 30.0
@@ -28,7 +28,6 @@ class DefaultPlan:
         self, group: Sequence[Analysis], layout: Layout, outlook: Outlook, worker: Executor
     ) -> None:
         self.group = group
-        self.kinds = np.array([_kind_of(analysis) for analysis in group])
         counts = subband_counts(group[0].layers, layout.shift)
         self.side_bits = 24 + KNOBS[76] * len(counts)
         # The weights depend on the slope, and the slope on the weights.
@@ -44,7 +43,7 @@ class DefaultPlan:
             variances = _with_inherited_error(group, outlook.reference_error)
             self._curves = RateCurves(variances, weights, counts, float(KNOBS[75]))
             bits = max(outlook.bits - self.side_bits * len(group), outlook.bits / 2)
-            slope = max(self.slope_for(bits, outlook.gains[self.kinds]), outlook.least_slope)
+            slope = max(self.slope_for(bits, outlook.gains), outlook.least_slope)
         self.finest = _EXACT_SLOPE * min(
             float(r.min() * s.min()) for r, s in zip(self._regions, self._subbands, strict=True)
         )
@@ -80,10 +79,6 @@ def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Flo
     return list(zip(tables, np.sqrt(typical / regions), strict=True))
 
 
-def _kind_of(analysis: Analysis) -> int:
-    return KEY if analysis.is_key else PLAIN if analysis.number % int(KNOBS[52]) else ANCHOR
-
-
 def _plane_weights(
     group: Sequence[Analysis], regions: list[Float32Grid], counts: Float32Stack, slope: float
 ) -> Float32Grid:
@@ -106,18 +101,7 @@ def _subband_weights(analysis: Analysis, planes: Float32Grid) -> Float32Grid:
 
 
 def _region_weights(analysis: Analysis, heirs: inheritance.Heirs) -> Float32Grid:
-    kind, period = _kind_of(analysis), int(KNOBS[52])
-    emphasis = (
-        KNOBS[53]
-        if kind == KEY
-        else KNOBS[54]
-        if kind == ANCHOR
-        else KNOBS[55]
-        if 2 * (analysis.number % period) == period
-        else KNOBS[56]
-    )
-    if kind != KEY:
-        emphasis = emphasis ** (1 - KNOBS[79] / heirs.all)
+    emphasis = KNOBS[53] if analysis.is_key else np.float32(1)
     weights: Float32Grid = heirs.all ** KNOBS[58] * emphasis
     return weights * analysis.visual.regions.astype(np.float32) if analysis.visual else weights
 

@@ -19,13 +19,13 @@ from videocodec.coding.layer_encoder import CodedLayer, encode_layer
 from videocodec.coding.planes import SAMPLE_SCALE, shrunk_like
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.motion.compensate import as_references
-from videocodec.motion.field import MOST_REFERENCES, Field
+from videocodec.motion.field import Field
 from videocodec.motion.search import Scene, choose_field
 from videocodec.motion.syntax import code_field
 from videocodec.picture import Frame
 from videocodec.video.layout import Layout
-from videocodec.video.memory import MotionMemory, Track, without
-from videocodec.video.plan import PLAIN, Plan
+from videocodec.video.memory import MotionMemory, Track
+from videocodec.video.plan import Plan
 from videocodec.video.presets import Preset
 
 _MOST_NOTES_PER_CELL = 160
@@ -34,11 +34,9 @@ _MOST_NOTES_PER_CELL = 160
 @dataclass(frozen=True)
 class Motion:
     memory: MotionMemory  # for the next frame
-    lasting: list[bool]  # which of that frame's references are worth keeping for longer
     field: Field | None = None
     notes: bits.Notes | None = None
     bits: float = 0
-    dropped: int = 0
 
 
 @dataclass(frozen=True)
@@ -137,12 +135,12 @@ class FrameCoder:
         """The frame that has no payload: the picture before it again, or grey for a key frame."""
         if before and not plan.group[index].is_key:
             luma, chroma, decoded = Part(before.luma.track), before.chroma, before.result.decoded
-            motion = Motion(before.motion.memory, before.motion.lasting)
+            motion = Motion(before.motion.memory)
         else:
             blanks = [
                 Track.blank(self._layout, layer > 0) for layer in range(len(self._layout.shapes))
             ]
-            luma, *others = (Part(blank.after(blank.layer, 0)) for blank in blanks)
+            luma, *others = (Part(blank.after(blank.layer)) for blank in blanks)
             chroma, motion = others[0] if others else None, _key_motion(luma)
             decoded = self._layout.join([blank.layer.samples for blank in blanks])
         result = Result(b"", slope, 0, decoded, np.zeros((3, 8, 8)))
@@ -156,15 +154,14 @@ class FrameCoder:
         scene = Scene(
             plan.target(index, 0), references, seeds.motions, prices, self._preset.motion, KNOBS
         )
-        field = choose_field(scene, memory.distances, memory.field, memory.weights, self._worker)
+        field = choose_field(
+            scene, len(before.luma.track.references), memory.field, memory.weights, self._worker
+        )
         before.hand_over(self._worker)
         writer = bits.writer(memory.weights.copy(), _MOST_NOTES_PER_CELL * field.motions.size)
-        dropped = code_field(writer, field, memory.field, _least_useful(before.motion.lasting))
-        lasting = [plan.kinds[index] != PLAIN, *without(before.motion.lasting, dropped)]
-        memory = memory.after(field, writer.weights, dropped)
-        return Motion(
-            memory, lasting, field, bits.notes_of(writer), bits.bits_spent(writer), dropped
-        )
+        code_field(writer, field, memory.field)
+        after = MotionMemory(field, writer.weights)
+        return Motion(after, field, bits.notes_of(writer), bits.bits_spent(writer))
 
     def _code_layer(
         self, plan: Plan, index: int, slope: float, earlier: Part, task: Task, motion: Motion,
@@ -180,7 +177,7 @@ class FrameCoder:
             else self._preset.luma
         )
         coded = encode_layer(task, target, steps, effort, earlier.moments, like and like.coded)
-        return Part(earlier.track.after(coded.layer, motion.dropped), task, coded)
+        return Part(earlier.track.after(coded.layer), task, coded)
 
     def _finish(
         self, plan: Plan, index: int, slope: float, motion: Motion, luma: Part,
@@ -205,11 +202,4 @@ class FrameCoder:
 
 
 def _key_motion(luma: Part) -> Motion:
-    return Motion(MotionMemory.at_key_frame(luma.track.layer.samples), [True])
-
-
-def _least_useful(lasting: list[bool]) -> int:
-    """The reference to drop: the oldest ordinary one, unless enough lasting ones are held."""
-    if len(lasting) < MOST_REFERENCES or sum(lasting[1:]) > KNOBS[60]:
-        return MOST_REFERENCES - 1
-    return max(index for index in range(MOST_REFERENCES) if not lasting[index] or index == 0)
+    return Motion(MotionMemory.at_key_frame(luma.track.layer.samples))

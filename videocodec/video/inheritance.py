@@ -44,7 +44,7 @@ def count_heirs(group: Sequence[Analysis], slope: float, frames_after: int) -> l
     heirs = Heirs(alone, alone)
     recent = [analysis.variances for analysis in group[-3:] if not analysis.is_key]
     errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(KNOBS[40])
-    still = new_field(last.layers[0], []).motions
+    still = new_field(last.layers[0], 1).motions
     for _ in range(min(frames_after, int(KNOBS[41]))):
         heirs = Heirs(_one_frame_earlier(heirs, still, errors, last.texture, slope).all, alone)
     backwards = [heirs]

@@ -10,29 +10,14 @@ from videocodec.motion.field import MOST_REFERENCES, Field, new_field
 from videocodec.video.layout import Layout
 
 
-def without(references: list, dropped: int) -> list:
-    """The references that stay when one more joins them at the front."""
-    full = len(references) == MOST_REFERENCES
-    return references[:dropped] + references[dropped + 1 :] if full else references
-
-
 @dataclass(frozen=True)
 class MotionMemory:
     field: Field
     weights: Int32Row
-    distances: list[int]  # from the next frame back to each reference
 
     @classmethod
     def at_key_frame(cls, luma: Int16Stack) -> "MotionMemory":
-        return cls(
-            new_field(luma, [1]),
-            tables()["motion_weights"],
-            [1],
-        )
-
-    def after(self, field: Field, weights: Int32Row, dropped: int) -> "MotionMemory":
-        older = [distance + 1 for distance in without(self.distances, dropped)]
-        return MotionMemory(field, weights, [1, *older])
+        return cls(new_field(luma, 0), tables()["motion_weights"])
 
 
 @dataclass(frozen=True)
@@ -52,5 +37,5 @@ class Track:
         prediction = predict(field, self.references, shift) if field else None
         return Task(self.layer, prediction, None, layout.plain)
 
-    def after(self, layer: Layer, dropped: int) -> "Track":
-        return Track(layer, [layer.samples, *without(self.references, dropped)])
+    def after(self, layer: Layer) -> "Track":
+        return Track(layer, [layer.samples, *self.references][:MOST_REFERENCES])

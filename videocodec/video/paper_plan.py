@@ -16,7 +16,7 @@ from videocodec.coding.spectrum import subband_counts, subband_variances
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
 from videocodec.video.layout import PAPER_WEIGHTS, Layout
 from videocodec.video.lookahead import Analysis
-from videocodec.video.plan import EXACT_STEP, KEY, PLAIN, Outlook
+from videocodec.video.plan import EXACT_STEP, Outlook
 
 _BITS_PER_STEP = 4  # about what an active subband's step costs to send
 _SIDE_BITS_PER_REGION = 8  # motion, and the flags of empty blocks
@@ -29,7 +29,6 @@ class PaperPlan:
         self, group: Sequence[Analysis], layout: Layout, outlook: Outlook, worker: Executor
     ) -> None:
         self.group = group
-        self.kinds = np.array([KEY if analysis.is_key else PLAIN for analysis in group])
         counts = subband_counts(group[0].layers, layout.shift)
         self.side_bits = float(_SIDE_BITS_PER_REGION * len(counts))
         self.finest = EXACT_STEP**2 / 32

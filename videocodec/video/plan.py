@@ -6,11 +6,10 @@ from typing import Protocol
 
 from videocodec.allocation.laplacian import Floats
 from videocodec.coding.layer_encoder import Steps
-from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Row
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
 from videocodec.video.lookahead import Analysis
 
 EXACT_STEP = 0.25  # so fine that every pixel rounds back to its source
-KEY, ANCHOR, PLAIN = range(3)  # the kinds of frame, whose bits are modelled apart
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Outlook:
     bits: float
     least_slope: float
     frames_after: int  # that will predict from this group
-    gains: Floats  # real bits over modelled bits, by kind of frame
+    gains: Floats  # real bits over modelled bits, by frame
     slope: float | None  # of the group before
     reference_error: Float32Stack | None  # subband variances of the last frame's coding error
 
@@ -29,7 +28,6 @@ class Plan(Protocol):
     """One slope for the group gives the steps of all its subbands, and each frame's bits."""
 
     group: Sequence[Analysis]
-    kinds: Int64Row
     finest: float  # the slope at which every frame is exact
     side_bits: float  # of each frame, that do not depend on the slope
 

@@ -15,9 +15,24 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
-    "fast": Preset(Effort(1, 1, 16, 0, 0, 2), Effort(1, 1, 16, 1.0, 0.0, 16, 12.0), Effort(1, 1, 0, 1.0, 0.0, 16, 12.0), MotionEffort(2, 1, 0, 1, 0, 9.0, 2, 10)),
-    "medium": Preset(Effort(3, 5, 8, 0, 0, 2), Effort(1, 1, 8, 1.1, 0.0, 8, 5.0), Effort(1, 1, 0, 1.1, 0.0, 8, 3.0), MotionEffort(4, 2, 2, 2, 0, 2.0, 1, 5)),
-    "slow": Preset(Effort(8, 10, 4, 0, 0, 1), Effort(4, 10, 4, 1.6, 0.3, 1, 1.0), Effort(4, 1, 8, 1.6, 0.3, 1, 1.0), MotionEffort(4, 4, 4, 2, 3, 0.3, 0.3, 1)),
+    "fast": Preset(
+        Effort(1, 1, 16, 0, 0, 4),
+        Effort(1, 1, 16, 1.0, 0.0, 0, 20.0),
+        Effort(1, 1, 0, 1.0, 0.0, 0, 20.0),
+        MotionEffort(1, 1, 0, 1, 0, 9.0, 3, 16),
+    ),
+    "medium": Preset(
+        Effort(2, 5, 8, 0, 0, 2),
+        Effort(1, 1, 8, 1.05, 0.0, 16, 8.0),
+        Effort(1, 1, 0, 1.05, 0.0, 16, 8.0),
+        MotionEffort(3, 1, 1, 1, 0, 2.0, 2, 6),
+    ),
+    "slow": Preset(
+        Effort(8, 10, 4, 0, 0, 1),
+        Effort(4, 10, 4, 1.6, 0.3, 1, 1.0),
+        Effort(4, 1, 8, 1.6, 0.3, 1, 1.0),
+        MotionEffort(4, 4, 4, 2, 3, 0.3, 0.3, 1),
+    ),
 }
 for _i in os.environ.get("EFFORT", "").split(","):
     if _i:

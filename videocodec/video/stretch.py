@@ -55,7 +55,7 @@ class Stretch:
         self.last: Attempt | None = None
 
     def plan(self, group: Sequence[Analysis], budget: int, frames_after: int) -> Plan:
-        gains, error = self._calibration.gains, self._reference_error
+        gains, error = self._calibration.gains(group), self._reference_error
         outlook = Outlook(8 * budget, self.least_slope, frames_after, gains, self._slope, error)
         method = PaperPlan if self._layout.plain else DefaultPlan
         return method(group, self._layout, outlook, self._worker)
