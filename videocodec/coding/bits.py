@@ -232,6 +232,12 @@ def bit_cost(weights: Int32Row, contexts: tuple[int, ...], bit: int) -> float:
 @subkernel
 def code_bit(coder: BitCoder, contexts: tuple[int, ...], value: int) -> int:
     """Code whether `value` is nonzero. `contexts` is a tuple of indices into the weights."""
+    return code_hot_bit(coder, contexts, value)
+
+
+@inline
+def code_hot_bit(coder: BitCoder, contexts: tuple[int, ...], value: int) -> int:
+    """`code_bit` for an inner loop."""
     weights = coder.weights
     logit = _logit(weights, contexts)
     bit = _code(coder, logit, 1 if value else 0)
@@ -243,7 +249,7 @@ def code_bit(coder: BitCoder, contexts: tuple[int, ...], value: int) -> int:
     return bit
 
 
-@subkernel
+@inline
 def code_raw(coder: BitCoder, count: int, value: int) -> int:
     """Code the low `count` bits of a value, each as likely 0 as 1."""
     result = 0

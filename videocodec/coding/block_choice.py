@@ -3,6 +3,7 @@
 Many candidates are ranked by a quick estimate; only the best few go through the trellis.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,8 @@ class Effort(NamedTuple):
     filter_stride: int = 1  # the loop filter is fitted to one cell in this many
     intra_above: float = 0.0  # bits a row, under which a block of a P frame stays predicted
     trial_within: float = 1.08  # a further trial needs an estimate within this factor of the best
+    least_first: float = 1.25  # in units; a smaller value cannot be the highest level of a block
+    filter_below: float = math.inf  # bits a sample, above which the loop filters are left out
 
 
 class Goal(NamedTuple):
@@ -125,7 +128,13 @@ def _trial(
         values = site.values[plane]
         if canvas.trellis:
             more, extent = quantise(
-                counter.weights, block, values, site.price, levels[plane], levels[0]
+                counter.weights,
+                block,
+                values,
+                site.price,
+                goal.effort.least_first,
+                levels[plane],
+                levels[0],
             )
         else:
             more, extent = 0.0, round_plainly(values, site.log_size, levels[plane])

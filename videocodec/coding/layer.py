@@ -59,7 +59,7 @@ class Task:
     earlier: Layer
     prediction: Int16Stack | None = None  # by motion
     guide: Int16Stack | None = None  # for chroma: `planes.shrunk_like` of the finished luma
-    plain: bool = False  # a uniform quantiser and no loop filters
+    plain: bool = False  # a uniform quantiser in place of the trellis
 
 
 class Work(NamedTuple):
@@ -71,7 +71,7 @@ class Work(NamedTuple):
     earlier_taps: Int16Grid
     taps: Int16Grid
     classes: UInt8Stack
-    finished: Int16Stack
+    filtered: Int16Stack
 
     @classmethod
     def on(cls, task: Task) -> "Work":
@@ -92,33 +92,34 @@ class Work(NamedTuple):
             not task.plain,
         )
         classes = np.empty((count, *earlier.cells.shape), np.uint8)
-        finished = samples if task.plain else np.empty_like(samples)
         indices, taps = earlier.indices, earlier.taps
-        return cls(canvas, indices, indices.copy(), taps, taps.copy(), classes, finished)
+        return cls(
+            canvas, indices, indices.copy(), taps, taps.copy(), classes, np.empty_like(samples)
+        )
 
-    def layer(self, weights: Int32Row) -> Layer:
+    def layer(self, weights: Int32Row, filtered: bool) -> Layer:
         canvas = self.canvas
+        samples = self.filtered if filtered else canvas.samples
         taps = self.taps if canvas.inter else starting_taps(canvas.chroma, inter=True)
         return Layer(
-            self.finished, canvas.chroma, weights, canvas.cells, self.indices, canvas.offsets, taps
+            samples, canvas.chroma, weights, canvas.cells, self.indices, canvas.offsets, taps
         )
 
 
 def decode_layer(reader: bits.BitCoder, task: Task) -> Layer:
     """Any bytes decode to some picture."""
     weights, work = task.earlier.weights.copy(), Work.on(task)
-    _decode(bits.BitCoder(reader.state, weights, reader.data), work, KNOBS)
-    return work.layer(weights)
+    filtered = _decode(bits.BitCoder(reader.state, weights, reader.data), work, KNOBS)
+    return work.layer(weights, filtered)
 
 
 @kernel
-def _decode(reader: bits.BitCoder, work: Work, knobs: Float32Row) -> None:
+def _decode(reader: bits.BitCoder, work: Work, knobs: Float32Row) -> bool:
     steps.code_indices(reader, work.earlier_indices, work.indices)
     steps.fill_units(work.indices, work.canvas.units)
     read_blocks(reader, work.canvas)
-    if work.canvas.trellis:
-        begin_filtering(work.canvas, work.classes, knobs)
+    filtered = begin_filtering(reader, work.canvas, work.classes, False, knobs)
+    if filtered:
         wiener.code_taps(reader, work.earlier_taps, work.taps)
-        end_filtering(work.canvas, work.classes, work.taps, work.finished, knobs)
-    else:
-        planes.fill_margin(work.finished, planes.REACH)
+        end_filtering(work.canvas, work.classes, work.taps, work.filtered, knobs)
+    return filtered

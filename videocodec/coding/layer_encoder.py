@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from videocodec.allocation.laplacian import Floats
-from videocodec.coding import bits, planes, steps, wiener
+from videocodec.coding import bits, steps, wiener
 from videocodec.coding.block_choice import Effort, Goal
 from videocodec.coding.cells import FLAT, INTER, describe
 from videocodec.coding.knobs import KNOBS
 from videocodec.coding.layer import Layer, Task, Work
 from videocodec.coding.loop_filter import begin_filtering, end_filtering
+from videocodec.coding.planes import MARGIN, bottom_of, right_of
 from videocodec.coding.quantiser_choice import Wish, choose_indices, choose_offsets, fill_scales
 from videocodec.coding.tree_choice import write_blocks
 from videocodec.coding.wiener_design import fit_taps
@@ -39,6 +40,7 @@ class CodedLayer:
     notes: bits.Notes
     bits: float
     spent: Int64Grid
+    filtered: bool
     taps: Int16Grid
     moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
 
@@ -87,12 +89,27 @@ def encode_layer(
             KNOBS,
         )
         writer = bits.writer_into(weights, _buffer_of(room))
-        _encode(writer, bits.counter(weights), work, goal, wish, bool(like), history)
+        filtered = _encode(
+            writer,
+            bits.counter(weights),
+            work,
+            goal,
+            wish,
+            bool(like),
+            bool(like and like.filtered),
+            history,
+        )
         room = bits.notes_taken(writer)
         if room <= len(writer.data):
             notes, spent = bits.notes_of(writer), bits.bits_spent(writer)
             return CodedLayer(
-                work.layer(weights), notes, spent, work.canvas.spent, work.taps, history
+                work.layer(weights, filtered),
+                notes,
+                spent,
+                work.canvas.spent,
+                filtered,
+                work.taps,
+                history,
             )
 
 
@@ -107,8 +124,9 @@ def _buffer_of(room: int) -> bits.Notes:
 @kernel
 def _encode(
     writer: bits.BitCoder, counter: bits.BitCoder, work: Work, goal: Goal, wish: Wish, alike: bool,
-    history: Float32Stack,
-) -> None:  # fmt: skip
+    filtered: bool, history: Float32Stack,
+) -> bool:  # fmt: skip
+    """Returns whether the layer was filtered, which `filtered` dictates if `alike`."""
     canvas = work.canvas
     shortfall, held = choose_indices(wish, canvas.trellis, alike, work.indices, goal.knobs)
     inertia = math.inf if held else goal.knobs[29] * canvas.inter
@@ -117,11 +135,14 @@ def _encode(
     steps.fill_units(work.indices, canvas.units)
     fill_scales(wish, canvas.units, goal.scales)
     write_blocks(writer, counter, canvas, goal)
-    if canvas.trellis:
-        begin_filtering(canvas, work.classes, goal.knobs)
-        if not alike:
-            fit_taps(canvas, goal, work.classes, bits.cost_so_far(writer), history, work.taps)
-        wiener.code_taps(writer, work.earlier_taps, work.taps)
-        end_filtering(canvas, work.classes, work.taps, work.finished, goal.knobs)
-    else:
-        planes.fill_margin(work.finished, planes.REACH)
+    spent = bits.cost_so_far(writer)
+    if not alike:
+        area = (bottom_of(goal.source) - MARGIN) * (right_of(goal.source) - MARGIN)
+        filtered = canvas.trellis and spent < goal.effort.filter_below * area * bits.COST_PER_BIT
+    if not begin_filtering(writer, canvas, work.classes, filtered, goal.knobs):
+        return False
+    if not alike:
+        fit_taps(canvas, goal, work.classes, spent, history, work.taps)
+    wiener.code_taps(writer, work.earlier_taps, work.taps)
+    end_filtering(canvas, work.classes, work.taps, work.filtered, goal.knobs)
+    return True

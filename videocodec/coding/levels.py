@@ -13,6 +13,7 @@ from videocodec.coding import contexts
 from videocodec.coding.bits import (
     BitCoder,
     code_bit,
+    code_hot_bit,
     code_number,
     code_raw,
     cost_so_far,
@@ -194,7 +195,7 @@ def code_levels(
         place, odd, cost = (row << log_size) + column, state & 1, cost_so_far(coder)
         rows = shifted(level_contexts(block, index, extent, sums, partner), odd * UNARY_LEVELS)
         wanted, level = abs(levels[place]) + 1 >> 1, 1 if index == first else 0
-        while level < UNARY_LEVELS and code_bit(coder, shifted(rows, level), wanted > level):
+        while level < UNARY_LEVELS and code_hot_bit(coder, shifted(rows, level), wanted > level):
             level += 1
         if level == UNARY_LEVELS:
             near = sums[_ORIGIN + row * NEIGHBOURHOOD_STRIDE + column] & 0xFFFF

@@ -1,6 +1,7 @@
 """The two halves of a layer's loop filtering. The Wiener taps are coded between them."""
 
-from videocodec.coding import wiener
+from videocodec.coding import contexts, wiener
+from videocodec.coding.bits import BitCoder, code_bit
 from videocodec.coding.blocks import Canvas
 from videocodec.coding.deblock import deblock
 from videocodec.coding.planes import MARGIN, REACH, bottom_of, fill_margin, right_of
@@ -10,9 +11,14 @@ from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8St
 
 
 @subkernel
-def begin_filtering(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
-    """Deblock, and class the cells. With no motion, the samples before that act as prediction."""
-    if not canvas.inter:
+def begin_filtering(
+    coder: BitCoder, canvas: Canvas, classes: UInt8Stack, wanted: bool, knobs: Float32Row
+) -> bool:
+    """Code whether the layer is filtered. If so, deblock it and class its cells."""
+    if not code_bit(coder, (contexts.FILTER_USE + 7,), wanted):
+        fill_margin(canvas.samples, REACH)
+        return False
+    if not canvas.inter:  # with no motion, the samples before deblocking act as the prediction
         for plane in range(len(canvas.samples)):
             for y in range(MARGIN, bottom_of(canvas.samples)):
                 for x in range(MARGIN, right_of(canvas.samples), 8):
@@ -22,6 +28,7 @@ def begin_filtering(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> N
     deblock(canvas, knobs)
     fill_margin(canvas.samples, wiener.REACH)
     wiener.classify(canvas, classes, knobs)
+    return True
 
 
 @subkernel

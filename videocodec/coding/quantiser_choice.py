@@ -29,7 +29,7 @@ from videocodec.kernels.arrays import (
 
 _LOWEST_PRICE, _HIGHEST_PRICE = 1e-9, 16.0
 # An attempt that is like an earlier one keeps its indices while the ideal ones are this near.
-_HOLD_WITHIN = 2.5
+_HOLD_WITHIN = 4.5
 
 
 class Wish(NamedTuple):

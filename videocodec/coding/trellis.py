@@ -1,8 +1,11 @@
 """Choosing a block's levels for the least bits plus priced error, by the Viterbi algorithm.
 
-Vectors of eight lanes hold either the machine's eight states, or the four candidate levels of
-each of the two quantisers. Costs are integers whose low bits remember the choice made.
+Eight lanes hold either the machine's eight states, or the four candidate levels of each of the two
+quantisers. Costs are integers whose low bits remember the choice made. The work is done in three
+passes over the block, since one loop would leave the processor waiting on its own results.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,38 +22,97 @@ from videocodec.coding.levels import (
     shifted,
     spread,
 )
+from videocodec.coding.transform import SMALLEST
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int32Row
+from videocodec.kernels.arrays import Float32Row, Int32Grid, Int32Row
 
 _SCALE = 256  # cost units per bit
 _TAG_BITS, _STARTS_HERE = 3, 4
 _NEVER = 1 << 30
+_DEAREST_OPENING = 2.0**17
 _BITS_PER_WEIGHT = 1 / (WEIGHT_PER_NAT * np.log(2))
-_WORTH_A_LEVEL = 1.25  # in units; the first level of a block is at least this large
 _LIKELY_NONZERO = 0.85  # added before halving, to guess the levels that serve as contexts
 
-_CANDIDATE = np.array([0, 1, 2, 3, 0, 1, 2, 3], np.int32)
-_MULTIPLE = np.array([0, 2, 4, 6, -1, 1, 3, 5], np.float32)
-_SIGN_BITS = np.array([0, 1, 1, 1, 0, 1, 1, 1], np.float32)
-_PAST_SECOND = np.array([0, 0, 1, 1, 0, 0, 1, 1], np.float32)
-_ONLY_FROM_START = np.array([0, _NEVER, 0, *[_NEVER] * 5], np.int32)
+
+def _twice(lanes: tuple[int, ...]) -> tuple[int, ...]:
+    """The same shuffle for two places side by side."""
+    return (*lanes, *(lane + 8 for lane in lanes))
+
+
+_CANDIDATE = np.tile(np.arange(4, dtype=np.int32), 4)
+_MULTIPLE = np.array([0, 2, 4, 6, -1, 1, 3, 5] * 2, np.float32)
+_EACH_PLACE = (0,) * 8 + (1,) * 8
+_ONE_BELOW, _TWO_BELOW = _twice((0, 0, 1, 2, 4, 4, 5, 6)), _twice((0, 0, 0, 1, 4, 4, 4, 5))
+_HIGHEST = _twice((3, 3, 3, 3, 7, 7, 7, 7))
+_LOWEST = _twice((0,) * 8)
+# A block starts in state 0, which an even level leaves for state 0 and an odd one for state 2.
+_FROM_START = _twice((0, 0, 1, 0, 0, 0, 0, 0))
+_ONLY_FROM_START = np.array([0, _NEVER, 0, *[_NEVER] * 5] * 2, np.int32) + _STARTS_HERE
 # The state that an even or an odd level leaves, to arrive in each state.
 _BEFORE_EVEN = tuple((state ^ 5 * (state >> 2)) << 1 | state >> 2 for state in range(8))
 _BEFORE_ODD = tuple(_BEFORE_EVEN[state ^ 2] for state in range(8))
 _BEFORE = np.array([_BEFORE_EVEN, _BEFORE_ODD])
-_LOG2 = np.log2(np.arange(1, 34))
+_STATES = np.arange(8, dtype=np.int32)
+_PLACE_BITS = np.log2(np.maximum(np.diff(DIAGONAL_STARTS), 1))  # by size and diagonal
 
 
-def _scan_ranks() -> v.Vector:
+def _scan_ranks() -> Int32Grid:
     ranks = np.zeros((len(SCAN), 1024), np.int32)
-    for log_size in range(2, len(SCAN)):
+    for log_size in range(SMALLEST, len(SCAN)):
         rows, columns = SCAN[log_size, : 4**log_size, :2].astype(int).T
         ranks[log_size, (rows << log_size) + columns] = np.arange(4**log_size)
     return ranks
 
 
 _RANK = _scan_ranks()
+
+
+class _Places(NamedTuple):
+    """What is known of each place of a block, in scan order."""
+
+    magnitudes: Float32Row
+    openings: Float32Row  # the cost of having the first level here, all before it dropped
+    branches: Int32Grid  # first the odds of the magnitude bits, then costs by quantiser and parity
+    starts: Int32Grid  # by state: the cost of arriving from the start, then the best of all ways
+
+
+@subkernel
+def quantise(
+    weights: Int32Row, block: Surroundings, values: Float32Row, price: float, least: float,
+    levels: Int32Row, partner: Int32Row,
+) -> tuple[float, int]:  # fmt: skip
+    """Fill `levels` for `values` given in units, a squared unit of error costing `price` bits.
+
+    Only a value above `least` may be the first level. Returns the cost in bits and the extent.
+    If that is zero, `levels` are left undefined.
+    """
+    last, energy = _survey(values, block.log_size, least)
+    empty_cost = price * energy + bit_cost(weights, block.extent_contexts, 0)
+    if last < 0:
+        return empty_cost, 0
+    magnitudes, openings = v.scratch(1025, np.float32), v.scratch(1025, np.float32)
+    places = _Places(
+        magnitudes, openings, v.scratch((1025, 8), np.int32), v.scratch((1025, 8), np.int32)
+    )
+    _describe_places(weights, block, values, price, least, partner, last, places)
+    for index in range(0, last + 1, 2):
+        _price_branches(places, index, price)
+    best = _run_trellis(places, last)
+    cost = (best >> _TAG_BITS) / _SCALE + price * _energy_past(values, block.log_size, last)
+    if cost >= empty_cost:
+        return empty_cost, 0
+    return cost, _trace_back(places, best & 7, values, block.log_size, levels)
+
+
+@subkernel
+def round_plainly(values: Float32Row, log_size: int, levels: Int32Row) -> int:
+    """Take the nearest even multiples, as a uniform quantiser does. Returns the extent."""
+    for place in range(1 << 2 * log_size):
+        multiple = 2 * int((abs(values[place]) + 1.0) * 0.5)
+        levels[place] = -multiple if values[place] < 0 else multiple
+    last = _survey(values, log_size, 1 - 2.0**-24)[0]
+    return _diagonal(log_size, last) + 1 if last >= 0 else 0
 
 
 @inline
@@ -71,104 +133,17 @@ def _survey(values: Float32Row, log_size: int, least: float) -> tuple[int, float
 
 
 @inline
-def _diagonal(log_size: int, index: int) -> int:
-    return int(SCAN[log_size, index, 0] + 0 + SCAN[log_size, index, 1])
-
-
-@inline
-def _candidate_bits(weights: Int32Row, rows: tuple[int, int, int]) -> tuple[v.Vector, float]:
-    """The bits of levels 0 to 3 under each quantiser, and those of saying only "not zero"."""
-    summed = v.load(weights, rows[0], 8) + v.load(weights, rows[1], 8) + v.load(weights, rows[2], 8)
-    odds = v.convert(summed, np.float32) * _BITS_PER_WEIGHT
-    # (1 - x / 15)**8 is within 0.02 of log2(1 + 2**-x).
-    tail = v.maximum(v.multiply_add(v.absolute(odds), -1 / 15, 1), 0)
-    tail *= tail
-    tail *= tail
-    larger = v.multiply_add(tail, tail, v.maximum(-odds, 0))
-    signs = v.load(_SIGN_BITS, 0, 8)
-    sums = v.multiply_add(v.permute(larger, (0, 0, 1, 2, 4, 4, 5, 6)), signs, larger)
-    sums = v.multiply_add(
-        v.permute(sums, (0, 0, 0, 1, 4, 4, 4, 5)), v.load(_PAST_SECOND, 0, 8), sums
-    )
-    return sums + odds + signs, larger[0]
-
-
-@inline
-def _lowest_candidate(magnitude: float) -> int:
-    return int(magnitude * 0.5) & ~1
-
-
-@subkernel
-def quantise(
-    weights: Int32Row,
-    block: Surroundings,
-    values: Float32Row,
-    price: float,
-    levels: Int32Row,
-    partner: Int32Row,
-) -> tuple[float, int]:
-    """Fill `levels` for `values` given in units, a squared unit of error costing `price` bits.
-
-    Returns the cost in bits and the extent. If that is zero, `levels` are left undefined.
-    """
-    log_size = block.log_size
-    last, energy = _survey(values, log_size, _WORTH_A_LEVEL)
-    empty_cost = price * energy + bit_cost(weights, block.extent_contexts, 0)
-    if last < 0:
-        return empty_cost, 0
-    extent = _diagonal(log_size, last) + 1
-    extent_bits = v.scratch(16, np.float32)
-    _price_extents(weights, block, extent, extent_bits)
-    sums, choices = v.scratch(NEIGHBOURHOOD_SIZE, np.int32), v.scratch((1024, 8), np.int32)
-    clear_neighbourhoods(sums, log_size, extent)
-    costs, tags = v.splat(_NEVER, np.int32, 8), v.load(_CANDIDATE, 0, 8)
-    dropped = 0.0
-    for index in range(last, -1, -1):
-        row, column = SCAN[log_size, index, 0] + 0, SCAN[log_size, index, 1] + 0
-        magnitude = abs(values[(row << log_size) + column])
-        lowest = _lowest_candidate(magnitude)
-        rows = level_contexts(block, index, extent, sums, partner)
-        bits, nonzero_bits = _candidate_bits(weights, rows)
-        if lowest:
-            growth = rough_log2(v.convert(tags + lowest, np.float32) * (1 / 3)) * 1.5
-            bits = v.permute(bits, (3, 3, 3, 3, 7, 7, 7, 7)) + growth
-        error = v.maximum(v.load(_MULTIPLE, 0, 8) + 2 * lowest, 0) - magnitude
-        priced = v.multiply_add(error * error, price, bits) * _SCALE
-        branch = v.convert(priced, np.int32) << _TAG_BITS | tags
-        best = v.minimum(branch, v.swap(branch, 2))
-        costs = v.minimum(
-            v.permute(costs, _BEFORE_EVEN) + v.permute(best, (0, 0, 0, 0, 4, 4, 4, 4)),
-            v.permute(costs, _BEFORE_ODD) + v.permute(best, (1, 1, 1, 1, 5, 5, 5, 5)),
-        )
-        if magnitude > _WORTH_A_LEVEL:
-            diagonal = row + column
-            places = DIAGONAL_STARTS[log_size, diagonal + 1] - DIAGONAL_STARTS[log_size, diagonal]
-            opening = extent_bits[EXTENT_CLASS[diagonal + 1]] + _LOG2[places - 1] - nonzero_bits
-            opening = int(min(opening + price * dropped, 2.0**17) * _SCALE) << _TAG_BITS
-            first = v.permute(best, (0, 0, 1, 0, 0, 0, 0, 0))
-            if not lowest:
-                first = v.where(tags > 0, first, v.permute(branch, (2, 2, 2, 2, 2, 2, 2, 2)))
-            first += v.load(_ONLY_FROM_START, 0, 8) + (opening | _STARTS_HERE)
-            costs = v.minimum(costs, first)
-        v.store(choices, (index, 0), costs)
-        costs &= -1 << _TAG_BITS
-        dropped += magnitude * magnitude
-        if magnitude > 2 - _LIKELY_NONZERO:
-            spread(sums, row, column, int(magnitude + _LIKELY_NONZERO) >> 1)
-    state = -v.largest(-(costs | tags | v.permute(tags, (0, 0, 0, 0, 2, 2, 2, 2)) << 1))
-    cost = (state >> _TAG_BITS) / _SCALE + price * _energy_past(values, log_size, last)
-    if cost >= empty_cost:
-        return empty_cost, 0
-    return cost, _trace_back(choices, state & 7, values, log_size, levels)
-
-
-@inline
 def _energy_past(values: Float32Row, log_size: int, last: int) -> float:
     energy = v.splat(0, np.float32, 16)
     for index in range(0, 1 << 2 * log_size, 16):
         some = v.where(v.load(_RANK, (log_size, index), 16) > last, v.load(values, index, 16), 0)
         energy = v.multiply_add(some, some, energy)
     return float(v.total(energy))
+
+
+@inline
+def _diagonal(log_size: int, index: int) -> int:
+    return int(SCAN[log_size, index, 0] + 0 + SCAN[log_size, index, 1])
 
 
 @inline
@@ -182,28 +157,90 @@ def _price_extents(weights: Int32Row, block: Surroundings, extent: int, bits: Fl
 
 
 @inline
+def _describe_places(
+    weights: Int32Row, block: Surroundings, values: Float32Row, price: float, least: float,
+    partner: Int32Row, last: int, places: _Places,
+) -> None:  # fmt: skip
+    log_size, dropped = block.log_size, 0.0
+    extent = _diagonal(log_size, last) + 1
+    extent_bits, sums = v.scratch(16, np.float32), v.scratch(NEIGHBOURHOOD_SIZE, np.int32)
+    _price_extents(weights, block, extent, extent_bits)
+    clear_neighbourhoods(sums, log_size, extent)
+    places.magnitudes[last + 1] = places.openings[last + 1] = 0
+    for index in range(last, -1, -1):
+        row, column = SCAN[log_size, index, 0] + 0, SCAN[log_size, index, 1] + 0
+        magnitude = abs(values[(row << log_size) + column])
+        first, second, third = level_contexts(block, index, extent, sums, partner)
+        odds = v.load(weights, first, 8) + v.load(weights, second, 8) + v.load(weights, third, 8)
+        v.store(places.branches, (index, 0), odds)
+        places.magnitudes[index], places.openings[index] = magnitude, _DEAREST_OPENING
+        if magnitude > 2 - _LIKELY_NONZERO:
+            spread(sums, row, column, int(magnitude + _LIKELY_NONZERO) >> 1)
+            where = (
+                extent_bits[EXTENT_CLASS[row + column + 1]] + _PLACE_BITS[log_size, row + column]
+            )
+            opening = min(where + price * dropped, _DEAREST_OPENING)
+            places.openings[index] = opening if magnitude > least else _DEAREST_OPENING
+        dropped += magnitude * magnitude
+
+
+@inline
+def _price_branches(places: _Places, index: int, price: float) -> None:
+    """For two places: the best level of each parity under each quantiser, and as a first level."""
+    tags = v.load(_CANDIDATE, 0, 16)
+    odds = v.convert(v.load(places.branches, (index, 0), 16), np.float32) * _BITS_PER_WEIGHT
+    # (1 - x / 15)**8 is within 0.02 of log2(1 + 2**-x).
+    tail = v.maximum(v.multiply_add(v.absolute(odds), -1 / 15, 1), 0)
+    tail *= tail
+    tail *= tail
+    larger = v.multiply_add(tail, tail, v.maximum(-odds, 0))  # the bits to say "more than this"
+    bits = larger + v.where(tags > 0, v.permute(larger, _ONE_BELOW), 0)
+    bits += v.where(tags > 1, v.permute(bits, _TWO_BELOW), 0) + v.where(tags > 0, odds + 1, odds)
+    magnitude = v.permute(v.load(places.magnitudes, index, 2), _EACH_PLACE)
+    lowest = v.convert(magnitude * 0.5, np.int32) & ~1
+    growth = rough_log2(v.convert(tags + lowest, np.float32) * (1 / 3)) * 1.5
+    bits = v.where(lowest > 0, v.permute(bits, _HIGHEST) + growth, bits)
+    error = v.maximum(v.load(_MULTIPLE, 0, 16) + v.convert(2 * lowest, np.float32), 0) - magnitude
+    costs = _tagged(v.multiply_add(error * error, price, bits)) | tags
+    v.store(places.branches, (index, 0), v.minimum(costs, v.swap(costs, 2)))
+    costs = v.where(tags + lowest > 0, costs, _NEVER >> 2)
+    opening = v.permute(v.load(places.openings, index, 2), _EACH_PLACE) - v.permute(larger, _LOWEST)
+    starts = v.permute(v.minimum(costs, v.swap(costs, 2)), _FROM_START) + _tagged(opening)
+    v.store(places.starts, (index, 0), starts + v.load(_ONLY_FROM_START, 0, 16))
+
+
+@inline
+def _tagged(bits: v.Vector) -> v.Vector:
+    return v.convert(bits * _SCALE, np.int32) << _TAG_BITS
+
+
+@inline
+def _run_trellis(places: _Places, last: int) -> int:
+    """The cost of the best path, tagged with the state that it ends in."""
+    costs = v.splat(_NEVER, np.int32, 8)
+    for index in range(last, -1, -1):
+        branches = v.load(places.branches, (index, 0), 8)
+        even = v.permute(costs, _BEFORE_EVEN) + v.permute(branches, (0, 0, 0, 0, 4, 4, 4, 4))
+        odd = v.permute(costs, _BEFORE_ODD) + v.permute(branches, (1, 1, 1, 1, 5, 5, 5, 5))
+        costs = v.minimum(v.minimum(even, v.load(places.starts, (index, 0), 8)), odd)
+        v.store(places.starts, (index, 0), costs)
+        costs &= -1 << _TAG_BITS
+    return int(-v.largest(-(costs | v.load(_STATES, 0, 8))))
+
+
+@inline
 def _trace_back(
-    choices: v.Vector, state: int, values: Float32Row, log_size: int, levels: Int32Row
+    places: _Places, state: int, values: Float32Row, log_size: int, levels: Int32Row
 ) -> int:
     for place in range(0, 1 << 2 * log_size, 16):
         v.store(levels, place, v.splat(0, np.int32, 16))
     index = 0
     while True:
         place = (SCAN[log_size, index, 0] << log_size) + SCAN[log_size, index, 1]
-        choice = choices[index, state]
-        level = _lowest_candidate(abs(values[place])) + (choice & 3)
+        choice = places.starts[index, state]
+        level = (int(places.magnitudes[index] * 0.5) & ~1) + (choice & 3)
         multiple = max(2 * level - (state >> 2), 0)
         levels[place] = -multiple if values[place] < 0 else multiple
         if choice & _STARTS_HERE:
             return _diagonal(log_size, index) + 1
         state, index = _BEFORE[choice & 1, state], index + 1
-
-
-@subkernel
-def round_plainly(values: Float32Row, log_size: int, levels: Int32Row) -> int:
-    """Take the nearest even multiples, as a uniform quantiser does. Returns the extent."""
-    for place in range(1 << 2 * log_size):
-        multiple = 2 * int((abs(values[place]) + 1.0) * 0.5)
-        levels[place] = -multiple if values[place] < 0 else multiple
-    last = _survey(values, log_size, 1 - 2.0**-24)[0]
-    return _diagonal(log_size, last) + 1 if last >= 0 else 0

@@ -47,6 +47,7 @@ from videocodec.motion.syntax import (
 )
 
 _NEVER = 1e20
+_WORK = np.array([1, 0, 0, 16, 7, 2, 0, 0, 0, 0, 0, 20, 9, 4])  # by `Field.blocks`, for one cell
 
 
 class MotionEffort(NamedTuple):
@@ -204,12 +205,28 @@ def _choose_band(
             _choose_tree(counter, scene, field, earlier, y, x, LARGEST, 0)
 
 
+@kernel
+def _rows_of_half_the_work(earlier: Field, rows: int) -> int:
+    """Judged by the frame before, where small blocks were the ones that took the time."""
+    top, bottom, surplus = 0, rows, 0
+    while top < bottom:
+        row = top if surplus <= 0 else bottom - 1
+        work = 0
+        for y in range(MARGIN + REGION * row, MARGIN + REGION * (row + 1), 8):
+            for block in earlier.blocks[y >> 3]:
+                work += _WORK[block]
+        top, bottom, surplus = (
+            (top + 1, bottom, surplus + work) if surplus <= 0 else (top, bottom - 1, surplus - work)
+        )
+    return top
+
+
 def choose_field(
     scene: Scene, references: int, earlier: Field, weights: Int32Row, worker: Executor
 ) -> Field:
     """Search the upper half here and the lower half on `worker`. Neither sees the other."""
     rows = region_shape(scene.source)[0]
-    middle, bottom = MARGIN + REGION * (rows // 2), MARGIN + REGION * rows
+    middle, bottom = MARGIN + REGION * _rows_of_half_the_work(earlier, rows), MARGIN + REGION * rows
     upper, lower = new_field(scene.source, references), new_field(scene.source, references)
     coming = worker.submit(
         _choose_band, binary.counter(weights), scene, lower, earlier, middle, bottom

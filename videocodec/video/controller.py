@@ -16,7 +16,6 @@ from videocodec.video.lookahead import Analysis
 from videocodec.video.packets import Header
 from videocodec.video.plan import Plan
 
-_UNUSED_SHARE = 0.001  # of a group's budget, that its last frame may leave
 _UNUSED_BYTES = 2
 _MOST_RECODINGS = 3
 _LOWEST_GAIN, _HIGHEST_GAIN = 0.02, 50.0
@@ -64,7 +63,7 @@ class GroupCoder:
         self._coder, self._plan, self._headers = coder, plan, headers
         self._calibration = calibration
         self._finest = max(plan.finest, least_slope)
-        self._tolerance = max(_UNUSED_BYTES, _UNUSED_SHARE * budget)
+        self._tolerance = max(_UNUSED_BYTES, coder.preset.unused_share * budget)
         self._framing = [packets.size(header, 0) for header in headers]
         self._spare = budget - sum(self._framing)  # after the settled frames, and all framing
         self.results: list[Result] = []

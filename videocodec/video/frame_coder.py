@@ -103,7 +103,7 @@ class Attempt:
 
 class FrameCoder:
     def __init__(self, layout: Layout, preset: Preset, worker: Executor) -> None:
-        self._layout, self._preset, self._worker = layout, preset, worker
+        self._layout, self.preset, self._worker = layout, preset, worker
 
     def attempt(
         self,
@@ -152,7 +152,7 @@ class FrameCoder:
         prices = np.float32(KNOBS[39] / SAMPLE_SCALE**2) / plan.region_slopes(slope, index)
         references = as_references(before.luma.track.references)
         scene = Scene(
-            plan.target(index, 0), references, seeds.motions, prices, self._preset.motion, KNOBS
+            plan.target(index, 0), references, seeds.motions, prices, self.preset.motion, KNOBS
         )
         field = choose_field(
             scene, len(before.luma.track.references), memory.field, memory.weights, self._worker
@@ -170,11 +170,11 @@ class FrameCoder:
         layer = int(task.earlier.chroma)
         target, steps = plan.target(index, layer), plan.steps(slope, index, layer, task.prediction)
         effort = (
-            self._preset.key
+            self.preset.key
             if motion.field is None
-            else self._preset.chroma
+            else self.preset.chroma
             if layer
-            else self._preset.luma
+            else self.preset.luma
         )
         coded = encode_layer(task, target, steps, effort, earlier.moments, like and like.coded)
         return Part(earlier.track.after(coded.layer), task, coded)

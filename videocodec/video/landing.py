@@ -8,7 +8,7 @@ Outcome = TypeVar("Outcome")
 
 COARSEST_SLOPE = 2.0**34
 _ELASTICITY = 0.7  # bytes fall about as this power of the slope
-_NEAR = 0.2  # within this share of the aim, a frame's choices are kept
+_NEAR = 0.3  # within this share of the aim, a frame's choices are kept
 _MOST_TRIES = 24
 
 

@@ -12,14 +12,16 @@ class Preset(NamedTuple):
     luma: Effort
     chroma: Effort
     motion: MotionEffort
+    unused_share: float = 0.001  # of a group's budget, that its last frame may leave
 
 
 PRESETS = {
     "fast": Preset(
         Effort(1, 1, 16, 0, 0, 4),
-        Effort(1, 1, 16, 1.0, 0.0, 0, 20.0),
-        Effort(1, 1, 0, 1.0, 0.0, 0, 20.0),
-        MotionEffort(1, 1, 0, 1, 0, 9.0, 3, 16),
+        Effort(1, 1, 16, 1.0, 0.0, 0, 30.0, 1, 1.6, 0.08),
+        Effort(1, 1, 0, 1.0, 0.0, 0, 30.0, 1, 1.6, 0.08),
+        MotionEffort(1, 1, 0, 1, 0, 9.0, 3, 30),
+        0.0025,
     ),
     "medium": Preset(
         Effort(2, 5, 8, 0, 0, 2),
