@@ -10,6 +10,7 @@ import argparse
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,8 @@ FRAMES, GROUP = 21, 7
 NO_LIMIT = 2**40
 # A trained weight learns as slowly as one that has been used this often.
 SETTLED_USES = 120
+# These follow the user's options, not the footage, so they are left to be learnt.
+SET_BY_OPTIONS = [contexts.TRELLIS, *range(contexts.RESHAPED, contexts.FILTERED + 1)]
 
 
 class Lessons:
@@ -60,6 +63,8 @@ class Lessons:
             settled = np.minimum(30 + uses // 8, SETTLED_USES).astype(np.int32)
             # Whole 256ths of a nat are exact enough, and keep the file small.
             tables[name] = (np.rint(odds / 2**16).astype(np.int32) << 16) + settled
+        for name in ("luma_weights", "chroma_weights"):
+            tables[name][SET_BY_OPTIONS] = 0
         return tables
 
 
@@ -80,7 +85,9 @@ def blank_tables() -> dict[str, np.ndarray]:
     return tables
 
 
-def attempts(frames: list[Frame], format: VideoFormat, slope: float) -> Iterator[Attempt]:
+def attempts(
+    frames: list[Frame], format: VideoFormat, slope: float, preset: str
+) -> Iterator[Attempt]:
     """The coder's state after the key frame, and after each group."""
     layout = Layout(format, Tools.NONE)
     look_ahead = LookAhead(layout, "psnr", None)
@@ -89,7 +96,7 @@ def attempts(frames: list[Frame], format: VideoFormat, slope: float) -> Iterator
     ]
     groups = [analyses[:1], *(analyses[at : at + GROUP] for at in range(1, len(frames), GROUP))]
     with ThreadPoolExecutor(1) as worker:
-        stretch = Stretch(layout, PRESETS["medium"], worker)
+        stretch = Stretch(layout, PRESETS[preset], worker)
         stretch.least_slope = slope
         for group in groups:
             plan = stretch.plan(group, NO_LIMIT, frames_after=FRAMES * (len(frames) > 1))
@@ -111,9 +118,10 @@ def main() -> None:
     tables.update(blank_tables())
     for number in range(arguments.rounds):
         lessons = Lessons(tables)
+        presets = cycle(("medium", "slow"))  # an even mix, as there is an odd number of slopes
         for frames, format in material:
             for slope in SLOPES:
-                for attempt in attempts(frames, format, slope):
+                for attempt in attempts(frames, format, slope, next(presets)):
                     lessons.add(attempt)
         tables.update(lessons.new_tables())
         print(f"round {number + 1} of {arguments.rounds}")

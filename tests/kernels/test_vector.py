@@ -38,7 +38,7 @@ def integer_operations(work: Work) -> int:
     spare = v.scratch((2, 16), np.int16)
     v.store(spare, (1, 0), a)
     v.store_block(out, (8, 5), 2, v.load(spare, (1, 0), 16))
-    return int(v.total(v.convert(a, np.int32)) + v.largest(b) + a[3])
+    return int(v.total(v.convert(a, np.int32)) + v.largest(b) - v.smallest(b) + a[3])
 
 
 @kernel

@@ -59,7 +59,6 @@ class RateCurves:
     ) -> None:
         pictures = zip(*np.broadcast_arrays(variances, weights, counts), strict=True)
         samples = np.array([_samples_by_energy(*picture) for picture in pictures])
-        self.samples = samples
         # Not a matrix product: BLAS would start threads, and round by the number of them.
         self._bits = np.einsum("pv,vs->ps", samples, _rate_table(spread))
 

@@ -10,6 +10,7 @@ over in a batch, because every probability depends on the bit before, so `_next_
 of constriction's coder for one symbol.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Annotated, NamedTuple
 
@@ -26,6 +27,7 @@ Notes = Annotated[NDArray[np.uint16], 1]  # probability << 1 | bit
 WEIGHT_PER_NAT = 1 << 24
 USES_MASK = 255
 COST_PER_BIT = 4096
+NUMBER_CONTEXTS = 8  # that `code_number` and `code_signed` use
 
 _READ, _WRITE, _COUNT = range(3)
 _MODE, _POSITION, _COST, _RANGE, _OFFSET, _QUANTILE, _RUN_START, _RUN_WIDTH = range(8)
@@ -59,6 +61,17 @@ class BitCoder(NamedTuple):
     state: Int64Row
     weights: Int32Row
     data: Notes  # a writer's notes, or a reader's bytes in pairs
+
+
+class ContextSpace:
+    """Hands out places in an array of weights, one table of contexts after another."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def reserve(self, *shape: int) -> int:
+        first, self.count = self.count, self.count + math.prod(shape)
+        return first
 
 
 def new_weights(count: int) -> Int32Row:
@@ -272,7 +285,7 @@ def code_number(coder: BitCoder, first: int, order: int, value: int) -> int:
     """Code a value from 0 to 2**24 in an Exp-Golomb code, using 8 contexts from `first` on."""
     base = length = 0
     while length < _LONGEST_PREFIX and code_bit(
-        coder, (first + min(length, 7),), value >= base + (1 << order + length)
+        coder, (first + min(length, NUMBER_CONTEXTS - 1),), value >= base + (1 << order + length)
     ):
         base += 1 << order + length
         length += 1

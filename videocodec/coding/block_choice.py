@@ -3,7 +3,6 @@
 Many candidates are ranked by a quick estimate; only the best few go through the trellis.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,50 +22,30 @@ from videocodec.coding.cells import (
     has_levels,
     mode_of,
 )
+from videocodec.coding.effort import Goal
 from videocodec.coding.intra import EDGE_LENGTH, gather_edges
 from videocodec.coding.modes import Neighbours, code_basis, code_mode, surroundings
+from videocodec.coding.rounding import rough_log2, round_thriftily, round_to_nearest
 from videocodec.coding.transform import BASIS_COUNT, forward, load_piece
-from videocodec.coding.trellis import quantise, rough_log2, round_plainly
+from videocodec.coding.trellis import quantise
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
     Float32Grid,
     Float32Row,
-    Float32Stack,
     Int16Stack,
     Int32Grid,
 )
 
 _UNTRIED = 1e30
 _INDICES = np.arange(128, dtype=np.int32)
-
-
-class Effort(NamedTuple):
-    """How hard the picture coder searches."""
-
-    trials: int  # candidates of a block that may go through the trellis
-    bases: int  # transforms ranked for the best mode
-    angle_step: int  # directions are first ranked this far apart; 0 leaves them out
-    intra_within: float  # directions are ranked if planar costs at most this much of inter
-    split_doubt: float  # both sides of a split are tried if their estimates are this close
-    filter_stride: int = 1  # the loop filter is fitted to one cell in this many
-    intra_above: float = 0.0  # bits a row, under which a block of a P frame stays predicted
-    trial_within: float = 1.08  # a further trial needs an estimate within this factor of the best
-    least_first: float = 1.25  # in units; a smaller value cannot be the highest level of a block
-    filter_below: float = math.inf  # bits a sample, above which the loop filters are left out
-
-
-class Goal(NamedTuple):
-    """What the encoder aims at, and the decoder need not know."""
-
-    source: Int16Stack
-    scales: Float32Stack  # from coefficients to units, laid out like `Canvas.units`
-    prices: Float32Grid  # the bits that a squared unit of error is worth, by region
-    offsets: Int32Grid
-    plan: Int32Grid  # the cells to follow without a search, if `planned`
-    planned: bool
-    effort: Effort
-    knobs: Float32Row
+# These were tuned on the training clips.
+_BITS_PER_OCTAVE = 1.6  # of a large coefficient's energy; a small one costs its error
+_MODE_BITS_WEIGHT = 0.8  # estimates run this much under real costs
+_BASIS_BITS = 1.0
+_REFINE_WITHIN = 1.1  # of the best estimate, for a direction to be refined
+_TRIAL_WITHIN, _TRIAL_SLACK_BITS = 1.08, 2.0
+_BESIDE_INTRA = 0.3  # lowers `intra_above`, as uncovered areas are wider than a block
 
 
 class Site(NamedTuple):
@@ -87,9 +66,7 @@ def estimate(canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int) -> f
     """Leave the block's coefficients in `site.values`, in units, and guess what they cost."""
     y, x, log_size = site.y, site.x, site.log_size
     error, predicted = v.scratch(1024, np.float32), v.scratch((1, 32, 32), np.int16)
-    # Small coefficients cost their error, large ones a number of bits for each doubling.
-    bits_per_octave = goal.knobs[0]
-    octaves, weight = v.splat(0, np.float32, 16), site.price / bits_per_octave
+    octaves, weight = v.splat(0, np.float32, 16), site.price / _BITS_PER_OCTAVE
     for plane in range(len(goal.source)):
         source, layer, top, left = canvas.prediction, plane, y, x
         if mode != INTER:
@@ -105,7 +82,7 @@ def estimate(canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int) -> f
             some = v.load(values, index, 16) * v.load(goal.scales, (plane, log_size, index), 16)
             v.store(values, index, some)
             octaves += rough_log2(v.multiply_add(some * some, weight, 1))
-    return float(v.total(octaves) * bits_per_octave)
+    return float(v.total(octaves) * _BITS_PER_OCTAVE)
 
 
 @inline
@@ -116,28 +93,29 @@ def _mode_cost(counter: BitCoder, canvas: Canvas, site: Site, mode: int) -> floa
 
 @subkernel
 def _trial(
-    counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int,
+    counter: BitCoder,
+    canvas: Canvas,
+    goal: Goal,
+    site: Site,
+    mode: int,
+    basis: int,
     levels: Int32Grid,
-) -> tuple[float, int, float]:  # fmt: skip
+) -> tuple[float, int, float]:
     """Quantise the block in one way. Returns the cost, the block's cell and its estimate."""
     estimated = estimate(canvas, goal, site, mode, basis)
     cost, first_extent, second_extent = _mode_cost(counter, canvas, site, mode), 0, 0
-    estimated += cost * goal.knobs[1]
+    estimated += cost * _MODE_BITS_WEIGHT
     for plane in range(len(goal.source)):
         block = surroundings(site.around, site.log_size, mode, plane, first_extent)
-        values = site.values[plane]
+        values, own, least = site.values[plane], levels[plane], goal.effort.least_first
         if canvas.trellis:
             more, extent = quantise(
-                counter.weights,
-                block,
-                values,
-                site.price,
-                goal.effort.least_first,
-                levels[plane],
-                levels[0],
+                counter.weights, block, values, site.price, least, own, levels[0]
             )
+        elif goal.effort.published:
+            more, extent = 0.0, round_to_nearest(values, site.log_size, own)
         else:
-            more, extent = 0.0, round_plainly(values, site.log_size, levels[plane])
+            more, extent = round_thriftily(values, site.log_size, site.price, least, own)
         if extent and not canvas.chroma:
             code_basis(counter, block, extent, basis)
         cost += more + take_cost(counter)
@@ -151,7 +129,7 @@ def _rank_mode(
     counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, mode: int, ranks: Float32Row
 ) -> None:
     if mode <= LAST_ANGLE and ranks[mode] > _UNTRIED / 2:
-        bits = _mode_cost(counter, canvas, site, mode) * goal.knobs[1]
+        bits = _mode_cost(counter, canvas, site, mode) * _MODE_BITS_WEIGHT
         ranks[mode] = estimate(canvas, goal, site, mode, 0) + bits
 
 
@@ -160,7 +138,7 @@ def _cheapest(ranks: Float32Row, first: int) -> int:
     """The index of the lowest rank from `first` on. Positive floats order as their bits do."""
     indices = v.load(_INDICES, 0, 128)
     tagged = v.reinterpret(v.load(ranks, 0, 128), np.int32) & -128 | indices
-    return int(-v.largest(-v.where(indices > first - 1, tagged, 2**31 - 1)) & 127)
+    return int(v.smallest(v.where(indices > first - 1, tagged, 2**31 - 1)) & 127)
 
 
 @inline
@@ -181,7 +159,7 @@ def _rank_intra(
             _rank_mode(counter, canvas, goal, site, mode, ranks)
     while step > 1:
         best, step = _cheapest(ranks, FIRST_ANGLE), step >> 1
-        if ranks[best] > min(ranks[INTER], ranks[PLANAR]) * goal.knobs[2]:
+        if ranks[best] > min(ranks[INTER], ranks[PLANAR]) * _REFINE_WITHIN:
             return
         _rank_mode(counter, canvas, goal, site, max(best - step, FIRST_ANGLE), ranks)
         _rank_mode(counter, canvas, goal, site, best + step, ranks)
@@ -195,12 +173,18 @@ def _gather_all_edges(canvas: Canvas, site: Site) -> None:
 
 @subkernel
 def choose_block(
-    counter: BitCoder, canvas: Canvas, goal: Goal, y: int, x: int, log_size: int,
-    around: Neighbours, levels: Int32Grid,
-) -> tuple[float, int]:  # fmt: skip
+    counter: BitCoder,
+    canvas: Canvas,
+    goal: Goal,
+    y: int,
+    x: int,
+    log_size: int,
+    around: Neighbours,
+    levels: Int32Grid,
+) -> tuple[float, int]:
     """Fill `levels` for the best way found to code a block. Returns its cost and its cell."""
     edges, values = v.scratch((2, 2, EDGE_LENGTH), np.int16), v.scratch((2, 1024), np.float32)
-    price, scale = goal.prices[region_of(y, x)] * 1.0, 1 / region_gain(canvas.offsets, y, x)
+    price, scale = np.float64(goal.prices[region_of(y, x)]), 1 / region_gain(canvas.offsets, y, x)
     site = Site(y, x, log_size, around, price, scale, edges, values)
     if goal.planned:
         cell = cell_at(goal.plan, y, x)
@@ -214,22 +198,22 @@ def choose_block(
     if canvas.inter:
         cost, cell, ranks[INTER] = _trial(counter, canvas, goal, site, INTER, 0, levels)
     beside_intra = mode_of(around[0] | around[1]) != INTER
-    if cost > goal.effort.intra_above * (1 << log_size) * (goal.knobs[3] if beside_intra else 1):
+    if cost > goal.effort.intra_above * (1 << log_size) * (_BESIDE_INTRA if beside_intra else 1):
         _gather_all_edges(canvas, site)
         _rank_intra(counter, canvas, goal, site, ranks)
     elif goal.effort.bases == 1 or not has_levels(cell):
         return cost, cell
     best_mode = _cheapest(ranks, 0)
-    bound, ranks[best_mode], ranks[INTER] = ranks[best_mode] * 1.0, _UNTRIED, _UNTRIED
+    bound, ranks[best_mode], ranks[INTER] = ranks[best_mode], _UNTRIED, _UNTRIED
     if best_mode != INTER:
         cost, cell = _try_another(counter, canvas, goal, site, best_mode, 0, cost, cell, levels)
     if has_levels(cell) and goal.effort.bases > 1 and not canvas.chroma:
-        bits = _mode_cost(counter, canvas, site, best_mode) * goal.knobs[1] + goal.knobs[4]
+        bits = _mode_cost(counter, canvas, site, best_mode) * _MODE_BITS_WEIGHT + _BASIS_BITS
         for basis in range(1, min(goal.effort.bases, BASIS_COUNT)):
             ranks[LAST_ANGLE + basis] = estimate(canvas, goal, site, best_mode, basis) + bits
     for _ in range(goal.effort.trials - 1):
         index = _cheapest(ranks, 0)
-        if ranks[index] > bound * goal.effort.trial_within + goal.knobs[6]:
+        if ranks[index] > bound * _TRIAL_WITHIN + _TRIAL_SLACK_BITS:
             break
         bound, ranks[index] = min(bound, ranks[index]), _UNTRIED
         mode, basis = (best_mode, index - LAST_ANGLE) if index > LAST_ANGLE else (index, 0)
@@ -239,9 +223,16 @@ def choose_block(
 
 @subkernel
 def _try_another(
-    counter: BitCoder, canvas: Canvas, goal: Goal, site: Site, mode: int, basis: int, cost: float,
-    cell: int, levels: Int32Grid,
-) -> tuple[float, int]:  # fmt: skip
+    counter: BitCoder,
+    canvas: Canvas,
+    goal: Goal,
+    site: Site,
+    mode: int,
+    basis: int,
+    cost: float,
+    cell: int,
+    levels: Int32Grid,
+) -> tuple[float, int]:
     """The cheaper of the block as it is and as this mode and basis would have it."""
     other_levels = v.scratch((2, 1024), np.int32)
     other_cost, other, _ = _trial(counter, canvas, goal, site, mode, basis, other_levels)

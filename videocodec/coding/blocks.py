@@ -38,7 +38,7 @@ class Canvas(NamedTuple):
     spent: Int64Grid  # the cost of the levels written, by plane and subband; 4x4 blocks from 64
     inter: bool
     chroma: bool
-    trellis: bool
+    trellis: bool  # else every level is an even multiple
 
 
 @inline
@@ -48,7 +48,7 @@ def region_of(y: int, x: int) -> tuple[int, int]:
 
 @inline
 def region_gain(offsets: Int32Grid, y: int, x: int) -> int:
-    return int(REGION_GAINS[offsets[region_of(y, x)] + WIDEST_OFFSET] + 0)
+    return int(REGION_GAINS[offsets[region_of(y, x)] + WIDEST_OFFSET])
 
 
 @inline

@@ -65,7 +65,7 @@ def change_mask(plane: int) -> int:
 
 @inline
 def cell_at(cells: Int32Grid, y: int, x: int) -> int:
-    return int(cells[y >> 2, x >> 2] + 0)
+    return int(cells[y >> 2, x >> 2])
 
 
 @inline

@@ -1,66 +1,45 @@
 """Where each kind of decision keeps its weights, in the one array that a layer adapts."""
 
-from itertools import accumulate
+from videocodec.coding.bits import NUMBER_CONTEXTS, ContextSpace
 
 LEVEL_ROW = 8  # the four magnitude bits of a level, under each of the two quantisers
 EXTENT_ROW = 14
+BASIS_ROW = 16
 
-_SIZES = {
-    "LEVEL_BY_PLACE": 4 * 4 * 30 * LEVEL_ROW,
-    "LEVEL_BY_NEIGHBOURS": 4 * 16 * 8 * LEVEL_ROW,
-    "LEVEL_BY_EXTENT": 4 * EXTENT_ROW * 6 * LEVEL_ROW,
-    "FIRST_BY_PLACES_LEFT": 32 * 2,
-    "FIRST_BY_MODE": 4 * 4 * 3,
-    "ESCAPE": 12 * 8,
-    "SIGN": 3,
-    "EXTENT_BY_MODE": 4 * 2 * 3 * EXTENT_ROW,
-    "EXTENT_BY_NEIGHBOURS": 4 * EXTENT_ROW * EXTENT_ROW,
-    "EXTENT_BY_EARLIER": 4 * 2 * EXTENT_ROW * EXTENT_ROW,
-    "REGION_CODED": 3 * 2,
-    "REGION_OFFSET": 3 * 8,
-    "SPLIT_BY_NEIGHBOURS": 2 * 4 * 5 * 3,
-    "SPLIT_BY_EARLIER": 4 * 4 * 2,
-    "INTRA_BY_NEIGHBOURS": 4 * 3,
-    "INTRA_BY_EARLIER": 3,
-    "SMOOTH": 2 * 4 * 3,
-    "SMOOTH_KIND": 4 * 2,
-    "LIKELY_ANGLE": 3 * 3,
-    "NEAR_ANGLE": 5,
-    "ANGLE": 128,
-    "BASIS": 4 * 4 * 16,
-    "BASIS_BY_EXTENT": EXTENT_ROW * 16,
-    "STEP": 3 * 8,
-    "FILTER_USE": 8,
-    "FILTER_CLASS": 32,
-    "FILTER_TAP": 15 * 8,
-}
-(
-    LEVEL_BY_PLACE,
-    LEVEL_BY_NEIGHBOURS,
-    LEVEL_BY_EXTENT,
-    FIRST_BY_PLACES_LEFT,
-    FIRST_BY_MODE,
-    ESCAPE,
-    SIGN,
-    EXTENT_BY_MODE,
-    EXTENT_BY_NEIGHBOURS,
-    EXTENT_BY_EARLIER,
-    REGION_CODED,
-    REGION_OFFSET,
-    SPLIT_BY_NEIGHBOURS,
-    SPLIT_BY_EARLIER,
-    INTRA_BY_NEIGHBOURS,
-    INTRA_BY_EARLIER,
-    SMOOTH,
-    SMOOTH_KIND,
-    LIKELY_ANGLE,
-    NEAR_ANGLE,
-    ANGLE,
-    BASIS,
-    BASIS_BY_EXTENT,
-    STEP,
-    FILTER_USE,
-    FILTER_CLASS,
-    FILTER_TAP,
-    COUNT,
-) = accumulate(_SIZES.values(), initial=0)
+_space = ContextSpace()
+LEVEL_BY_PLACE = _space.reserve(4, 4, 30, LEVEL_ROW)
+LEVEL_BY_NEIGHBOURS = _space.reserve(4, 16, 8, LEVEL_ROW)
+LEVEL_BY_EXTENT = _space.reserve(4, EXTENT_ROW, 6, LEVEL_ROW)
+FIRST_BY_PLACES_LEFT = _space.reserve(32, 2)
+FIRST_BY_MODE = _space.reserve(4, 4, 3)
+ESCAPE = _space.reserve(11, NUMBER_CONTEXTS)
+SIGN = _space.reserve(2)
+EXTENT_BY_MODE = _space.reserve(4, 2, 3, EXTENT_ROW)
+EXTENT_BY_NEIGHBOURS = _space.reserve(4, EXTENT_ROW, EXTENT_ROW)
+EXTENT_BY_EARLIER = _space.reserve(4, 2, EXTENT_ROW, EXTENT_ROW)
+REGION_CODED = _space.reserve(3, 2)
+REGION_OFFSET = _space.reserve(2, NUMBER_CONTEXTS)
+SPLIT_BY_NEIGHBOURS = _space.reserve(2, 4, 5, 3)
+SPLIT_BY_EARLIER = _space.reserve(4, 4, 2)
+INTRA_BY_NEIGHBOURS = _space.reserve(4, 3)
+INTRA_BY_EARLIER = _space.reserve(3)
+SMOOTH = _space.reserve(2, 4, 3)
+FROM_LUMA = _space.reserve(3)
+FLAT = _space.reserve(3)
+LIKELY_ANGLE = _space.reserve(3, 3)
+NEAR_SECOND_ANGLE = _space.reserve(2)
+TURN = _space.reserve(3)
+ANGLE = _space.reserve(64)
+BASIS_BY_MODE = _space.reserve(4, 4, BASIS_ROW)
+BASIS_BY_EXTENT = _space.reserve(EXTENT_ROW, BASIS_ROW)
+TRELLIS = _space.reserve(1)
+INDEX_SHIFT = _space.reserve(NUMBER_CONTEXTS)
+RESHAPED = _space.reserve(1)
+INDEX_CHANGE = _space.reserve(NUMBER_CONTEXTS)
+FILTERED = _space.reserve(1)
+ANY_CLASS_ON = _space.reserve(1)
+CLASS_ON_BY_OTHERS = _space.reserve(2, 2)
+CLASS_ON_BY_CLASS = _space.reserve(32)
+TAPS_CHANGED = _space.reserve(1)
+TAP_CHANGE = _space.reserve(15, NUMBER_CONTEXTS)
+COUNT = _space.count

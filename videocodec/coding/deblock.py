@@ -5,14 +5,14 @@ from videocodec.coding.cells import INTER, cell_at, extent_of, log_size_of, mode
 from videocodec.coding.planes import BRIGHTEST, DARKEST, MARGIN, bottom_of, right_of
 from videocodec.coding.steps import REGION_GAIN_BITS, UNIT_BITS
 from videocodec.kernels import inline, subkernel
-from videocodec.kernels.arrays import Float32Row, Int16Grid
+from videocodec.kernels.arrays import Int16Grid
 
 
 @inline
 def typical_unit(canvas: Canvas, plane: int, y: int, x: int) -> int:
     """The unit of a low subband here, in samples. The loop filters scale their limits by it."""
     unit = canvas.units[plane, 3, 9] * region_gain(canvas.offsets, y, x)
-    return int(min(unit >> UNIT_BITS + REGION_GAIN_BITS, 4096))
+    return int(min(unit >> UNIT_BITS + REGION_GAIN_BITS, 4095))
 
 
 @inline
@@ -24,14 +24,7 @@ def _bend(samples: Int16Grid, y: int, x: int, down: int, across: int) -> int:
 
 @subkernel
 def _smooth_edge(
-    samples: Int16Grid,
-    y: int,
-    x: int,
-    down: int,
-    reach: int,
-    unit: int,
-    limit: int,
-    knobs: Float32Row,
+    samples: Int16Grid, y: int, x: int, down: int, reach: int, unit: int, limit: int
 ) -> None:
     """Filter four lines that cross the edge before (y, x), going down if `down`, else right."""
     across = 1 - down
@@ -43,12 +36,14 @@ def _smooth_edge(
         if reach > 3:
             far += _bend(samples, row + 3 * down, column + 3 * across, 3 * down, 3 * across)
             far += _bend(samples, row - 4 * down, column - 4 * across, 3 * down, 3 * across)
-    if near > unit * knobs[11]:
+    # The more the two sides bend, the likelier the edge is real, and the less of it is touched.
+    if near > 4 * unit:
         return
-    if near > unit * knobs[12]:
-        reach = min(reach, 2 if near < unit * knobs[13] else 1)
-    elif far > unit * knobs[14]:
+    if 4 * near > 3 * unit:
+        reach = min(reach, 2 if near < 2 * unit else 1)
+    elif 2 * far > 3 * unit:
         reach = 3
+    clip = limit * (3 if reach > 2 else 2)
     share = 65536 // (2 * reach + 1)
     for line in range(4):
         row, column = y + line * across, x + line * down
@@ -56,7 +51,7 @@ def _smooth_edge(
         outer = samples[row + down, column + across] - samples[row - 2 * down, column - 2 * across]
         jump = 3 * inner - outer >> 1  # what is left once the slope on both sides is taken out
         if abs(jump) < 16 * limit:
-            jump = min(max(jump, -limit * (2 + (reach > 2))), limit * (2 + (reach > 2)))
+            jump = min(max(jump, -clip), clip)
             for distance in range(reach):
                 change = jump * share * (reach - distance) + 32768 >> 16
                 _add(samples, row + distance * down, column + distance * across, -change)
@@ -69,7 +64,7 @@ def _add(samples: Int16Grid, y: int, x: int, change: int) -> None:
 
 
 @subkernel
-def deblock(canvas: Canvas, knobs: Float32Row) -> None:
+def deblock(canvas: Canvas) -> None:
     """Filter the vertical edges, then the horizontal ones, of blocks that added anything."""
     for plane in range(len(canvas.samples)):
         for down in range(2):
@@ -83,6 +78,6 @@ def deblock(canvas: Canvas, knobs: Float32Row) -> None:
                     if intra or extent_of(cell | other, plane):
                         side = 1 << min(log_size_of(cell), log_size_of(other))
                         unit = typical_unit(canvas, plane, y, x)
-                        limit = int(unit * (knobs[15] if intra else knobs[16]))
+                        limit = unit * (3 if intra else 2) >> 4
                         reach = min(side // 2 - 1, 7)
-                        _smooth_edge(canvas.samples[plane], y, x, down, reach, unit, limit, knobs)
+                        _smooth_edge(canvas.samples[plane], y, x, down, reach, unit, limit)

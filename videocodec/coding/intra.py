@@ -66,7 +66,7 @@ def gather_edges(
             edges[LEFT, 1 + line] = samples[plane, y + line, x - 1]
     corner = samples[plane, y - (above > 0), x - (left > 0)] if above or left else 0
     edges[TOP, 0] = edges[LEFT, 0] = corner
-    for edge, known in ((TOP + 0, above), (LEFT + 0, left)):
+    for edge, known in enumerate((above, left)):
         last = v.splat(edges[edge, known], np.int16, 32)
         for start in range(known + 1, 2 * size + 4, 32):
             v.store(edges, (edge, start), last)

@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.coding import bits, planes, steps, wiener
+from videocodec.coding import bits, contexts, planes, steps, wiener
 from videocodec.coding.blocks import Canvas
 from videocodec.coding.cells import new_cells
-from videocodec.coding.knobs import KNOBS
 from videocodec.coding.loop_filter import begin_filtering, end_filtering
 from videocodec.coding.trained import starting_taps, tables
 from videocodec.coding.tree import read_blocks
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import (
-    Float32Row,
     Int16Grid,
     Int16Stack,
     Int32Grid,
@@ -59,7 +57,6 @@ class Task:
     earlier: Layer
     prediction: Int16Stack | None = None  # by motion
     guide: Int16Stack | None = None  # for chroma: `planes.shrunk_like` of the finished luma
-    plain: bool = False  # a uniform quantiser in place of the trellis
 
 
 class Work(NamedTuple):
@@ -74,7 +71,7 @@ class Work(NamedTuple):
     filtered: Int16Stack
 
     @classmethod
-    def on(cls, task: Task) -> "Work":
+    def on(cls, task: Task, trellis: bool) -> "Work":
         earlier, count = task.earlier, len(task.earlier.samples)
         samples = np.empty_like(earlier.samples)
         prediction = np.empty_like(samples) if task.prediction is None else task.prediction
@@ -89,7 +86,7 @@ class Work(NamedTuple):
             np.zeros((count, 128), np.int64),
             task.prediction is not None,
             earlier.chroma,
-            not task.plain,
+            trellis,
         )
         classes = np.empty((count, *earlier.cells.shape), np.uint8)
         indices, taps = earlier.indices, earlier.taps
@@ -108,18 +105,24 @@ class Work(NamedTuple):
 
 def decode_layer(reader: bits.BitCoder, task: Task) -> Layer:
     """Any bytes decode to some picture."""
-    weights, work = task.earlier.weights.copy(), Work.on(task)
-    filtered = _decode(bits.BitCoder(reader.state, weights, reader.data), work, KNOBS)
-    return work.layer(weights, filtered)
+    reader = bits.BitCoder(reader.state, task.earlier.weights.copy(), reader.data)
+    work = Work.on(task, code_trellis(reader, False))
+    return work.layer(reader.weights, _decode(reader, work))
 
 
 @kernel
-def _decode(reader: bits.BitCoder, work: Work, knobs: Float32Row) -> bool:
+def code_trellis(coder: bits.BitCoder, trellis: bool) -> bool:
+    """A layer's first bit: whether its levels follow the state machine."""
+    return bits.code_bit(coder, (contexts.TRELLIS,), trellis) != 0
+
+
+@kernel
+def _decode(reader: bits.BitCoder, work: Work) -> bool:
     steps.code_indices(reader, work.earlier_indices, work.indices)
     steps.fill_units(work.indices, work.canvas.units)
     read_blocks(reader, work.canvas)
-    filtered = begin_filtering(reader, work.canvas, work.classes, False, knobs)
+    filtered = begin_filtering(reader, work.canvas, work.classes, False)
     if filtered:
         wiener.code_taps(reader, work.earlier_taps, work.taps)
-        end_filtering(work.canvas, work.classes, work.taps, work.filtered, knobs)
+        end_filtering(work.canvas, work.classes, work.taps, work.filtered)
     return filtered

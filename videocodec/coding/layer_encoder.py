@@ -8,10 +8,9 @@ import numpy as np
 
 from videocodec.allocation.laplacian import Floats
 from videocodec.coding import bits, steps, wiener
-from videocodec.coding.block_choice import Effort, Goal
 from videocodec.coding.cells import FLAT, INTER, describe
-from videocodec.coding.knobs import KNOBS
-from videocodec.coding.layer import Layer, Task, Work
+from videocodec.coding.effort import Effort, Goal
+from videocodec.coding.layer import Layer, Task, Work, code_trellis
 from videocodec.coding.loop_filter import begin_filtering, end_filtering
 from videocodec.coding.planes import MARGIN, bottom_of, right_of
 from videocodec.coding.quantiser_choice import Wish, choose_indices, choose_offsets, fill_scales
@@ -65,52 +64,38 @@ def encode_layer(
     regions, thrift = np.empty((2, *start.offsets.shape))
     regions[:], thrift[:] = wanted.regions, wanted.thrift
     wish = Wish(np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64), regions, thrift)
-    plan = start.cells
-    if task.plain:
-        plan = np.full_like(plan, describe(3, FLAT if task.prediction is None else INTER, 0, 0, 0))
     room = _NOTES_PER_SAMPLE * source.size
     while True:  # a second time if the notes outgrow their buffer, as near-lossless noise does
-        work, weights = Work.on(task), task.earlier.weights.copy()
+        work, weights = Work.on(task, effort.trellis), task.earlier.weights.copy()
         history = like.moments if like else (_NO_MOMENTS if moments is None else moments).copy()
         if like:
             work.indices[:], work.taps[:] = start.indices, like.taps
-        scales, prices = (
-            np.empty(work.canvas.units.shape, np.float32),
-            np.empty(regions.shape, np.float32),
+        writer, goal = (
+            bits.writer_into(weights, _buffer_of(room)),
+            _goal(work, source, effort, like),
         )
-        goal = Goal(
-            source,
-            scales,
-            prices,
-            start.offsets.copy(),
-            plan,
-            task.plain or bool(like),
-            effort,
-            KNOBS,
-        )
-        writer = bits.writer_into(weights, _buffer_of(room))
+        alike, filtered = (True, like.filtered) if like else (False, False)
         filtered = _encode(
-            writer,
-            bits.counter(weights),
-            work,
-            goal,
-            wish,
-            bool(like),
-            bool(like and like.filtered),
-            history,
+            writer, bits.counter(weights), work, goal, wish, alike, filtered, history
         )
-        room = bits.notes_taken(writer)
-        if room <= len(writer.data):
-            notes, spent = bits.notes_of(writer), bits.bits_spent(writer)
-            return CodedLayer(
-                work.layer(weights, filtered),
-                notes,
-                spent,
-                work.canvas.spent,
-                filtered,
-                work.taps,
-                history,
-            )
+        if (room := bits.notes_taken(writer)) <= len(writer.data):
+            break
+    layer, notes, spent = work.layer(weights, filtered), bits.notes_of(writer), work.canvas.spent
+    return CodedLayer(layer, notes, bits.bits_spent(writer), spent, filtered, work.taps, history)
+
+
+def _goal(work: Work, source: Int16Stack, effort: Effort, like: CodedLayer | None) -> Goal:
+    """Its scales, prices and offsets are for the kernel to finish."""
+    canvas = work.canvas
+    plan, offsets = (
+        (like.layer.cells, like.layer.offsets) if like else (canvas.cells, canvas.offsets)
+    )
+    if effort.published:
+        plan = np.full_like(plan, describe(3, INTER if canvas.inter else FLAT, 0, 0, 0))
+    scales, prices = np.empty_like(canvas.units, np.float32), np.empty_like(offsets, np.float32)
+    return Goal(
+        source, scales, prices, offsets.copy(), plan, effort.published or bool(like), effort
+    )
 
 
 def _buffer_of(room: int) -> bits.Notes:
@@ -123,14 +108,21 @@ def _buffer_of(room: int) -> bits.Notes:
 
 @kernel
 def _encode(
-    writer: bits.BitCoder, counter: bits.BitCoder, work: Work, goal: Goal, wish: Wish, alike: bool,
-    filtered: bool, history: Float32Stack,
-) -> bool:  # fmt: skip
+    writer: bits.BitCoder,
+    counter: bits.BitCoder,
+    work: Work,
+    goal: Goal,
+    wish: Wish,
+    alike: bool,
+    filtered: bool,
+    history: Float32Stack,
+) -> bool:
     """Returns whether the layer was filtered, which `filtered` dictates if `alike`."""
     canvas = work.canvas
-    shortfall, held = choose_indices(wish, canvas.trellis, alike, work.indices, goal.knobs)
-    inertia = math.inf if held else goal.knobs[29] * canvas.inter
-    choose_offsets(wish, shortfall, inertia, goal.offsets, goal.prices, goal.knobs)
+    shortfall, held = choose_indices(wish, goal.effort, alike, work.indices)
+    inertia = math.inf if held else 1.0 if canvas.inter else 0.0
+    choose_offsets(wish, shortfall, inertia, goal.offsets, goal.prices)
+    code_trellis(writer, canvas.trellis)
     steps.code_indices(writer, work.earlier_indices, work.indices)
     steps.fill_units(work.indices, canvas.units)
     fill_scales(wish, canvas.units, goal.scales)
@@ -138,11 +130,11 @@ def _encode(
     spent = bits.cost_so_far(writer)
     if not alike:
         area = (bottom_of(goal.source) - MARGIN) * (right_of(goal.source) - MARGIN)
-        filtered = canvas.trellis and spent < goal.effort.filter_below * area * bits.COST_PER_BIT
-    if not begin_filtering(writer, canvas, work.classes, filtered, goal.knobs):
+        filtered = spent < goal.effort.filter_below * area * bits.COST_PER_BIT
+    if not begin_filtering(writer, canvas, work.classes, filtered):
         return False
     if not alike:
         fit_taps(canvas, goal, work.classes, spent, history, work.taps)
     wiener.code_taps(writer, work.earlier_taps, work.taps)
-    end_filtering(canvas, work.classes, work.taps, work.filtered, goal.knobs)
+    end_filtering(canvas, work.classes, work.taps, work.filtered)
     return True

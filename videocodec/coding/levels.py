@@ -74,7 +74,7 @@ _ESCAPE_ORDER = _classes([0, *(40 << order for order in range(10))], 32768)[::8]
 
 def _scans() -> tuple[v.Vector, v.Vector]:
     """By size: each place from DC outwards as (row, column, class), and where diagonals start."""
-    places = np.zeros((LARGEST + 1, 1024, 4), np.uint8)
+    places = np.zeros((LARGEST + 1, 1024, 4), np.int8)
     starts = np.zeros((LARGEST + 1, 65), np.int64)
     for log_size in range(SMALLEST, LARGEST + 1):
         rows, columns = np.indices((1 << log_size, 1 << log_size)).reshape(2, -1)
@@ -125,7 +125,7 @@ def level_contexts(
 ) -> tuple[int, int, int]:
     """The three rows of weights for the level at this index of the scan."""
     log_size, size_class = block.log_size, block.log_size - SMALLEST
-    row, column = SCAN[log_size, index, 0] + 0, SCAN[log_size, index, 1] + 0
+    row, column = SCAN[log_size, index, 0], SCAN[log_size, index, 1]
     around = sums[_ORIGIN + row * NEIGHBOURHOOD_STRIDE + column]
     near, far = _NEAR_CLASS[min(around & 0xFFFF, 63)], _FAR_CLASS[min(around >> 16, 31)]
     other = min(abs(partner[(row << log_size) + column]) + 3 >> 1, 3) if block.has_partner else 0
@@ -167,7 +167,7 @@ def _code_first_place(coder: BitCoder, block: Surroundings, extent: int, levels:
         by_places = contexts.FIRST_BY_PLACES_LEFT + 2 * (index - end) + (index == first)
         by_mode = ((log_size - SMALLEST) * 4 + block.mode_class) * 3 + min(first - index, 2)
         place = (SCAN[log_size, index, 0] << log_size) + SCAN[log_size, index, 1]
-        if code_bit(coder, (by_places, contexts.FIRST_BY_MODE + by_mode), levels[place] + 0):
+        if code_bit(coder, (by_places, contexts.FIRST_BY_MODE + by_mode), levels[place]):
             return index
     return int(end)
 
@@ -191,7 +191,7 @@ def code_levels(
             v.store(levels, index, v.splat(0, np.int32, 16))
     first = _code_first_place(coder, block, extent, levels)
     for index in range(first, -1, -1):
-        row, column = SCAN[log_size, index, 0] + 0, SCAN[log_size, index, 1] + 0
+        row, column = SCAN[log_size, index, 0], SCAN[log_size, index, 1]
         place, odd, cost = (row << log_size) + column, state & 1, cost_so_far(coder)
         rows = shifted(level_contexts(block, index, extent, sums, partner), odd * UNARY_LEVELS)
         wanted, level = abs(levels[place]) + 1 >> 1, 1 if index == first else 0

@@ -7,15 +7,13 @@ from videocodec.coding.deblock import deblock
 from videocodec.coding.planes import MARGIN, REACH, bottom_of, fill_margin, right_of
 from videocodec.kernels import subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8Stack
+from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
 
 
 @subkernel
-def begin_filtering(
-    coder: BitCoder, canvas: Canvas, classes: UInt8Stack, wanted: bool, knobs: Float32Row
-) -> bool:
+def begin_filtering(coder: BitCoder, canvas: Canvas, classes: UInt8Stack, wanted: bool) -> bool:
     """Code whether the layer is filtered. If so, deblock it and class its cells."""
-    if not code_bit(coder, (contexts.FILTER_USE + 7,), wanted):
+    if not code_bit(coder, (contexts.FILTERED,), wanted):
         fill_margin(canvas.samples, REACH)
         return False
     if not canvas.inter:  # with no motion, the samples before deblocking act as the prediction
@@ -25,15 +23,13 @@ def begin_filtering(
                     at = plane, y, x
                     v.store(canvas.prediction, at, v.load(canvas.samples, at, 8))
         fill_margin(canvas.prediction, wiener.REACH)
-    deblock(canvas, knobs)
+    deblock(canvas)
     fill_margin(canvas.samples, wiener.REACH)
-    wiener.classify(canvas, classes, knobs)
+    wiener.classify(canvas, classes)
     return True
 
 
 @subkernel
-def end_filtering(
-    canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, knobs: Float32Row
-) -> None:
-    wiener.apply_filter(canvas, classes, taps, out, knobs)
+def end_filtering(canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack) -> None:
+    wiener.apply_filter(canvas, classes, taps, out)
     fill_margin(out, REACH)

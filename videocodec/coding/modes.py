@@ -21,7 +21,7 @@ from videocodec.coding.cells import (
     log_size_of,
     mode_of,
 )
-from videocodec.coding.contexts import EXTENT_ROW
+from videocodec.coding.contexts import BASIS_ROW, EXTENT_ROW
 from videocodec.coding.levels import EXTENT_CLASS, Surroundings
 from videocodec.coding.transform import BASIS_COUNT, SMALLEST
 from videocodec.kernels import inline, subkernel
@@ -70,10 +70,10 @@ def code_mode(
         coder, (contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled,), mode < FIRST_ANGLE
     ):
         guided = (left == FROM_LUMA) + (above == FROM_LUMA)
-        if chroma and code_bit(coder, (contexts.SMOOTH_KIND + 4 + guided,), mode == FROM_LUMA):
+        if chroma and code_bit(coder, (contexts.FROM_LUMA + guided,), mode == FROM_LUMA):
             return FROM_LUMA
         flat = (left == FLAT) + (above == FLAT)
-        return PLANAR + code_bit(coder, (contexts.SMOOTH_KIND + flat,), mode == FLAT)
+        return PLANAR + code_bit(coder, (contexts.FLAT + flat,), mode == FLAT)
     return _code_angle(coder, left, above, mode)
 
 
@@ -81,7 +81,7 @@ def code_mode(
 def _code_angle(coder: BitCoder, left: int, above: int, mode: int) -> int:
     first = left if left >= FIRST_ANGLE else above if above >= FIRST_ANGLE else VERTICAL
     second = above if above >= FIRST_ANGLE and above != first else HORIZONTAL
-    agreement = 2 if left == above == first else (left >= FIRST_ANGLE or above >= FIRST_ANGLE) + 0
+    agreement = 2 if left == above == first else int(max(left, above) >= FIRST_ANGLE)
     likely = contexts.LIKELY_ANGLE + 3 * agreement
     if code_bit(coder, (likely,), mode == first):
         return first
@@ -90,9 +90,9 @@ def _code_angle(coder: BitCoder, left: int, above: int, mode: int) -> int:
     nearer = second if abs(mode - second) < abs(mode - first) else first
     if code_bit(coder, (likely + 2,), abs(mode - nearer) <= _NEAR_TURNS):
         use_second = code_bit(
-            coder, (contexts.NEAR_ANGLE + 3 + (second == above),), nearer != first
+            coder, (contexts.NEAR_SECOND_ANGLE + (second == above),), nearer != first
         )
-        turn = 1 + code_unary(coder, contexts.NEAR_ANGLE, _NEAR_TURNS - 1, abs(mode - nearer) - 1)
+        turn = 1 + code_unary(coder, contexts.TURN, _NEAR_TURNS - 1, abs(mode - nearer) - 1)
         turn = -turn if code_raw(coder, 1, 1 if mode < nearer else 0) else turn
         return min(max((second if use_second else first) + turn, FIRST_ANGLE), LAST_ANGLE)
     if code_bit(coder, (contexts.ANGLE,), mode == LAST_ANGLE):
@@ -105,8 +105,10 @@ def _code_angle(coder: BitCoder, left: int, above: int, mode: int) -> int:
 
 @subkernel
 def code_basis(coder: BitCoder, block: Surroundings, extent: int, basis: int) -> int:
-    by_mode = contexts.BASIS + ((block.log_size - SMALLEST) * 4 + block.mode_class) * 16
-    by_extent = contexts.BASIS_BY_EXTENT + EXTENT_CLASS[extent] * 16
+    by_mode = (
+        contexts.BASIS_BY_MODE + ((block.log_size - SMALLEST) * 4 + block.mode_class) * BASIS_ROW
+    )
+    by_extent = contexts.BASIS_BY_EXTENT + EXTENT_CLASS[extent] * BASIS_ROW
     count = 0
     while count < BASIS_COUNT - 1 and code_bit(
         coder, (by_mode + count, by_extent + count), basis > count

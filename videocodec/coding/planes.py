@@ -46,7 +46,7 @@ def from_pixels(planes: Sequence[Pixels]) -> Int16Stack:
     samples = np.empty(stack_shape(len(planes), planes[0].shape), np.int16)
     for index, plane in enumerate(planes):
         _widen(np.ascontiguousarray(plane), samples, index)
-    repeat_edges(samples, *planes[0].shape, REACH)
+    repeat_edges(samples, planes[0].shape, REACH)
     return samples
 
 
@@ -54,7 +54,7 @@ def from_values(values: Int16Stack) -> Int16Stack:
     """Pad planes that are already on the coder's scale."""
     samples = np.empty(stack_shape(len(values), values.shape[1:]), np.int16)
     picture_area(samples, values.shape[1:])[:] = values
-    repeat_edges(samples, *values.shape[1:], REACH)
+    repeat_edges(samples, values.shape[1:], REACH)
     return samples
 
 
@@ -90,8 +90,9 @@ def clip_samples(vector: v.Vector) -> v.Vector:
 
 
 @kernel
-def repeat_edges(samples: Int16Stack, height: int, width: int, reach: int) -> None:
-    """Repeat the edges of the first `height` by `width` samples, to `reach` past the coded area."""
+def repeat_edges(samples: Int16Stack, shape: tuple[int, int], reach: int) -> None:
+    """Repeat the edges of a picture of this shape, out to `reach` past the coded area."""
+    height, width = shape
     for plane in range(len(samples)):
         for y in range(MARGIN, MARGIN + height):
             first = v.splat(samples[plane, y, MARGIN], np.int16, 32)
@@ -110,7 +111,7 @@ def repeat_edges(samples: Int16Stack, height: int, width: int, reach: int) -> No
 @kernel
 def fill_margin(samples: Int16Stack, reach: int) -> None:
     """For a stack whose coded area is complete."""
-    repeat_edges(samples, bottom_of(samples) - MARGIN, right_of(samples) - MARGIN, reach)
+    repeat_edges(samples, (bottom_of(samples) - MARGIN, right_of(samples) - MARGIN), reach)
 
 
 @kernel

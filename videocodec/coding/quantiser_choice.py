@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videocodec.coding.effort import Effort
 from videocodec.coding.steps import (
     COARSEST_INDEX,
     FINEST_UNIT,
@@ -20,13 +21,15 @@ from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
     Float32Grid,
-    Float32Row,
     Float32Stack,
     Float64Grid,
     Int32Grid,
     Int32Stack,
 )
 
+# A unit as a share of the allocator's step, and the bits that its square is worth. These were tuned
+# on the training clips; at high rates theory gives 0.55 and 2.6 for the trellis.
+_TRELLIS_UNIT, _THRIFTY_UNIT, _PRICE = 0.55, 0.65, 2.7
 _LOWEST_PRICE, _HIGHEST_PRICE = 1e-9, 16.0
 # An attempt that is like an earlier one keeps its indices while the ideal ones are this near.
 _HOLD_WITHIN = 4.5
@@ -38,65 +41,50 @@ class Wish(NamedTuple):
     thrift: Float64Grid  # a factor on what a bit costs
 
 
-@inline
-def _ideal_index(step: float, trellis: bool, knobs: Float32Row) -> float:
-    return INDICES_PER_OCTAVE * math.log2(step * (knobs[28] if trellis else 0.5) / FINEST_UNIT)
-
-
 @subkernel
 def choose_indices(
-    wish: Wish, trellis: bool, alike: bool, indices: Int32Grid, knobs: Float32Row
+    wish: Wish, effort: Effort, alike: bool, indices: Int32Grid
 ) -> tuple[float, bool]:
     """Returns how far below the ideal ones they are on average, and whether they were held.
 
     If `alike`, `indices` come in as those of a similar attempt. Holding them, so that only the
     prices move, makes the size a smooth function of the steps.
     """
-    ideal, held, shortfall = v.scratch((2, 64), np.float64), alike and trellis, 0.0
-    for plane in range(len(indices)):
-        for band in range(64):
-            step = wish.steps[plane, band]
-            wanted = (
-                _ideal_index(step, trellis, knobs)
-                if step < math.inf
-                else indices[plane, band] * 1.0
-            )
-            ideal[plane, band], held = (
-                wanted,
-                held and abs(wanted - indices[plane, band]) < _HOLD_WITHIN,
-            )
-    for plane in range(len(indices)):
+    unit = _TRELLIS_UNIT if effort.trellis else 0.5 if effort.published else _THRIFTY_UNIT
+    ideal, held, shortfall = v.scratch((2, 64), np.float64), alike and not effort.published, 0.0
+    for plane, band in np.ndindex(indices.shape):
+        octaves = math.log2(wish.steps[plane, band] * unit / FINEST_UNIT)
+        dropped = octaves == math.inf
+        ideal[plane, band] = indices[plane, band] if dropped else INDICES_PER_OCTAVE * octaves
+        held = held and abs(ideal[plane, band] - indices[plane, band]) < _HOLD_WITHIN
+    for plane, band in np.ndindex(indices.shape):
         # Rounding the shape apart from the level keeps a table's shape as its level moves.
-        level = ideal[plane, 0] if trellis else 0.0
-        for band in range(64):
-            if not held:
-                index = math.floor(level + 0.5) + math.floor(ideal[plane, band] - level + 0.5)
-                indices[plane, band] = min(max(index, 0), COARSEST_INDEX)
-            shortfall += (ideal[plane, band] - indices[plane, band]) / indices.size
-    return shortfall, held
+        level = 0.0 if effort.published else ideal[plane, 0]
+        if not held:
+            index = _nearest(level) + _nearest(ideal[plane, band] - level)
+            indices[plane, band] = min(max(index, 0), COARSEST_INDEX)
+        shortfall += (ideal[plane, band] - indices[plane, band]) / indices.size
+    return 0.0 if effort.published else shortfall, held
 
 
 @subkernel
 def choose_offsets(
-    wish: Wish,
-    shortfall: float,
-    inertia: float,
-    offsets: Int32Grid,
-    prices: Float32Grid,
-    knobs: Float32Row,
+    wish: Wish, shortfall: float, inertia: float, offsets: Int32Grid, prices: Float32Grid
 ) -> None:
     """Move the offsets that are `inertia` or more from their ideal, since a change costs bits."""
-    for row in range(offsets.shape[0]):
-        for column in range(offsets.shape[1]):
-            ideal = INDICES_PER_OCTAVE * math.log2(wish.regions[row, column]) + shortfall
-            ideal /= INDICES_PER_OFFSET
-            if abs(ideal - offsets[row, column]) >= inertia:
-                offsets[row, column] = min(
-                    max(math.floor(ideal + 0.5), -WIDEST_OFFSET), WIDEST_OFFSET
-                )
-            octaves = (offsets[row, column] - ideal) * INDICES_PER_OFFSET / INDICES_PER_OCTAVE
-            price = knobs[27] * 4.0**octaves / wish.thrift[row, column]
-            prices[row, column] = min(max(price, _LOWEST_PRICE), _HIGHEST_PRICE)
+    for region in np.ndindex(offsets.shape):
+        indices = INDICES_PER_OCTAVE * math.log2(wish.regions[region]) + shortfall
+        ideal = indices / INDICES_PER_OFFSET
+        if abs(ideal - offsets[region]) >= inertia:
+            offsets[region] = min(max(_nearest(ideal), -WIDEST_OFFSET), WIDEST_OFFSET)
+        octaves = (offsets[region] - ideal) * INDICES_PER_OFFSET / INDICES_PER_OCTAVE
+        price = float(_PRICE * 4.0**octaves / wish.thrift[region])
+        prices[region] = min(max(price, _LOWEST_PRICE), _HIGHEST_PRICE)
+
+
+@inline
+def _nearest(value: float) -> int:
+    return math.floor(value + 0.5)
 
 
 @subkernel

@@ -35,14 +35,20 @@ def subband_counts(layers: list[Int16Stack], shift: tuple[int, int]) -> Float32S
         for side, count in zip(layers[0].shape[1:], region_shape(layers[0]), strict=True)
     ]
     shares = [1.0, *[0.5 ** sum(shift)] * 2][: sum(map(len, layers))]
-    return np.multiply.outer(np.outer(*sides).ravel(), shares).astype(np.float32)[..., None]
+    return np.outer(np.outer(*sides), shares).astype(np.float32)[..., None]
 
 
 @kernel
 def _add_energies(
-    samples: Int16Stack, prediction: Int16Stack, predicted: bool, down: int, across: int,
-    columns: int, first_plane: int, energies: Float32Stack,
-) -> None:  # fmt: skip
+    samples: Int16Stack,
+    prediction: Int16Stack,
+    predicted: bool,
+    down: int,
+    across: int,
+    columns: int,
+    first_plane: int,
+    energies: Float32Stack,
+) -> None:
     block, coefficients = v.scratch(64, np.float32), v.scratch(64, np.float32)
     height, width = REGION >> down, REGION >> across
     for plane in range(len(samples)):
@@ -55,8 +61,8 @@ def _add_energies(
                 v.store(block, 0, v.convert(error, np.float32) * (1 / SAMPLE_SCALE))
                 forward(block, 3, 0, coefficients)
                 if not predicted:
-                    before = mean if x > MARGIN else coefficients[0] * 1.0
-                    mean, coefficients[0] = coefficients[0] * 1.0, coefficients[0] - before
+                    before = mean if x > MARGIN else coefficients[0]
+                    mean, coefficients[0] = coefficients[0], coefficients[0] - before
                 left = x - (x - MARGIN) % width
                 area = min(bottom_of(samples) - top, height) * min(right_of(samples) - left, width)
                 region = (top - MARGIN) // height * columns + (left - MARGIN) // width

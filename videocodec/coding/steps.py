@@ -47,14 +47,14 @@ def fill_units(indices: Int32Grid, units: Int32Stack) -> None:
 def code_indices(coder: BitCoder, earlier: Int32Grid, indices: Int32Grid) -> None:
     """Code each plane's table as a shift of its earlier one, or anew by neighbouring subbands."""
     for plane in range(len(indices)):
-        shift = code_signed(coder, contexts.STEP, indices[plane, 0] - earlier[plane, 0])
+        shift = code_signed(coder, contexts.INDEX_SHIFT, indices[plane, 0] - earlier[plane, 0])
         reshaped = False
         for band in range(64):
             reshaped |= indices[plane, band] != earlier[plane, band] + shift
-        reshaped = code_bit(coder, (contexts.STEP + 16,), reshaped) != 0
+        reshaped = code_bit(coder, (contexts.RESHAPED,), reshaped) != 0
         for band in range(64):
             index = earlier[plane, band] + shift
             if reshaped and band:
-                index = indices[plane, band - 1 if band & 7 else band - 8] + 0
-                index += code_signed(coder, contexts.STEP + 8, indices[plane, band] - index)
+                index = indices[plane, band - 1 if band & 7 else band - 8]
+                index += code_signed(coder, contexts.INDEX_CHANGE, indices[plane, band] - index)
             indices[plane, band] = min(max(index, 0), COARSEST_INDEX)

@@ -43,9 +43,14 @@ def fits(canvas: Canvas, y: int, x: int, log_size: int) -> bool:
 
 @subkernel
 def _code_block(
-    coder: BitCoder, canvas: Canvas, y: int, x: int, log_size: int, around: Neighbours,
+    coder: BitCoder,
+    canvas: Canvas,
+    y: int,
+    x: int,
+    log_size: int,
+    around: Neighbours,
     levels: Int32Grid,
-) -> int:  # fmt: skip
+) -> int:
     chosen, start = cell_at(canvas.cells, y, x), 16 * z_order(y, x)
     mode = code_mode(coder, around, log_size, canvas.inter, canvas.chroma, mode_of(chosen))
     first_extent = second_extent = basis = 0
@@ -123,4 +128,4 @@ def read_blocks(coder: BitCoder, canvas: Canvas) -> None:
     levels = v.scratch((2, 1024), np.int32)
     for y in range(MARGIN, bottom_of(canvas.samples), REGION):
         for x in range(MARGIN, right_of(canvas.samples), REGION):
-            code_region(coder, canvas, y, x, canvas.offsets[region_of(y, x)] + 0, levels)
+            code_region(coder, canvas, y, x, canvas.offsets[region_of(y, x)], levels)

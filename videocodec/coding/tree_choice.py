@@ -3,7 +3,7 @@
 import numpy as np
 
 from videocodec.coding.bits import BitCoder, take_cost
-from videocodec.coding.block_choice import Goal, choose_block, copy_levels
+from videocodec.coding.block_choice import choose_block, copy_levels
 from videocodec.coding.blocks import Canvas, reconstruct, region_of
 from videocodec.coding.cells import (
     cell_at,
@@ -14,6 +14,7 @@ from videocodec.coding.cells import (
     quadrant,
     z_order,
 )
+from videocodec.coding.effort import Goal
 from videocodec.coding.modes import code_split, neighbours_of
 from videocodec.coding.planes import MARGIN, REGION, bottom_of, right_of
 from videocodec.coding.survey import NEVER, SPLIT, WHOLE, survey
@@ -23,12 +24,20 @@ from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack, Int32Grid
 
+_SPLIT_EMPTY_ABOVE = 1.5  # bits a row, under which a block with no levels is not split
+
 
 @subkernel
 def _choose_tree(
-    counter: BitCoder, canvas: Canvas, goal: Goal, y: int, x: int, log_size: int,
-    outlook: Float32Stack, levels: Int32Grid,
-) -> float:  # fmt: skip
+    counter: BitCoder,
+    canvas: Canvas,
+    goal: Goal,
+    y: int,
+    x: int,
+    log_size: int,
+    outlook: Float32Stack,
+    levels: Int32Grid,
+) -> float:
     """Leave the best tree's samples, cells and levels in place, and return its cost."""
     if not is_inside(canvas.samples, y, x):
         return 0.0
@@ -51,7 +60,7 @@ def _choose_tree(
         if has_flag:
             code_split(counter, around, log_size, canvas.inter, 0)
             cost += take_cost(counter)
-        may_split = may_split and (has_levels(cell) or cost > goal.knobs[10] * (1 << log_size))
+        may_split = may_split and (has_levels(cell) or cost > _SPLIT_EMPTY_ABOVE * (1 << log_size))
     if may_split:
         if has_flag:
             code_split(counter, around, log_size, canvas.inter, 1)
@@ -84,7 +93,7 @@ def write_blocks(writer: BitCoder, counter: BitCoder, canvas: Canvas, goal: Goal
     levels, outlook = v.scratch((2, 1024), np.int32), v.scratch((6, 64, 2), np.float32)
     for y in range(MARGIN, bottom_of(canvas.samples), REGION):
         for x in range(MARGIN, right_of(canvas.samples), REGION):
-            earlier_offset = canvas.offsets[region_of(y, x)] + 0
+            earlier_offset = canvas.offsets[region_of(y, x)]
             canvas.offsets[region_of(y, x)] = goal.offsets[region_of(y, x)]
             if canvas.inter and not goal.planned:
                 survey(canvas, goal, y, x, outlook)

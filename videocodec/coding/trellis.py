@@ -22,7 +22,7 @@ from videocodec.coding.levels import (
     shifted,
     spread,
 )
-from videocodec.coding.transform import SMALLEST
+from videocodec.coding.rounding import RANK, diagonal_of, last_above, rough_log2
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Row, Int32Grid, Int32Row
@@ -57,17 +57,6 @@ _STATES = np.arange(8, dtype=np.int32)
 _PLACE_BITS = np.log2(np.maximum(np.diff(DIAGONAL_STARTS), 1))  # by size and diagonal
 
 
-def _scan_ranks() -> Int32Grid:
-    ranks = np.zeros((len(SCAN), 1024), np.int32)
-    for log_size in range(SMALLEST, len(SCAN)):
-        rows, columns = SCAN[log_size, : 4**log_size, :2].astype(int).T
-        ranks[log_size, (rows << log_size) + columns] = np.arange(4**log_size)
-    return ranks
-
-
-_RANK = _scan_ranks()
-
-
 class _Places(NamedTuple):
     """What is known of each place of a block, in scan order."""
 
@@ -79,15 +68,20 @@ class _Places(NamedTuple):
 
 @subkernel
 def quantise(
-    weights: Int32Row, block: Surroundings, values: Float32Row, price: float, least: float,
-    levels: Int32Row, partner: Int32Row,
-) -> tuple[float, int]:  # fmt: skip
+    weights: Int32Row,
+    block: Surroundings,
+    values: Float32Row,
+    price: float,
+    least: float,
+    levels: Int32Row,
+    partner: Int32Row,
+) -> tuple[float, int]:
     """Fill `levels` for `values` given in units, a squared unit of error costing `price` bits.
 
     Only a value above `least` may be the first level. Returns the cost in bits and the extent.
     If that is zero, `levels` are left undefined.
     """
-    last, energy = _survey(values, block.log_size, least)
+    last, energy = last_above(values, block.log_size, least)
     empty_cost = price * energy + bit_cost(weights, block.extent_contexts, 0)
     if last < 0:
         return empty_cost, 0
@@ -105,45 +99,13 @@ def quantise(
     return cost, _trace_back(places, best & 7, values, block.log_size, levels)
 
 
-@subkernel
-def round_plainly(values: Float32Row, log_size: int, levels: Int32Row) -> int:
-    """Take the nearest even multiples, as a uniform quantiser does. Returns the extent."""
-    for place in range(1 << 2 * log_size):
-        multiple = 2 * int((abs(values[place]) + 1.0) * 0.5)
-        levels[place] = -multiple if values[place] < 0 else multiple
-    last = _survey(values, log_size, 1 - 2.0**-24)[0]
-    return _diagonal(log_size, last) + 1 if last >= 0 else 0
-
-
-@inline
-def rough_log2(vector: v.Vector) -> v.Vector:
-    """Exact at powers of two, and a straight line between them."""
-    return v.convert(v.reinterpret(vector, np.int32) - (127 << 23), np.float32) * 2.0**-23
-
-
-@inline
-def _survey(values: Float32Row, log_size: int, least: float) -> tuple[int, float]:
-    """The last index of the scan whose value is above `least`, and the block's energy."""
-    last, energy = v.splat(-1, np.int32, 16), v.splat(0, np.float32, 16)
-    for index in range(0, 1 << 2 * log_size, 16):
-        some = v.load(values, index, 16)
-        ranks = v.where(v.absolute(some) > least, v.load(_RANK, (log_size, index), 16), -1)
-        last, energy = v.maximum(last, ranks), v.multiply_add(some, some, energy)
-    return v.largest(last), v.total(energy)
-
-
 @inline
 def _energy_past(values: Float32Row, log_size: int, last: int) -> float:
     energy = v.splat(0, np.float32, 16)
     for index in range(0, 1 << 2 * log_size, 16):
-        some = v.where(v.load(_RANK, (log_size, index), 16) > last, v.load(values, index, 16), 0)
+        some = v.where(v.load(RANK, (log_size, index), 16) > last, v.load(values, index, 16), 0)
         energy = v.multiply_add(some, some, energy)
     return float(v.total(energy))
-
-
-@inline
-def _diagonal(log_size: int, index: int) -> int:
-    return int(SCAN[log_size, index, 0] + 0 + SCAN[log_size, index, 1])
 
 
 @inline
@@ -158,17 +120,23 @@ def _price_extents(weights: Int32Row, block: Surroundings, extent: int, bits: Fl
 
 @inline
 def _describe_places(
-    weights: Int32Row, block: Surroundings, values: Float32Row, price: float, least: float,
-    partner: Int32Row, last: int, places: _Places,
-) -> None:  # fmt: skip
+    weights: Int32Row,
+    block: Surroundings,
+    values: Float32Row,
+    price: float,
+    least: float,
+    partner: Int32Row,
+    last: int,
+    places: _Places,
+) -> None:
     log_size, dropped = block.log_size, 0.0
-    extent = _diagonal(log_size, last) + 1
+    extent = diagonal_of(log_size, last) + 1
     extent_bits, sums = v.scratch(16, np.float32), v.scratch(NEIGHBOURHOOD_SIZE, np.int32)
     _price_extents(weights, block, extent, extent_bits)
     clear_neighbourhoods(sums, log_size, extent)
     places.magnitudes[last + 1] = places.openings[last + 1] = 0
     for index in range(last, -1, -1):
-        row, column = SCAN[log_size, index, 0] + 0, SCAN[log_size, index, 1] + 0
+        row, column = SCAN[log_size, index, 0], SCAN[log_size, index, 1]
         magnitude = abs(values[(row << log_size) + column])
         first, second, third = level_contexts(block, index, extent, sums, partner)
         odds = v.load(weights, first, 8) + v.load(weights, second, 8) + v.load(weights, third, 8)
@@ -225,7 +193,7 @@ def _run_trellis(places: _Places, last: int) -> int:
         costs = v.minimum(v.minimum(even, v.load(places.starts, (index, 0), 8)), odd)
         v.store(places.starts, (index, 0), costs)
         costs &= -1 << _TAG_BITS
-    return int(-v.largest(-(costs | v.load(_STATES, 0, 8))))
+    return int(v.smallest(costs | v.load(_STATES, 0, 8)))
 
 
 @inline
@@ -242,5 +210,5 @@ def _trace_back(
         multiple = max(2 * level - (state >> 2), 0)
         levels[place] = -multiple if values[place] < 0 else multiple
         if choice & _STARTS_HERE:
-            return _diagonal(log_size, index) + 1
+            return diagonal_of(log_size, index) + 1
         state, index = _BEFORE[choice & 1, state], index + 1

@@ -14,7 +14,7 @@ from videocodec.coding.deblock import typical_unit
 from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, right_of
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Stack, UInt8Stack
+from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
 
 TAPS = 15
 TAP_BITS = 7
@@ -24,10 +24,10 @@ CLASSES = 32
 OFF, KEPT, CHANGED = range(3)  # what a picture does with a class's taps
 
 _DIAMOND = np.array(
-    [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (1, -2), (2, 1), (2, -1), (0, 3), (3, 0)]
+    [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0),
+     (1, 2), (1, -2), (2, 1), (2, -1), (0, 3), (3, 0)]
 )  # fmt: skip
-
-
+_ROUGHNESS_STEPS = (3, 10, 24)  # in eighths of a unit
 _EACH_CELL = tuple(range(0, 32, 4))
 _EACH_SAMPLE = tuple(lane % 32 // 4 for lane in range(128))
 
@@ -55,20 +55,19 @@ def _bend(
 
 @inline
 def gather_inputs(
-    canvas: Canvas, plane: int, y: int, x: int, out: Int16Grid, knobs: Float32Row, width: v.Lanes
+    canvas: Canvas, plane: int, y: int, x: int, out: Int16Grid, width: v.Lanes
 ) -> None:
     """The filter's fifteen inputs, for each sample of four rows."""
     unit = typical_unit(canvas, plane, y, x)
     for tap in range(len(_DIAMOND)):
-        limit = min(int(unit * (knobs[17] if tap < 2 else knobs[18])) + 1, 8191)
+        limit = 2 * unit if tap < 2 else unit
         v.store(out, (tap, 0), _bend(canvas.samples, plane, y, x, tap, limit, width))
     gap = rows_of(canvas.prediction, plane, y, x, width) - rows_of(
         canvas.samples, plane, y, x, width
     )
-    v.store(out, (12, 0), _clipped(gap, min(int(unit * knobs[19]), 8191)))
+    v.store(out, (12, 0), _clipped(gap, 2 * unit))
     for tap in range(2):
-        limit = min(int(unit * knobs[20]), 8191)
-        v.store(out, (13 + tap, 0), _bend(canvas.guide, 0, y, x, tap, limit, width))
+        v.store(out, (13 + tap, 0), _bend(canvas.guide, 0, y, x, tap, 2 * unit, width))
 
 
 @inline
@@ -85,9 +84,7 @@ def _roughness(samples: Int16Stack, plane: int, y: int, x: int, tap: int) -> v.V
 
 
 @inline
-def _directions(
-    samples: Int16Stack, y: int, x: int, across: v.Vector, down: v.Vector, knobs: Float32Row
-) -> v.Vector:
+def _directions(samples: Int16Stack, y: int, x: int, across: v.Vector, down: v.Vector) -> v.Vector:
     """0 for no clear direction, else which of four is roughest against the one square to it."""
     falling, rising = _roughness(samples, 0, y, x, 2), _roughness(samples, 0, y, x, 3)
     one = v.splat(1, np.int32, 8)
@@ -98,11 +95,11 @@ def _directions(
         slanted, v.where(rising > falling, one, 0) + 3, v.where(down > across, one, 0) + 1
     )
     most, least = v.where(slanted, slant_most, most), v.where(slanted, slant_least, least)
-    return v.where(most * 8 > least * int(knobs[24] * 8), direction, 0)
+    return v.where(2 * most > 3 * least, direction, 0)
 
 
 @subkernel
-def classify(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
+def classify(canvas: Canvas, classes: UInt8Stack) -> None:
     """`classes` has a place for each of the canvas's cells."""
     samples, one = canvas.samples, v.splat(1, np.int32, 8)
     for plane in range(len(samples)):
@@ -113,23 +110,19 @@ def classify(canvas: Canvas, classes: UInt8Stack, knobs: Float32Row) -> None:
                     _roughness(samples, plane, y, x, 1),
                 )
                 unit, kind = typical_unit(canvas, plane, y, x), one * 0
-                for level in range(3):
-                    kind += v.where(across + down > int(unit * knobs[21 + level]), one, 0)
+                for threshold in _ROUGHNESS_STEPS:
+                    kind += v.where(across + down > unit * threshold >> 3, one, 0)
                 if canvas.chroma:
                     kind += 4 * plane
                 else:
-                    kind += v.where(
-                        kind > 0, _directions(samples, y, x, across, down, knobs) * 3, 0
-                    )
+                    kind += v.where(kind > 0, _directions(samples, y, x, across, down) * 3, 0)
                 changed = v.load(canvas.cells, (y >> 2, x >> 2), 8) & change_mask(plane) > 0
                 kind += v.where(changed, one * 16, 0)
                 v.store(classes, (plane, y >> 2, x >> 2), v.convert(kind, np.uint8))
 
 
 @subkernel
-def apply_filter(
-    canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, knobs: Float32Row
-) -> None:
+def apply_filter(canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack) -> None:
     """Filter into `out`. The last column of `taps` is the class's use."""
     inputs, weights = v.scratch((16, 128), np.int16), v.scratch(128, np.int16)
     for plane in range(len(out)):
@@ -143,7 +136,7 @@ def apply_filter(
                     used |= gain != 0
                 if used:
                     v.store(weights, 0, v.transpose(v.load(weights, 0, 128), 8))
-                    gather_inputs(canvas, plane, y, x, inputs, knobs, 32)
+                    gather_inputs(canvas, plane, y, x, inputs, 32)
                     for tap in range(TAPS):
                         weight = v.permute(v.load(weights, 8 * tap, 8), _EACH_SAMPLE)
                         result += v.scale_q15(v.load(inputs, (tap, 0), 128), weight)
@@ -156,19 +149,19 @@ def code_taps(coder: BitCoder, earlier: Int16Grid, taps: Int16Grid) -> None:
     any_on = False
     for kind in range(CLASSES):
         any_on |= taps[kind, TAPS] != OFF
-    any_on = code_bit(coder, (contexts.FILTER_USE + 6,), any_on) != 0
+    any_on = code_bit(coder, (contexts.ANY_CLASS_ON,), any_on) != 0
     use = OFF
     for kind in range(CLASSES):
         on = (
-            contexts.FILTER_USE + (use != OFF) + 2 * (earlier[kind, TAPS] != OFF),
-            contexts.FILTER_CLASS + kind,
+            contexts.CLASS_ON_BY_OTHERS + (use != OFF) + 2 * (earlier[kind, TAPS] != OFF),
+            contexts.CLASS_ON_BY_CLASS + kind,
         )
         wanted, use = taps[kind, TAPS], OFF
         if any_on and code_bit(coder, on, wanted != OFF):
-            use = KEPT + code_bit(coder, (contexts.FILTER_USE + 4,), wanted == CHANGED)
+            use = KEPT + code_bit(coder, (contexts.TAPS_CHANGED,), wanted == CHANGED)
         taps[kind, TAPS] = use
         for tap in range(TAPS):
-            value = earlier[kind, tap] + 0
+            value = earlier[kind, tap]
             if use == CHANGED:
-                value += code_signed(coder, contexts.FILTER_TAP + 8 * tap, taps[kind, tap] - value)
+                value += code_signed(coder, contexts.TAP_CHANGE + 8 * tap, taps[kind, tap] - value)
             taps[kind, tap] = min(max(value, -LARGEST_TAP), LARGEST_TAP)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from videocodec.coding.block_choice import Goal
 from videocodec.coding.blocks import Canvas, region_of
 from videocodec.coding.deblock import typical_unit
+from videocodec.coding.effort import Goal
 from videocodec.coding.planes import MARGIN, bottom_of, right_of
 from videocodec.coding.transform import product
 from videocodec.coding.wiener import (
@@ -31,6 +31,8 @@ from videocodec.kernels.arrays import (
 )
 
 _MOST_SWEEPS = 12
+_FADING = 0.85  # of the statistics, from one picture to the next
+_CHANCE_BITS = 40.0  # what taps fitted to one cell in two seem to gain by chance alone
 _TAP_UNIT = 2.0**-TAP_BITS
 _IS_TAP = (np.arange(16) < TAPS).astype(np.float32)
 _CHANGE_BITS = np.r_[1.2, 3 + 1.5 * np.log2(np.arange(1, 2 * LARGEST_TAP + 1))]
@@ -52,7 +54,7 @@ def gather_moments(
             for x in range(
                 MARGIN + 4 * ((3 * (y >> 2) + phase) % stride), right_of(goal.source), 4 * stride
             ):
-                gather_inputs(canvas, plane, y, x, inputs, goal.knobs, 4)
+                gather_inputs(canvas, plane, y, x, inputs, 4)
                 error = rows_of(goal.source, plane, y, x, 4) - rows_of(
                     canvas.samples, plane, y, x, 4
                 )
@@ -95,10 +97,10 @@ def _descend(moments: Float32Grid, earlier: Int16Row, taps: Int16Row) -> float:
     for _ in range(_MOST_SWEEPS):
         moved = False
         for tap in range(TAPS):
-            curvature, start = moments[tap, tap] * _TAP_UNIT**2 + 1e-9, taps[tap] + 0
+            curvature, start = moments[tap, tap] * _TAP_UNIT**2 + 1e-9, int(taps[tap])
             ideal = min(max(start + pull[tap] / curvature, -LARGEST_TAP), LARGEST_TAP)
             best = _CHANGE_BITS[abs(start - earlier[tap])] - 1e-3
-            for value in (int(ideal + 256.5) - 256, earlier[tap] + 0):
+            for value in (int(ideal + 256.5) - 256, int(earlier[tap])):
                 move = value - start
                 cost = (
                     move * (move * curvature - 2 * pull[tap])
@@ -143,16 +145,12 @@ def fit_taps(
             v.store(
                 faded,
                 at,
-                v.multiply_add(v.load(faded, at, 16), goal.knobs[26], v.load(own, at, 16) + 1e-9),
+                v.multiply_add(v.load(faded, at, 16), _FADING, v.load(own, at, 16) + 1e-9),
             )
         v.store(new, 0, v.load(old, 0, 16))
         bits = _descend(faded, old, new) if own[TAPS, TAPS] > 0 else math.inf
-        # Taps fitted to a sample of the cells seem to gain this much by chance alone.
-        doubt = goal.knobs[89] * (goal.effort.filter_stride - 1)
-        if (
-            _gain(faded, new) - _gain(faded, old) > bits * goal.knobs[25] + doubt
-            and _gain(own, new) > 0
-        ):
+        doubt = _CHANCE_BITS * (goal.effort.filter_stride - 1)
+        if _gain(faded, new) - _gain(faded, old) > bits + doubt and _gain(own, new) > 0:
             v.store(old, 0, v.load(new, 0, 16))
             old[TAPS] = CHANGED
         else:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from videocodec.coding.block_choice import Effort
+from videocodec.coding.effort import Effort
 from videocodec.coding.layer_encoder import CodedLayer
 from videocodec.coding.steps import COARSEST_INDEX, INDICES_PER_OCTAVE
 from videocodec.image import search
@@ -22,7 +22,7 @@ __all__ = ["decode", "prepare"]
 COARSEST = 2.0**17
 
 # More effort than this gains under 0.1% on the Kodak pictures.
-_THOROUGH = Effort(trials=3, bases=5, angle_step=8, intra_within=0, split_doubt=0)
+_THOROUGH = Effort(trials=3, bases=5, angle_step=8)
 _HASTY = _THOROUGH._replace(trials=1, bases=1, angle_step=16)
 _COLOURS = ("klt", "dct", "ycbcr")  # in the order of how often they win
 _SAMPLE_PIXELS, _SAMPLE_SHARE = 64_000, 1 / 16  # whichever is more

@@ -9,7 +9,7 @@ from videocodec import varint
 from videocodec.allocation import allocator
 from videocodec.allocation.laplacian import Floats
 from videocodec.coding import bits, planes, spectrum
-from videocodec.coding.block_choice import Effort
+from videocodec.coding.effort import Effort
 from videocodec.coding.layer import Layer, Task, decode_layer
 from videocodec.coding.layer_encoder import CodedLayer, Steps, encode_layer
 from videocodec.errors import StreamError

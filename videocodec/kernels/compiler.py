@@ -12,7 +12,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.registry import CPUDispatcher, cpu_target
-from numba.cpython import slicing
+from numba.cpython import builtins, slicing
 from numba.extending import intrinsic, typeof_impl
 from numba.np.arrayobj import populate_array
 
@@ -37,13 +37,21 @@ _SHAPE_FIELD = _DATA_FIELD + 2
 
 
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
-    """Compiles a subkernel once for each lane count, not once for each constant argument."""
+    """Compiles a subkernel once for each lane count, not for each constant or width of number."""
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         hints = [hint for name, hint in self.py_func.__annotations__.items() if name != "return"]
         pairs = zip(args, hints, strict=True)
-        general = [arg if hint is Lanes else types.unliteral(arg) for arg, hint in pairs]
+        general = [_declared_type(arg, hint) for arg, hint in pairs]
         return super().get_call_template(general, kws)
+
+
+def _declared_type(actual: Any, hint: Any) -> Any:
+    if hint is Lanes:
+        return actual
+    general = types.unliteral(actual)
+    is_whole = isinstance(general, types.Integer | types.Boolean)
+    return _SCALARS[hint] if hint is float or (hint is int and is_whole) else general
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -150,6 +158,7 @@ def main() -> None:
     JITCPUCodegen.set_env = lambda codegen, name, environment: None
     typeof_impl.register(Subkernel)(lambda value, _: types.Dispatcher(_dispatcher(value)))
     # Wrapping negative indices would cost a compare and an add on every array access.
+    builtins.cast_int = types.int64  # as in Python, int() widens
     slicing.fix_index = lambda builder, index, size: index
     names = (argument.split(":") for argument in sys.argv[1:])
     kernels = [getattr(importlib.import_module(module), name) for module, name in names]

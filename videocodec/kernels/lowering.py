@@ -192,7 +192,12 @@ def _register_comparison(function: Any, symbol: str) -> None:
         return _compare(call, symbol, kind, call.operand(0, kind), call.operand(1, kind))
 
 
-def _register_extreme(function: Any, symbol: str) -> None:
+def _register_extreme(function: Any, of_lanes: Any, symbol: str) -> None:
+    @operation(of_lanes, lambda kind: kind.dtype)
+    def fold(call: Call) -> Any:
+        kind, select = call.types[0], call.builder.select
+        return _fold(call, lambda a, b: select(_compare(call, symbol, kind, a, b), a, b))
+
     @operation(function, _first_vector)
     def generate(call: Call) -> Any:
         left, right = call.operands()
@@ -210,8 +215,8 @@ _register_arithmetic("and_", "and_")
 _register_arithmetic("or_", "or_")
 _register_comparison(operator.lt, "<")
 _register_comparison(operator.gt, ">")
-_register_extreme(vector.minimum, "<")
-_register_extreme(vector.maximum, ">")
+_register_extreme(vector.minimum, vector.smallest, "<")
+_register_extreme(vector.maximum, vector.largest, ">")
 
 
 @operation(operator.getitem, lambda kind, _: kind.dtype if isinstance(kind, VectorType) else None)
@@ -340,12 +345,6 @@ def _fold(call: Call, combine: Callable[[Any, Any], Any]) -> Any:
 @operation(vector.total, lambda kind: kind.dtype)
 def _total(call: Call) -> Any:
     return _fold(call, call.builder.fadd if _is_float(call.types[0]) else call.builder.add)
-
-
-@operation(vector.largest, lambda kind: kind.dtype)
-def _largest(call: Call) -> Any:
-    kind = call.types[0]
-    return _fold(call, lambda a, b: call.builder.select(_compare(call, ">", kind, a, b), a, b))
 
 
 @operation(vector.permute, lambda kind, order: VectorType(kind.dtype, len(order)))

@@ -61,7 +61,7 @@ def reinterpret(vector: Vector, dtype: type) -> Vector:
 
 
 def absolute(vector: Vector) -> Vector:
-    return abs(vector)
+    return np.where(vector < 0, -vector, vector)
 
 
 def minimum(vector: Vector, other: Vector | float) -> Vector:
@@ -95,6 +95,10 @@ def total(vector: Vector) -> Any:
 
 def largest(vector: Vector) -> Any:
     return vector.max()
+
+
+def smallest(vector: Vector) -> Any:
+    return vector.min()
 
 
 def permute(vector: Vector, order: tuple[int, ...]) -> Vector:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, fill_margin, right_of
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
@@ -20,25 +19,20 @@ from videocodec.motion.field import (
 )
 from videocodec.motion.interpolate import interpolate
 
-OVERLAP = int(KNOBS[67] or 4)  # luma samples on each side of a block's edge
+OVERLAP = 4  # luma samples on each side of a block's edge
+# The later block's share across an edge, in 64ths, at full and at half resolution.
+_FADES = ([1, 4, 10, 23, 41, 54, 60, 63], [2, 16, 48, 62])
 
 
 def _windows() -> v.Vector:
     """Q15 weights along one axis: by halving, size, and whether each end is a picture's edge."""
     windows = np.zeros((2, LARGEST + 1, 2, 2, 64), np.int16)
     for shift, log_size, first, last in np.ndindex(windows.shape[:-1]):
-        n = 2 * OVERLAP >> shift
-        x = (np.arange(n) + 0.5 - n / 2) * (1 << shift)
-        fade = np.rint(64 / (1 + np.exp(-x / (KNOBS[31] or 1.6)))).astype(int)
-        size = 1 << log_size >> shift
-        rising, falling = np.full(size + len(fade), 64), np.zeros(size + len(fade), int)
-        if not first:
-            rising[: len(fade)] = fade
-        if not last:
-            falling[size:] = fade
-        windows[shift, log_size, first, last, : len(rising)] = np.minimum(
-            (rising - falling) * 512, 32767
-        )
+        fade, size = _FADES[shift], 1 << log_size >> shift
+        rising = np.array(([64] * len(fade) if first else fade) + [64] * size)
+        falling = np.array([0] * size + ([0] * len(fade) if last else fade))
+        weights = np.minimum(512 * (rising - falling), 32767)
+        windows[shift, log_size, first, last, : len(weights)] = weights
     return windows
 
 
@@ -59,9 +53,16 @@ def as_references(pictures: list[Int16Stack]) -> References:
 
 @inline
 def read_hypothesis(
-    references: References, plane: int, one: int, y: int, x: int, shift: tuple[int, int],
-    rows: int, width: int, out: Int16Grid,
-) -> None:  # fmt: skip
+    references: References,
+    plane: int,
+    one: int,
+    y: int,
+    x: int,
+    shift: tuple[int, int],
+    rows: int,
+    width: int,
+    out: Int16Grid,
+) -> None:
     down, across = vector_of(one)
     fine_y, fine_x = 8 * y + (2 * down >> shift[0]), 8 * x + (2 * across >> shift[1])
     interpolate(references[reference_of(one)], plane, fine_y, fine_x, rows, width, out)
@@ -69,14 +70,23 @@ def read_hypothesis(
 
 @inline
 def average(first: v.Vector, second: v.Vector) -> v.Vector:
-    return clip_samples(first) + clip_samples(second) + 1 >> 1
+    mean: v.Vector = clip_samples(first) + clip_samples(second) + 1 >> 1
+    return mean
 
 
 @inline
 def _add_strip(
-    both: Int16Stack, other: int, still: Int16Grid, y: int, x: int, height: int, down: Int16Row,
-    across: Int16Row, out: Int16Grid, lanes: v.Lanes,
-) -> None:  # fmt: skip
+    both: Int16Stack,
+    other: int,
+    still: Int16Grid,
+    y: int,
+    x: int,
+    height: int,
+    down: Int16Row,
+    across: Int16Row,
+    out: Int16Grid,
+    lanes: v.Lanes,
+) -> None:
     weights = v.load(across, 0, lanes)
     for row in range(height):
         line = average(v.load(both, (0, row, 0), lanes), v.load(both, (other, row, 0), lanes))

@@ -3,11 +3,10 @@
 import cv2
 import numpy as np
 
-from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import MARGIN, SAMPLE_SCALE, bottom_of, clip_samples, right_of
 from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Float32Stack, Int16Stack
+from videocodec.kernels.arrays import Float32Stack, Int16Stack
 from videocodec.motion.compensate import as_references, read_hypothesis
 from videocodec.motion.field import (
     LONGEST,
@@ -26,6 +25,7 @@ _BLOCK, _SHRINK = 16, 4
 _SMALLEST_THUMBNAIL = 32  # OpenCV's flow refuses, or crashes on, less
 # A middling price, since the slope is not known yet: that of a step of 12 levels.
 _PRICE = 8.7 / (12 * SAMPLE_SCALE) ** 2
+_GOOD_ENOUGH_BITS = 60.0
 
 
 def thumbnail(luma: Pixels) -> Pixels:
@@ -50,7 +50,7 @@ class Follower:
     ) -> Field:
         dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
         field = new_field(luma, 1)
-        _refine(luma, as_references([next_luma]), dense, field, KNOBS)
+        _refine(luma, as_references([next_luma]), dense, field)
         return field
 
 
@@ -84,13 +84,11 @@ def _quarters(flow: float) -> int:
 
 
 @kernel
-def _refine(
-    source: Int16Stack, references: References, flow: Float32Stack, field: Field, knobs: Float32Row
-) -> None:
+def _refine(source: Int16Stack, references: References, flow: Float32Stack, field: Field) -> None:
     kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
     for y in range(MARGIN, bottom_of(source), _BLOCK):
         for x in range(MARGIN, right_of(source), _BLOCK):
-            block = Block(source, references, y, x, _BLOCK, _PRICE, kept, predictions, knobs)
+            block = Block(source, references, y, x, _BLOCK, _PRICE, kept, predictions)
             forget(block)
             across, down = flow[
                 (y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK
@@ -98,8 +96,13 @@ def _refine(
             left, above = field.motions[y >> 3, x - 1 >> 3], field.motions[y - 1 >> 3, x >> 3]
             base = left or above or STILL
             found = match(block, base)
-            for start in (above, hypothesis(0, _quarters(down), _quarters(across)), STILL + 0):
-                if start and start != base and start != found.motion and found.error > knobs[38]:
+            for start in (above, hypothesis(0, _quarters(down), _quarters(across)), STILL):
+                if (
+                    start
+                    and start != base
+                    and start != found.motion
+                    and found.error > _GOOD_ENOUGH_BITS
+                ):
                     found = better(block, found, match(block, start), base)
             best = follow_gradient(block, found, base, False, 3).motion
             if is_in_field(field, y + 8, x + 8):

@@ -2,26 +2,25 @@
 
 import numpy as np
 
-from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import MARGIN, REACH, bottom_of, right_of
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack
 
-MOST_ROWS = 48
 PHASE_BITS = 3
 
 
-def _taps():
-    x = np.arange(-3, 5)[None, :] - np.arange(8)[:, None] / 8
-    t = np.sinc(x) * np.i0((KNOBS[30] or 3.5) * np.sqrt(np.maximum(0, 1 - (x / 4.5) ** 2)))
-    t = np.rint(t / t.sum(1, keepdims=True) * 256)
-    t[np.arange(8), 3 + (np.arange(8) > 4)] += 256 - t.sum(1)
-    t[0] = 0
-    return (t * 128).astype(np.int16)
-
-
-TAPS = _taps()
+# A sinc under a Kaiser window, in 256ths, for each eighth of a sample up to the half.
+_HALF_OF_TAPS = [
+    [-5, 10, -25, 251, 34, -13, 6, -2],
+    [-8, 18, -42, 232, 75, -26, 12, -5],
+    [-9, 21, -48, 202, 119, -39, 17, -7],
+    [-8, 20, -47, 163, 163, -47, 20, -8],
+]
+# In Q15. A whole position is copied, so its row is not used.
+TAPS = 128 * np.array(
+    [[0] * 8, *_HALF_OF_TAPS, *(row[::-1] for row in _HALF_OF_TAPS[2::-1])], np.int16
+)
 
 
 @inline
@@ -40,9 +39,15 @@ def _filter_across(
 
 @inline
 def _filter_both_ways(
-    source: Int16Grid, y: int, x: int, down: int, across: int, rows: int, out: Int16Grid,
+    source: Int16Grid,
+    y: int,
+    x: int,
+    down: int,
+    across: int,
+    rows: int,
+    out: Int16Grid,
     lanes: v.Lanes,
-) -> None:  # fmt: skip
+) -> None:
     if not down:
         _filter_across(source, y, x, across, rows, out, lanes)
         return
@@ -60,9 +65,14 @@ def _filter_both_ways(
 
 @subkernel
 def interpolate(
-    reference: Int16Stack, plane: int, fine_y: int, fine_x: int, rows: int, width: int,
+    reference: Int16Stack,
+    plane: int,
+    fine_y: int,
+    fine_x: int,
+    rows: int,
+    width: int,
     out: Int16Grid,
-) -> None:  # fmt: skip
+) -> None:
     """Read up to 48 rows of up to 32 samples, from a position in eighths of a sample."""
     # Past these limits every tap would read the same edge sample, so clamping changes nothing.
     y = min(max(fine_y >> PHASE_BITS, MARGIN - REACH + 3), bottom_of(reference) + 3)

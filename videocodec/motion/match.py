@@ -6,7 +6,7 @@ import numpy as np
 
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int16Stack, Int64Row
+from videocodec.kernels.arrays import Int16Stack, Int64Row
 from videocodec.motion.compensate import read_hypothesis
 from videocodec.motion.field import References, first_of, moved, pair, second_of
 from videocodec.motion.syntax import rough_bits
@@ -14,6 +14,11 @@ from videocodec.motion.syntax import rough_bits
 KEPT = 32  # predictions of a block that are remembered, since many motions share a hypothesis
 _SIGNS = np.array([1 - 2 * (np.arange(16) >> stage & 1) for stage in range(4)], np.float32)
 _CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
+# These were tuned on the training clips.
+_BITS_PER_OCTAVE = 1.3
+_DAMPING_BITS = 2.0
+_STEP_GAIN = 1.7  # 2 undoes the central difference, which overshoots on fine texture
+_PAIR_GAIN = 1.7  # 2 undoes the halving of each hypothesis in a pair
 
 
 class Block(NamedTuple):
@@ -27,7 +32,6 @@ class Block(NamedTuple):
     price: float  # the bits that a squared sample of error is worth
     hypotheses: Int64Row  # KEPT of them, zero at first
     predictions: Int16Stack  # one for each of those, and a spare
-    knobs: Float32Row
 
 
 class Match(NamedTuple):
@@ -62,7 +66,7 @@ def _fetch_both(block: Block, motion: int) -> tuple[int, int]:
 
 @inline
 def _error(block: Block, slots: tuple[int, int], y: int, x: int) -> v.Vector:
-    """Twice the error of two rows of eight samples."""
+    """The error of two rows of eight samples."""
     first = v.load_block(block.predictions, (slots[0], y, x), 2, 8)
     second = v.load_block(block.predictions, (slots[1], y, x), 2, 8)
     source = v.load_block(block.source, (0, block.y + y, block.x + x), 2, 8)
@@ -85,8 +89,8 @@ def _octaves(values: v.Vector, weight: float) -> v.Vector:
 @subkernel
 def match(block: Block, motion: int) -> Match:
     """Price a motion's error by its 8x8 Hadamard spectrum, as `block_choice.estimate` does."""
-    slots, bits_per_octave = _fetch_both(block, motion), block.knobs[32]
-    octaves, weight = v.splat(0, np.int32, 16), block.price / (64 * bits_per_octave)
+    slots = _fetch_both(block, motion)
+    octaves, weight = v.splat(0, np.int32, 16), block.price / (64 * _BITS_PER_OCTAVE)
     for y in range(0, block.size, 8):
         for x in range(0, block.size, 8):
             a, b = _error(block, slots, y, x), _error(block, slots, y + 2, x)
@@ -95,13 +99,13 @@ def match(block: Block, motion: int) -> Match:
             octaves += _octaves(a + c, weight) + _octaves(a - c, weight)
             octaves += _octaves(b + d, weight) + _octaves(b - d, weight)
     total = v.total(octaves) - (block.size * block.size * 127 << 13)
-    return Match(motion, total * 2.0**-13 * bits_per_octave)
+    return Match(motion, total * 2.0**-13 * _BITS_PER_OCTAVE)
 
 
 @inline
 def cost_of(block: Block, found: Match, base: int) -> float:
     """A match's error, and the bits to describe its motion by way of `base`."""
-    return found.error + rough_bits(found.motion, base) * block.knobs[33]
+    return found.error + rough_bits(found.motion, base)
 
 
 @subkernel
@@ -138,9 +142,9 @@ def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
             pull_down = v.multiply_add(error, down, pull_down)
             pull_across = v.multiply_add(error, across, pull_across)
     # Damping holds a block still along an edge, or where a move could not pay for its bits.
-    damping = block.knobs[68] / block.price + 1e-3 * v.total(downs + acrosses)
+    damping = _DAMPING_BITS / block.price + 1e-3 * v.total(downs + acrosses)
     a, b, c = v.total(downs) + damping, v.total(mixed), v.total(acrosses) + damping
-    gain = block.knobs[69] / (a * c - b * b)
+    gain = _STEP_GAIN / (a * c - b * b)
     first, second = v.total(pull_down), v.total(pull_across)
     return gain * (c * first - b * second), gain * (a * second - b * first)
 
@@ -148,10 +152,8 @@ def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
 @subkernel
 def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: int) -> Match:
     """Move one hypothesis as the error's gradient suggests, for as long as that pays."""
-    cost, quarters = (
-        cost_of(block, best, base),
-        4 * block.knobs[70] if second_of(best.motion) else 4,
-    )
+    cost = cost_of(block, best, base)
+    quarters = 4 * _PAIR_GAIN if second_of(best.motion) else 4
     for _ in range(moves):
         down, across = _lucas_kanade(block, best.motion)
         down, across = min(max(down * quarters, -12), 12), min(max(across * quarters, -12), 12)

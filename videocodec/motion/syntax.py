@@ -1,11 +1,11 @@
 """The syntax of a motion field: quadtrees of blocks, each described by way of a candidate."""
 
-from itertools import accumulate
-
 import numpy as np
 
 from videocodec.coding.bits import (
+    NUMBER_CONTEXTS,
     BitCoder,
+    ContextSpace,
     bit_cost,
     code_bit,
     code_number,
@@ -35,33 +35,20 @@ from videocodec.motion.field import (
 )
 
 MOST_CANDIDATES = 7
-(
-    _SPLIT_BY_NEIGHBOURS,
-    _SPLIT_BY_EARLIER,
-    _FRESH_BY_NEIGHBOURS,
-    _FRESH_BY_CANDIDATES,
-    _INDEX_BY_SIZE,
-    _INDEX_BY_AGREEMENT,
-    _PAIRED,
-    _SAME_REFERENCE,
-    _REFERENCE,
-    _DIFFERENCE,
-    CONTEXT_COUNT,
-) = accumulate(
-    [
-        2 * 5 * 3,
-        2 * 3 * 2,
-        3 * 3,
-        8 * 2,
-        2 * 3 * 4 * 8,
-        2 * 8 * 8,
-        6,
-        4,
-        2 * 4 * 4,
-        24 * 8,
-    ],
-    initial=0,
-)
+
+_space = ContextSpace()
+_SPLIT_BY_NEIGHBOURS = _space.reserve(2, 5, 3)
+_SPLIT_BY_EARLIER = _space.reserve(2, 3, 2)
+_FRESH_BY_NEIGHBOURS = _space.reserve(3, 3)
+_FRESH_BY_CANDIDATES = _space.reserve(8, 2)
+_INDEX_BY_SIZE = _space.reserve(2, 3, 4, 8)
+_INDEX_BY_AGREEMENT = _space.reserve(2, 8, 8)
+_PAIRED = _space.reserve(3, 2)
+_SAME_REFERENCE = _space.reserve(3)
+_REFERENCE = _space.reserve(2, 4, 4)
+_SMALL_DIFFERENCE = _space.reserve(2, 2, 3, 2)
+_LARGE_DIFFERENCE = _space.reserve(2, 2, 3, NUMBER_CONTEXTS)
+CONTEXT_COUNT = _space.count
 
 
 @inline
@@ -147,19 +134,21 @@ def _code_hypothesis(coder: BitCoder, references: int, base: int, first: int, on
         rank = code_unary(coder, _REFERENCE + 16 * second + 4 * reference, references - 2, rank)
         reference = rank + (rank >= reference)
     guess = expected(base, first, reference)
-    kind = _DIFFERENCE + 24 * (2 * second + (reference > 0))
+    kind = 3 * (2 * second + (reference > 0))
     across = _code_difference(coder, kind, vector_of(one)[1] - vector_of(guess)[1])
     down = _code_difference(
-        coder, kind + 8 * (1 + (abs(across) > 1)), vector_of(one)[0] - vector_of(guess)[0]
+        coder, kind + 1 + (abs(across) > 1), vector_of(one)[0] - vector_of(guess)[0]
     )
     return moved(guess, down, across)
 
 
 @subkernel
-def _code_difference(coder: BitCoder, first: int, difference: int) -> int:
-    size = code_unary(coder, first, 2, abs(difference))
+def _code_difference(coder: BitCoder, kind: int, difference: int) -> int:
+    size = code_unary(coder, _SMALL_DIFFERENCE + 2 * kind, 2, abs(difference))
     if size == 2:
-        size += code_number(coder, first + 96, 1, abs(difference) - 2)
+        size += code_number(
+            coder, _LARGE_DIFFERENCE + NUMBER_CONTEXTS * kind, 1, abs(difference) - 2
+        )
     return -size if size and code_raw(coder, 1, 1 if difference < 0 else 0) else size
 
 
@@ -191,9 +180,16 @@ def price_candidates(
 
 @subkernel
 def code_motion(
-    coder: BitCoder, field: Field, y: int, x: int, log_size: int, candidates: Int64Row, count: int,
-    index: int, motion: int,
-) -> tuple[int, bool]:  # fmt: skip
+    coder: BitCoder,
+    field: Field,
+    y: int,
+    x: int,
+    log_size: int,
+    candidates: Int64Row,
+    count: int,
+    index: int,
+    motion: int,
+) -> tuple[int, bool]:
     """Code a motion by way of the candidate at `index`. Also returns whether the two differ."""
     size_class = log_size - SMALLEST
     fresh_rows, by_size, by_count = _candidate_contexts(field, y, x, log_size, count)

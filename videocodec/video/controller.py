@@ -1,46 +1,45 @@
 """Spending a group's budget: allocate, code a frame, correct the model, and allocate again."""
 
 import math
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from videocodec.allocation.laplacian import Floats
-from videocodec.coding.knobs import KNOBS
 from videocodec.video import packets
 from videocodec.video.frame_coder import Attempt, FrameCoder, Result
 from videocodec.video.landing import COARSEST_SLOPE, land
-from videocodec.video.lookahead import Analysis
 from videocodec.video.packets import Header
 from videocodec.video.plan import Plan
 
 _UNUSED_BYTES = 2
 _MOST_RECODINGS = 3
+_LEAST_TRUST = 0.2  # the share of the latest surprise that a gain takes on
 _LOWEST_GAIN, _HIGHEST_GAIN = 0.02, 50.0
 # However a frame overshoots, those after it keep this share of what was planned for them.
 _KEPT_FOR_LATER = 0.6
 _LEAST_LEFT = 0.02
-DUMP = []
 
 
 @dataclass
 class Calibration:
     """How real bits compare with the model's. Older frames count for less."""
 
-    key_gain: float = field(default_factory=lambda: float(KNOBS[61]))
-    inter_gain: float = field(default_factory=lambda: float(KNOBS[63]))
+    key_gain: float = 1.85  # both start as they were measured on the training clips
+    inter_gain: float = 1.85
     inter_frames: int = 0
     chroma_share: float = 0.15  # its bits over those of motion and luma
 
-    def gains(self, group: Sequence[Analysis]) -> Floats:
-        return np.array([self.key_gain if each.is_key else self.inter_gain for each in group])
+    def gains(self, keys: ArrayLike) -> Floats:
+        """For frames that are, or are not, key frames."""
+        return np.where(keys, self.key_gain, self.inter_gain)
 
     def learn(self, key: bool, surprise: float) -> None:
         """`surprise` is a frame's real bits over those expected."""
-        trust = 0.5 if key else max(1 / (self.inter_frames + KNOBS[77]), KNOBS[64])
-        change = 1 + (min(surprise, 4) - 1) * float(trust)
+        trust = 0.5 if key else max(1 / (self.inter_frames + 2), _LEAST_TRUST)
+        change = 1 + (min(surprise, 4) - 1) * trust
         if key:
             self.key_gain = min(max(self.key_gain * change, _LOWEST_GAIN), _HIGHEST_GAIN)
         else:
@@ -61,7 +60,7 @@ class GroupCoder:
         least_slope: float = 0.0,
     ) -> None:
         self._coder, self._plan, self._headers = coder, plan, headers
-        self._calibration = calibration
+        self._calibration, self._keys = calibration, np.array([each.is_key for each in plan.group])
         self._finest = max(plan.finest, least_slope)
         self._tolerance = max(_UNUSED_BYTES, coder.preset.unused_share * budget)
         self._framing = [packets.size(header, 0) for header in headers]
@@ -89,16 +88,17 @@ class GroupCoder:
 
     def _allocate(self, index: int, bits: float, surprise: float = 1.0) -> float:
         """The slope at which the frames from `index` on spend these bits."""
-        gains = self._calibration.gains(self._plan.group)
+        gains = self._calibration.gains(self._keys)
         gains[:index] = 0
         gains[index] *= surprise
         side_bits = min(self._plan.side_bits * (len(gains) - index), bits / 2)
         return min(max(self._plan.slope_for(bits - side_bits, gains), self._finest), COARSEST_SLOPE)
 
+    def _expected_bits(self, slope: float) -> Floats:
+        return self._calibration.gains(self._keys) * self._plan.bits(slope) + self._plan.side_bits
+
     def _surprise(self, index: int, slope: float, real: float) -> float:
-        gain, side_bits = self._calibration.gains(self._plan.group)[index], self._plan.side_bits
-        expected = gain * self._plan.bits(slope)[index]
-        return float((max(real - side_bits, 0) + side_bits) / (expected + side_bits))
+        return max(real, self._plan.side_bits) / float(self._expected_bits(slope)[index])
 
     def _guessed_bits(self, attempt: Attempt | None) -> float:
         return attempt.early_bits * (1 + self._calibration.chroma_share) if attempt else 0.0
@@ -111,19 +111,14 @@ class GroupCoder:
             attempt = self._coder.attempt(self._plan, index, slope, before)
             real = self._guessed_bits(attempt)
             surprise = self._surprise(index, slope, real)
-            if os.environ.get("TRACE"):
-                print(
-                    f"{self._plan.group[index].number} slope {slope:.1f} real {real / 8:.0f} surprise {surprise:.2f} mv {attempt.motion.bits / 8:.0f} w {np.exp(np.log(self._plan._regions[index]).mean()):.1f} gains {self._calibration.inter_gain:.2f}"
-                )
             if abs(real - real / surprise) < bits / 20:
                 break
             better = self._allocate(index, bits, surprise)
-            if abs(math.log2(better / slope)) < (
-                KNOBS[66] if index < len(self._headers) - 3 else 2
-            ):
+            # Among the last few frames any surprise moves the slope far, and matters little.
+            if abs(math.log2(better / slope)) < (0.5 if index < len(self._headers) - 3 else 2):
                 break
             slope = better
-        self._calibration.learn(self._plan.group[index].is_key, surprise)
+        self._calibration.learn(self._keys[index], surprise)
         return attempt
 
     def _settle(self, attempt: Attempt, before: Attempt | None) -> Attempt:
@@ -138,24 +133,13 @@ class GroupCoder:
         result = attempt.result
         self.results.append(result)
         self._spare -= self._size(index, attempt)
-        if os.environ.get("DUMP"):
-            DUMP.append(
-                (
-                    2 * (not self._plan.group[index].is_key),
-                    attempt.slope,
-                    8 * len(result.payload),
-                    self._plan._curves.samples[index],
-                    self._plan.group[index].number,
-                )
-            )
         share = max(8 * len(result.payload) / (attempt.early_bits + 8) - 1, 0)
         self._calibration.chroma_share += 0.3 * (share - self._calibration.chroma_share)
         return attempt
 
     def _planned_share(self, index: int, slope: float) -> float:
         """A frame's part of the bits of all frames from it on."""
-        gains = self._calibration.gains(self._plan.group)
-        bits = (gains * self._plan.bits(slope) + self._plan.side_bits)[index:]
+        bits = self._expected_bits(slope)[index:]
         return float(bits[0] / bits.sum())
 
     def _size(self, index: int, attempt: Attempt) -> int:
@@ -166,8 +150,6 @@ class GroupCoder:
     def _land(self, index: int, limit: int, tolerance: float, before: Attempt | None) -> Attempt:
         def attempt(slope: float, like: Attempt | None) -> tuple[Attempt, int]:
             result = self._coder.attempt(self._plan, index, slope, before, like)
-            if os.environ.get("TRACE"):
-                print("  land", slope, self._size(index, result), limit, bool(like))
             return result, self._size(index, result)
 
         slope = self._allocate(index, 8 * limit)
@@ -175,5 +157,5 @@ class GroupCoder:
         if landed is None:
             return self._coder.repeat(self._plan, index, slope, before)
         surprise = self._surprise(index, landed.slope, 8 * self._size(index, landed))
-        self._calibration.learn(self._plan.group[index].is_key, surprise)
+        self._calibration.learn(self._keys[index], surprise)
         return landed

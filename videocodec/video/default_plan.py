@@ -8,7 +8,6 @@ import numpy as np
 
 from videocodec.allocation.allocator import SLOPE_PER_SQUARED_STEP, RateCurves, steps_at
 from videocodec.allocation.laplacian import Floats
-from videocodec.coding.knobs import KNOBS
 from videocodec.coding.layer_encoder import Steps
 from videocodec.coding.spectrum import subband_counts
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
@@ -19,6 +18,13 @@ from videocodec.video.plan import EXACT_STEP, Outlook
 
 _EXACT_SLOPE = SLOPE_PER_SQUARED_STEP * EXACT_STEP**2
 _FIRST_GUESS = 30.0
+# These were fitted or tuned on the training clips.
+_SPREAD_OCTAVES = 3.5  # of the variance within one region's subband
+_SIDE_BITS, _SIDE_BITS_PER_REGION = 24, 2.3
+_HEIRS_POWER = 0.9
+_KEY_EMPHASIS = 2.5  # frames that are coarser than their reference inherit more than is modelled
+_RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
+_CHROMA_EMPHASIS, _LIGHTEST_CHROMA, _HEAVIEST_CHROMA = 1.2, 0.25, 8.0
 
 
 class DefaultPlan:
@@ -29,10 +35,10 @@ class DefaultPlan:
     ) -> None:
         self.group = group
         counts = subband_counts(group[0].layers, layout.shift)
-        self.side_bits = 24 + KNOBS[76] * len(counts)
+        self.side_bits = _SIDE_BITS + _SIDE_BITS_PER_REGION * len(counts)
         # The weights depend on the slope, and the slope on the weights.
         slope = outlook.slope or _FIRST_GUESS
-        for _ in range(1 if outlook.slope else int(KNOBS[78])):
+        for _ in range(1 if outlook.slope else 2):
             heirs = inheritance.count_heirs(group, slope, outlook.frames_after)
             self._regions = [_region_weights(*each) for each in zip(group, heirs, strict=True)]
             planes = _plane_weights(group, self._regions, counts, slope)
@@ -41,7 +47,7 @@ class DefaultPlan:
                 r.reshape(-1, 1, 1) * s for r, s in zip(self._regions, self._subbands, strict=True)
             ]
             variances = _with_inherited_error(group, outlook.reference_error)
-            self._curves = RateCurves(variances, weights, counts, float(KNOBS[75]))
+            self._curves = RateCurves(variances, weights, counts, _SPREAD_OCTAVES)
             bits = max(outlook.bits - self.side_bits * len(group), outlook.bits / 2)
             slope = max(self.slope_for(bits, outlook.gains), outlook.least_slope)
         self.finest = _EXACT_SLOPE * min(
@@ -64,7 +70,8 @@ class DefaultPlan:
         return self._chroma.result()[index] if layer else self._luma[index]
 
     def region_slopes(self, slope: float, index: int) -> Float32Grid:
-        return np.maximum(np.float32(slope) / self._regions[index], np.float32(_EXACT_SLOPE))
+        slopes: Float32Grid = np.maximum(slope / self._regions[index], _EXACT_SLOPE)
+        return slopes
 
     def steps(self, slope: float, index: int, layer: int, prediction: Int16Stack | None) -> Steps:
         subbands, regions = self._unit_steps[index][layer]
@@ -85,12 +92,12 @@ def _plane_weights(
     """Those that maximise (6 Y + U + V) / 8 of the planes' PSNR: a clean plane counts for more."""
     middle = len(group) // 2
     texture, samples = group[middle].texture, counts.sum(axis=0)
-    levels = np.float32(KNOBS[80] * slope) / regions[middle].reshape(-1, 1, 1)
-    weights = np.ones_like(samples)
+    levels = np.float32(slope) / regions[middle].reshape(-1, 1, 1)
+    weights = np.ones(samples.shape, np.float32)
     for _ in range(3):
         errors = (1 / (1 / (texture + 1e-3) + weights / levels)).mean(axis=(0, 2))[:, None]
-        balanced = KNOBS[57] * (samples[0] / samples / 6) * (errors[0] / errors) ** KNOBS[81]
-        weights[1:] = np.clip(balanced, 0.25, KNOBS[82])[1:]
+        balanced = _CHROMA_EMPHASIS * (samples[0] / samples / 6) * (errors[0] / errors)
+        weights[1:] = np.clip(balanced, _LIGHTEST_CHROMA, _HEAVIEST_CHROMA)[1:]
     return weights
 
 
@@ -101,8 +108,8 @@ def _subband_weights(analysis: Analysis, planes: Float32Grid) -> Float32Grid:
 
 
 def _region_weights(analysis: Analysis, heirs: inheritance.Heirs) -> Float32Grid:
-    emphasis = KNOBS[53] if analysis.is_key else np.float32(1)
-    weights: Float32Grid = heirs.all ** KNOBS[58] * emphasis
+    emphasis = _KEY_EMPHASIS if analysis.is_key else 1.0
+    weights: Float32Grid = heirs.all**_HEIRS_POWER * emphasis
     return weights * analysis.visual.regions.astype(np.float32) if analysis.visual else weights
 
 
@@ -112,7 +119,7 @@ def _with_inherited_error(
     """The look-ahead compared source frames, but the first frame predicts from a coded one."""
     first, *others = (analysis.variances for analysis in group)
     if reference_error is not None and not group[0].is_key:
-        first = first + KNOBS[59] * reference_error
+        first = first + _RECODED_SHARE * reference_error
     return [first, *others]
 
 

@@ -23,7 +23,7 @@ from videocodec.video.packets import Header, KeyHeader, Tools
 from videocodec.video.presets import PRESETS
 from videocodec.video.stretch import Stretch
 
-METHODS = {"default": Tools.NONE, "paper": Tools.PAPER_COLOUR | Tools.PLAIN_QUANTISER}
+METHODS = {"default": Tools.NONE, "paper": Tools.PAPER_COLOUR}
 HIGHEST_BITRATE = 10**12
 _KEY_SECONDS = 10
 _HIGHEST_PSNR = 100
@@ -111,7 +111,8 @@ class Encoder:
             )
         if bitrate < (floor := lowest_bitrate(self.format)):
             raise BudgetError(
-                f"{bitrate} bit/s is under the format's floor; the lowest rate that works is {floor}",
+                f"{bitrate} bit/s is under the format's floor; "
+                f"the lowest rate that works is {floor} bit/s",
                 floor,
             )
         self._bitrate = int(bitrate)
@@ -152,7 +153,7 @@ class Encoder:
             raise InputError(f"a frame must be a Frame or an RGB array, not {type(frame).__name__}")
         elif frame.format.plane_shapes != self.format.plane_shapes:
             raise InputError(
-                f"the frame's planes are {frame.format.plane_shapes}, not {self.format.plane_shapes}"
+                f"the planes are {frame.format.plane_shapes}, not {self.format.plane_shapes}"
             )
         number = self._next_frame
         analysis = self._look_ahead.analyse(frame, number, key or number % self._keyint == 0)

@@ -4,6 +4,7 @@ Both threads search the motion. Then this one codes luma, while the worker finis
 before: its chroma and its bytes, which no motion or luma depends on.
 """
 
+import dataclasses
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
@@ -13,14 +14,14 @@ import numpy as np
 
 from videocodec.allocation.laplacian import Floats
 from videocodec.coding import bits
-from videocodec.coding.knobs import KNOBS
 from videocodec.coding.layer import Task
 from videocodec.coding.layer_encoder import CodedLayer, encode_layer
 from videocodec.coding.planes import SAMPLE_SCALE, shrunk_like
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.motion.compensate import as_references
 from videocodec.motion.field import Field
-from videocodec.motion.search import Scene, choose_field
+from videocodec.motion.halves import choose_field
+from videocodec.motion.search import Scene
 from videocodec.motion.syntax import code_field
 from videocodec.picture import Frame
 from videocodec.video.layout import Layout
@@ -35,7 +36,7 @@ _MOST_NOTES_PER_CELL = 160
 class Motion:
     memory: MotionMemory  # for the next frame
     field: Field | None = None
-    notes: bits.Notes | None = None
+    notes: bits.Notes = dataclasses.field(default_factory=lambda: np.empty(0, np.uint16))
     bits: float = 0
 
 
@@ -127,7 +128,9 @@ class FrameCoder:
         if before:
             before.hand_over(self._worker)
         task = (like and like.luma.task) or earlier.track.task(self._layout, motion.field)
-        luma = self._code_layer(plan, index, slope, earlier, task, motion, like and like.luma)
+        luma = self._code_layer(
+            plan, index, slope, earlier, task, motion, like.luma if like else None
+        )
         finish = partial(self._finish, plan, index, slope, motion, luma, reference, like)
         return Attempt(slope, motion, luma, finish)
 
@@ -149,11 +152,9 @@ class FrameCoder:
     def _code_motion(self, plan: Plan, index: int, slope: float, before: Attempt) -> Motion:
         memory, seeds = before.motion.memory, plan.group[index].motion
         assert seeds, "only a key frame lacks the look-ahead's motion"
-        prices = np.float32(KNOBS[39] / SAMPLE_SCALE**2) / plan.region_slopes(slope, index)
+        prices = np.float32(1 / SAMPLE_SCALE**2) / plan.region_slopes(slope, index)
         references = as_references(before.luma.track.references)
-        scene = Scene(
-            plan.target(index, 0), references, seeds.motions, prices, self.preset.motion, KNOBS
-        )
+        scene = Scene(plan.target(index, 0), references, seeds.motions, prices, self.preset.motion)
         field = choose_field(
             scene, len(before.luma.track.references), memory.field, memory.weights, self._worker
         )
@@ -164,9 +165,15 @@ class FrameCoder:
         return Motion(after, field, bits.notes_of(writer), bits.bits_spent(writer))
 
     def _code_layer(
-        self, plan: Plan, index: int, slope: float, earlier: Part, task: Task, motion: Motion,
+        self,
+        plan: Plan,
+        index: int,
+        slope: float,
+        earlier: Part,
+        task: Task,
+        motion: Motion,
         like: Part | None,
-    ) -> Part:  # fmt: skip
+    ) -> Part:
         layer = int(task.earlier.chroma)
         target, steps = plan.target(index, layer), plan.steps(slope, index, layer, task.prediction)
         effort = (
@@ -176,13 +183,21 @@ class FrameCoder:
             if layer
             else self.preset.luma
         )
-        coded = encode_layer(task, target, steps, effort, earlier.moments, like and like.coded)
+        coded = encode_layer(
+            task, target, steps, effort, earlier.moments, like.coded if like else None
+        )
         return Part(earlier.track.after(coded.layer), task, coded)
 
     def _finish(
-        self, plan: Plan, index: int, slope: float, motion: Motion, luma: Part,
-        before: Attempt | None, like: Attempt | None,
-    ) -> Rest:  # fmt: skip
+        self,
+        plan: Plan,
+        index: int,
+        slope: float,
+        motion: Motion,
+        luma: Part,
+        before: Attempt | None,
+        like: Attempt | None,
+    ) -> Rest:
         chroma = None
         if len(self._layout.shapes) > 1:
             earlier = (before and before.chroma) or Part(Track.blank(self._layout, True))
@@ -192,7 +207,7 @@ class FrameCoder:
             task = replace(task, guide=guide)
             chroma = self._code_layer(plan, index, slope, earlier, task, motion, similar)
         coded = [part.coded for part in (luma, chroma) if part and part.coded]
-        notes = [part.notes for part in (motion, *coded) if part.notes is not None]
+        notes = [motion.notes, *(layer.notes for layer in coded)]
         payload = bits.to_bytes(notes) or b"\0"  # an empty one would mean a repeated frame
         decoded = self._layout.join([layer.layer.samples for layer in coded])
         subband_bits = np.concatenate(

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.coding.cells import quadrant
-from videocodec.coding.knobs import KNOBS
 from videocodec.coding.planes import (
     MARGIN,
     REACH,
@@ -24,10 +23,16 @@ from videocodec.coding.planes import (
 )
 from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Float32Row, Float32Stack, Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Grid
 from videocodec.motion.field import new_field, vector_of
 from videocodec.motion.flow import follow_back
 from videocodec.video.lookahead import Analysis
+
+# These were tuned on the training clips. Levels are squared errors, as multiples of the slope.
+_HORIZON = 6  # frames past a group's end that are counted
+_UNSEEN_CHANGE = 0.02  # of a key frame's variance, when no frame after it has been seen
+_INHERITED_LEVEL, _TEXTURE_LEVEL = 3.2, 9.6
+_BLEND_LEVELS = (2.0, 1.0)  # luma, chroma
 
 
 class Heirs(NamedTuple):
@@ -43,9 +48,9 @@ def count_heirs(group: Sequence[Analysis], slope: float, frames_after: int) -> l
     alone = np.ones(region_shape(last.layers[0]), np.float32)
     heirs = Heirs(alone, alone)
     recent = [analysis.variances for analysis in group[-3:] if not analysis.is_key]
-    errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(KNOBS[40])
+    errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(_UNSEEN_CHANGE)
     still = new_field(last.layers[0], 1).motions
-    for _ in range(min(frames_after, int(KNOBS[41]))):
+    for _ in range(min(frames_after, _HORIZON)):
         heirs = Heirs(_one_frame_earlier(heirs, still, errors, last.texture, slope).all, alone)
     backwards = [heirs]
     for after in reversed(group[1:]):
@@ -64,7 +69,7 @@ def _one_frame_earlier(
 ) -> Heirs:
     heirs = Heirs(np.empty_like(later.all), np.empty_like(later.all))
     _follow_heirs(motions, later, heirs)
-    _inherit(errors, texture, slope, heirs, KNOBS)
+    _inherit(errors, texture, slope, heirs)
     return heirs
 
 
@@ -97,22 +102,17 @@ def _overlap(start: int, second: int) -> tuple[int, int]:
 
 
 @kernel
-def _inherit(
-    errors: Float32Stack, texture: Float32Stack, slope: float, heirs: Heirs, knobs: Float32Row
-) -> None:
+def _inherit(errors: Float32Stack, texture: Float32Stack, slope: float, heirs: Heirs) -> None:
     """Keep the share of the heirs that the next frame passes the error on to, and add one."""
     rows, columns = heirs.all.shape
     for region in range(rows * columns):
         at = region // columns, region % columns
-        level = knobs[42] * slope / max(heirs.all[at], 1.0) ** knobs[43]
-        error, picture = (
-            v.load(errors, (region, 0, 0), 64),
-            v.load(texture, (region, 0, 0), 64) + 1e-3,
-        )
-        coded = picture / (picture + level * knobs[44])
-        ratio = error / level
-        kept = v.total(coded / (ratio * (ratio + knobs[83]) + 1)) / v.total(coded)
-        kept = min(kept ** knobs[45], knobs[46])
+        own_slope = slope / max(heirs.all[at], 1.0)
+        # Only subbands with some texture have an error that a finer step would lessen.
+        picture = v.load(texture, (region, 0, 0), 64) + 1e-3
+        coded = picture / (picture + _TEXTURE_LEVEL * own_slope)
+        change = v.load(errors, (region, 0, 0), 64) / (_INHERITED_LEVEL * own_slope)
+        kept = v.total(coded / (change * (change + 0.5) + 1)) / v.total(coded)
         heirs.all[at], heirs.in_group[at] = 1 + kept * heirs.all[at], 1 + kept * heirs.in_group[at]
 
 
@@ -125,23 +125,26 @@ def targets(
     aims = [group[-1].layers[layer]]
     for index in range(len(group) - 2, -1, -1):
         aim, motion = group[index].layers[layer], group[index + 1].motion
-        if motion and KNOBS[47]:
+        if motion:
             source, aim = aim, follow_back(motion, aims[-1], shift)
             tolerance = (
-                np.float32(KNOBS[48 + layer] * slope * SAMPLE_SCALE**2)
-                / heirs[index].all ** KNOBS[50]
+                np.float32(_BLEND_LEVELS[layer] * slope * SAMPLE_SCALE**2) / heirs[index].all
             )
-            share = KNOBS[47] * (1 - 1 / heirs[index].in_group)
-            _blend(source, aim, *shift, share, tolerance, KNOBS)
+            share = (1 - 1 / heirs[index].in_group).astype(np.float32)
+            _blend(source, aim, *shift, share, tolerance)
         aims.append(aim)
     return aims[::-1]
 
 
 @kernel
 def _blend(
-    source: Int16Stack, later: Int16Stack, down: int, across: int, shares: Float32Grid,
-    tolerances: Float32Grid, knobs: Float32Row,
-) -> None:  # fmt: skip
+    source: Int16Stack,
+    later: Int16Stack,
+    down: int,
+    across: int,
+    shares: Float32Grid,
+    tolerances: Float32Grid,
+) -> None:
     """Mix `source` into `later`, wholly where they differ by far more than the tolerance."""
     for plane in range(len(source)):
         for y in range(MARGIN, bottom_of(source), 8):
@@ -150,7 +153,7 @@ def _blend(
                 own = v.load_block(source, (plane, y, x), 8, 8)
                 gap = v.convert(v.load_block(later, (plane, y, x), 8, 8) - own, np.float32)
                 squares, tolerance = gap * gap, tolerances[region] + 1e-3
-                mismatch = squares * knobs[51] + v.total(squares) * ((1 - knobs[51]) / 64)
+                mismatch = (squares + v.total(squares) / 64) * 0.5
                 pull = gap * (shares[region] * tolerance) / (mismatch + tolerance)
                 v.store_block(later, (plane, y, x), 8, own + v.convert(pull, np.int16))
     fill_margin(later, REACH)

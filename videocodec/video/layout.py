@@ -28,10 +28,6 @@ class Layout:
         return Tools.PAPER_COLOUR in self.tools and self.format.chroma != "grey"
 
     @cached_property
-    def plain(self) -> bool:
-        return Tools.PLAIN_QUANTISER in self.tools
-
-    @cached_property
     def shift(self) -> tuple[int, int]:
         """How many times the chroma layer is halved, down and across."""
         return (1, 1) if self.paper_colour else self.format.chroma_shift

@@ -50,7 +50,10 @@ class LookAhead:
         if self._before and not key:
             before, small_before = self._before
             motion = self._follower.follow(before[0], small_before, layers[0], small)
-            moved = [flow.follow_back(motion, *each) for each in zip(layers, [(0, 0), shift])]
+            moved = [
+                flow.follow_back(motion, *each)
+                for each in zip(layers, [(0, 0), shift], strict=False)
+            ]
             errors = subband_variances(before, moved, shift)
             share = _rough_bits(errors) / (_rough_bits(texture) + 1e-3 * len(texture))
             if share > max(_CUT_SHARE, _CUT_RISE * self._share_before):

@@ -35,7 +35,7 @@ class Track:
         """For the next picture, less chroma's guide. A key frame has no `field`."""
         shift = layout.shift if self.layer.chroma else (0, 0)
         prediction = predict(field, self.references, shift) if field else None
-        return Task(self.layer, prediction, None, layout.plain)
+        return Task(self.layer, prediction)
 
     def after(self, layer: Layer) -> "Track":
         return Track(layer, [layer.samples, *self.references][:MOST_REFERENCES])

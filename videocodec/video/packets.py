@@ -38,7 +38,6 @@ class Tools(IntFlag):
     NONE = 0
     SEALED = 1  # END_MARK follows the last packet, so a cut between packets shows
     PAPER_COLOUR = 2  # the planes are the DCT of R, G and B
-    PLAIN_QUANTISER = 4  # no trellis
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ class PaperPlan:
         """Stages 3 and 4: find the active subbands, take their steps' bits off, and solve again."""
         counts = gains[:, None, None] * self._counts
         rates = optimal_rates(self._variances, self._weights, counts, bits)
-        overhead = min(_BITS_PER_STEP * np.count_nonzero(rates), bits / 2)
+        overhead = min(_BITS_PER_STEP * int(np.count_nonzero(rates)), bits / 2)
         rates = optimal_rates(self._variances, self._weights, counts, bits - overhead)
         levels = self._variances * self._weights * 4.0**-rates
         return float(levels[gains > 0].max())

@@ -1,44 +1,66 @@
-"""How much time each preset spends on which search."""
+"""How much time each preset spends on which search. One decoder plays them all."""
 
-import os
 from typing import NamedTuple
 
-from videocodec.coding.block_choice import Effort
+from videocodec.coding.effort import Effort
 from videocodec.motion.search import MotionEffort
 
 
 class Preset(NamedTuple):
     key: Effort
-    luma: Effort
+    luma: Effort  # of P frames
     chroma: Effort
     motion: MotionEffort
     unused_share: float = 0.001  # of a group's budget, that its last frame may leave
 
+    def as_published(self) -> "Preset":
+        """The same motion search before the paper's picture coder."""
+        plain = Effort(trellis=False, filter_below=0, published=True)
+        return self._replace(key=plain, luma=plain, chroma=plain)
+
+
+_HASTY = Effort(
+    trellis=False,
+    least_first=1.6,
+    angle_step=16,
+    filter_stride=0,
+    filter_below=0.08,
+    intra_above=20,
+)
+_STEADY = Effort(filter_stride=16, intra_above=8, intra_within=1.05)
+_THOROUGH = Effort(
+    trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
+)
 
 PRESETS = {
     "fast": Preset(
-        Effort(1, 1, 16, 0, 0, 4),
-        Effort(1, 1, 16, 1.0, 0.0, 0, 30.0, 1, 1.6, 0.08),
-        Effort(1, 1, 0, 1.0, 0.0, 0, 30.0, 1, 1.6, 0.08),
-        MotionEffort(1, 1, 0, 1, 0, 9.0, 3, 30),
-        0.0025,
+        key=Effort(angle_step=16, filter_stride=4),
+        luma=_HASTY,
+        chroma=_HASTY._replace(angle_step=0),
+        motion=MotionEffort(references=1, search_above=3, split_above=260),
+        unused_share=0.0025,
     ),
     "medium": Preset(
-        Effort(2, 5, 8, 0, 0, 2),
-        Effort(1, 1, 8, 1.05, 0.0, 16, 8.0),
-        Effort(1, 1, 0, 1.05, 0.0, 16, 8.0),
-        MotionEffort(3, 1, 1, 1, 0, 2.0, 2, 6),
+        key=Effort(trials=2, bases=5, filter_stride=2),
+        luma=_STEADY,
+        chroma=_STEADY._replace(angle_step=0),
+        motion=MotionEffort(
+            references=3, pairings=1, roam_above=2, search_above=2, split_above=100
+        ),
     ),
     "slow": Preset(
-        Effort(8, 10, 4, 0, 0, 1),
-        Effort(4, 10, 4, 1.6, 0.3, 1, 1.0),
-        Effort(4, 1, 8, 1.6, 0.3, 1, 1.0),
-        MotionEffort(4, 4, 4, 2, 3, 0.3, 0.3, 1),
+        key=_THOROUGH._replace(trials=8),
+        luma=_THOROUGH,
+        chroma=_THOROUGH._replace(angle_step=8),
+        motion=MotionEffort(
+            references=4,
+            small_references=4,
+            pairings=4,
+            gradient_moves=2,
+            cross_moves=3,
+            roam_above=0.3,
+            search_above=0.3,
+            split_above=16,
+        ),
     ),
 }
-for _i in os.environ.get("EFFORT", "").split(","):
-    if _i:
-        _a, _b = _i.split("=")
-        _p, _f = _a.split(".")
-        for _n, _v in PRESETS.items():
-            PRESETS[_n] = _v._replace(**{_p: getattr(_v, _p)._replace(**{_f: eval(_b)})})

@@ -19,7 +19,7 @@ from videocodec.video.default_plan import DefaultPlan
 from videocodec.video.frame_coder import Attempt, FrameCoder, Result
 from videocodec.video.layout import Layout
 from videocodec.video.lookahead import Analysis
-from videocodec.video.packets import Header
+from videocodec.video.packets import Header, Tools
 from videocodec.video.paper_plan import PaperPlan
 from videocodec.video.plan import Outlook, Plan
 from videocodec.video.presets import Preset
@@ -45,7 +45,9 @@ class Stretch:
         self, layout: Layout, preset: Preset, worker: Executor, quality: float | None = None
     ) -> None:
         self._layout, self._worker, self._quality = layout, worker, quality
-        self._coder = FrameCoder(layout, preset, worker)
+        published = Tools.PAPER_COLOUR in layout.tools
+        self._method = PaperPlan if published else DefaultPlan
+        self._coder = FrameCoder(layout, preset.as_published() if published else preset, worker)
         self._calibration = Calibration()
         self._slope: float | None = None
         self._reference_error: Float32Stack | None = None
@@ -55,10 +57,12 @@ class Stretch:
         self.last: Attempt | None = None
 
     def plan(self, group: Sequence[Analysis], budget: int, frames_after: int) -> Plan:
-        gains, error = self._calibration.gains(group), self._reference_error
+        gains, error = (
+            self._calibration.gains([each.is_key for each in group]),
+            self._reference_error,
+        )
         outlook = Outlook(8 * budget, self.least_slope, frames_after, gains, self._slope, error)
-        method = PaperPlan if self._layout.plain else DefaultPlan
-        return method(group, self._layout, outlook, self._worker)
+        return self._method(group, self._layout, outlook, self._worker)
 
     def code(self, plan: Plan, headers: Sequence[Header], budget: int) -> list[Result]:
         if self._quality is None:
