@@ -14,7 +14,7 @@ class Effort(NamedTuple):
     least_first: float = 1.25  # in units; a smaller value cannot be a block's highest level
     bases: int = 1  # transforms ranked for the best mode
     angle_step: int = 8  # directions are first ranked this far apart; 0 leaves them out
-    filter_stride: int = 1  # the loop filter is fitted to one cell in so many; 0 keeps its taps
+    filter_stride: int = 1  # the loop filter is fitted to one cell in so many
     filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
     published: bool = False  # the paper's coder: 8x8 blocks, and the nearest level always
     # The rest are for P frames.

@@ -128,11 +128,6 @@ def fit_taps(
     taps: Int16Grid,
 ) -> None:
     """Change a class's taps if that pays over `history`; use them if that pays in this picture."""
-    if not goal.effort.filter_stride:
-        # Filtering unseen, frame after frame, what is only predicted could wear a still scene down.
-        for kind in range(CLASSES):
-            taps[kind, TAPS] = KEPT if kind >= CLASSES // 2 else OFF
-        return
     moments, new = v.scratch((32, 16, 16), np.float32), v.scratch(16, np.int16)
     for kind in range(CLASSES):
         v.store(moments, (kind, 0, 0), v.splat(0, np.float32, 256))

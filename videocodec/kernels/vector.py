@@ -85,7 +85,7 @@ def multiply_add(vector: Vector, factor: Vector | float, addend: Vector | float)
 def scale_q15(vector: Vector, factor: Vector | int) -> Vector:
     """Multiply int16 lanes by `factor / 32768`, rounding halves up."""
     product: Vector = vector.astype(np.int32) * factor
-    return ((product + 16384) >> 15).astype(np.int16)
+    return np.asarray((product + 16384) >> 15, np.int16)
 
 
 def total(vector: Vector) -> Any:

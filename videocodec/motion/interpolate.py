@@ -10,12 +10,13 @@ from videocodec.kernels.arrays import Int16Grid, Int16Stack
 PHASE_BITS = 3
 
 
-# A sinc under a Kaiser window, in 256ths, for each eighth of a sample up to the half.
+# A windowed sinc, in 256ths, for each eighth of a sample up to the half. It amplifies no frequency:
+# a sharper one does, and after some frames of motion that grows into ripples.
 _HALF_OF_TAPS = [
-    [-5, 10, -25, 251, 34, -13, 6, -2],
-    [-8, 18, -42, 232, 75, -26, 12, -5],
-    [-9, 21, -48, 202, 119, -39, 17, -7],
-    [-8, 20, -47, 163, 163, -47, 20, -8],
+    [-2, 7, -21, 247, 32, -10, 3, 0],
+    [-3, 12, -35, 227, 71, -21, 6, -1],
+    [-3, 13, -40, 195, 113, -30, 10, -2],
+    [-3, 12, -37, 156, 156, -37, 12, -3],
 ]
 # In Q15. A whole position is copied, so its row is not used.
 TAPS = 128 * np.array(

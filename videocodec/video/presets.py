@@ -23,7 +23,7 @@ _HASTY = Effort(
     trellis=False,
     least_first=1.6,
     angle_step=16,
-    filter_stride=0,
+    filter_stride=16,
     filter_below=0.08,
     intra_above=20,
 )
