@@ -30,10 +30,9 @@ _LARGEST_SCALE = (1 << 32) - 1
 _LARGEST_INDEX = 127
 _EIGHTHS = np.array([256, 279, 304, 332, 362, 395, 431, 470], np.int64)  # of an octave
 
-# Measured on photographs: contexts save this much of what the Laplacian model expects, and a bit
-# is best valued at this part of the allocator's slope.
-_CONTEXT_GAIN = 1.4
-_BIT_PRICE = 0.75
+_CONTEXT_GAIN = 1.4  # the Laplacian model's bits over real ones, roughly; it aims the first trial
+# Fitted by PSNR on photographs.
+_BIT_PRICE = 0.75  # as a part of the allocator's slope
 _LEAST_ACTIVITY = 0.005
 
 

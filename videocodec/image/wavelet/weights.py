@@ -14,7 +14,7 @@ from videocodec.image.subbands import Coefficients, stretch
 from videocodec.picture import Pixels
 from videocodec.quality import masking, sensitivity, visual
 
-# Table 1 of Fong, Chan and Ho by wavelet level, of which the third and deeper lie in its DC cell.
+# Table 1 of Fong, Chan and Ho, carried over to the wavelet levels of like frequency.
 _TEXTURE_EXPONENTS = {1: 0.6, 2: 0.6, 3: 0.3}
 _LEAST_EXPONENT = 0.2
 
@@ -56,7 +56,7 @@ def _masking_weights(
     means = np.array([[plane[band.area].mean(dtype=float) for band in bands] for plane in costs])
     for band, mean in zip(bands, means[0], strict=True):
         costs[0][band.area] /= mean
-    # In full, the emphasis would drop so many large coefficients that their masking went with them.
+    # In full, the emphasis drops large coefficients and scores worse by every measure but PSPNR.
     return BandWeights(YCBCR, means / means.max(), np.sqrt(costs[0]))
 
 
