@@ -109,7 +109,7 @@ def _predict_smooth(edges: Int16Grid, log_size: int, flat: bool, block: Int16Gri
             across = columns * (edges[TOP, size + 1] - left) + left * size
             line = v.convert(down + across + size >> log_size + 1, np.int16)
         from_top = v.scale_q15(top - line, _EDGE_PULL[log_size, y])
-        v.store(block, (y, 0), line + from_top + v.scale_q15(left - line, pull))
+        v.store(block, (y, 0), clip_samples(line + from_top + v.scale_q15(left - line, pull)))
 
 
 @subkernel
