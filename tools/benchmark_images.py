@@ -13,7 +13,8 @@ from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
-from stills import Pictures, Table, bd_rate, psnr_of, read_pictures, with_pillow
+from measuring import Table, bd_rate
+from stills import Pictures, psnr_of, read_pictures, with_pillow
 
 from videocodec import decode_image, encode_image
 from videocodec.picture import Pixels

@@ -8,8 +8,9 @@ import argparse
 import io
 from pathlib import Path
 
+from measuring import Table, bd_rate
 from ssimulacra2 import compute_ssimulacra2
-from stills import Pictures, Table, bd_rate, read_pictures, with_pillow
+from stills import Pictures, read_pictures, with_pillow
 
 from videocodec.errors import CodecError
 from videocodec.image.codec import decode_image, encode_image

@@ -8,18 +8,16 @@ import argparse
 import csv
 import subprocess
 import tempfile
-from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
+from footage import save
 from imageio_ffmpeg import get_ffmpeg_exe
-from stills import Table, bd_rate
+from measuring import Table, bd_rate
 
 from videocodec.errors import CodecError
-from videocodec.media.outputs import Outputs
-from videocodec.media.sinks import video_writer
 from videocodec.media.sources import open_video
 from videocodec.picture import Frame
 from videocodec.quality.psnr import plane_errors, psnr
@@ -38,16 +36,10 @@ class Point(NamedTuple):
     chroma_psnr: float
 
 
-def write(path: Path, source: Frame, frames: Iterable[Frame]) -> None:
-    with Outputs(overwrite=True) as outputs, video_writer(outputs.open(path), source.format) as add:
-        for frame in frames:
-            add(frame)
-
-
 def vmaf(source: list[Frame], decoded: list[Frame]) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        write(Path(folder, "source.y4m"), source[0], source)
-        write(Path(folder, "decoded.y4m"), source[0], decoded)
+        save(Path(folder, "source.y4m"), source, source[0].format)
+        save(Path(folder, "decoded.y4m"), decoded, source[0].format)
         inputs = ["-v", "error", "-nostdin", "-i", "decoded.y4m", "-i", "source.y4m"]
         command = [get_ffmpeg_exe(), *inputs, "-lavfi", FILTER, "-f", "null", "-"]
         subprocess.run(command, cwd=folder, check=True)

@@ -1,39 +1,23 @@
 """Measure what matters on long videos: memory, the use of cores, and what --size gains."""
 
 import itertools
-import os
 import statistics
-import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 import click
+from footage import save
+from measuring import run_command
 
 import videocodec
 from videocodec.cli.command import command
-from videocodec.media.outputs import Outputs
-from videocodec.media.sinks import video_writer
 from videocodec.report.frame_log import log_row
 from videocodec.report.records import measure
 from videocodec.report.summary import Tally
 
 BITRATE = 1_055_000
 SAMPLE = Path(__file__).parents[1] / "sequences" / "hallway.mp4"
-
-
-class Usage(NamedTuple):
-    seconds: float
-    processor_seconds: float  # its workers' too
-    megabytes: float  # at the peak, of its largest process
-
-
-def save(path, frames, format):
-    with Outputs(overwrite=True) as outputs, video_writer(outputs.open(path), format) as write:
-        for frame in frames:
-            write(frame)
-    return path
 
 
 def looped(video, count):
@@ -43,17 +27,7 @@ def looped(video, count):
 def encode(source, *options):
     """Run encode-video as a process of its own."""
     words = [source, "-b", BITRATE, "-o", source.with_suffix(".rdv"), "--overwrite", "-q", *options]
-    script = "from videocodec.cli.encode_video import main; main()"
-    began = time.perf_counter()
-    process = os.posix_spawn(
-        sys.executable, [sys.executable, "-c", script, *map(str, words)], os.environ
-    )
-    _, status, usage = os.wait4(process, 0)
-    if status:
-        raise videocodec.CodecError("encode-video failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    seconds = time.perf_counter() - began
-    return Usage(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6)
+    return run_command("encode-video", *words)
 
 
 def memory(videos, folder, frames, preset):

@@ -5,9 +5,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from measuring import Table
 from numpy.typing import NDArray
 from PIL import Image
-from stills import Pictures, Table, libjpeg_at, resized, with_pillow
+from stills import Pictures, libjpeg_at, resized, with_pillow
 
 from videocodec import colour
 from videocodec.image.codec import decode_image, encode_image, measure_psnr

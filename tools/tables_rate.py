@@ -5,7 +5,8 @@ from itertools import product
 from statistics import fmean
 
 import numpy as np
-from stills import Pictures, Table, libjpeg_at, psnr_of, resized
+from measuring import Table
+from stills import Pictures, libjpeg_at, psnr_of, resized
 
 from videocodec.errors import BudgetError
 from videocodec.image import search

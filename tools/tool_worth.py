@@ -1,0 +1,168 @@
+"""Measure the bits that taking each coding tool out of the medium preset adds.
+
+Each tool is taken out of a temporary copy of the package, which then encodes and decodes.
+"""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+from unittest import mock
+
+import click
+from footage import Clip, Point, anchor_curve, copied, curve_at
+from measuring import Journal, Table, bd_rate
+
+import videocodec
+from videocodec.cli.command import command
+
+PACKAGE = Path(videocodec.__file__).parent
+RATE_FACTORS = (20, 26, 32)
+GROUP = 25
+
+
+class Edit(NamedTuple):
+    file: str
+    old: str
+    new: str
+
+    def applied_to(self, text: str) -> str:
+        if text.count(self.old) != 1:
+            raise videocodec.CodecError(f"{self.file} no longer holds {self.old!r} exactly once")
+        return text.replace(self.old, self.new)
+
+
+def setting(parts: str, change: str) -> list[Edit]:
+    """Change a field in some parts of every preset."""
+    changed = ", ".join(f"{part}=preset.{part}._replace({change})" for part in parts.split())
+    return [
+        Edit(
+            "video/stretch.py",
+            "        published =",
+            f"        preset = preset._replace({changed})\n        published =",
+        )
+    ]
+
+
+def after(file: str, line: str, addition: str) -> list[Edit]:
+    return [Edit(file, line, f"{line}{addition}")]
+
+
+REMOVALS = {
+    "Transform sizes other than 8x8": [
+        Edit(
+            "coding/tree_choice.py",
+            "    elif canvas.inter and has_flag:",
+            "    elif log_size > 0:\n"
+            "        may_stay, may_split = log_size == 3, log_size > 3\n"
+            "    elif has_flag:",
+        )
+    ],
+    "8x8 motion blocks": after(
+        "motion/search.py", "cost > scene.effort.split_above", " and (log_size > 4 or not motion)"
+    ),
+    "Merge candidates after the first": [
+        Edit("motion/syntax.py", "count == MOST_CANDIDATES", "count == 1")
+    ],
+    "Overlapped compensation": [
+        Edit(
+            "motion/compensate.py",
+            "= _FADES[shift],",
+            "= [0] * (4 >> shift) + [64] * (4 >> shift),",
+        )
+    ],
+    "Directional intra in key frames": setting("key", "angle_step=0"),
+    "Directional intra in P frames": setting("luma chroma", "angle_step=0"),
+    "All intra in P frames": setting("luma chroma", "intra_above=1e30"),
+    "Second hypothesis": [
+        Edit("motion/search.py", "return best if paired.motion == base", "return best if base"),
+        Edit("motion/syntax.py", "    if count > 1:", "    if count < 0:"),
+    ],
+    "Older references": setting("motion", "references=1"),
+    "Deblocking": [Edit("coding/loop_filter.py", "    deblock(canvas)\n", "")],
+    "Wiener filter": [
+        Edit(
+            "coding/layer_encoder.py",
+            "fit_taps(canvas, goal, work.classes, spent, history, work.taps)",
+            "for taps in work.taps: taps[wiener.TAPS] = wiener.OFF",
+        )
+    ],
+    "Trellis": setting("key luma chroma", "trellis=False"),
+    "Other transform bases": setting("key luma", "bases=1"),
+    "Chroma from luma": [
+        Edit(
+            "coding/block_choice.py",
+            "_rank_mode(counter, canvas, goal, site, FROM_LUMA, ranks)",
+            "pass",
+        )
+    ],
+    "Trained tables": [
+        Edit("coding/trained.py", "dict(archive)", "{name: 0 * archive[name] for name in archive}")
+    ],
+    "Context adaptation": after(
+        "coding/bits.py", "if coder.state[_MODE] != _COUNT", " and bit < 0"
+    ),
+    "Inherited-error weights": [
+        Edit("video/default_plan.py", "heirs.all**_HEIRS_POWER", "heirs.all**0")
+    ],
+    "Blending towards later frames": after(
+        "video/inheritance.py", "        if motion", " and False"
+    ),
+    "Chroma balance": [
+        Edit("video/default_plan.py", "_LIGHTEST_CHROMA, _HEAVIEST_CHROMA)", "1, 1)")
+    ],
+}
+
+
+def curves_without(
+    tool: str | None, clips: Sequence[Clip], anchors: Sequence[list[Point]]
+) -> list[list[Point]]:
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(shutil.copytree(PACKAGE, Path(folder, PACKAGE.name)))
+        for edit in REMOVALS[tool] if tool else []:
+            path = package / edit.file
+            path.write_text(edit.applied_to(path.read_text()))
+        with (
+            mock.patch.object(sys, "path", [folder, *sys.path]),  # the child starts with this
+            ProcessPoolExecutor(1, get_context("spawn")) as child,
+        ):
+            return child.submit(_curves, package, clips, anchors).result()
+
+
+def _curves(
+    package: Path, clips: Sequence[Clip], anchors: Sequence[list[Point]]
+) -> list[list[Point]]:
+    assert package == PACKAGE, "the copy was not the one imported"
+    return [
+        curve_at(clip, "medium", GROUP, anchor) for clip, anchor in zip(clips, anchors, strict=True)
+    ]
+
+
+@command("tool_worth", "tools/run python tools/tool_worth.py foreman.y4m city.y4m --only trellis")
+@click.argument("videos", nargs=-1, required=True, type=Path)
+@click.option("--frames", type=click.IntRange(1), default=50, help="Of each video, at most.")
+@click.option("--only", default="", help="Take out the tools whose names hold this text.")
+@click.option("--journal", type=Path, help="Keep results in this file, and reuse those in it.")
+def main(videos: Sequence[Path], frames: int, only: str, journal: Path | None) -> None:
+    """Print the BD-rate on VIDEOS of the medium preset without each tool, against that with it."""
+    tools = [tool for tool in REMOVALS if only.lower() in tool.lower()]
+    if not tools:
+        raise click.UsageError(f"no tool's name holds {only!r}")
+    results, rows = Journal(journal), []
+    with copied(videos, frames) as clips:
+        anchors = [results.result(anchor_curve, clip, RATE_FACTORS) for clip in clips]
+        whole = results.result(curves_without, None, clips, anchors)
+        for tool in tools:
+            added = list(map(bd_rate, whole, results.result(curves_without, tool, clips, anchors)))
+            rows.append([tool, fmean(added), *added])
+    columns = ["Taken out", "Mean", *(clip.name for clip in clips)]
+    click.echo(Table("Bits added, %", columns, sorted(rows, key=lambda row: -row[1]), decimals=1))
+
+
+if __name__ == "__main__":
+    main()
