@@ -2,6 +2,7 @@ import constriction
 import numpy as np
 import pytest
 
+from tests.plain.bits import Reader
 from videocodec.coding import bits
 from videocodec.coding.bits import BitCoder
 from videocodec.kernels import kernel
@@ -36,6 +37,17 @@ def test_what_is_written_is_read_and_takes_its_ideal_length(count):
     np.testing.assert_array_equal(read, values)
     np.testing.assert_array_equal(reader.weights, coder.weights)
     assert len(data) == pytest.approx(bits.bits_spent(coder) / 8, abs=2)
+
+
+@pytest.mark.parametrize(
+    "data", [b"", b"\xff" * 9, *map(np.random.default_rng(0).bytes, (1, 7, 999))], ids=range(5)
+)
+def test_any_bytes_are_read_as_the_format_says(data):
+    read, plain = np.zeros((300, 4), np.int64), Reader(data)
+    code_values(bits.reader(bits.new_weights(CONTEXTS), data), read.ravel())
+    for row, values in enumerate(read.tolist()):
+        first = plain.bit("all", row % 3)
+        assert values == [first, plain.signed("signed"), plain.unary(3, ("unary",)), plain.raw(2)]
 
 
 def test_constrictions_own_decoder_reads_the_shortened_bytes():

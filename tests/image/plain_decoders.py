@@ -1,62 +1,24 @@
 """docs/format-rdi-methods.md as plain Python: the reference for the three methods' kernels."""
 
-from collections import defaultdict
-from itertools import count
 from statistics import median
 
 import numpy as np
 
+from tests.plain.bits import Reader
+from tests.plain.notation import clip
 from videocodec import varint, wavelet
-from videocodec.coding import bits
 from videocodec.image.components import Components
 from videocodec.image.lapped.transform import BASIS
-from videocodec.kernels import kernel
-from videocodec.kernels.arrays import Int64Row
 
 EIGHTHS = (256, 279, 304, 332, 362, 395, 431, 470)
 SIDES = ((0, -1), (0, 1), (-1, 0), (1, 0))
 DIAGONALS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
-@kernel
-def read_bit(coder: bits.BitCoder, at: Int64Row) -> int:
-    if len(at) == 1:
-        return bits.code_bit(coder, (at[0],), 0)
-    if len(at) == 3:
-        return bits.code_bit(coder, (at[0], at[1], at[2]), 0)
-    if len(at) == 5:
-        return bits.code_bit(coder, (at[0], at[1], at[2], at[3], at[4]), 0)
-    return bits.code_bit(coder, (at[0], at[1], at[2], at[3], at[4], at[5], at[6]), 0)
-
-
-@kernel
-def read_raw(coder: bits.BitCoder, length: int) -> int:
-    return bits.code_raw(coder, length, 0)
-
-
-@kernel
-def read_number(coder: bits.BitCoder, escape: bool) -> int:
-    return bits.code_number(coder, 8, 2, 0) if escape else bits.code_signed(coder, 0, 0)
-
-
-class Coder:
-    """Contexts are any tuples, and get a weight of their own when first named."""
-
-    def __init__(self, data):
-        self.state = bits.reader(bits.new_weights(50_000), data)
-        self.places = defaultdict(count(16).__next__)
-
-    def bit(self, *contexts):
-        return read_bit(self.state, np.array([self.places[name] for name in contexts], np.int64))
-
-    def steps(self, number):
-        scale = read_raw(self.state, 32)
-        indices = np.cumsum([read_number(self.state, False) for _ in range(number)]).tolist()
-        return iter([clip(scale * EIGHTHS[i % 8] << i // 8 >> 16, 64, 2**24) for i in indices])
-
-
-def clip(value, low, high):
-    return min(max(value, low), high)
+def read_steps(coder, number):
+    scale = coder.raw(32)
+    indices = np.cumsum([coder.signed("step") for _ in range(number)]).tolist()
+    return iter([clip(scale * EIGHTHS[i % 8] << i // 8 >> 16, 64, 2**24) for i in indices])
 
 
 def grade(value):
@@ -113,7 +75,7 @@ def read_band(coder, shape, kind, relatives, colours):
         ):
             size += 1
         if size == 14:
-            size += read_number(coder.state, True)
+            size += coder.number(("escape",), 2)
         signs = np.sign(around(band, y, x, ((0, -1), (-1, 0))))
         band[y, x] = -size if size and coder.bit(("sign", kind, *signs)) else size
     return band
@@ -126,7 +88,7 @@ class Zerotrees:
 
     def read(self):
         places = [(n, *p) for n, band in enumerate(self.bands) for p in np.ndindex(band[-2:])]
-        for b in reversed(range(read_raw(self.coder.state, 5))):
+        for b in reversed(range(self.coder.raw(5))):
             for step in (self.dominant, self.subordinate):
                 for n, r, c in places:
                     step(b, n, r, c, self.bands[n].top + r, self.bands[n].left + c)
@@ -189,9 +151,12 @@ class Zerotrees:
 
 
 def decode_wavelet(reader, components):
-    shape, coder = components.shape[:2], Coder(reader.rest())
+    shape, coder = components.shape[:2], Reader(reader.rest())
     bands = wavelet.bands(shape, wavelet.deepest_level(shape, 6))
-    steps, levels = coder.steps(len(components.plane_shapes) * len(bands)), np.zeros(shape, int)
+    steps, levels = (
+        read_steps(coder, len(components.plane_shapes) * len(bands)),
+        np.zeros(shape, int),
+    )
     for _ in components.plane_shapes:
         levels = Zerotrees(coder, bands, levels).read()
         coefficients = levels.copy()
@@ -209,8 +174,8 @@ def lapped_synthesis(blocks):
 
 
 def decode_lapped(reader, components):
-    coder, planes = Coder(reader.rest()), []
-    steps = coder.steps(64 * len(components.plane_shapes))
+    coder, planes = Reader(reader.rest()), []
+    steps = read_steps(coder, 64 * len(components.plane_shapes))
     for p, (rows, columns) in enumerate(components.plane_shapes):
         plane = np.zeros((8, 8, (rows + 7) // 8, (columns + 7) // 8), int)
         for v, u in np.ndindex(8, 8):
@@ -238,7 +203,7 @@ def decode_jnd(reader, components):
     bands = wavelet.bands(shape, depth)
     order = list(np.ndindex(len(components.plane_shapes), len(bands)))
     models = [(reader.number(), *np.frombuffer(reader.take(2), np.int8).tolist()) for _ in order]
-    coder, levels = Coder(reader.rest()), {}
+    coder, levels = Reader(reader.rest()), {}
     planes = np.zeros((len(components.plane_shapes), *shape), int)
     for (p, n), (threshold, west, north) in zip(order, models, strict=True):
         z, low = planes[p][bands[n].area], planes[0][bands[0].area]

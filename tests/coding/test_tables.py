@@ -1,0 +1,45 @@
+"""The decoders' tables are the same on every machine, and are those of the format."""
+
+import hashlib
+
+import numpy as np
+import pytest
+
+from tests.plain import bits as plain_bits
+from tests.plain import blocks as plain_blocks
+from tests.plain.notation import page, starting_weights
+from videocodec.coding import bits, contexts, levels, trained, transform
+from videocodec.image import blocks
+from videocodec.motion import syntax
+
+# The worst mathematics library is wrong by less than a thousandth of this, at these magnitudes.
+SAFE_DISTANCE = 1e-6
+
+
+def distance_from_a_tie(values):
+    return np.abs(np.asarray(values) % 1 - 0.5).min()
+
+
+@pytest.mark.parametrize("size", [4, 8, 16, 32])
+def test_transform_matrices_round_alike_everywhere(size):
+    exact = np.array(transform.exact_matrices(size)) * 2**transform.BASIS_BITS
+    assert distance_from_a_tie(exact) > SAFE_DISTANCE
+
+
+def test_the_laplace_methods_basis_rounds_alike_everywhere():
+    assert distance_from_a_tie(blocks.DCT_BASIS * 2**blocks._BASIS_BITS) > SAFE_DISTANCE
+
+
+def test_probabilities_can_be_computed_in_floating_point_as_the_format_says():
+    assert distance_from_a_tie(list(plain_bits.EXACT_CHANCES.values())) > SAFE_DISTANCE
+    assert bits._PROBABILITY.tolist() == list(plain_bits.CHANCES.values())
+
+
+def test_the_extents_logarithms_are_exact():
+    assert tuple(levels.EXTENT_BITS) == plain_blocks.EXTENT_BITS
+
+
+def test_the_trained_tables_are_those_that_the_format_names():
+    assert hashlib.sha256(trained.TABLES_PATH.read_bytes()).hexdigest() in page("format.md")
+    assert len(starting_weights("motion")) == syntax.CONTEXT_COUNT
+    assert len(starting_weights("luma")) == len(starting_weights("chroma")) == contexts.COUNT

@@ -1,0 +1,150 @@
+"""One layer of one picture, from docs/format-layers.md."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from tests.plain import filters, intra, transform
+from tests.plain.blocks import Block, Square
+from tests.plain.notation import clip, limit, rounded, starting_weights, trained, window
+from tests.plain.quadtree import Blocks, regions, walk
+
+OCTAVE = np.array([256, 279, 304, 332, 362, 395, 431, 470])
+
+
+@dataclass
+class Layer:
+    """A picture, and the state that the next one inherits."""
+
+    name: str  # luma or chroma
+    planes: np.ndarray
+    weights: dict
+    indices: np.ndarray
+    offsets: dict  # by a region's top left
+    table: np.ndarray
+    blocks: Blocks = field(default_factory=Blocks)
+    dependent: bool = False
+    filtered: bool = False
+
+    @classmethod
+    def reset(cls, name, shape):
+        area, count = [-(-side // 8) * 8 for side in shape], 2 if name == "chroma" else 1
+        return cls(
+            name,
+            np.zeros((count, *area), np.int64),
+            starting_weights(name),
+            np.full((count, 8, 8), 56),
+            dict.fromkeys(regions(area), 0),
+            trained(f"{name}_key_taps"),
+        )
+
+    def is_touched(self, region):
+        return any(
+            block.mode or block.has_levels
+            for block in self.blocks.all
+            if (block.y & -32, block.x & -32) == region
+        )
+
+    def steps(self, plane, y, x):
+        """By subband, in the region of this sample."""
+        return scale(self.indices[plane]) * scale(2 * self.offsets[y & -32, x & -32] + 24)
+
+    def units(self, plane):
+        units = np.zeros_like(self.planes[plane])
+        for y, x in self.offsets:
+            units[y : y + 32, x : x + 32] = min(self.steps(plane, y, x)[1, 1] >> 17, 4095)
+        return units
+
+
+def scale(index):
+    return OCTAVE[index & 7] << (index >> 3)
+
+
+def guide_of(luma, shape, shift):
+    """For a chroma layer with this coded area, and one more sample on every side."""
+    height, width = shape[0] + 2, shape[1] + 2
+    area = window(luma, -1 << shift[0], -1 << shift[1], height << shift[0], width << shift[1])
+    if shift == (0, 0):
+        return area
+    rows = area[::2] + area[1::2] if shift[0] else 2 * area
+    return rounded(rows[:, ::2] + rows[:, 1::2], 2)
+
+
+def read_layer(reader, last, prediction=None, guide=None):
+    """A key frame has no `prediction`, and luma has no `guide`."""
+    reader.weights = dict(last.weights)
+    layer = replace(
+        last,
+        planes=np.zeros_like(last.planes),
+        weights=reader.weights,
+        dependent=reader.bit(("trellis", 0)),
+        indices=np.array([read_indices(reader, table) for table in last.indices]),
+        offsets=dict(last.offsets),
+        blocks=Blocks(),
+    )
+    for region in regions(layer.planes.shape[1:]):
+        for block, values in read_region(reader, layer, last, *region, prediction is not None):
+            reconstruct(layer, block, values, prediction, guide)
+            layer.blocks.add(block)
+    layer.filtered = reader.bit(("filtered", 0))
+    if layer.filtered:
+        layer.table = filters.read_table(reader, last.table)
+        filter_planes(layer, layer.planes if prediction is None else prediction, guide)
+    return layer
+
+
+def read_indices(reader, last):
+    indices = (last + reader.signed("index_shift")).clip(0, 119)
+    if reader.bit(("reshaped", 0)):
+        for u, v in list(np.ndindex(8, 8))[1:]:
+            before = indices[u, v - 1] if v else indices[u - 1, 0]
+            indices[u, v] = clip(before + reader.signed("index_change"), 0, 119)
+    return indices
+
+
+def read_region(reader, layer, last, y, x, inter):
+    left, above = (y, x - 32), (y - 32, x)
+    busy = layer.is_touched(left) + layer.is_touched(above)
+    coded = not inter or reader.bit(("region_coded", busy, last.is_touched((y, x))))
+    if coded:
+        model = (y, x) if inter or y == x == 0 else left if x else above
+        change = reader.signed("region_offset", inter)
+        layer.offsets[y, x] = clip(layer.offsets[model] + change, -12, 12)
+    square = partial(Square, reader, layer.blocks, last.blocks)
+
+    def splits(y, x, n):
+        return coded and n > 2 and square(y, x, n).splits(inter)
+
+    for place in walk(layer.planes.shape[1:], y, x, splits):
+        if coded:
+            yield square(*place).read(inter, len(layer.planes), layer.dependent)
+        else:
+            yield Block(*place), {}
+
+
+def reconstruct(layer, block, values, prediction, guide):
+    side = 2**block.n
+    area = np.s_[block.y : block.y + side, block.x : block.x + side]
+    luma = None if guide is None else guide[1:-1, 1:-1]
+    for p, plane in enumerate(layer.planes):
+        if block.mode:
+            samples = intra.predict(plane, luma, block, layer.blocks.at)
+        else:
+            samples = prediction[p][area]
+        if p in values:
+            subbands = 8 * np.arange(side) // side
+            steps = layer.steps(p, block.y, block.x)[np.ix_(subbands, subbands)]
+            coefficients = rounded(values[p] * steps, 17).clip(-(2**20), 2**20)
+            samples = limit(samples + transform.inverse(coefficients, block.basis))
+        plane[area] = samples
+
+
+def filter_planes(layer, prediction, guide):
+    chroma = layer.name == "chroma"
+    guide = guide if chroma else np.pad(prediction[0], 1, "edge")
+    for p, plane in enumerate(layer.planes):
+        units = layer.units(p)
+        deblocked = filters.deblock(plane, p, layer.blocks, units)
+        classes = filters.classify(deblocked, p, chroma, layer.blocks, units)
+        plane[:] = filters.wiener(deblocked, prediction[p], guide, classes, layer.table, units)
