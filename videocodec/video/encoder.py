@@ -155,6 +155,8 @@ class Encoder:
             raise InputError(
                 f"the planes are {frame.format.plane_shapes}, not {self.format.plane_shapes}"
             )
+        # The caller may fill the same arrays again while the group waits.
+        frame = Frame(tuple(plane.copy() for plane in frame.planes), self.format)
         number = self._next_frame
         analysis = self._look_ahead.analyse(frame, number, key or number % self._keyint == 0)
         self._next_frame += 1
