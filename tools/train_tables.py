@@ -19,7 +19,7 @@ from videocodec import Frame, VideoFormat
 from videocodec.coding import bits, contexts, trained, wiener
 from videocodec.media.sources import open_video
 from videocodec.motion import syntax
-from videocodec.video.frame_coder import Attempt
+from videocodec.video.attempt import Attempt
 from videocodec.video.layout import Layout
 from videocodec.video.lookahead import LookAhead
 from videocodec.video.packets import Header, Tools

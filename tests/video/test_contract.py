@@ -103,7 +103,7 @@ def test_a_lavish_budget_gives_every_pixel_back_and_is_not_padded(content, prese
     format = VideoFormat(48, 40)
     packets = list(Encoder(format, 10**8, group=3, preset=preset).encode_all(content(6, format, 3)))
     assert all(packet.decoded == packet.source for packet in packets)
-    most = 48 * 40 * 1.5 * 13 / 8 if content is noise else 30
+    most = 48 * 40 * 1.5 * 14 / 8 if content is noise else 30
     assert max(len(packet.data) for packet in packets[1:]) < most
 
 

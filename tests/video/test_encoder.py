@@ -24,7 +24,9 @@ def quality(packets):
 def test_packets_come_a_group_at_a_time_and_flush_gives_the_rest():
     encoder = Encoder(SMALL, 50_000, group=3)
     assert [len(encoder.encode(frame)) for frame in drifting(7)] == [0, 0, 3, 0, 0, 3, 0]
-    assert [(p.frame, p.group, p.ends_group, p.budget) for p in encoder.flush()] == [(6, 2, True, 250)]
+    assert [(p.frame, p.group, p.ends_group, p.budget) for p in encoder.flush()] == [
+        (6, 2, True, 250)
+    ]
     assert encoder.flush() == []
 
 
@@ -52,8 +54,15 @@ def test_a_new_bit_rate_holds_from_the_next_group_and_is_in_the_stream():
     first = encoder.encode(frames[0]) + encoder.encode(frames[1])
     encoder.bitrate = 20_000
     second = encoder.encode(frames[2]) + encoder.encode(frames[3])
-    assert [sum(len(p.data) for p in group) for group in (first, second)] == pytest.approx([997, 197], abs=3)
-    assert [framing.peek(p.data)[0].bitrate for p in first + second] == [100_000, None, 20_000, None]
+    assert [sum(len(p.data) for p in group) for group in (first, second)] == pytest.approx(
+        [997, 197], abs=3
+    )
+    assert [framing.peek(p.data)[0].bitrate for p in first + second] == [
+        100_000,
+        None,
+        20_000,
+        None,
+    ]
 
 
 def test_a_key_frame_on_request_lets_a_decoder_start_there():
@@ -114,7 +123,14 @@ def test_the_floor_that_is_named_works_and_one_less_does_not():
 
 @pytest.mark.parametrize(
     "options",
-    [{"group": 0}, {"group": 2.5}, {"keyint": -1}, {"preset": "x"}, {"psnr": 0}, {"first_frame": 3}],
+    [
+        {"group": 0},
+        {"group": 2.5},
+        {"keyint": -1},
+        {"preset": "x"},
+        {"psnr": 0},
+        {"first_frame": 3},
+    ],
 )
 def test_a_bad_setting_is_refused_by_name(options):
     with pytest.raises(InputError, match=f"(?i){next(iter(options))}"):
@@ -138,7 +154,9 @@ def test_a_quality_target_is_met_with_little_to_spare(target):
 
 def test_the_default_method_beats_the_papers():
     frames = drifting(10)
-    default, paper = (one_by_one(Encoder(SMALL, 80_000, method=m), frames) for m in ("default", "paper"))
+    default, paper = (
+        one_by_one(Encoder(SMALL, 80_000, method=m), frames) for m in ("default", "paper")
+    )
     assert 25 < quality(paper) < quality(default) - 1
 
 

@@ -8,7 +8,7 @@ from videocodec.video.landing import land
 def landed(size_at, limit, slope=100.0, tolerance=2):
     tried = []
 
-    def attempt(slope, like):
+    def attempt(slope, like, tilt):
         tried.append(slope)
         return size_at(slope), size_at(slope)
 

@@ -8,7 +8,7 @@ import numpy as np
 from videocodec.coding import bits, contexts, planes, steps, wiener
 from videocodec.coding.blocks import Canvas
 from videocodec.coding.cells import new_cells
-from videocodec.coding.loop_filter import begin_filtering, end_filtering
+from videocodec.coding.loop_filter import begin_filtering
 from videocodec.coding.trained import starting_taps, tables
 from videocodec.coding.tree import read_blocks
 from videocodec.kernels import kernel
@@ -124,5 +124,6 @@ def _decode(reader: bits.BitCoder, work: Work) -> bool:
     filtered = begin_filtering(reader, work.canvas, work.classes, False)
     if filtered:
         wiener.code_taps(reader, work.earlier_taps, work.taps)
-        end_filtering(work.canvas, work.classes, work.taps, work.filtered)
+        wiener.apply_filter(work.canvas, work.classes, work.taps, work.filtered)
+        planes.fill_margin(work.filtered, planes.REACH)
     return filtered

@@ -11,11 +11,11 @@ from videocodec.coding import bits, steps, wiener
 from videocodec.coding.cells import FLAT, INTER, describe
 from videocodec.coding.effort import Effort, Goal
 from videocodec.coding.layer import Layer, Task, Work, code_trellis
-from videocodec.coding.loop_filter import begin_filtering, end_filtering
-from videocodec.coding.planes import MARGIN, bottom_of, right_of
+from videocodec.coding.loop_filter import begin_filtering
+from videocodec.coding.planes import MARGIN, REACH, bottom_of, fill_margin, right_of
 from videocodec.coding.quantiser_choice import Wish, choose_indices, choose_offsets, fill_scales
 from videocodec.coding.tree_choice import write_blocks
-from videocodec.coding.wiener_design import fit_taps
+from videocodec.coding.wiener_design import fit_taps, undo_harm
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import Float32Stack, Int16Grid, Int16Stack, Int64Grid
 
@@ -135,6 +135,8 @@ def _encode(
         return False
     if not alike:
         fit_taps(canvas, goal, work.classes, spent, history, work.taps)
+    wiener.apply_filter(canvas, work.classes, work.taps, work.filtered)
+    undo_harm(canvas, goal.source, work.classes, work.earlier_taps, work.taps, work.filtered)
     wiener.code_taps(writer, work.earlier_taps, work.taps)
-    end_filtering(canvas, work.classes, work.taps, work.filtered)
+    fill_margin(work.filtered, REACH)
     return True

@@ -1,4 +1,4 @@
-"""The two halves of a layer's loop filtering. The Wiener taps are coded between them."""
+"""The loop filtering that comes before the Wiener taps are known."""
 
 from videocodec.coding import contexts, wiener
 from videocodec.coding.bits import BitCoder, code_bit
@@ -7,7 +7,7 @@ from videocodec.coding.deblock import deblock
 from videocodec.coding.planes import MARGIN, REACH, bottom_of, fill_margin, right_of
 from videocodec.kernels import subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
+from videocodec.kernels.arrays import UInt8Stack
 
 
 @subkernel
@@ -27,9 +27,3 @@ def begin_filtering(coder: BitCoder, canvas: Canvas, classes: UInt8Stack, wanted
     fill_margin(canvas.samples, wiener.REACH)
     wiener.classify(canvas, classes)
     return True
-
-
-@subkernel
-def end_filtering(canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack) -> None:
-    wiener.apply_filter(canvas, classes, taps, out)
-    fill_margin(out, REACH)

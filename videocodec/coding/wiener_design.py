@@ -7,7 +7,7 @@ import numpy as np
 from videocodec.coding.blocks import Canvas, region_of
 from videocodec.coding.deblock import typical_unit
 from videocodec.coding.effort import Goal
-from videocodec.coding.planes import MARGIN, bottom_of, right_of
+from videocodec.coding.planes import MARGIN, bottom_of, clip_samples, right_of
 from videocodec.coding.transform import product
 from videocodec.coding.wiener import (
     CHANGED,
@@ -27,6 +27,7 @@ from videocodec.kernels.arrays import (
     Float32Stack,
     Int16Grid,
     Int16Row,
+    Int16Stack,
     UInt8Stack,
 )
 
@@ -150,3 +151,50 @@ def fit_taps(
             old[TAPS] = CHANGED
         else:
             old[TAPS] = KEPT if _gain(own, old) > (2.0 if old[TAPS] == OFF else 0.0) else OFF
+
+
+@subkernel
+def undo_harm(
+    canvas: Canvas,
+    source: Int16Stack,
+    classes: UInt8Stack,
+    earlier: Int16Grid,
+    taps: Int16Grid,
+    filtered: Int16Stack,
+) -> None:
+    """Turn off each class that did worse on the whole picture than a sample of it promised."""
+    harm = v.scratch(32, np.float32)
+    v.store(harm, 0, v.splat(0, np.float32, 32))
+    for plane in range(len(source)):
+        for y in range(MARGIN, bottom_of(source), 4):
+            for x in range(MARGIN, right_of(source), 32):
+                growth = _error_growth(source, canvas.samples, filtered, plane, y, x)
+                for cell in range(min(right_of(source) - x, 32) >> 2):
+                    harm[classes[plane, y >> 2, (x >> 2) + cell]] += growth[4 * cell]
+    if v.largest(v.load(harm, 0, 32)) <= 0:
+        return
+    for kind in range(CLASSES):
+        if harm[kind] > 0:
+            v.store(taps, (kind, 0), v.load(earlier, (kind, 0), 16))
+            taps[kind, TAPS] = OFF
+    for plane in range(len(source)):
+        for y in range(MARGIN, bottom_of(source), 4):
+            for x in range(MARGIN, right_of(source), 4):
+                if harm[classes[plane, y >> 2, x >> 2]] > 0:
+                    unfiltered = clip_samples(rows_of(canvas.samples, plane, y, x, 4))
+                    v.store_block(filtered, (plane, y, x), 4, unfiltered)
+
+
+@inline
+def _error_growth(
+    source: Int16Stack, before: Int16Stack, after: Int16Stack, plane: int, y: int, x: int
+) -> v.Vector:
+    """For a strip of eight cells: how much each cell's squared error grew, in all of its lanes."""
+    growth = v.splat(0, np.float32, 32)
+    for row in range(y, y + 4):
+        wanted = v.load(source, (plane, row, x), 32)
+        old = v.convert(wanted - v.load(before, (plane, row, x), 32), np.float32)
+        new = v.convert(wanted - v.load(after, (plane, row, x), 32), np.float32)
+        growth = v.multiply_add(new - old, new + old, growth)
+    growth += v.swap(growth, 1)
+    return growth + v.swap(growth, 2)

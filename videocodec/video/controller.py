@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from videocodec.allocation.laplacian import Floats
 from videocodec.video import packets
-from videocodec.video.frame_coder import Attempt, FrameCoder, Result
+from videocodec.video.attempt import Attempt, Result
+from videocodec.video.frame_coder import FrameCoder, Order
 from videocodec.video.landing import COARSEST_SLOPE, land
 from videocodec.video.packets import Header
 from videocodec.video.plan import Plan
@@ -108,7 +109,7 @@ class GroupCoder:
         bits = 8 * self._spare - unsettled_bits
         slope = self._allocate(index, bits)
         for _ in range(1 + _MOST_RECODINGS):
-            attempt = self._coder.attempt(self._plan, index, slope, before)
+            attempt = self._coder.attempt(Order(self._plan, index, slope), before)
             real = self._guessed_bits(attempt)
             surprise = self._surprise(index, slope, real)
             if abs(real - real / surprise) < bits / 20:
@@ -148,14 +149,14 @@ class GroupCoder:
         return packets.size(self._headers[index], len(payload)) - self._framing[index]
 
     def _land(self, index: int, limit: int, tolerance: float, before: Attempt | None) -> Attempt:
-        def attempt(slope: float, like: Attempt | None) -> tuple[Attempt, int]:
-            result = self._coder.attempt(self._plan, index, slope, before, like)
+        def attempt(slope: float, like: Attempt | None, tilt: float) -> tuple[Attempt, int]:
+            result = self._coder.attempt(Order(self._plan, index, slope, tilt), before, like)
             return result, self._size(index, result)
 
         slope = self._allocate(index, 8 * limit)
         landed = land(attempt, slope, self._finest, limit, tolerance)
         if landed is None:
-            return self._coder.repeat(self._plan, index, slope, before)
+            return self._coder.repeat(Order(self._plan, index, slope), before)
         surprise = self._surprise(index, landed.slope, 8 * self._size(index, landed))
         self._calibration.learn(self._keys[index], surprise)
         return landed

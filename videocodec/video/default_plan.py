@@ -40,7 +40,7 @@ class DefaultPlan:
         slope = outlook.slope or _FIRST_GUESS
         for _ in range(1 if outlook.slope else 2):
             heirs = inheritance.count_heirs(group, slope, outlook.frames_after)
-            self._regions = [_region_weights(*each) for each in zip(group, heirs, strict=True)]
+            self._regions = _region_weights(group, heirs)
             planes = _plane_weights(group, self._regions, counts, slope)
             self._subbands = [_subband_weights(analysis, planes) for analysis in group]
             weights = [
@@ -107,10 +107,16 @@ def _subband_weights(analysis: Analysis, planes: Float32Grid) -> Float32Grid:
     return planes.repeat(64, axis=1)
 
 
-def _region_weights(analysis: Analysis, heirs: inheritance.Heirs) -> Float32Grid:
-    emphasis = _KEY_EMPHASIS if analysis.is_key else 1.0
-    weights: Float32Grid = heirs.all**_HEIRS_POWER * emphasis
-    return weights * analysis.visual.regions.astype(np.float32) if analysis.visual else weights
+def _region_weights(group: Sequence[Analysis], heirs: list[inheritance.Heirs]) -> list[Float32Grid]:
+    regions = []
+    for place, analysis in enumerate(group):
+        weights = heirs[place].all ** _HEIRS_POWER
+        if analysis.is_key:  # late in a group it would starve the frames before it
+            weights *= _KEY_EMPHASIS ** (1 - place / len(group))
+        if analysis.visual:
+            weights *= analysis.visual.regions.astype(np.float32)
+        regions.append(weights)
+    return regions
 
 
 def _with_inherited_error(

@@ -29,7 +29,7 @@ from videocodec.motion.flow import follow_back
 from videocodec.video.lookahead import Analysis
 
 # These were tuned on the training clips. Levels are squared errors, as multiples of the slope.
-_HORIZON = 6  # frames past a group's end that are counted
+_HORIZON = 9  # frames past a group's end that are counted
 _UNSEEN_CHANGE = 0.02  # of a key frame's variance, when no frame after it has been seen
 _INHERITED_LEVEL, _TEXTURE_LEVEL = 3.2, 9.6
 _BLEND_LEVELS = (2.0, 1.0)  # luma, chroma

@@ -1,6 +1,7 @@
 """What is learnt of each source frame before its group is allocated."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from videocodec.video.layout import Layout
 _CUT_SHARE = 0.9
 _CUT_RISE = 1.5  # ... and this many times the share of the frame before
 _CUT_NOISE = 30.0  # bits are judged at this squared error
+_CUT_LEAST_BITS = 0.5  # for each region, so that a flicker on a blank screen is no cut
 
 
 @dataclass(frozen=True)
@@ -33,35 +35,39 @@ class Analysis:
         return self.motion is None
 
 
+class _Seen(NamedTuple):
+    layers: list[Int16Stack]
+    thumbnail: Pixels
+    bits: float  # roughly, of the picture on its own
+    share: float  # of those, that its prediction error would take
+
+
 class LookAhead:
     """Compares each frame with the one before it."""
 
     def __init__(self, layout: Layout, tune: str, viewing_distance: float | None) -> None:
         self._layout, self._tune, self._viewing_distance = layout, tune, viewing_distance
-        self._before: tuple[list[Int16Stack], Pixels] | None = None
-        self._share_before = 0.0
+        self._before: _Seen | None = None
         self._follower = flow.Follower()
 
     def analyse(self, frame: Frame, number: int, key: bool) -> Analysis:
-        layers, small = self._layout.split(frame), flow.thumbnail(frame.planes[0])
-        shift = self._layout.shift
+        layers, thumbnail = self._layout.split(frame), flow.thumbnail(frame.planes[0])
+        shift, before = self._layout.shift, self._before
         variances = texture = subband_variances(layers, None, shift)
-        motion, share = None, 0.0
-        if self._before and not key:
-            before, small_before = self._before
-            motion = self._follower.follow(before[0], small_before, layers[0], small)
-            moved = [
-                flow.follow_back(motion, *each)
-                for each in zip(layers, [(0, 0), shift], strict=False)
-            ]
-            errors = subband_variances(before, moved, shift)
-            share = _rough_bits(errors) / (_rough_bits(texture) + 1e-3 * len(texture))
-            if share > max(_CUT_SHARE, _CUT_RISE * self._share_before):
+        motion, bits, share = None, _rough_bits(texture), 0.0
+        if before and not key:
+            motion = self._follower.follow(before.layers[0], before.thumbnail, layers[0], thumbnail)
+            shifts = zip(layers, [(0, 0), shift], strict=False)
+            errors = subband_variances(
+                before.layers, [flow.follow_back(motion, *each) for each in shifts], shift
+            )
+            # A calm picture matches the calm parts of any other, hence the minimum.
+            share = _rough_bits(errors) / (min(bits, before.bits) + _CUT_LEAST_BITS * len(texture))
+            if share > max(_CUT_SHARE, _CUT_RISE * before.share):
                 motion = None
             else:
                 variances = np.minimum(errors, 2 * texture + 1)
-        self._before, self._share_before = (layers, small), share
-        visual = None
+        self._before, visual = _Seen(layers, thumbnail, bits, share), None
         if self._tune != "psnr":
             visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
         return Analysis(frame, number, layers, motion, texture, variances, visual)

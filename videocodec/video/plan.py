@@ -9,7 +9,7 @@ from videocodec.coding.layer_encoder import Steps
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack
 from videocodec.video.lookahead import Analysis
 
-EXACT_STEP = 0.25  # so fine that every pixel rounds back to its source
+EXACT_STEP = 0.14  # so fine that every pixel rounds back to its source
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,12 @@ class Preset(NamedTuple):
 _HASTY = Effort(
     trellis=False,
     least_first=1.6,
-    angle_step=16,
+    angle_step=0,
     filter_stride=16,
     filter_below=0.08,
     intra_above=20,
 )
-_STEADY = Effort(filter_stride=16, intra_above=8, intra_within=1.05)
+_STEADY = Effort(angle_step=0, filter_stride=16, intra_above=8)
 _THOROUGH = Effort(
     trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
 )
@@ -36,14 +36,14 @@ PRESETS = {
     "fast": Preset(
         key=Effort(angle_step=16, filter_stride=4),
         luma=_HASTY,
-        chroma=_HASTY._replace(angle_step=0),
+        chroma=_HASTY,
         motion=MotionEffort(references=1, search_above=3, split_above=260),
         unused_share=0.0025,
     ),
     "medium": Preset(
-        key=Effort(trials=2, bases=5, filter_stride=2),
+        key=Effort(trials=2, filter_stride=2),
         luma=_STEADY,
-        chroma=_STEADY._replace(angle_step=0),
+        chroma=_STEADY,
         motion=MotionEffort(
             references=3, pairings=1, roam_above=2, search_above=2, split_above=100
         ),

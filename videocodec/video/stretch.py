@@ -14,9 +14,10 @@ import numpy as np
 from videocodec.coding.spectrum import subband_variances
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.quality.psnr import average_error, plane_errors, psnr
+from videocodec.video.attempt import Attempt, Result
 from videocodec.video.controller import Calibration, GroupCoder
 from videocodec.video.default_plan import DefaultPlan
-from videocodec.video.frame_coder import Attempt, FrameCoder, Result
+from videocodec.video.frame_coder import FrameCoder
 from videocodec.video.layout import Layout
 from videocodec.video.lookahead import Analysis
 from videocodec.video.packets import Header, Tools
