@@ -17,6 +17,7 @@ import numpy as np
 from llvmlite import binding
 
 from videocodec.kernels.signature import parameter_types
+from videocodec.kernels.vector import Lanes
 
 _TOOLCHAIN_FILES = ("compiler.py", "lowering.py", "signature.py")
 
@@ -56,6 +57,9 @@ def _describe(function: Callable[..., Any]) -> tuple[bytes, list[Callable[..., A
     constants = [c.co_code if isinstance(c, CodeType) else c for c in code.co_consts[1:]]
     first = code.co_consts[0] if function.__doc__ is None else None
     digest = hashlib.sha256(code.co_code + repr((first, constants, code.co_names)).encode())
+    # These three annotations set the types that a subkernel is compiled for.
+    for hint in function.__annotations__.values():
+        digest.update(bytes([hint is int, hint is float, hint is Lanes]))
     callees = []
     for value in _used_globals(function):
         if hasattr(value, "always_inline"):
