@@ -14,6 +14,7 @@ from footage import (
     Clip,
     Point,
     anchor_curve,
+    bits_added,
     copied,
     curve_at,
     decoded_errors,
@@ -21,7 +22,7 @@ from footage import (
     encode_with_peer,
     frame_sizes,
 )
-from measuring import Cell, Journal, Table, Usage, bd_rate, run_command
+from measuring import Cell, Journal, Table, Usage, run_command
 
 from videocodec.cli.command import command
 from videocodec.media.outputs import Outputs
@@ -66,12 +67,14 @@ def curves_of(bench: Bench, clip: Clip) -> Curves:
 
 
 def compression(bench: Bench) -> Iterator[Table]:
-    rows = []
-    for clip in bench.clips:
-        anchor, *others = curves_of(bench, clip).values()
-        rows.append([clip.name, *(bd_rate(anchor, curve) for curve in others)])
-    title = f"BD-rate against {ANCHOR}, %, k = {bench.group}"
-    yield Table(title, ["Video", *bench.encoders], rows, decimals=1).with_mean()
+    curves = [list(curves_of(bench, clip).values()) for clip in bench.clips]
+    for measure, luma in ("weighted", False), ("luma", True):
+        rows = [
+            [clip.name, *(bits_added(anchor, curve, luma) for curve in others)]
+            for clip, (anchor, *others) in zip(bench.clips, curves, strict=True)
+        ]
+        title = f"BD-rate by {measure} PSNR against {ANCHOR}, %, k = {bench.group}"
+        yield Table(title, ["Video", *bench.encoders], rows, decimals=1).with_mean()
 
 
 def draw_curves(bench: Bench, path: Path) -> bytes:
@@ -92,7 +95,7 @@ def draw_curves(bench: Bench, path: Path) -> bytes:
     for place, clip in enumerate(bench.clips, start=1):
         axes = figure.add_subplot(rows, columns, place)
         for encoder, curve in curves_of(bench, clip).items():
-            rates, qualities = np.transpose(curve)
+            rates, qualities, _ = np.transpose(curve)
             label = f"videocodec {encoder}" if encoder in PRESETS else encoder
             axes.semilogx(rates / 1000, qualities, styles[encoder], marker=".", lw=1, label=label)
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from imageio_ffmpeg import get_ffmpeg_exe
-from measuring import Usage, run_process
+from measuring import Usage, bd_rate, run_process
 from numpy.typing import NDArray
 
 import videocodec
@@ -18,7 +18,7 @@ from videocodec.media.sinks import video_writer
 from videocodec.quality.psnr import plane_errors, psnr
 from videocodec.video.container import PacketReader
 
-Point = tuple[float, float]  # bits a second, and quality in dB
+Point = tuple[float, float, float]  # bits a second, the planes' weighted PSNR, and luma's alone
 
 # Like videocodec, the peers predict from past frames only and are tuned for PSNR. Neither is
 # charged for the message that names its version.
@@ -113,7 +113,12 @@ def decoded_errors(clip: Clip, stream: Path) -> NDArray[np.float64]:
 def _point_of(clip: Clip, stream: Path) -> Point:
     luma, blue, red = map(psnr, decoded_errors(clip, stream).mean(axis=0))
     bitrate = 8 * stream.stat().st_size * clip.format.fps / clip.length
-    return float(bitrate), (6 * luma + blue + red) / 8
+    return float(bitrate), (6 * luma + blue + red) / 8, luma
+
+
+def bits_added(anchor: Sequence[Point], curve: Sequence[Point], luma: bool = False) -> float:
+    """The BD-rate, by weighted PSNR or by that of `luma`."""
+    return bd_rate(*([(point[0], point[1 + luma]) for point in each] for each in (anchor, curve)))
 
 
 def anchor_curve(clip: Clip, rate_factors: Sequence[int]) -> list[Point]:
@@ -127,4 +132,4 @@ def anchor_curve(clip: Clip, rate_factors: Sequence[int]) -> list[Point]:
 
 def curve_at(clip: Clip, encoder: str, group: int, anchor: Sequence[Point]) -> list[Point]:
     """An encoder's points when it is asked for the anchor's bit rates."""
-    return [_point_of(clip, encode(clip, encoder, round(rate), group)) for rate, _ in anchor]
+    return [_point_of(clip, encode(clip, encoder, round(rate), group)) for rate, *_ in anchor]

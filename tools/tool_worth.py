@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import fmean
@@ -15,8 +16,8 @@ from typing import NamedTuple
 from unittest import mock
 
 import click
-from footage import Clip, Point, anchor_curve, copied, curve_at
-from measuring import Journal, Table, bd_rate
+from footage import Clip, Point, anchor_curve, bits_added, copied, curve_at
+from measuring import Journal, Table
 
 import videocodec
 from videocodec.cli.command import command
@@ -158,9 +159,11 @@ def main(videos: Sequence[Path], frames: int, only: str, journal: Path | None) -
         anchors = [results.result(anchor_curve, clip, RATE_FACTORS) for clip in clips]
         whole = results.result(curves_without, None, clips, anchors)
         for tool in tools:
-            added = list(map(bd_rate, whole, results.result(curves_without, tool, clips, anchors)))
-            rows.append([tool, fmean(added), *added])
-    columns = ["Taken out", "Mean", *(clip.name for clip in clips)]
+            curves = results.result(curves_without, tool, clips, anchors)
+            added = list(map(bits_added, whole, curves))
+            by_luma = fmean(map(partial(bits_added, luma=True), whole, curves))
+            rows.append([tool, fmean(added), *added, by_luma])
+    columns = ["Taken out", "Mean", *(clip.name for clip in clips), "Mean by luma"]
     click.echo(Table("Bits added, %", columns, sorted(rows, key=lambda row: -row[1]), decimals=1))
 
 

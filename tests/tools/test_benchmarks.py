@@ -1,0 +1,82 @@
+import importlib
+import math
+import sys
+
+import pytest
+
+from tests import clips
+from tests.conftest import ROOT
+from videocodec import CodecError, VideoFormat
+
+
+@pytest.fixture
+def tool(monkeypatch):
+    """Import a script of tools/, where it finds its neighbours."""
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    return importlib.import_module
+
+
+def rows_of(markdown):
+    """By their first cells. A later table's rows replace an earlier one's."""
+    rows = (line.strip("| ").split(" | ") for line in markdown.splitlines())
+    return {first: others for first, *others in rows}
+
+
+def test_a_curve_at_a_fifth_fewer_bits_has_that_bd_rate(tool):
+    anchor = [(rate, 10 * math.log10(rate)) for rate in (100, 200, 400, 800)]
+    better = [(0.8 * rate, 10 * math.log10(rate)) for rate in (150, 500, 1200)]
+    assert tool("measuring").bd_rate(anchor, better) == pytest.approx(-20)
+    with pytest.raises(CodecError, match="in common"):
+        tool("measuring").bd_rate(anchor, [(1, 50), (2, 60)])
+
+
+def test_a_journal_measures_each_thing_once(tool, tmp_path):
+    asked = []
+
+    def halves(number):
+        asked.append(number)
+        return number / 2, number / 2
+
+    for number in (3, 4, 3):
+        journal = tool("measuring").Journal(tmp_path / "journal")
+        assert journal.result(halves, number) == [number / 2] * 2
+    assert asked == [3, 4]
+
+
+def test_a_process_is_not_charged_with_its_parents_memory(tool):
+    run_process = tool("measuring").run_process
+    assert 40 < run_process("it", [sys.executable, "-c", "b'x' * 40_000_000"]).megabytes < 70
+    with pytest.raises(CodecError, match="it failed: no luck"):
+        run_process("it", [sys.executable, "-c", "raise SystemExit('no luck')"])
+
+
+def test_compression_is_tabled_and_drawn_for_a_video_of_any_name_and_shape(tool, run, folder):
+    clips.save("$a_$.y4m", clips.drifting(6, VideoFormat(127, 95, chroma="444")))
+    words = "compression", "$a_$.y4m", "-e", "x265", "-e", "fast", "--plot", "curves.png"
+    rows = rows_of(run(tool("benchmark_video").main, *words).out)
+    assert rows["Video"] == ["x265", "fast"]
+    assert rows["$a_$"] == rows["Mean"]
+    assert (folder / "curves.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("encoder", ["x264", "fast"])
+def test_every_byte_of_a_stream_is_charged_to_a_group(tool, folder, encoder):
+    clips.save("a.y4m", clips.drifting(12))
+    with tool("footage").copied([folder / "a.y4m"], None) as (clip,):
+        spent = tool("benchmark_video").spending(clip, encoder, 40_000, 5)
+        size = tool("footage").encode(clip, encoder, 40_000, 5).stat().st_size
+    assert spent["allowed"] == [1000, 1000, 400]
+    assert sum(spent["used"]) == pytest.approx(size, rel=0.1 if encoder == "x264" else 0)
+
+
+def test_every_stage_that_is_timed_is_reached(tool):
+    with tool("footage").copied([ROOT / "sequences" / "hallway.mp4"], 3) as (clip,):
+        times = tool("benchmark_video").stage_times(clip, "medium", 3)
+    assert all(stage.in_kernels > 0 for stage in times.values())
+
+
+def test_each_tool_can_still_be_taken_out(tool):
+    worth = tool("tool_worth")
+    for edits in worth.REMOVALS.values():
+        for edit in edits:
+            compile(edit.applied_to((worth.PACKAGE / edit.file).read_text()), edit.file, "exec")
