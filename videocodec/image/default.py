@@ -21,14 +21,14 @@ __all__ = ["decode", "prepare"]
 
 COARSEST = 2.0**17
 
-# More effort than this gains under 0.1% on the Kodak pictures.
-_THOROUGH = Effort(trials=3, bases=5, angle_step=8)
-_HASTY = _THOROUGH._replace(trials=1, bases=1, angle_step=16)
+# A third trial gains 0.1% on the Kodak pictures.
+_THOROUGH = Effort(trials=2, bases=5, filter_stride=2)
+_HASTY = Effort(angle_step=0)
 _COLOURS = ("klt", "dct", "ycbcr")  # in the order of how often they win
-_SAMPLE_PIXELS, _SAMPLE_SHARE = 64_000, 1 / 16  # whichever is more
+_SAMPLE_PIXELS, _SAMPLE_SHARE = 48_000, 1 / 16  # whichever is more
 _SAMPLE_EXCESS = 1.1  # what haste and its seams add to the bits of a sample
 # Within this factor of a step that was searched in full, its blocks and modes are kept.
-_NEAR = 1.2
+_NEAR = 1.4
 # Between two of the format's steps only the price of a bit moves. Stretched by this power, its
 # range takes more off the size than the next step does, so that no size is skipped.
 _PRICE_STRETCH = 3
