@@ -1,28 +1,27 @@
-"""Damaged files give frames or a `CodecError`, and nothing else.
-
-For a long run: FUZZ_CASES=100000 NUMBA_BOUNDSCHECK=1 tools/run pytest tests/files/test_fuzz.py
-"""
+"""Damaged files give frames or a `CodecError`, and nothing else."""
 
 import contextlib
 import io
 import itertools
 import logging
-import os
 import random
 from pathlib import Path
 
 import pytest
 
 import videocodec
-from tests import clips
+from tests import clips, fuzzing
 from tests.video.test_container import make_packets, sealed
+from tests.video.test_decoder import CHROMAS, stream_of
 from videocodec import CodecError, VideoFormat
 from videocodec.video import packets
 from videocodec.video.container import Loss, PacketReader
 from videocodec.video.info import survey
 from videocodec.video.playback import Playback
 
-CASES = int(os.environ.get("FUZZ_CASES", "300"))
+pytestmark = pytest.mark.fuzz
+
+CASES = fuzzing.cases(300)
 MARKS = [packets.KEY_MARK, packets.END_MARK, b"\xff" * 7]
 WORDS = [b"\n", b" ", b":", b"0", b"-1", b"9" * 30, b"FRAME", b" C444p16", b" C411", b"\xff" * 7]
 
@@ -57,7 +56,7 @@ def shown(data, start=0):
 
 def test_y4m(folder, caplog):
     caplog.set_level(logging.ERROR)
-    source, outcomes = random.Random(1), set()
+    source, outcomes = random.Random(fuzzing.SEED), set()
     clean = clips.y4m_bytes(clips.drifting(3, VideoFormat(5, 3)))
     for _ in range(CASES):
         Path("a.y4m").write_bytes(mutated(clean, source))
@@ -70,7 +69,7 @@ def test_y4m(folder, caplog):
 
 
 def test_the_container_accounts_for_every_frame_once():
-    source, parts = random.Random(4), make_packets()
+    source, parts = random.Random(fuzzing.SEED), make_packets()
     for _ in range(CASES):
         data = mutated(sealed(parts), source, MARKS)
         with contextlib.suppress(videocodec.StreamError):
@@ -87,7 +86,7 @@ def test_the_container_accounts_for_every_frame_once():
 
 
 def test_a_damaged_stream_never_shows_a_wrong_picture_in_silence(decoded):
-    source, clean = random.Random(2), Path("a.rdv").read_bytes()
+    source, clean = random.Random(fuzzing.SEED), Path("a.rdv").read_bytes()
     for _ in range(CASES):
         data = mutated(clean, source, MARKS)
         frames, losses = shown(data)
@@ -103,7 +102,7 @@ def test_a_damaged_stream_never_shows_a_wrong_picture_in_silence(decoded):
 def test_damage_with_good_checksums_reaches_the_decoder(folder, method):
     clips.save("a.y4m", clips.drifting(4, VideoFormat(45, 35)))
     videocodec.encode_video("a.y4m", "a.rdv", bitrate=60_000, group=2, method=method)
-    source, clean, decoded_wrongly = random.Random(3), clips.stored_packets("a.rdv"), 0
+    source, clean, decoded_wrongly = random.Random(fuzzing.SEED), clips.stored_packets("a.rdv"), 0
     for _ in range(CASES // 2):
         parts, victim = [packet.data for packet in clean], source.choice(clean)
         body = victim.data[: -packets.CHECKSUM_BYTES]
@@ -116,3 +115,19 @@ def test_damage_with_good_checksums_reaches_the_decoder(folder, method):
         frames, _ = shown(b"".join(parts) + packets.END_MARK, source.randint(0, 3))
         decoded_wrongly += any(frame.packet and frame.number >= victim.frame for frame in frames)
     assert decoded_wrongly
+
+
+def test_any_payload_decodes_in_any_format():
+    source = random.Random(fuzzing.SEED)
+
+    def payload():
+        # Runs of one byte drive every number to its limit; random bytes give likely pictures.
+        run = source.choice(b"\0\x80\xff").to_bytes() * source.choice([0, 0, 9, 200])
+        return source.randbytes(source.choice([0, 2, 20, 400])) + run
+
+    for _ in range(CASES):
+        size = (source.randint(1, source.choice([12, 70])) for _ in range(2))
+        format, decoder = VideoFormat(*size, chroma=source.choice(CHROMAS)), videocodec.Decoder()
+        payloads = [payload() for _ in range(source.randint(1, 6))]
+        for part in stream_of(format, payloads, packets.Tools(source.randrange(4))):
+            assert decoder.decode(part).format == format

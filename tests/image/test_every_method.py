@@ -1,17 +1,15 @@
 """The promises that hold whatever the method."""
 
-import os
-
 import numpy as np
 import pytest
 
+from tests import fuzzing
 from tests.image.pictures import photograph, quality
 from videocodec import decode_image, encode_image
 from videocodec.errors import BudgetError, StreamError
 from videocodec.image import container
 from videocodec.image.methods import METHODS, RDI_METHODS
 
-FUZZ_CASES = int(os.environ.get("VIDEOCODEC_FUZZ_CASES", 600))
 EVERY = {
     f"{format}-{method.name}": {"format": format, "method": method.name}
     for format, methods in METHODS.items()
@@ -99,10 +97,10 @@ def damage(payload, rng):
     return bytes(data)
 
 
+@pytest.mark.fuzz
 @pytest.mark.parametrize("method", RDI_METHODS, ids=lambda method: method.name)
 def test_damage_under_a_right_checksum_gives_pixels_or_a_stream_error(method):
-    """NUMBA_BOUNDSCHECK=1 makes any overrun in a kernel fail this too."""
-    rng = np.random.default_rng(RDI_METHODS.index(method))
+    rng = np.random.default_rng([fuzzing.SEED, RDI_METHODS.index(method)])
     colour = photograph(37, 50)
     files = [encode_image(colour, size=size, method=method.name) for size in (300, 2000)]
     files.append(encode_image(colour[..., 0], size=400, method=method.name))
@@ -111,7 +109,7 @@ def test_damage_under_a_right_checksum_gives_pixels_or_a_stream_error(method):
     if "tune" in method.options:
         files.append(encode_image(colour, size=600, method=method.name, tune="visual"))
     decoded = 0
-    for case in range(-(-FUZZ_CASES // len(RDI_METHODS))):
+    for case in range(-(-fuzzing.cases(600) // len(RDI_METHODS))):
         header, payload = container.unpack(files[case % len(files)])
         shape = header.shape
         if rng.random() < 0.2:

@@ -1,9 +1,9 @@
 import math
-import os
 import random
 
 import pytest
 
+from tests import fuzzing
 from videocodec.errors import InputError
 from videocodec.link.trace_file import parse_trace, read_trace
 
@@ -116,9 +116,10 @@ def damaged(chance):
     return bytes(data)
 
 
+@pytest.mark.fuzz
 def test_damage_gives_a_sound_trace_or_one_clear_line():
-    chance, read = random.Random(0), 0
-    cases = int(os.environ.get("VIDEOCODEC_FUZZ_CASES", 500))
+    chance, read = random.Random(fuzzing.SEED), 0
+    cases = fuzzing.cases(500)
     for _ in range(cases):
         data = damaged(chance)
         try:
