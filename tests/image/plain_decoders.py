@@ -5,7 +5,8 @@ from statistics import median
 import numpy as np
 
 from tests.plain.bits import Reader
-from tests.plain.notation import clip
+from tests.plain.layer import Layer, guide_of, read_layer
+from tests.plain.notation import clip, rounded
 from videocodec import varint, wavelet
 from videocodec.image.components import Components
 from videocodec.image.lapped.transform import BASIS
@@ -224,8 +225,26 @@ def decode_jnd(reader, components):
     return [synthesise(plane, depth) for plane in planes]
 
 
+def decode_default(reader, components):
+    """This one is in docs/format-rdi.md."""
+    half_amplitude, coder = reader.number(), Reader(reader.rest())
+    planes = list(read_layer(coder, Layer.reset("luma", components.shape[:2])).planes)
+    if len(components.shape) == 3:
+        blank = Layer.reset("chroma", components.plane_shapes[1])
+        guide = guide_of(planes[0], blank.planes.shape[1:], (int(components.halved),) * 2)
+        planes.extend(read_layer(coder, blank, guide=guide).planes)
+    return [rounded(plane, 2 - half_amplitude) for plane in planes]
+
+
+DECODERS = {
+    "default": decode_default,
+    "wavelet": decode_wavelet,
+    "lapped": decode_lapped,
+    "jnd": decode_jnd,
+}
+
+
 def decode(method, payload, shape):
     reader = varint.Reader(payload)
     components = Components.read(reader, shape)
-    planes = {"wavelet": decode_wavelet, "lapped": decode_lapped, "jnd": decode_jnd}[method]
-    return components.merge(list(planes(reader, components)))
+    return components.merge(list(DECODERS[method](reader, components)))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.frozen import catalogue
 from tests.image import plain_decoders
 from tests.scenes import scene
 from videocodec.image import container
@@ -22,4 +23,12 @@ CASES = [
 def test_the_format_as_written_down_gives_the_same_pixels(method, options, pixels, psnr):
     data = encode_image(pixels, psnr=psnr, method=method, **options)
     plain = plain_decoders.decode(method, container.unpack(data)[1], pixels.shape)
+    np.testing.assert_array_equal(plain, decode_image(data))
+
+
+@pytest.mark.parametrize("stem", ["default", "default-grey", "default-visual", "half-amplitude"])
+def test_the_default_method_is_a_key_frames_layers(stem):
+    data = (catalogue.FOLDER / f"{stem}.rdi").read_bytes()
+    header, payload = container.unpack(data)
+    plain = plain_decoders.decode("default", payload, header.shape)
     np.testing.assert_array_equal(plain, decode_image(data))

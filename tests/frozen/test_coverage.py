@@ -1,0 +1,110 @@
+"""Between them the frozen files use every tool, as the plain decoder sees when it reads them."""
+
+from collections import defaultdict
+from itertools import pairwise, product
+
+import numpy as np
+
+from tests.frozen import catalogue
+from tests.plain import stream
+from videocodec import varint
+from videocodec.image import container
+from videocodec.image.components import Components
+from videocodec.image.laplace.subbands import Quantiser
+from videocodec.image.methods import RDI_METHODS
+
+BOTH = {False, True}
+LAYERS = ("luma", "chroma")
+
+
+def tools_of_layer(layer, inter):
+    yield "two quantisers", layer.dependent
+    yield "filtered", (layer.name, inter, layer.filtered)
+    yield "uneven subbands", (layer.name, np.ptp(layer.indices[0]) > 0)
+    yield "uneven regions", (layer.name, len(set(layer.offsets.values())) > 1)
+    if inter:
+        yield from (("touched region", layer.is_touched(region)) for region in layer.offsets)
+    if layer.filtered:
+        yield from (("class on", on) for on in layer.table[:, 15])
+    for block in layer.blocks.all:
+        yield "block", (layer.name, inter, block.n)
+        yield "family", (layer.name, inter, block.family)
+        yield "mode", block.mode
+        if block.has_levels:
+            yield "basis", block.basis
+            yield "transform size", (layer.name, block.n)
+
+
+def tools_of_video(pictures):
+    rates = [picture.packet.bitrate for picture in pictures if picture.packet.bitrate]
+    yield from (("rate change", before != after) for before, after in pairwise(rates))
+    for _, (key, _, payload), field, layers in pictures:
+        yield "key, empty", (bool(key), not payload)
+        if key:
+            yield "tools", key.tools
+            yield "chroma", key.properties & 3
+        for layer in layers if payload else ():
+            yield from tools_of_layer(layer, inter=not key)
+        for block in field.all:
+            yield "motion", (block.n, len(block.motion), block.fresh)
+            for reference, down, across in block.motion:
+                yield "reference", reference
+                yield "phase", (down % 4, across % 4)
+
+
+def test_the_videos_use_every_tool():
+    used = defaultdict(set)
+    for name, recorded in catalogue.recorded().items():
+        if name.endswith(".rdv"):
+            pictures = stream.decode((catalogue.FOLDER / name).read_bytes())
+            assert catalogue.hash_of(p for picture in pictures for p in picture.pixels) == recorded
+            for tool, value in tools_of_video(pictures):
+                used[tool].add(value)
+    every = {
+        "key, empty": product(BOTH, BOTH),
+        "tools": [0, 1, 3],
+        "chroma": range(4),
+        "rate change": BOTH,
+        "two quantisers": BOTH,
+        "filtered": product(LAYERS, BOTH, BOTH),
+        "uneven subbands": product(LAYERS, BOTH),
+        "uneven regions": product(LAYERS, BOTH),
+        "touched region": BOTH,
+        "class on": BOTH,
+        "block": product(LAYERS, BOTH, range(2, 6)),
+        "transform size": product(LAYERS, range(2, 6)),
+        "family": [*product(LAYERS, BOTH, range(1, 4)), *product(LAYERS, [True], [0])],
+        "mode": range(69),
+        "basis": range(10),
+        "motion": product(range(3, 6), (1, 2), BOTH),
+        "reference": range(4),
+        "phase": product(range(4), repeat=2),
+    }
+    unused = [(tool, value) for tool in every for value in set(every[tool]) - used[tool]]
+    assert not unused, str(unused)
+
+
+def test_the_images_use_every_method_and_option():
+    used = defaultdict(set)
+    for path in catalogue.FOLDER.glob("*.rdi"):
+        header, payload = container.unpack(path.read_bytes())
+        reader = varint.Reader(payload)
+        components = Components.read(reader, header.shape)
+        used["method, grey"].add((header.method, len(header.shape) == 2))
+        used["profile"].add(bool(header.icc_profile))
+        used["transform"].add(components.kind)
+        if "chroma" in header.method.options and len(header.shape) == 3:
+            used["method, halved"].add((header.method, components.halved))
+        if header.method.name == "default":
+            used["half amplitude"].add(reader.number())
+        if header.method.name == "laplace-arithmetic":
+            Quantiser.read(reader := varint.Reader(payload), header.shape)
+            used["plain DC"].add(reader.number())
+    assert used == {
+        "method, grey": set(product(RDI_METHODS, BOTH)),
+        "method, halved": set(product((m for m in RDI_METHODS if "chroma" in m.options), BOTH)),
+        "profile": BOTH,
+        "transform": {"dct", "ycbcr", "sent"},
+        "half amplitude": BOTH,
+        "plain DC": BOTH,
+    }

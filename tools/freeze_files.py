@@ -1,0 +1,111 @@
+"""Add to the frozen files, which every later release must decode to the same pixels.
+
+    tools/run python -m tools.freeze_files
+
+It makes those of its recipes that have no file yet, from made-up pictures, and records their
+hashes. It never rewrites a file or a hash. Give a new tool or method a new recipe.
+"""
+
+import random
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from PIL import ImageCms
+
+from tests.frozen import catalogue
+from tests.image.pictures import photograph
+from videocodec import Encoder, VideoFormat, encode_image
+from videocodec.image.methods import RDI_METHODS
+from videocodec.image.settings import CHROMAS
+from videocodec.picture import Pixels
+from videocodec.video import packets
+
+
+def picture(height: int, width: int, time: int = 0) -> Pixels:
+    """A drifting landscape under a calm sky, crossed by a striped disc and a blinking sign."""
+    y, x = np.indices((height, width))
+    pixels = photograph()[time // 2 :, time:][:height, :width].astype(float)
+    pixels[: height // 2, :34] = (90, 140, 220) + y[: height // 2, :34, None] / 2
+    down, across = y - 0.7 * height + 1.25 * time, x - 14 - 2.5 * time
+    stripes = 128 + np.sin((across + 2 * down) / 3)[..., None] * (110, 60, -40)
+    pixels = np.where((np.hypot(down, across) < 12)[..., None], stripes, pixels)
+    sign = np.random.default_rng(time % 3).choice([0, 255], (4, 6, 1))
+    pixels[2:10, -14:-2] = sign.repeat(2, axis=0).repeat(2, axis=1)
+    return pixels.astype(np.uint8)
+
+
+def video(format: VideoFormat, bitrates: list[int], sealed: bool = True, **options: Any) -> bytes:
+    """A group of four frames at each bit rate."""
+    encoder = Encoder(format, bitrates[0], group=4, sealed=sealed, **options)
+    frames = (picture(format.height, format.width, time) for time in range(4 * len(bitrates)))
+    data = b"".join(packet.data for packet in encoder.encode_all(frames, bitrates))
+    return data + packets.END_MARK * sealed
+
+
+def random_video(format: VideoFormat, lengths: list[int], keyint: int = 100) -> bytes:
+    """Payloads of random bytes, which reach what an encoder seldom chooses."""
+    source, data = random.Random(1), b""
+    for number, length in enumerate(lengths):
+        key = None if number % keyint else packets.KeyHeader(format, packets.Tools.NONE, number)
+        data += packets.pack(packets.Header(key, True, None), number, source.randbytes(length))
+    return data
+
+
+def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
+    large, small = VideoFormat(88, 72), VideoFormat(45, 35)
+    broadcast = VideoFormat(
+        45, 35, Fraction(30000, 1001), "422", Fraction(12, 11), False, "bt709", "left", "top-first"
+    )
+    whole = replace(small, chroma="444", full_range=True, matrix="bt2020", siting="topleft")
+    yield "slow-420", partial(video, large, [80_000, 50_000, 50_000], preset="slow")
+    yield "visual-422", partial(video, broadcast, [50_000] * 2, tune="visual")
+    yield "fast-444", partial(video, whole, [200_000, 20_000], preset="fast")
+    yield "starved", partial(video, large, [7_000, 30_000, 7_000, 7_000], keyint=8)
+    grey = replace(small, chroma="grey")
+    yield "grey-stretch", partial(video, grey, [30_000] * 2, False, keyint=4, first_frame=200)
+    yield "paper-420", partial(video, small, [60_000] * 2, method="paper")
+    yield "paper-422", partial(video, broadcast, [60_000], method="paper")
+    yield "random-420", partial(random_video, large, [1500, 400, 0, 400, 400, 400, 400, 30])
+    yield "random-444", partial(random_video, whole, [0, 600, 300, 300, 2])
+    yield "random-keys", partial(random_video, replace(large, chroma="444"), [900] * 5, 1)
+
+
+def image_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
+    colour = picture(45, 67)
+    for method in RDI_METHODS:
+        code = partial(encode_image, method=method.name)
+        whole, halved = ({"chroma": way} if "chroma" in method.options else {} for way in CHROMAS)
+        yield method.name, partial(code, colour, size=2000, **whole)
+        yield f"{method.name}-grey", partial(code, colour[..., 1], size=600)
+        if "color" in method.options:
+            visual = partial(code, colour, size=900, color="klt", tune="visual", **halved)
+            yield f"{method.name}-visual", visual
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    yield "profile", partial(encode_image, colour, psnr=30, color="ycbcr", icc_profile=profile)
+    saturated = np.where(colour > 128, 255, 0).astype(np.uint8)
+    saturated[:9, :9] = 255, 0, 0
+    yield "half-amplitude", partial(encode_image, saturated, size=1200, color="ycbcr")
+    ramp = np.random.default_rng(0).normal(np.linspace(48, 208, 96)[:, None], 10, (96, 128))
+    open_loop = partial(encode_image, method="laplace-arithmetic", open_loop=True)
+    yield "plain-dc", partial(open_loop, ramp.astype(np.uint8), bpp=0.5)
+
+
+def main() -> None:
+    catalogue.FOLDER.mkdir(exist_ok=True)
+    catalogue.HASHES.touch()
+    for suffix, recipes in ((".rdv", video_recipes()), (".rdi", image_recipes())):
+        for stem, make in recipes:
+            path = catalogue.FOLDER / (stem + suffix)
+            if not path.exists() and path.name not in catalogue.recorded():
+                path.write_bytes(make())
+                with catalogue.HASHES.open("a") as hashes:
+                    print(catalogue.decoded_hash(path.name), path.name, file=hashes)
+                print(f"added {path.name}, {path.stat().st_size} bytes")
+
+
+if __name__ == "__main__":
+    main()
