@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from tests.image.pictures import photograph
-from tests.image.plain_decoders import read_bit, read_raw
+from tests.plain.bits import Reader
 from videocodec import decode_image, encode_image, varint
-from videocodec.coding import bits
 from videocodec.image import container
 from videocodec.image.blocks import ZIGZAG
 
@@ -65,7 +64,7 @@ def read_huffman(reader, levels, active):
 def read_arithmetic(reader, levels, active):
     plain_dc = reader.number()
     sent = [[reader.number() for _ in range(reader.number())] for _ in active]
-    coder = bits.reader(bits.new_weights(1), reader.rest())
+    coder = Reader(reader.rest())
     for (plane, band), nonzero in zip(active, sent, strict=True):
         counts = [len(levels[plane]) - sum(nonzero), *nonzero]
         for block in levels[plane]:
@@ -73,10 +72,10 @@ def read_arithmetic(reader, levels, active):
                 if not (larger := sum(counts[size + 1 :])):
                     break
                 coder.weights[0] = (log(larger) - log(counts[size])) * 45426
-                if counts[size] and not read_bit(coder, np.zeros(1, np.int64)):
+                if counts[size] and not coder.bit(0):
                     break
             counts[size] -= 1
-            block[band] = signed(read_raw(coder, size), size)
+            block[band] = signed(coder.raw(size), size)
     return plain_dc
 
 
