@@ -1,7 +1,7 @@
-"""Decodes the frozen files in a process of its own, on one processor, and prints what came of it.
+"""Decodes the frozen files in a process of its own, and prints what came of it.
 
-Kernels named as `module:function` are compiled first. Otherwise the first one to be called would
-bring the encoders' kernels with it, which take several times as long.
+With no arguments it keeps to one processor. Given kernels, as `module:function`, it compiles those
+and no others; the encoders' would take several times as long.
 """
 
 import json
@@ -11,7 +11,8 @@ from pkgutil import resolve_name
 
 
 def main():
-    if hasattr(os, "sched_setaffinity"):
+    names = sys.argv[1:]
+    if not names and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     from tests.frozen import catalogue
     from videocodec.kernels import cache, fingerprint
@@ -20,7 +21,7 @@ def main():
 
     def load_and_note(function, others):
         loaded.append(f"{function.__module__}:{function.__name__}")
-        return load(function, [resolve_name(name).function for name in sys.argv[1:]] or others)
+        return load(function, [resolve_name(name).function for name in names] or others)
 
     cache.address_of = load_and_note
     hashes = {name: catalogue.decoded_hash(name) for name in catalogue.recorded()}
