@@ -192,18 +192,19 @@ def test_live_video_restarts_from_a_key_frame_and_shows_no_wrong_picture():
     class Watched(Encoder):
         def encode(self, frame, key=False):
             packets = super().encode(frame, key=key)
-            coded.update((id(packet.source), packet) for packet in packets)
+            coded.update((clips.raw_bytes(packet.source), packet) for packet in packets)
             return packets
 
     frames = clips.drifting(150)
+    sources = list(map(clips.raw_bytes, frames))
     link = Link(bandwidth="200k,1s:0,4s:200k", delay_ms=40, loss=0.05, burst=3)
     run = live_simulation(frames, Watched(clips.SMALL, 10**6, group=5), link, latency_ms=600)
     seen = list(run)
     for (held, picture), fate in zip(itertools.pairwise(seen), run.fates[1:], strict=True):
-        assert picture == (coded[id(frames[fate.frame])].decoded if fate.shown else held)
+        assert picture == (coded[sources[fate.frame]].decoded if fate.shown else held)
     back = next(fate for fate in run.fates[50:] if fate.shown)
     assert 4000 < back.captured_ms + 600 < 5400
-    assert coded[id(frames[back.frame])].type == "I"
+    assert coded[sources[back.frame]].type == "I"
     assert run.sender.restarts == 1
     assert run.fates[85].size == 0
 
