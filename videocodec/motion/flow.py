@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from videocodec.coding.cells import quadrant
 from videocodec.coding.planes import MARGIN, SAMPLE_SCALE, bottom_of, clip_samples, right_of
 from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
@@ -32,10 +33,14 @@ def thumbnail(luma: Pixels) -> Pixels:
     """Luma at a quarter of its size, over whole blocks."""
     sides = [max(side + -side % _BLOCK, _SHRINK * _SMALLEST_THUMBNAIL) for side in luma.shape]
     below, beside = sides[0] - luma.shape[0], sides[1] - luma.shape[1]
-    whole = cv2.copyMakeBorder(luma, 0, below, 0, beside, cv2.BORDER_REPLICATE)
-    return np.asarray(
-        cv2.pyrDown(cv2.resize(whole, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+    whole = (
+        cv2.copyMakeBorder(luma, 0, below, 0, beside, cv2.BORDER_REPLICATE)
+        if below or beside
+        else luma
     )
+    for _ in range(2):  # OpenCV has a fast path for halving
+        whole = cv2.resize(whole, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return np.asarray(whole, np.uint8)
 
 
 class Follower:
@@ -70,9 +75,8 @@ def _move_blocks(
     for plane in range(len(out)):
         for y in range(MARGIN, bottom_of(out), height):
             for x in range(MARGIN, right_of(out), width):
-                one = field.motions[
-                    MARGIN + (y - MARGIN << shift[0]) >> 3, MARGIN + (x - MARGIN << shift[1]) >> 3
-                ]
+                down, across = y - MARGIN << shift[0], x - MARGIN << shift[1]
+                one = field.motions[MARGIN + down >> 3, MARGIN + across >> 3]
                 read_hypothesis(references, plane, one, y, x, shift, height, width, block)
                 for row in range(height):
                     v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
@@ -83,6 +87,19 @@ def _quarters(flow: float) -> int:
     return int(flow * 4 * _SHRINK + LONGEST + 0.5) - LONGEST if abs(flow) < LONGEST else 0
 
 
+@inline
+def _best_motion(block: Block, flow: Float32Stack, field: Field) -> int:
+    y, x = block.y, block.x
+    centre = flow[(y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK]
+    left, above = field.motions[y >> 3, x - 1 >> 3], field.motions[y - 1 >> 3, x >> 3]
+    base = left or above or STILL
+    found = match(block, base)
+    for start in (above or base, hypothesis(0, _quarters(centre[1]), _quarters(centre[0])), STILL):
+        if found.error > _GOOD_ENOUGH_BITS and start not in (base, found.motion):
+            found = better(block, found, match(block, start), base)
+    return follow_gradient(block, found, base, False, 3).motion
+
+
 @kernel
 def _refine(source: Int16Stack, references: References, flow: Float32Stack, field: Field) -> None:
     kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
@@ -90,25 +107,8 @@ def _refine(source: Int16Stack, references: References, flow: Float32Stack, fiel
         for x in range(MARGIN, right_of(source), _BLOCK):
             block = Block(source, references, y, x, _BLOCK, _PRICE, kept, predictions)
             forget(block)
-            across, down = flow[
-                (y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK
-            ]
-            left, above = field.motions[y >> 3, x - 1 >> 3], field.motions[y - 1 >> 3, x >> 3]
-            base = left or above or STILL
-            found = match(block, base)
-            for start in (above, hypothesis(0, _quarters(down), _quarters(across)), STILL):
-                if (
-                    start
-                    and start != base
-                    and start != found.motion
-                    and found.error > _GOOD_ENOUGH_BITS
-                ):
-                    found = better(block, found, match(block, start), base)
-            best = follow_gradient(block, found, base, False, 3).motion
-            if is_in_field(field, y + 8, x + 8):
-                place(field, y, x, 4, best, False)
-            else:
-                for cell in range(4):
-                    top, side = y + 8 * (cell >> 1), x + 8 * (cell & 1)
-                    if is_in_field(field, top, side):
-                        place(field, top, side, 3, best, False)
+            motion = _best_motion(block, flow, field)
+            for cell in range(4):
+                top, left = quadrant(y, x, 4, cell)
+                if is_in_field(field, top, left):
+                    place(field, top, left, 3, motion, False)

@@ -37,6 +37,7 @@ from videocodec.motion.match import (
     match,
 )
 from videocodec.motion.syntax import (
+    MOST_CANDIDATES,
     code_motion,
     code_split,
     list_candidates,
@@ -57,6 +58,7 @@ class MotionEffort(NamedTuple):
     references: int  # how many are searched; candidates may name any
     search_above: float  # bits a row, under which a candidate is taken without a search
     split_above: float  # bits, under which a block is not split
+    candidates: int = MOST_CANDIDATES  # how many are tried
     small_references: int = 1  # how many are searched for 8x8 blocks
     pairings: int = 0  # turns at refining one of a pair of hypotheses
     gradient_moves: int = 1
@@ -139,7 +141,7 @@ def _choose_block(
     count = list_candidates(field, earlier, y, x, log_size, candidates)
     price_candidates(counter.weights, field, y, x, log_size, count, bits)
     cost, merged = _NEVER, Match(0, 0.0)
-    for index in range(count):
+    for index in range(min(count, effort.candidates)):
         if index == 0 or bits[index] < cost * _CANDIDATE_SHARE:
             found = match(block, candidates[index])
             if found.error + bits[index] < cost:

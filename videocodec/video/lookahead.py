@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videocodec.coding.rounding import rough_log2
 from videocodec.coding.spectrum import subband_variances
+from videocodec.kernels import kernel
+from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack, Int16Stack
 from videocodec.motion import flow
 from videocodec.motion.field import Field
@@ -66,12 +69,19 @@ class LookAhead:
             if share > max(_CUT_SHARE, _CUT_RISE * before.share):
                 motion = None
             else:
-                variances = np.minimum(errors, 2 * texture + 1)
+                variances = errors
         self._before, visual = _Seen(layers, thumbnail, bits, share), None
         if self._tune != "psnr":
             visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
         return Analysis(frame, number, layers, motion, texture, variances, visual)
 
 
+@kernel
 def _rough_bits(variances: Float32Stack) -> float:
-    return float(np.log2(1 + variances[:, 0] * np.float32(1 / _CUT_NOISE)).sum())
+    """Of one luma block in each region."""
+    octaves = v.splat(0, np.float32, 64)
+    for region in range(len(variances)):
+        octaves += rough_log2(
+            v.multiply_add(v.load(variances, (region, 0, 0), 64), 1 / _CUT_NOISE, 1)
+        )
+    return float(v.total(octaves))

@@ -25,9 +25,9 @@ _HASTY = Effort(
     angle_step=0,
     filter_stride=16,
     filter_below=0.08,
-    intra_above=20,
+    intra_above=40,
 )
-_STEADY = Effort(angle_step=0, filter_stride=16, intra_above=8)
+_STEADY = Effort(trellis=False, least_first=1.6, angle_step=0, filter_stride=16, intra_above=8)
 _THOROUGH = Effort(
     trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
 )
@@ -37,7 +37,7 @@ PRESETS = {
         key=Effort(angle_step=16, filter_stride=4),
         luma=_HASTY,
         chroma=_HASTY,
-        motion=MotionEffort(references=1, search_above=3, split_above=260),
+        motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
         unused_share=0.0025,
     ),
     "medium": Preset(
@@ -45,7 +45,7 @@ PRESETS = {
         luma=_STEADY,
         chroma=_STEADY,
         motion=MotionEffort(
-            references=3, pairings=1, roam_above=2, search_above=2, split_above=100
+            references=3, candidates=4, pairings=1, roam_above=2, search_above=2, split_above=100
         ),
     ),
     "slow": Preset(
