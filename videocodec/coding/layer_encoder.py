@@ -1,6 +1,5 @@
 """Coding one layer of a picture at the allocator's steps."""
 
-import math
 import threading
 from dataclasses import dataclass
 
@@ -120,7 +119,7 @@ def _encode(
     """Returns whether the layer was filtered, which `filtered` dictates if `alike`."""
     canvas = work.canvas
     shortfall, held = choose_indices(wish, goal.effort, alike, work.indices)
-    inertia = math.inf if held else 1.0 if canvas.inter else 0.0
+    inertia = 1.0 if canvas.inter or held else 0.0
     choose_offsets(wish, shortfall, inertia, goal.offsets, goal.prices)
     code_trellis(writer, canvas.trellis)
     steps.code_indices(writer, work.earlier_indices, work.indices)

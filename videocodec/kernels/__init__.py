@@ -7,6 +7,6 @@ What a kernel may do differs from plain numba in three ways: it cannot allocate 
 or use `vector.scratch`), its arrays are C-contiguous, and negative indices do not wrap.
 """
 
-from videocodec.kernels.decorators import inline, kernel, subkernel
+from videocodec.kernels.decorators import inline, kernel, load_all, subkernel
 
-__all__ = ["inline", "kernel", "subkernel"]
+__all__ = ["inline", "kernel", "load_all", "subkernel"]

@@ -39,7 +39,7 @@ class Kernel(Subkernel):
         self.defined.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        entry = self._entry or self._load()
+        entry = self._entry or self.load()
         words: list[Any] = []
         signature.append_words(words, self._types, arguments)
         result, exception = self._result(), ctypes.c_void_p()
@@ -47,7 +47,7 @@ class Kernel(Subkernel):
             raise IndexError(f"kernel {self.function.__name__} failed a bounds check")
         return result.value if self._returns else None
 
-    def _load(self) -> Callable[..., int]:
+    def load(self) -> Callable[..., int]:
         with _loading:
             if self._entry is None:
                 self._types = signature.parameter_types(self.function)
@@ -57,6 +57,12 @@ class Kernel(Subkernel):
                 others = [other.function for other in self.defined]
                 self._entry = _ENTRY(cache.address_of(self.function, others))
             return self._entry
+
+
+def load_all() -> None:
+    """Load the kernels defined so far, on a thread that has time to spare."""
+    for each in list(Kernel.defined):
+        each.load()
 
 
 def kernel(function: Function) -> Function:

@@ -11,6 +11,7 @@ import numpy as np
 
 from videocodec.allocation.laplacian import Floats
 from videocodec.errors import BudgetError, InputError
+from videocodec.kernels import load_all
 from videocodec.picture import Frame, Pixels, VideoFormat, check_choice
 from videocodec.quality.sensitivity import pixels_per_degree
 from videocodec.quality.visual import TUNES
@@ -141,6 +142,7 @@ class Encoder:
             wanted = self._group - self._next_frame % self._group
             return group + [self._analyse(frame, False) for frame in islice(source, wanted)]
 
+        self._worker.submit(load_all)  # while the first group is read
         for index, group in enumerate(ahead(iter(next_group, []))):
             if bitrates:
                 self.bitrate = bitrates[index]

@@ -102,7 +102,7 @@ class FrameCoder:
         steps = order.plan.steps(order.slope, order.place, layer, task.prediction)
         if order.tilt:
             octaves = np.linspace(-0.5, 0.5, offsets.size).reshape(offsets.shape) * order.tilt
-            steps = replace(steps, thrift=2**octaves)
+            steps = replace(steps, regions=steps.regions * 2 ** (octaves / 2))
         effort = self.preset.chroma if layer else self.preset.luma
         effort = self.preset.key if order.analysis.is_key else effort
         target, similar = order.plan.target(order.place, layer), like.coded if like else None

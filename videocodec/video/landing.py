@@ -31,7 +31,7 @@ def land(
 
     `attempt(slope, like, tilt)` gives an outcome and its size. Given `like`, an outcome near the
     aim, it keeps that one's choices, which makes it quick and its size a smooth function of the
-    slope. With a `tilt`, a bit's cost rises by so many octaves from the picture's top to its foot.
+    slope. With a `tilt`, the slope rises by so many octaves from the picture's top to its foot.
     """
     lowest, highest = math.log2(finest), math.log2(COARSEST_SLOPE)
     aim, octaves = max(limit - tolerance / 2, 1), math.log2(slope)
@@ -54,7 +54,9 @@ def land(
             continue
         fall, width = math.log2(over.size / max(under.size, 1)), under.octaves - over.octaves
         if width < (_NARROW / 50 if tilt else _NARROW) and fall > _CLIFF * width:
-            # In noise, say, all regions tip over at one slope. A tilt gives each its own.
+            # In noise, say, all regions tip over at one slope, and a tilt gives each its own. Or
+            # the steps have just left those of `like`, and the side that fits takes its place.
+            like, octaves = like and under.outcome, under.octaves
             over, under, stride, tilt = None, None, min(width / fall, 1.0) + 0.05, tilt + _TILT
         else:
             octaves = over.octaves + width * min(max(math.log2(over.size / aim) / fall, 0.1), 0.9)
