@@ -76,7 +76,8 @@ def test_the_log_and_summary_describe_the_video_as_seen(transmit, source):
             assert 10 < delays[-1] <= 300
         elif number:
             assert seen[number] == seen[number - 1]
-    psnrs = 10 * np.log10(255**2 / np.array(errors))
+    with np.errstate(divide="ignore"):
+        psnrs = 10 * np.log10(255**2 / np.array(errors))
     shown = "".join(row["shown"] for row in log)
     frozen = [40 * len(run) for run in shown.split("1") if run]
     assert [float(row["psnr_y"]) for row in log] == pytest.approx(psnrs, abs=1e-4)
@@ -90,7 +91,7 @@ def test_the_log_and_summary_describe_the_video_as_seen(transmit, source):
         "capacity": 60_000 * 2.2 / 3,
         "median_delay_ms": np.median(delays),
         "p95_delay_ms": np.percentile(delays, 95),
-        "mean_psnr_y": psnrs.mean(),
+        "mean_psnr_y": np.minimum(psnrs, 100).mean(),
         "psnr_y": 10 * np.log10(255**2 / np.mean(errors)),
     }
     assert {name: summary[name] for name in expected} == pytest.approx(expected, rel=1e-4)

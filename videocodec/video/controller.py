@@ -28,8 +28,8 @@ _LEAST_LEFT = 0.02
 class Calibration:
     """How real bits compare with the model's. Older frames count for less."""
 
-    key_gain: float = 1.85  # both start as they were measured on the training clips
-    inter_gain: float = 1.85
+    key_gain: float
+    inter_gain: float
     inter_frames: int = 0
     chroma_share: float = 0.15  # its bits over those of motion and luma
 

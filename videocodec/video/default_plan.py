@@ -30,6 +30,8 @@ _CHROMA_EMPHASIS, _LIGHTEST_CHROMA, _HEAVIEST_CHROMA = 1.2, 0.25, 8.0
 class DefaultPlan:
     """A `Plan` whose weights come from colour, the visual model and inherited error."""
 
+    usual_gain = 1.85  # real bits over modelled bits, on the training clips
+
     def __init__(
         self, group: Sequence[Analysis], layout: Layout, outlook: Outlook, worker: Executor
     ) -> None:

@@ -47,9 +47,9 @@ class Stretch:
     ) -> None:
         self._layout, self._worker, self._quality = layout, worker, quality
         published = Tools.PAPER_COLOUR in layout.tools
-        self._method = PaperPlan if published else DefaultPlan
+        self._method: type[PaperPlan | DefaultPlan] = PaperPlan if published else DefaultPlan
         self._coder = FrameCoder(layout, preset.as_published() if published else preset, worker)
-        self._calibration = Calibration()
+        self._calibration = Calibration(self._method.usual_gain, self._method.usual_gain)
         self._slope: float | None = None
         self._reference_error: Float32Stack | None = None
         self.least_slope = (
