@@ -1,4 +1,4 @@
-"""Measure the bits that taking each coding tool out of the medium preset adds.
+"""Measure the bits that taking each coding tool out of a preset adds.
 
 Each tool is taken out of a temporary copy of the package, which then encodes and decodes.
 """
@@ -21,6 +21,7 @@ from measuring import Journal, Table
 
 import videocodec
 from videocodec.cli.command import command
+from videocodec.video.presets import PRESETS
 
 PACKAGE = Path(videocodec.__file__).parent
 RATE_FACTORS = (20, 26, 32)
@@ -108,9 +109,7 @@ REMOVALS = {
     "Context adaptation": after(
         "coding/bits.py", "if coder.state[_MODE] != _COUNT", " and bit < 0"
     ),
-    "Inherited-error weights": [
-        Edit("video/default_plan.py", "heirs.all**_HEIRS_POWER", "heirs.all**0")
-    ],
+    "Inherited-error weights": [Edit("video/default_plan.py", "** _HEIRS_POWER", "** 0")],
     "Blending towards later frames": after(
         "video/inheritance.py", "        if motion", " and False"
     ),
@@ -121,7 +120,7 @@ REMOVALS = {
 
 
 def curves_without(
-    tool: str | None, clips: Sequence[Clip], anchors: Sequence[list[Point]]
+    tool: str | None, preset: str, clips: Sequence[Clip], anchors: Sequence[list[Point]]
 ) -> list[list[Point]]:
     with tempfile.TemporaryDirectory() as folder:
         package = Path(shutil.copytree(PACKAGE, Path(folder, PACKAGE.name)))
@@ -132,34 +131,35 @@ def curves_without(
             mock.patch.object(sys, "path", [folder, *sys.path]),  # the child starts with this
             ProcessPoolExecutor(1, get_context("spawn")) as child,
         ):
-            return child.submit(_curves, package, clips, anchors).result()
+            return child.submit(_curves, package, preset, clips, anchors).result()
 
 
 def _curves(
-    package: Path, clips: Sequence[Clip], anchors: Sequence[list[Point]]
+    package: Path, preset: str, clips: Sequence[Clip], anchors: Sequence[list[Point]]
 ) -> list[list[Point]]:
     assert package == PACKAGE, "the copy was not the one imported"
     return [
-        curve_at(clip, "medium", GROUP, anchor) for clip, anchor in zip(clips, anchors, strict=True)
+        curve_at(clip, preset, GROUP, anchor) for clip, anchor in zip(clips, anchors, strict=True)
     ]
 
 
 @command("tool_worth", "tools/run python tools/tool_worth.py foreman.y4m city.y4m --only trellis")
 @click.argument("videos", nargs=-1, required=True, type=Path)
+@click.option("--preset", type=click.Choice(PRESETS), default="medium")
 @click.option("--frames", type=click.IntRange(1), default=50, help="Of each video, at most.")
 @click.option("--only", default="", help="Take out the tools whose names hold this text.")
 @click.option("--journal", type=Path, help="Keep results in this file, and reuse those in it.")
-def main(videos: Sequence[Path], frames: int, only: str, journal: Path | None) -> None:
-    """Print the BD-rate on VIDEOS of the medium preset without each tool, against that with it."""
+def main(videos: Sequence[Path], preset: str, frames: int, only: str, journal: Path | None) -> None:
+    """Print the BD-rate on VIDEOS of a preset without each tool, against that with it."""
     tools = [tool for tool in REMOVALS if only.lower() in tool.lower()]
     if not tools:
         raise click.UsageError(f"no tool's name holds {only!r}")
     results, rows = Journal(journal), []
     with copied(videos, frames) as clips:
         anchors = [results.result(anchor_curve, clip, RATE_FACTORS) for clip in clips]
-        whole = results.result(curves_without, None, clips, anchors)
+        whole = results.result(curves_without, None, preset, clips, anchors)
         for tool in tools:
-            curves = results.result(curves_without, tool, clips, anchors)
+            curves = results.result(curves_without, tool, preset, clips, anchors)
             added = list(map(bits_added, whole, curves))
             by_luma = fmean(map(partial(bits_added, luma=True), whole, curves))
             rows.append([tool, fmean(added), *added, by_luma])
