@@ -10,6 +10,7 @@ from videocodec.kernels import kernel
 
 gather_moments = kernel(wiener_design.gather_moments.function)
 fit_taps = kernel(wiener_design.fit_taps.function)
+undo_harm = kernel(wiener_design.undo_harm.function)
 
 SHAPE = 1, 96, 128
 DIAMOND = [
@@ -91,3 +92,20 @@ def test_taps_that_still_fit_are_kept():
 
 def test_no_taps_are_sent_for_an_error_that_is_noise():
     assert not Picture(np.zeros(TAPS), class_count=CLASSES).fitted().any()
+
+
+def test_the_classes_whose_error_grew_are_turned_off_and_left_unfiltered():
+    picture, random = Picture(TRUE_TAPS, class_count=CLASSES), np.random.default_rng(5)
+    before, source = area(picture.canvas.samples), picture.goal.source
+    after = area(source) + random.permuted(picture.error)  # as good on the whole
+    growth = (after - area(source)) ** 2 - picture.error**2
+    harmed = np.bincount(picture.class_of.astype(int).ravel(), growth.ravel()) > 0
+    assert 0 < harmed.sum() < CLASSES
+    earlier, taps = (np.full((CLASSES, TAPS + 1), use, np.int16) for use in (KEPT, CHANGED))
+    expected = np.where(harmed[:, None], [KEPT] * TAPS + [OFF], taps)
+    filtered = planes.from_values(after[None])
+    undo_harm(picture.canvas, source, picture.classes, earlier, taps, filtered)
+    assert np.array_equal(taps, expected)
+    assert np.array_equal(
+        area(filtered), np.where(harmed[picture.class_of.astype(int)], before, after)
+    )
