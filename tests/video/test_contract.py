@@ -95,10 +95,8 @@ def test_nearly_all_of_the_budget_is_used(preset, content, group):
     )
     for budget, size, members in budgets_and_sizes(packets, 300_000, format.fps):
         # In a picture this small, one block of noise is over a percent of a frame.
-        assert (
-            size >= (0.995 if content is moving else 0.98) * budget
-            or members[-1].decoded == members[-1].source
-        )
+        share = 0.995 if content is moving else 0.98
+        assert size >= share * budget or members[-1].decoded == members[-1].source
 
 
 @pytest.mark.parametrize("preset", ["fast", "medium"])

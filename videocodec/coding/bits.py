@@ -258,7 +258,7 @@ def code_hot_bit(coder: BitCoder, contexts: tuple[int, ...], value: int) -> int:
         error = bit * _CERTAIN - _PROBABILITY[_LOGIT_LIMIT + logit]
         for context in contexts:
             uses = weights[context] & USES_MASK
-            weights[context] += ((error * _RATES[uses] + 1024) >> 11 << 8) + (uses < USES_MASK)
+            weights[context] += (((error * _RATES[uses] + 1024) >> 11) << 8) + (uses < USES_MASK)
     return bit
 
 
@@ -267,7 +267,7 @@ def code_raw(coder: BitCoder, count: int, value: int) -> int:
     """Code the low `count` bits of a value, each as likely 0 as 1."""
     result = 0
     for place in range(count - 1, -1, -1):
-        result = result << 1 | _code(coder, 0, value >> place & 1)
+        result = result << 1 | _code(coder, 0, (value >> place) & 1)
     return result
 
 
@@ -285,9 +285,9 @@ def code_number(coder: BitCoder, first: int, order: int, value: int) -> int:
     """Code a value from 0 to 2**24 in an Exp-Golomb code, using 8 contexts from `first` on."""
     base = length = 0
     while length < _LONGEST_PREFIX and code_bit(
-        coder, (first + min(length, NUMBER_CONTEXTS - 1),), value >= base + (1 << order + length)
+        coder, (first + min(length, NUMBER_CONTEXTS - 1),), value >= base + (1 << (order + length))
     ):
-        base += 1 << order + length
+        base += 1 << (order + length)
         length += 1
     return base + code_raw(coder, order + length, value - base)
 

@@ -137,7 +137,7 @@ def _rank_mode(
 def _cheapest(ranks: Float32Row, first: int) -> int:
     """The index of the lowest rank from `first` on. Positive floats order as their bits do."""
     indices = v.load(_INDICES, 0, 128)
-    tagged = v.reinterpret(v.load(ranks, 0, 128), np.int32) & -128 | indices
+    tagged = (v.reinterpret(v.load(ranks, 0, 128), np.int32) & -128) | indices
     return int(v.smallest(v.where(indices > first - 1, tagged, 2**31 - 1)) & 127)
 
 

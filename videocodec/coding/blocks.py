@@ -73,7 +73,7 @@ def reconstruct(canvas: Canvas, y: int, x: int, cell: int, levels: Int32Grid) ->
             predict_intra(canvas.guide, edges, y, x, log_size, mode, predicted[plane])
         extent = extent_of(cell, plane)
         if extent:
-            for index in range(0, min(extent + 7 & ~7, 1 << log_size) << log_size, 16):
+            for index in range(0, min((extent + 7) & ~7, 1 << log_size) << log_size, 16):
                 some = v.load(levels, (plane, 16 * z_order(y, x) + index), 16)
                 units = v.load(canvas.units, (plane, log_size, index), 16)
                 v.store(error, index, _dequantise(some, units, gain))
@@ -90,6 +90,6 @@ def reconstruct(canvas: Canvas, y: int, x: int, cell: int, levels: Int32Grid) ->
 def _dequantise(levels: v.Vector, units: v.Vector, gain: int) -> v.Vector:
     shift = UNIT_BITS + REGION_GAIN_BITS
     exact = v.convert(levels, np.int64) * v.convert(units, np.int64) * gain
-    rounded = exact + (1 << shift - 1) >> shift
+    rounded = (exact + (1 << (shift - 1))) >> shift
     limit = _LARGEST_COEFFICIENT
     return v.convert(v.minimum(v.maximum(rounded, -limit), limit), np.int32)

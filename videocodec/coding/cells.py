@@ -33,34 +33,34 @@ def log_size_of(cell: int) -> int:
 
 @inline
 def basis_of(cell: int) -> int:
-    return cell >> 3 & 31
+    return (cell >> 3) & 31
 
 
 @inline
 def mode_of(cell: int) -> int:
-    return cell >> 8 & 255
+    return (cell >> 8) & 255
 
 
 @inline
 def extent_of(cell: int, plane: int) -> int:
-    return cell >> 16 + 8 * plane & 63
+    return (cell >> (16 + 8 * plane)) & 63
 
 
 @inline
 def has_levels(cell: int) -> bool:
-    return cell >> 16 != 0
+    return (cell >> 16) != 0
 
 
 @inline
 def is_untouched(cell: int) -> bool:
     """Whether the block is the motion-compensated prediction and nothing more."""
-    return cell >> 8 == 0
+    return (cell >> 8) == 0
 
 
 @inline
 def change_mask(plane: int) -> int:
     """The bits of a cell that are all zero if this plane of it is the motion's prediction."""
-    return 255 << 8 | 63 << 16 + 8 * plane
+    return 255 << 8 | 63 << (16 + 8 * plane)
 
 
 @inline
@@ -70,7 +70,7 @@ def cell_at(cells: Int32Grid, y: int, x: int) -> int:
 
 @inline
 def mark(cells: Int32Grid, y: int, x: int, cell: int) -> None:
-    side = 1 << log_size_of(cell) - 2
+    side = 1 << (log_size_of(cell) - 2)
     for row in range(y >> 2, (y >> 2) + side):
         for column in range(x >> 2, (x >> 2) + side):
             cells[row, column] = cell
@@ -84,7 +84,7 @@ def is_inside(samples: Int16Stack, y: int, x: int) -> bool:
 @inline
 def z_order(y: int, x: int) -> int:
     """How many cells of its region are coded before this one."""
-    return int(_Z_ORDER[y >> 2 & 7, x >> 2 & 7])
+    return int(_Z_ORDER[(y >> 2) & 7, (x >> 2) & 7])
 
 
 @inline
@@ -99,4 +99,4 @@ def comes_before(y: int, x: int, block_y: int, block_x: int) -> bool:
 
 @inline
 def quadrant(y: int, x: int, log_size: int, index: int) -> tuple[int, int]:
-    return y + (index >> 1 << log_size - 1), x + ((index & 1) << log_size - 1)
+    return y + ((index >> 1) << (log_size - 1)), x + ((index & 1) << (log_size - 1))

@@ -12,7 +12,7 @@ from videocodec.kernels.arrays import Int16Grid
 def typical_unit(canvas: Canvas, plane: int, y: int, x: int) -> int:
     """The unit of a low subband here, in samples. The loop filters scale their limits by it."""
     unit = canvas.units[plane, 3, 9] * region_gain(canvas.offsets, y, x)
-    return int(min(unit >> UNIT_BITS + REGION_GAIN_BITS, 4095))
+    return int(min(unit >> (UNIT_BITS + REGION_GAIN_BITS), 4095))
 
 
 @inline
@@ -49,11 +49,11 @@ def _smooth_edge(
         row, column = y + line * across, x + line * down
         inner = samples[row, column] - samples[row - down, column - across]
         outer = samples[row + down, column + across] - samples[row - 2 * down, column - 2 * across]
-        jump = 3 * inner - outer >> 1  # what is left once the slope on both sides is taken out
+        jump = (3 * inner - outer) >> 1  # what is left once the slope on both sides is taken out
         if abs(jump) < 16 * limit:
             jump = min(max(jump, -clip), clip)
             for distance in range(reach):
-                change = jump * share * (reach - distance) + 32768 >> 16
+                change = (jump * share * (reach - distance) + 32768) >> 16
                 _add(samples, row + distance * down, column + distance * across, -change)
                 _add(samples, row - (distance + 1) * down, column - (distance + 1) * across, change)
 
@@ -71,7 +71,7 @@ def deblock(canvas: Canvas) -> None:
             for y in range(MARGIN + 4 * down, bottom_of(canvas.samples), 4):
                 for x in range(MARGIN + 4 - 4 * down, right_of(canvas.samples), 4):
                     cell = cell_at(canvas.cells, y, x)
-                    if (y if down else x) & (1 << log_size_of(cell)) - 1:
+                    if (y if down else x) & ((1 << log_size_of(cell)) - 1):
                         continue
                     other = cell_at(canvas.cells, y - down, x - 1 + down)
                     intra = mode_of(cell | other) != INTER

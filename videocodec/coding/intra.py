@@ -24,11 +24,8 @@ EDGE_LENGTH = 112
 _SLOPES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32])
 _COUNTING = np.arange(1, 33, dtype=np.int32)
 # How much of the nearer edge is blended into the first lines of a block, in Q15, by its size.
-_EDGE_PULL = np.array(
-    [[16384 >> (2 * line >> max(size - 2 >> 1, 0) + (size == 5)) & -1024 for line in range(32)]
-     for size in range(6)],
-    np.int16,
-)  # fmt: skip
+_PULL_REACH = np.array([0, 0, 0, 0, 1, 2])
+_EDGE_PULL = ((16384 >> (2 * np.arange(32) >> _PULL_REACH[:, None])) & -1024).astype(np.int16)
 
 
 def _interpolators() -> Int16Stack:
@@ -103,11 +100,11 @@ def _predict_smooth(edges: Int16Grid, log_size: int, flat: bool, block: Int16Gri
     for y in range(size):
         left = edges[LEFT, 1 + y]
         if flat:
-            line = v.splat(mean >> log_size + 1, np.int16, 32)
+            line = v.splat(mean >> (log_size + 1), np.int16, 32)
         else:
             down = wide_top * (size - 1 - y) + edges[LEFT, size + 1] * (y + 1)
             across = columns * (edges[TOP, size + 1] - left) + left * size
-            line = v.convert(down + across + size >> log_size + 1, np.int16)
+            line = v.convert((down + across + size) >> (log_size + 1), np.int16)
         from_top = v.scale_q15(top - line, _EDGE_PULL[log_size, y])
         v.store(block, (y, 0), clip_samples(line + from_top + v.scale_q15(left - line, pull)))
 
@@ -127,7 +124,7 @@ def _predict_along(
     if turn < 0:
         slope = -slope
         for back in range(1, 2 - (size * slope >> 5)):
-            line[corner - back] = side[min(back * side_step + 128 >> 8, size)]
+            line[corner - back] = side[min((back * side_step + 128) >> 8, size)]
     taps = _TAPS[1 if abs(turn) > _SHARP_WITHIN[log_size] else 0]
     for y in range(size):
         start, phase = corner + ((y + 1) * slope >> 5), (y + 1) * slope & 31
@@ -146,10 +143,10 @@ def _pull_to_side(side: Int16Row, log_size: int, side_step: int, block: Int16Gri
     """Blend the first columns towards where their direction meets the other edge."""
     size = 1 << log_size
     for x in range(3 if log_size < 4 else 6):
-        start = 1 + ((x + 1) * side_step + 128 >> 8)
+        start = 1 + (((x + 1) * side_step + 128) >> 8)
         for y in range(size):
             gap = side[min(start + y, 2 * size)] - block[y, x]
-            block[y, x] += gap * _EDGE_PULL[log_size, x] + 16384 >> 15
+            block[y, x] += (gap * _EDGE_PULL[log_size, x] + 16384) >> 15
 
 
 @subkernel
@@ -167,10 +164,12 @@ def predict_from_luma(
         squares += top * top + left * left
         products += top * edges[TOP, 1 + index] + left * edges[LEFT, 1 + index]
     # The constant keeps the noise of a flat edge from setting the gain.
-    spread = squares - (luma_sum * luma_sum >> log_size + 1) + (size << 14)
-    gain = (products - (luma_sum * chroma_sum >> log_size + 1) << 10) // spread
+    spread = squares - (luma_sum * luma_sum >> (log_size + 1)) + (size << 14)
+    gain = ((products - (luma_sum * chroma_sum >> (log_size + 1))) << 10) // spread
     gain = min(max(gain, -4096), 4096)
     for row in range(size):
-        luma = v.convert(v.load(guide, (0, y + row, x), 32), np.int32) - (luma_sum >> log_size + 1)
-        chroma = (luma * gain + 512 >> 10) + (chroma_sum >> log_size + 1)
+        luma = v.convert(v.load(guide, (0, y + row, x), 32), np.int32) - (
+            luma_sum >> (log_size + 1)
+        )
+        chroma = ((luma * gain + 512) >> 10) + (chroma_sum >> (log_size + 1))
         v.store(block, (row, 0), v.convert(clip_samples(chroma), np.int16))

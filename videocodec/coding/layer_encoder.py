@@ -69,10 +69,8 @@ def encode_layer(
         history = like.moments if like else (_NO_MOMENTS if moments is None else moments).copy()
         if like:
             work.indices[:], work.taps[:] = start.indices, like.taps
-        writer, goal = (
-            bits.writer_into(weights, _buffer_of(room)),
-            _goal(work, source, effort, like),
-        )
+        writer = bits.writer_into(weights, _buffer_of(room))
+        goal = _goal(work, source, effort, like)
         alike, filtered = (True, like.filtered) if like else (False, False)
         filtered = _encode(
             writer, bits.counter(weights), work, goal, wish, alike, filtered, history
@@ -86,9 +84,8 @@ def encode_layer(
 def _goal(work: Work, source: Int16Stack, effort: Effort, like: CodedLayer | None) -> Goal:
     """Its scales, prices and offsets are for the kernel to finish."""
     canvas = work.canvas
-    plan, offsets = (
-        (like.layer.cells, like.layer.offsets) if like else (canvas.cells, canvas.offsets)
-    )
+    start = like.layer if like else canvas
+    plan, offsets = start.cells, start.offsets
     if effort.published:
         plan = np.full_like(plan, describe(3, INTER if canvas.inter else FLAT, 0, 0, 0))
     scales, prices = np.empty_like(canvas.units, np.float32), np.empty_like(offsets, np.float32)

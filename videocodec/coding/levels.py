@@ -101,7 +101,7 @@ class Surroundings(NamedTuple):
 
 @inline
 def next_state(state: int, level: int) -> int:
-    return state >> 1 ^ 5 * (state & 1) ^ 2 * (level & 1)
+    return (state >> 1) ^ 5 * (state & 1) ^ 2 * (level & 1)
 
 
 @inline
@@ -128,7 +128,7 @@ def level_contexts(
     row, column = SCAN[log_size, index, 0], SCAN[log_size, index, 1]
     around = sums[_ORIGIN + row * NEIGHBOURHOOD_STRIDE + column]
     near, far = _NEAR_CLASS[min(around & 0xFFFF, 63)], _FAR_CLASS[min(around >> 16, 31)]
-    other = min(abs(partner[(row << log_size) + column]) + 3 >> 1, 3) if block.has_partner else 0
+    other = min((abs(partner[(row << log_size) + column]) + 3) >> 1, 3) if block.has_partner else 0
     by_place = (size_class * 4 + block.mode_class) * 30 + SCAN[log_size, index, 2]
     by_neighbours = (size_class * 16 + near) * 8 + far
     depth = _DEPTH_CLASS[extent - 1 - row - column]
@@ -194,7 +194,7 @@ def code_levels(
         row, column = SCAN[log_size, index, 0], SCAN[log_size, index, 1]
         place, odd, cost = (row << log_size) + column, state & 1, cost_so_far(coder)
         rows = shifted(level_contexts(block, index, extent, sums, partner), odd * UNARY_LEVELS)
-        wanted, level = abs(levels[place]) + 1 >> 1, 1 if index == first else 0
+        wanted, level = (abs(levels[place]) + 1) >> 1, 1 if index == first else 0
         while level < UNARY_LEVELS and code_hot_bit(coder, shifted(rows, level), wanted > level):
             level += 1
         if level == UNARY_LEVELS:

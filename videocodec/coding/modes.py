@@ -34,7 +34,7 @@ Neighbours = tuple[int, int, int]  # the cells to the left, above, and here in t
 
 @inline
 def neighbours_of(canvas: Canvas, y: int, x: int, log_size: int) -> Neighbours:
-    half = 1 << log_size - 1
+    half = 1 << (log_size - 1)
     left, above = cell_at(canvas.cells, y + half, x - 1), cell_at(canvas.cells, y - 1, x + half)
     return left or above, above or left, cell_at(canvas.earlier_cells, y + half, x + half)
 
@@ -47,9 +47,8 @@ def code_split(coder: BitCoder, around: Neighbours, log_size: int, inter: bool, 
         finer += min(max(log_size - log_size_of(cell), 0), 2) if cell else 0
     busy = has_levels(left) + has_levels(above)
     by_neighbours = ((inter * 4 + size_class) * 5 + finer) * 3 + busy
-    by_earlier = (size_class * 4 + max(log_size_of(earlier) - SMALLEST, 0)) * 2 + has_levels(
-        earlier
-    )
+    earlier_class = max(log_size_of(earlier) - SMALLEST, 0)
+    by_earlier = (size_class * 4 + earlier_class) * 2 + has_levels(earlier)
     rows = contexts.SPLIT_BY_NEIGHBOURS + by_neighbours, contexts.SPLIT_BY_EARLIER + by_earlier
     return code_bit(coder, rows, split)
 
@@ -66,9 +65,8 @@ def code_mode(
         if not code_bit(coder, (by_neighbours, by_earlier), mode != INTER):
             return INTER
     angled = (left >= FIRST_ANGLE) + (above >= FIRST_ANGLE)
-    if code_bit(
-        coder, (contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled,), mode < FIRST_ANGLE
-    ):
+    smooth = contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled
+    if code_bit(coder, (smooth,), mode < FIRST_ANGLE):
         guided = (left == FROM_LUMA) + (above == FROM_LUMA)
         if chroma and code_bit(coder, (contexts.FROM_LUMA + guided,), mode == FROM_LUMA):
             return FROM_LUMA
@@ -99,15 +97,15 @@ def _code_angle(coder: BitCoder, left: int, above: int, mode: int) -> int:
         return LAST_ANGLE
     node = 1
     for place in range(5, -1, -1):
-        node = 2 * node + code_bit(coder, (contexts.ANGLE + node,), mode - FIRST_ANGLE >> place & 1)
+        bit = ((mode - FIRST_ANGLE) >> place) & 1
+        node = 2 * node + code_bit(coder, (contexts.ANGLE + node,), bit)
     return FIRST_ANGLE + node - 64
 
 
 @subkernel
 def code_basis(coder: BitCoder, block: Surroundings, extent: int, basis: int) -> int:
-    by_mode = (
-        contexts.BASIS_BY_MODE + ((block.log_size - SMALLEST) * 4 + block.mode_class) * BASIS_ROW
-    )
+    kind = (block.log_size - SMALLEST) * 4 + block.mode_class
+    by_mode = contexts.BASIS_BY_MODE + kind * BASIS_ROW
     by_extent = contexts.BASIS_BY_EXTENT + EXTENT_CLASS[extent] * BASIS_ROW
     count = 0
     while count < BASIS_COUNT - 1 and code_bit(
@@ -119,7 +117,7 @@ def code_basis(coder: BitCoder, block: Surroundings, extent: int, basis: int) ->
 
 @inline
 def _extent_at_size(cell: int, plane: int, log_size: int) -> int:
-    return min(-(-extent_of(cell, plane) << log_size >> log_size_of(cell)), 63)
+    return min(-((-extent_of(cell, plane) << log_size) >> log_size_of(cell)), 63)
 
 
 @subkernel
@@ -128,13 +126,12 @@ def surroundings(
 ) -> Surroundings:
     """The contexts for a plane's levels. `first_extent` is that of plane 0, if this is plane 1."""
     size_class = log_size - SMALLEST
-    nearby = _extent_at_size(around[0], plane, log_size) + _extent_at_size(
-        around[1], plane, log_size
-    )
+    nearby = _extent_at_size(around[0], plane, log_size)
+    nearby += _extent_at_size(around[1], plane, log_size)
     busy = (extent_of(around[0], plane) > 0) + (extent_of(around[1], plane) > 0)
     hint = first_extent if plane else _extent_at_size(around[2], plane, log_size)
     by_mode = (size_class * 2 + (mode != INTER)) * 3 + busy
-    by_neighbours = size_class * EXTENT_ROW + EXTENT_CLASS[nearby + 1 >> 1]
+    by_neighbours = size_class * EXTENT_ROW + EXTENT_CLASS[(nearby + 1) >> 1]
     by_earlier = (size_class * 2 + plane) * EXTENT_ROW + EXTENT_CLASS[hint]
     rows = (
         contexts.EXTENT_BY_MODE + by_mode * EXTENT_ROW,

@@ -104,7 +104,7 @@ def repeat_edges(samples: Int16Stack, shape: tuple[int, int], reach: int) -> Non
         for y in range(MARGIN - reach, bottom_of(samples) + reach):
             nearest = min(max(y, MARGIN), MARGIN + height - 1)
             if y != nearest:
-                for x in range(MARGIN - reach & -32, right_of(samples) + reach, 32):
+                for x in range((MARGIN - reach) & -32, right_of(samples) + reach, 32):
                     v.store(samples, (plane, y, x), v.load(samples, (plane, nearest, x), 32))
 
 
@@ -132,10 +132,10 @@ def _narrow(samples: Int16Stack, plane: int, pixels: UInt8Grid) -> None:
 @kernel
 def _shrink(luma: Int16Stack, down: int, guide: Int16Stack) -> None:
     for y in range(MARGIN - 1, bottom_of(guide) + 1):
-        row = MARGIN + (y - MARGIN << down)
+        row = MARGIN + ((y - MARGIN) << down)
         for x in range(MARGIN - 8, right_of(guide) + 8, 16):
             column = 2 * x - MARGIN
             pairs = v.load(luma, (0, row, column), 32) + v.load(luma, (0, row + down, column), 32)
             packed = v.reinterpret(pairs, np.int32)
-            sums = (packed << 16 >> 16) + (packed >> 16)
-            v.store(guide, (0, y, x), v.convert(sums + 2 >> 2, np.int16))
+            sums = ((packed << 16) >> 16) + (packed >> 16)
+            v.store(guide, (0, y, x), v.convert((sums + 2) >> 2, np.int16))

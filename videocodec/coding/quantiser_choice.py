@@ -94,5 +94,5 @@ def fill_scales(wish: Wish, units: Int32Stack, scales: Float32Stack) -> None:
         for log_size in range(SMALLEST, LARGEST + 1):
             for place in range(1 << 2 * log_size):
                 kept = wish.steps[plane, SUBBAND[log_size, place]] < math.inf
-                scale = (kept << UNIT_BITS + REGION_GAIN_BITS) / units[plane, log_size, place]
+                scale = (kept << (UNIT_BITS + REGION_GAIN_BITS)) / units[plane, log_size, place]
                 scales[plane, log_size, place] = scale

@@ -16,7 +16,7 @@ from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int32Stack
 
 WHOLE, SPLIT = 0, 1
 NEVER = 1e20
-_SIGNS = np.array([1 - 2 * (np.arange(32) >> stage & 1) for stage in range(5)], np.float32)
+_SIGNS = np.array([1 - 2 * ((np.arange(32) >> stage) & 1) for stage in range(5)], np.float32)
 _EACH_CELL = tuple(range(0, 32, 4))
 _ONE = 127 << 13  # the bits of a float 1.0, shifted as below
 _BITS_PER_OCTAVE, _SPLIT_BITS = 2.0, 5.0  # tuned on the training clips
@@ -82,8 +82,8 @@ def _weigh_nodes(octaves: Int32Stack, outlook: Float32Stack) -> None:
         for y in range(0, 32, size):
             for x in range(0, 32, size):
                 whole, split = 0, NEVER
-                for row in range(y >> 2, y + size >> 2):
-                    for column in range(x >> 2, x + size >> 2):
+                for row in range(y >> 2, (y + size) >> 2):
+                    for column in range(x >> 2, (x + size) >> 2):
                         whole += octaves[log_size, row, column]
                 if log_size > SMALLEST:
                     split = _SPLIT_BITS

@@ -104,14 +104,14 @@ def forward(block: Float32Row, log_size: int, basis: int, coefficients: Float32R
 @inline
 def _round_off(block: Int32Row, count: int) -> None:
     for index in range(0, count, 16):
-        v.store(block, index, v.load(block, index, 16) + (1 << BASIS_BITS - 1) >> BASIS_BITS)
+        v.store(block, index, (v.load(block, index, 16) + (1 << (BASIS_BITS - 1))) >> BASIS_BITS)
 
 
 @subkernel
 def inverse(block: Int32Row, log_size: int, basis: int, extent: int) -> None:
     """Transform in place coefficients that are zero past their first `extent` diagonals."""
     size, half_done = 1 << log_size, v.scratch(1024, np.int32)
-    used = min(size, extent + 7 & ~7)
+    used = min(size, (extent + 7) & ~7)
     _multiply(block, _SYNTHESIS[log_size, BASES[basis, 1], 0], half_done, used, used, log_size)
     _round_off(half_done, used * size)
     _multiply(_SYNTHESIS[log_size, BASES[basis, 0], 1], half_done, block, size, used, log_size)
@@ -127,7 +127,9 @@ def load_piece(
         return v.load_block(samples, (plane, y, x), 4, 4)
     if log_size == 3:
         return v.load_block(samples, (plane, y + (index >> 3), x), 2, 8)
-    return v.load(samples, (plane, y + (index >> log_size), x + (index & (1 << log_size) - 1)), 16)
+    return v.load(
+        samples, (plane, y + (index >> log_size), x + (index & ((1 << log_size) - 1))), 16
+    )
 
 
 @inline
@@ -139,4 +141,6 @@ def store_piece(
     elif log_size == 3:
         v.store_block(samples, (plane, y + (index >> 3), x), 2, piece)
     else:
-        v.store(samples, (plane, y + (index >> log_size), x + (index & (1 << log_size) - 1)), piece)
+        v.store(
+            samples, (plane, y + (index >> log_size), x + (index & ((1 << log_size) - 1))), piece
+        )

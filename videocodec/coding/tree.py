@@ -97,9 +97,8 @@ def is_region_coded(cells: Int32Grid, y: int, x: int) -> bool:
 @subkernel
 def code_region_flag(coder: BitCoder, canvas: Canvas, y: int, x: int, coded: bool) -> bool:
     """Code whether a region of a P frame is anything but its prediction."""
-    busy = is_region_coded(canvas.cells, y, x - REGION) + is_region_coded(
-        canvas.cells, y - REGION, x
-    )
+    cells = canvas.cells
+    busy = is_region_coded(cells, y, x - REGION) + is_region_coded(cells, y - REGION, x)
     context = contexts.REGION_CODED + 2 * busy + is_region_coded(canvas.earlier_cells, y, x)
     return code_bit(coder, (context,), coded) != 0
 

@@ -47,10 +47,8 @@ def _choose_tree(
         may_stay = may_stay and log_size_of(cell_at(goal.plan, y, x)) >= log_size
         may_split = not may_stay
     elif canvas.inter and has_flag:
-        whole, split = (
-            outlook[log_size, z_order(y, x), WHOLE],
-            outlook[log_size, z_order(y, x), SPLIT],
-        )
+        node = outlook[log_size, z_order(y, x)]
+        whole, split = node[WHOLE], node[SPLIT]
         doubt = 1 + goal.effort.split_doubt
         may_stay, may_split = whole <= split * doubt, split < whole * doubt
     around, own_levels = neighbours_of(canvas, y, x, log_size), v.scratch((2, 1024), np.int32)

@@ -144,9 +144,8 @@ def _describe_places(
         places.magnitudes[index], places.openings[index] = magnitude, _DEAREST_OPENING
         if magnitude > 2 - _LIKELY_NONZERO:
             spread(sums, row, column, int(magnitude + _LIKELY_NONZERO) >> 1)
-            where = (
-                extent_bits[EXTENT_CLASS[row + column + 1]] + _PLACE_BITS[log_size, row + column]
-            )
+            diagonal = row + column
+            where = extent_bits[EXTENT_CLASS[diagonal + 1]] + _PLACE_BITS[log_size, diagonal]
             opening = min(where + price * dropped, _DEAREST_OPENING)
             places.openings[index] = opening if magnitude > least else _DEAREST_OPENING
         dropped += magnitude * magnitude

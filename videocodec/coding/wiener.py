@@ -62,9 +62,8 @@ def gather_inputs(
     for tap in range(len(_DIAMOND)):
         limit = 2 * unit if tap < 2 else unit
         v.store(out, (tap, 0), _bend(canvas.samples, plane, y, x, tap, limit, width))
-    gap = rows_of(canvas.prediction, plane, y, x, width) - rows_of(
-        canvas.samples, plane, y, x, width
-    )
+    predicted = rows_of(canvas.prediction, plane, y, x, width)
+    gap = predicted - rows_of(canvas.samples, plane, y, x, width)
     v.store(out, (12, 0), _clipped(gap, 2 * unit))
     for tap in range(2):
         v.store(out, (13 + tap, 0), _bend(canvas.guide, 0, y, x, tap, 2 * unit, width))
@@ -105,10 +104,8 @@ def classify(canvas: Canvas, classes: UInt8Stack) -> None:
     for plane in range(len(samples)):
         for y in range(MARGIN, bottom_of(samples), 4):
             for x in range(MARGIN, right_of(samples), 32):
-                across, down = (
-                    _roughness(samples, plane, y, x, 0),
-                    _roughness(samples, plane, y, x, 1),
-                )
+                across = _roughness(samples, plane, y, x, 0)
+                down = _roughness(samples, plane, y, x, 1)
                 unit, kind = typical_unit(canvas, plane, y, x), one * 0
                 for threshold in _ROUGHNESS_STEPS:
                     kind += v.where(across + down > unit * threshold >> 3, one, 0)
@@ -116,7 +113,7 @@ def classify(canvas: Canvas, classes: UInt8Stack) -> None:
                     kind += 4 * plane
                 else:
                     kind += v.where(kind > 0, _directions(samples, y, x, across, down) * 3, 0)
-                changed = v.load(canvas.cells, (y >> 2, x >> 2), 8) & change_mask(plane) > 0
+                changed = (v.load(canvas.cells, (y >> 2, x >> 2), 8) & change_mask(plane)) > 0
                 kind += v.where(changed, one * 16, 0)
                 v.store(classes, (plane, y >> 2, x >> 2), v.convert(kind, np.uint8))
 
@@ -131,7 +128,7 @@ def apply_filter(canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int1
                 result, used = rows_of(canvas.samples, plane, y, x, 32), False
                 for cell in range(8):
                     kind = classes[plane, y >> 2, (x >> 2) + cell]
-                    gain = (taps[kind, TAPS] != OFF) << 15 - TAP_BITS
+                    gain = (taps[kind, TAPS] != OFF) << (15 - TAP_BITS)
                     v.store(weights, 16 * cell, v.load(taps, (kind, 0), 16) * gain)
                     used |= gain != 0
                 if used:

@@ -52,13 +52,11 @@ def gather_moments(
     products = v.scratch(256, np.float32)
     for plane in range(len(classes)):
         for y in range(MARGIN, bottom_of(goal.source), 4):
-            for x in range(
-                MARGIN + 4 * ((3 * (y >> 2) + phase) % stride), right_of(goal.source), 4 * stride
-            ):
+            first = MARGIN + 4 * ((3 * (y >> 2) + phase) % stride)
+            for x in range(first, right_of(goal.source), 4 * stride):
                 gather_inputs(canvas, plane, y, x, inputs, 4)
-                error = rows_of(goal.source, plane, y, x, 4) - rows_of(
-                    canvas.samples, plane, y, x, 4
-                )
+                wanted = rows_of(goal.source, plane, y, x, 4)
+                error = wanted - rows_of(canvas.samples, plane, y, x, 4)
                 v.store(inputs, (TAPS, 0), error)
                 together = v.load(inputs, (0, 0), 256)
                 v.store(by_input, 0, v.convert(together, np.float32))
@@ -103,10 +101,8 @@ def _descend(moments: Float32Grid, earlier: Int16Row, taps: Int16Row) -> float:
             best = _CHANGE_BITS[abs(start - earlier[tap])] - 1e-3
             for value in (int(ideal + 256.5) - 256, int(earlier[tap])):
                 move = value - start
-                cost = (
-                    move * (move * curvature - 2 * pull[tap])
-                    + _CHANGE_BITS[abs(value - earlier[tap])]
-                )
+                cost = move * (move * curvature - 2 * pull[tap])
+                cost += _CHANGE_BITS[abs(value - earlier[tap])]
                 if cost < best:
                     taps[tap], best, moved = value, cost, True
             if taps[tap] != start:
@@ -138,11 +134,8 @@ def fit_taps(
         for row in range(16):
             at = row, 0
             # The constant keeps an unused class from fading into slow, subnormal floats.
-            v.store(
-                faded,
-                at,
-                v.multiply_add(v.load(faded, at, 16), _FADING, v.load(own, at, 16) + 1e-9),
-            )
+            fresh = v.load(own, at, 16) + 1e-9
+            v.store(faded, at, v.multiply_add(v.load(faded, at, 16), _FADING, fresh))
         v.store(new, 0, v.load(old, 0, 16))
         bits = _descend(faded, old, new) if own[TAPS, TAPS] > 0 else math.inf
         doubt = _CHANCE_BITS * (goal.effort.filter_stride - 1)

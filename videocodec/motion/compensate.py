@@ -28,7 +28,7 @@ def _windows() -> v.Vector:
     """Q15 weights along one axis: by halving, size, and whether each end is a picture's edge."""
     windows = np.zeros((2, LARGEST + 1, 2, 2, 64), np.int16)
     for shift, log_size, first, last in np.ndindex(windows.shape[:-1]):
-        fade, size = _FADES[shift], 1 << log_size >> shift
+        fade, size = _FADES[shift], (1 << log_size) >> shift
         rising = np.array(([64] * len(fade) if first else fade) + [64] * size)
         falling = np.array([0] * size + ([0] * len(fade) if last else fade))
         weights = np.minimum(512 * (rising - falling), 32767)
@@ -70,7 +70,7 @@ def read_hypothesis(
 
 @inline
 def average(first: v.Vector, second: v.Vector) -> v.Vector:
-    mean: v.Vector = clip_samples(first) + clip_samples(second) + 1 >> 1
+    mean: v.Vector = (clip_samples(first) + clip_samples(second) + 1) >> 1
     return mean
 
 
@@ -104,8 +104,9 @@ def _add_block(
     size, other = 1 << log_size, 1 if second_of(motion) else 0
     down = WINDOWS[shift[0], log_size, int(y == MARGIN), int(not is_in_field(field, y + size, x))]
     across = WINDOWS[shift[1], log_size, int(x == MARGIN), int(not is_in_field(field, y, x + size))]
-    y, x = MARGIN + (y - MARGIN - OVERLAP >> shift[0]), MARGIN + (x - MARGIN - OVERLAP >> shift[1])
-    height, width = size + 2 * OVERLAP >> shift[0], size + 2 * OVERLAP >> shift[1]
+    y = MARGIN + ((y - MARGIN - OVERLAP) >> shift[0])
+    x = MARGIN + ((x - MARGIN - OVERLAP) >> shift[1])
+    height, width = (size + 2 * OVERLAP) >> shift[0], (size + 2 * OVERLAP) >> shift[1]
     both = v.scratch((2, 48, 32), np.int16)
     for plane in range(len(out)):
         still = references[0][plane]
@@ -138,6 +139,6 @@ def _compensate(
     for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, 8):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, 8):
             size = 1 << (field.blocks[y >> 3, x >> 3] & 7)
-            if (y | x) & size - 1 == 0 and field.motions[y >> 3, x >> 3] != STILL:
+            if ((y | x) & (size - 1)) == 0 and field.motions[y >> 3, x >> 3] != STILL:
                 _add_block(field, references, y, x, shift, out)
     fill_margin(out, 1)

@@ -37,17 +37,17 @@ def new_field(luma: Int16Stack, references: int) -> Field:
 @inline
 def hypothesis(reference: int, down: int, across: int) -> int:
     down, across = min(max(down, -LONGEST), LONGEST), min(max(across, -LONGEST), LONGEST)
-    return reference + 1 << 28 | down + _BIAS << 14 | across + _BIAS
+    return (reference + 1) << 28 | (down + _BIAS) << 14 | (across + _BIAS)
 
 
 @inline
 def reference_of(one: int) -> int:
-    return (one >> 28 & 7) - 1
+    return ((one >> 28) & 7) - 1
 
 
 @inline
 def vector_of(one: int) -> tuple[int, int]:
-    return (one >> 14 & 16383) - _BIAS, (one & 16383) - _BIAS
+    return ((one >> 14) & 16383) - _BIAS, (one & 16383) - _BIAS
 
 
 @inline
@@ -76,7 +76,7 @@ def moved(one: int, down: int, across: int) -> int:
 def towards(one: int, reference: int) -> int:
     """The same velocity, towards another reference."""
     (down, across), ratio = vector_of(one), _RATIOS[reference_of(one), reference]
-    return hypothesis(reference, down * ratio + 128 >> 8, across * ratio + 128 >> 8)
+    return hypothesis(reference, (down * ratio + 128) >> 8, (across * ratio + 128) >> 8)
 
 
 @inline
@@ -87,7 +87,7 @@ def is_in_field(field: Field, y: int, x: int) -> bool:
 
 @inline
 def place(field: Field, y: int, x: int, log_size: int, motion: int, fresh: bool) -> None:
-    side = 1 << log_size - 3
+    side = 1 << (log_size - 3)
     for row in range(y >> 3, (y >> 3) + side):
         for column in range(x >> 3, (x >> 3) + side):
             field.motions[row, column], field.blocks[row, column] = motion, log_size + 8 * fresh

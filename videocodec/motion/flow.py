@@ -33,11 +33,9 @@ def thumbnail(luma: Pixels) -> Pixels:
     """Luma at a quarter of its size, over whole blocks."""
     sides = [max(side + -side % _BLOCK, _SHRINK * _SMALLEST_THUMBNAIL) for side in luma.shape]
     below, beside = sides[0] - luma.shape[0], sides[1] - luma.shape[1]
-    whole = (
-        cv2.copyMakeBorder(luma, 0, below, 0, beside, cv2.BORDER_REPLICATE)
-        if below or beside
-        else luma
-    )
+    whole: cv2.typing.MatLike = luma
+    if below or beside:
+        whole = cv2.copyMakeBorder(luma, 0, below, 0, beside, cv2.BORDER_REPLICATE)
     for _ in range(2):  # OpenCV has a fast path for halving
         whole = cv2.resize(whole, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     return np.asarray(whole, np.uint8)
@@ -75,8 +73,8 @@ def _move_blocks(
     for plane in range(len(out)):
         for y in range(MARGIN, bottom_of(out), height):
             for x in range(MARGIN, right_of(out), width):
-                down, across = y - MARGIN << shift[0], x - MARGIN << shift[1]
-                one = field.motions[MARGIN + down >> 3, MARGIN + across >> 3]
+                down, across = (y - MARGIN) << shift[0], (x - MARGIN) << shift[1]
+                one = field.motions[(MARGIN + down) >> 3, (MARGIN + across) >> 3]
                 read_hypothesis(references, plane, one, y, x, shift, height, width, block)
                 for row in range(height):
                     v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
@@ -91,7 +89,7 @@ def _quarters(flow: float) -> int:
 def _best_motion(block: Block, flow: Float32Stack, field: Field) -> int:
     y, x = block.y, block.x
     centre = flow[(y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK]
-    left, above = field.motions[y >> 3, x - 1 >> 3], field.motions[y - 1 >> 3, x >> 3]
+    left, above = field.motions[y >> 3, (x - 1) >> 3], field.motions[(y - 1) >> 3, x >> 3]
     base = left or above or STILL
     found = match(block, base)
     for start in (above or base, hypothesis(0, _quarters(centre[1]), _quarters(centre[0])), STILL):

@@ -12,7 +12,7 @@ from videocodec.motion.field import References, first_of, moved, pair, second_of
 from videocodec.motion.syntax import rough_bits
 
 KEPT = 32  # predictions of a block that are remembered, since many motions share a hypothesis
-_SIGNS = np.array([1 - 2 * (np.arange(16) >> stage & 1) for stage in range(4)], np.float32)
+_SIGNS = np.array([1 - 2 * ((np.arange(16) >> stage) & 1) for stage in range(4)], np.float32)
 _CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 # These were tuned on the training clips.
 _BITS_PER_OCTAVE = 1.3
@@ -47,7 +47,7 @@ def forget(block: Block) -> None:
 @subkernel
 def _fetch(block: Block, one: int, held: int) -> int:
     """Where a hypothesis's prediction is. The one at `held` stays."""
-    slot = (one * 0x9E3779B1 >> 27) & KEPT - 1
+    slot = (one * 0x9E3779B1 >> 27) & (KEPT - 1)
     if block.hypotheses[slot] != one:
         if slot == held:
             slot = KEPT
@@ -70,7 +70,7 @@ def _error(block: Block, slots: tuple[int, int], y: int, x: int) -> v.Vector:
     first = v.load_block(block.predictions, (slots[0], y, x), 2, 8)
     second = v.load_block(block.predictions, (slots[1], y, x), 2, 8)
     source = v.load_block(block.source, (0, block.y + y, block.x + x), 2, 8)
-    return v.convert(source - (first + second >> 1), np.float32)
+    return v.convert(source - ((first + second) >> 1), np.float32)
 
 
 @inline

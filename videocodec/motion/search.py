@@ -148,7 +148,7 @@ def _choose_block(
                 cost, merged = found.error + bits[index], found
     if cost < effort.search_above * size + _FRESH_BITS:
         return cost, merged.motion, False, hint
-    down, across = vector_of(scene.seeds[y + size // 2 >> 3, x + size // 2 >> 3])
+    down, across = vector_of(scene.seeds[(y + size // 2) >> 3, (x + size // 2) >> 3])
     single = _search_last_frame(block, effort, merged.motion, hypothesis(0, -down, -across), hint)
     found = _search_other_frames(block, effort, merged, single, field.references)
     if found.error + _FRESH_BITS < cost:

@@ -76,8 +76,8 @@ def list_candidates(
     ):
         if comes_before(row, column, y, x):
             count = _add(candidates, count, field.motions[row >> 3, column >> 3])
-    count = _add(candidates, count, earlier.motions[y + size // 2 >> 3, x + size // 2 >> 3])
-    count = _add(candidates, count, field.motions[y - 1 >> 3, x - 1 >> 3])
+    count = _add(candidates, count, earlier.motions[(y + size // 2) >> 3, (x + size // 2) >> 3])
+    count = _add(candidates, count, field.motions[(y - 1) >> 3, (x - 1) >> 3])
     if count > 1:
         first, second = first_of(candidates[0]), second_of(candidates[1]) or first_of(candidates[1])
         count = _add(candidates, count, pair(first, second) if first != second else first)
@@ -158,8 +158,8 @@ def _candidate_contexts(
 ) -> tuple[tuple[int, int], int, int]:
     """Those of whether a motion is fresh, and the two rows for a candidate's index if it is not."""
     size_class = log_size - SMALLEST
-    corner = 0 if log_size == LARGEST else (y >> log_size & 1) * 2 + (x >> log_size & 1)
-    busy = (field.blocks[y >> 3, x - 1 >> 3] >> 3) + (field.blocks[y - 1 >> 3, x >> 3] >> 3)
+    corner = 0 if log_size == LARGEST else ((y >> log_size) & 1) * 2 + ((x >> log_size) & 1)
+    busy = (field.blocks[y >> 3, (x - 1) >> 3] >> 3) + (field.blocks[(y - 1) >> 3, x >> 3] >> 3)
     by_neighbours = _FRESH_BY_NEIGHBOURS + 3 * size_class + busy
     fresh = by_neighbours, _FRESH_BY_CANDIDATES + 2 * count + (corner == 3)
     return fresh, _INDEX_BY_SIZE + (size_class * 4 + corner) * 8, _INDEX_BY_AGREEMENT + 8 * count
@@ -216,16 +216,15 @@ def code_motion(
 def code_split(
     coder: BitCoder, field: Field, earlier: Field, y: int, x: int, log_size: int, split: int
 ) -> int:
-    row, column, half = y >> 3, x >> 3, 1 << log_size - 4
+    row, column, half = y >> 3, x >> 3, 1 << (log_size - 4)
     finer = busy = 0
     for block in (field.blocks[row + half, column - 1], field.blocks[row - 1, column + half]):
         finer += max(log_size - (block & 7), 0) if block else 0
         busy += block >> 3
     before, size_class = earlier.blocks[row + half, column + half], log_size - SMALLEST - 1
     by_neighbours = _SPLIT_BY_NEIGHBOURS + (size_class * 5 + finer) * 3 + busy
-    by_earlier = (
-        _SPLIT_BY_EARLIER + (size_class * 3 + max((before & 7) - SMALLEST, 0)) * 2 + (before >> 3)
-    )
+    earlier_class = max((before & 7) - SMALLEST, 0)
+    by_earlier = _SPLIT_BY_EARLIER + (size_class * 3 + earlier_class) * 2 + (before >> 3)
     return code_bit(coder, (by_neighbours, by_earlier), split)
 
 
@@ -237,7 +236,7 @@ def _code_tree(
         return
     split = not is_in_field(field, y + (1 << log_size) - 1, x + (1 << log_size) - 1)
     if not split and log_size > SMALLEST:
-        finer = field.blocks[y >> 3, x >> 3] & 7 < log_size
+        finer = (field.blocks[y >> 3, x >> 3] & 7) < log_size
         split = code_split(coder, field, earlier, y, x, log_size, finer) != 0
     if split:
         for part in range(4):

@@ -40,25 +40,22 @@ class DefaultPlan:
         self.side_bits = _SIDE_BITS + _SIDE_BITS_PER_REGION * len(counts)
         # The weights depend on the slope, and the slope on the weights.
         slope = outlook.slope or _FIRST_GUESS
+        variances = _with_inherited_error(group, outlook.reference_error)
+        bits = max(outlook.bits - self.side_bits * len(group), outlook.bits / 2)
         for _ in range(1 if outlook.slope else 2):
             heirs = inheritance.count_heirs(group, slope, outlook.frames_after)
-            self._regions = _region_weights(group, heirs)
-            planes = _plane_weights(group, self._regions, counts, slope)
-            self._subbands = [_subband_weights(analysis, planes) for analysis in group]
-            weights = [
-                r.reshape(-1, 1, 1) * s for r, s in zip(self._regions, self._subbands, strict=True)
-            ]
-            variances = _with_inherited_error(group, outlook.reference_error)
+            regions = np.array(_region_weights(group, heirs))
+            planes = _plane_weights(group, regions, counts, slope)
+            subbands = np.array([_subband_weights(analysis, planes) for analysis in group])
+            weights = regions.reshape(len(group), -1, 1, 1) * subbands[:, None]
             self._curves = RateCurves(variances, weights, counts, _SPREAD_OCTAVES)
-            bits = max(outlook.bits - self.side_bits * len(group), outlook.bits / 2)
             slope = max(self.slope_for(bits, outlook.gains), outlook.least_slope)
-        self.finest = _EXACT_SLOPE * min(
-            float(r.min() * s.min()) for r, s in zip(self._regions, self._subbands, strict=True)
+        self._regions = regions
+        self.finest = _EXACT_SLOPE * float(regions.min() * subbands.min())
+        self._unit_steps = (
+            _unit_steps(subbands[:, :1], regions),
+            _unit_steps(subbands[:, -2:], _pooled(regions, layout.shift)),
         )
-        subbands, regions = np.array(self._subbands), np.array(self._regions)
-        luma = _unit_steps(subbands[:, :1], regions)
-        chroma = _unit_steps(subbands[:, -2:], _pooled(regions, layout.shift))
-        self._unit_steps = list(zip(luma, chroma, strict=True))
         self._chroma = worker.submit(inheritance.targets, group, 1, layout.shift, heirs, slope)
         self._luma = inheritance.targets(group, 0, (0, 0), heirs, slope)
 
@@ -76,7 +73,7 @@ class DefaultPlan:
         return slopes
 
     def steps(self, slope: float, index: int, layer: int, prediction: Int16Stack | None) -> Steps:
-        subbands, regions = self._unit_steps[index][layer]
+        subbands, regions = self._unit_steps[layer][index]
         steps = np.maximum(math.sqrt(slope) * subbands, EXACT_STEP)
         return Steps(steps, np.maximum(regions, EXACT_STEP / steps[0, 0, 0]))
 
@@ -89,7 +86,7 @@ def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Flo
 
 
 def _plane_weights(
-    group: Sequence[Analysis], regions: list[Float32Grid], counts: Float32Stack, slope: float
+    group: Sequence[Analysis], regions: Float32Stack, counts: Float32Stack, slope: float
 ) -> Float32Grid:
     """Those that maximise (6 Y + U + V) / 8 of the planes' PSNR: a clean plane counts for more."""
     middle = len(group) // 2

@@ -79,11 +79,8 @@ class FrameCoder:
         return Attempt(order.slope, motion, luma, lambda: (chroma, result))
 
     def _code_motion(self, order: Order, before: Attempt) -> Motion:
-        memory, pictures, seeds = (
-            before.motion.memory,
-            before.luma.track.references,
-            order.analysis.motion,
-        )
+        memory, pictures = before.motion.memory, before.luma.track.references
+        seeds = order.analysis.motion
         assert seeds, "only a key frame lacks the look-ahead's motion"
         target = order.plan.target(order.place, 0)
         prices = np.float32(1 / SAMPLE_SCALE**2) / order.plan.region_slopes(

@@ -82,7 +82,7 @@ def _follow_heirs(motions: Int64Grid, later: Heirs, heirs: Heirs) -> None:
             every = in_group = 0.0
             for block in range(4):
                 y, x = quadrant(REGION * row, REGION * column, 5, block)
-                motion = motions[y + MARGIN >> 3, x + MARGIN >> 3]
+                motion = motions[(y + MARGIN) >> 3, (x + MARGIN) >> 3]
                 down, across = vector_of(motion) if motion else (0, 0)
                 for corner in range(4):
                     there_row, high = _overlap(y + (down >> 2), corner >> 1)
@@ -127,9 +127,8 @@ def targets(
         aim, motion = group[index].layers[layer], group[index + 1].motion
         if motion:
             source, aim = aim, follow_back(motion, aims[-1], shift)
-            tolerance = (
-                np.float32(_BLEND_LEVELS[layer] * slope * SAMPLE_SCALE**2) / heirs[index].all
-            )
+            level = _BLEND_LEVELS[layer] * slope * SAMPLE_SCALE**2
+            tolerance = np.float32(level) / heirs[index].all
             share = (1 - 1 / heirs[index].in_group).astype(np.float32)
             _blend(source, aim, *shift, share, tolerance)
         aims.append(aim)
@@ -149,7 +148,7 @@ def _blend(
     for plane in range(len(source)):
         for y in range(MARGIN, bottom_of(source), 8):
             for x in range(MARGIN, right_of(source), 8):
-                region = (y - MARGIN << down) // REGION, (x - MARGIN << across) // REGION
+                region = ((y - MARGIN) << down) // REGION, ((x - MARGIN) << across) // REGION
                 own = v.load_block(source, (plane, y, x), 8, 8)
                 gap = v.convert(v.load_block(later, (plane, y, x), 8, 8) - own, np.float32)
                 squares, tolerance = gap * gap, tolerances[region] + 1e-3

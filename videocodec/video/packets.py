@@ -126,7 +126,7 @@ def _read_key(reader: varint.Reader) -> KeyHeader:
     )
     try:
         named = {
-            name: choices[properties >> 2 * place & 3]
+            name: choices[(properties >> 2 * place) & 3]
             for place, (name, choices) in enumerate(_PROPERTIES.items())
         }
         aspect = Fraction(wide, high) if wide else None

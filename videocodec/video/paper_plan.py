@@ -62,10 +62,8 @@ class PaperPlan:
 
     def steps(self, slope: float, index: int, layer: int, prediction: Int16Stack | None) -> Steps:
         """From the variances of the real prediction error."""
-        layers, predictions = (
-            [self.target(index, layer)],
-            None if prediction is None else [prediction],
-        )
+        layers = [self.target(index, layer)]
+        predictions = None if prediction is None else [prediction]
         regions = subband_variances(layers, predictions, (0, 0))
         variances = _over_picture(regions, subband_counts(layers, (0, 0)))
         weights = self._weights[1:] if layer else self._weights[:1]

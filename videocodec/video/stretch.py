@@ -58,10 +58,8 @@ class Stretch:
         self.last: Attempt | None = None
 
     def plan(self, group: Sequence[Analysis], budget: int, frames_after: int) -> Plan:
-        gains, error = (
-            self._calibration.gains([each.is_key for each in group]),
-            self._reference_error,
-        )
+        gains = self._calibration.gains([each.is_key for each in group])
+        error = self._reference_error
         outlook = Outlook(8 * budget, self.least_slope, frames_after, gains, self._slope, error)
         return self._method(group, self._layout, outlook, self._worker)
 
