@@ -45,6 +45,7 @@ class DefaultPlan:
         for _ in range(1 if outlook.slope else 2):
             heirs = inheritance.count_heirs(group, slope, outlook.frames_after)
             regions = np.array(_region_weights(group, heirs))
+            regions *= _evening_weights(group, slope)
             planes = _plane_weights(group, regions, counts, slope)
             subbands = np.array([_subband_weights(analysis, planes) for analysis in group])
             weights = regions.reshape(len(group), -1, 1, 1) * subbands[:, None]
@@ -83,6 +84,15 @@ def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Flo
     typical = np.exp(np.log(regions, dtype=np.float64).mean(axis=(1, 2), keepdims=True))
     tables = steps_at(1.0, subbands * typical).reshape(len(regions), -1, 8, 8)
     return list(zip(tables, np.sqrt(typical / regions), strict=True))
+
+
+def _evening_weights(group: Sequence[Analysis], slope: float) -> Float32Stack:
+    """Factors that favour a group's busier frames, which one step would leave with more error."""
+    level = np.float32(slope / 2)
+    textures = (analysis.texture[:, 0] for analysis in group)
+    shares = np.array([(texture / (texture + level)).mean() + 1e-3 for texture in textures])
+    factors: Float32Stack = np.clip(shares / np.median(shares), 0.5, 2)[:, None, None]
+    return factors
 
 
 def _plane_weights(
