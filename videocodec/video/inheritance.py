@@ -45,11 +45,12 @@ class Heirs(NamedTuple):
 def count_heirs(group: Sequence[Analysis], slope: float, frames_after: int) -> list[Heirs]:
     """The scene is taken to go on as it did last, for `frames_after` frames past the group."""
     last = group[-1]
-    alone = np.ones(region_shape(last.layers[0]), np.float32)
+    luma = last.layer(0)
+    alone = np.ones(region_shape(luma), np.float32)
     heirs = Heirs(alone, alone)
     recent = [analysis.variances for analysis in group[-3:] if not analysis.is_key]
     errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(_UNSEEN_CHANGE)
-    still = new_field(last.layers[0], 1).motions
+    still = new_field(luma, 1).motions
     for _ in range(min(frames_after, _HORIZON)):
         heirs = Heirs(_one_frame_earlier(heirs, still, errors, last.texture, slope).all, alone)
     backwards = [heirs]
@@ -120,11 +121,11 @@ def targets(
     group: Sequence[Analysis], layer: int, shift: tuple[int, int], heirs: list[Heirs], slope: float
 ) -> list[Int16Stack]:
     """What one layer of each frame should aim at: its source, drawn towards the later ones."""
-    if layer == len(group[0].layers):
+    if layer == len(group[0].layout.shapes):
         return []
-    aims = [group[-1].layers[layer]]
+    aims = [group[-1].layer(layer)]
     for index in range(len(group) - 2, -1, -1):
-        aim, motion = group[index].layers[layer], group[index + 1].motion
+        aim, motion = group[index].layer(layer), group[index + 1].motion
         if motion:
             source, aim = aim, follow_back(motion, aims[-1], shift)
             level = _BLEND_LEVELS[layer] * slope * SAMPLE_SCALE**2

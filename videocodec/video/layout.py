@@ -40,14 +40,17 @@ class Layout:
         return [(height, width), chroma][: len(self.format.plane_shapes)]
 
     def split(self, frame: Frame) -> list[Int16Stack]:
+        return [self.layer_of(frame, index) for index in range(len(self.shapes))]
+
+    def layer_of(self, frame: Frame, index: int) -> Int16Stack:
+        """Luma is layer 0, and chroma layer 1."""
         if not self.paper_colour:
-            return [
-                planes.from_pixels(part) for part in (frame.planes[:1], frame.planes[1:]) if part
-            ]
+            return planes.from_pixels(frame.planes[1:] if index else frame.planes[:1])
         rgb = frame.to_rgb().astype(np.int32) * planes.SAMPLE_SCALE + planes.DARKEST
-        first, *others = ((np.einsum("cr,yxr->cyx", _TO_PAPER, rgb) + 6) // 12).astype(np.int16)
-        halved = np.array([colour.decimate(plane, self.shift) for plane in others])
-        return [planes.from_values(first[None]), planes.from_values(halved)]
+        rows = _TO_PAPER[1:] if index else _TO_PAPER[:1]
+        full = ((np.einsum("cr,yxr->cyx", rows, rgb) + 6) // 12).astype(np.int16)
+        shift = self.shift if index else (0, 0)
+        return planes.from_values(np.array([colour.decimate(plane, shift) for plane in full]))
 
     def join(self, layers: list[Int16Stack]) -> Frame:
         sized = list(zip(layers, self.shapes, strict=True))

@@ -27,11 +27,19 @@ _CUT_LEAST_BITS = 0.5  # for each region, so that a flicker on a blank screen is
 class Analysis:
     frame: Frame
     number: int
-    layers: list[Int16Stack]
+    layout: Layout
     motion: Field | None  # of the frame before, towards this one; a key frame has none
     texture: Float32Stack  # subband variances of the picture
     variances: Float32Stack  # of what has to be coded: the picture, or its prediction error
     visual: VisualWeights | None
+
+    @property
+    def layers(self) -> list[Int16Stack]:
+        """Made anew each time, as a waiting group would take three times the memory with them."""
+        return self.layout.split(self.frame)
+
+    def layer(self, index: int) -> Int16Stack:
+        return self.layout.layer_of(self.frame, index)
 
     @property
     def is_key(self) -> bool:
@@ -73,7 +81,7 @@ class LookAhead:
         self._before, visual = _Seen(layers, thumbnail, bits, share), None
         if self._tune != "psnr":
             visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
-        return Analysis(frame, number, layers, motion, texture, variances, visual)
+        return Analysis(frame, number, self._layout, motion, texture, variances, visual)
 
 
 @kernel

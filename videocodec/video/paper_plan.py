@@ -31,7 +31,8 @@ class PaperPlan:
         self, group: Sequence[Analysis], layout: Layout, outlook: Outlook, worker: Executor
     ) -> None:
         self.group = group
-        counts = subband_counts(group[0].layers, layout.shift)
+        self._layers = [analysis.layers for analysis in group]
+        counts = subband_counts(self._layers[0], layout.shift)
         self.side_bits = float(_SIDE_BITS_PER_REGION * len(counts))
         self.finest = EXACT_STEP**2 / 32
         self._counts = counts.sum(axis=0, dtype=np.float64)
@@ -55,7 +56,7 @@ class PaperPlan:
         return bits
 
     def target(self, index: int, layer: int) -> Int16Stack:
-        return self.group[index].layers[layer]
+        return self._layers[index][layer]
 
     def region_slopes(self, slope: float, index: int) -> Float32Grid:
         return np.full(region_shape(self.target(index, 0)), slope, np.float32)
