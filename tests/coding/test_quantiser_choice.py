@@ -31,7 +31,7 @@ def chosen(steps, effort=None, like=None):
         np.full((2, 64), 56, np.int32) if like is None else like.copy(),
         np.empty(1),
     )
-    wish = Wish(steps, ONES, ONES)
+    wish = Wish(steps, ONES)
     held = choose_indices(wish, effort or Effort(), like is not None, indices, shortfall)
     return indices, shortfall[0], held
 
@@ -75,15 +75,15 @@ def test_extreme_steps_get_an_index_that_can_be_sent(step, index):
 @pytest.mark.parametrize("inertia", [0.0, 1.0, math.inf])
 def test_prices_make_up_for_what_the_offsets_miss(inertia):
     random = np.random.default_rng(1)
-    regions, thrift = 2 ** random.normal(0, 2, ONES.shape), random.uniform(0.5, 2, ONES.shape)
+    regions = 2 ** random.normal(0, 2, ONES.shape)
     earlier = random.integers(-2, 3, ONES.shape, np.int32)
     offsets, prices = earlier.copy(), np.empty(ONES.shape, np.float32)
-    choose_offsets(Wish(STEPS, regions, thrift), 0.6, inertia, offsets, prices)
+    choose_offsets(Wish(STEPS, regions), 0.6, inertia, offsets, prices)
     ideal = 4 * np.log2(regions) + 0.3
     nearest = np.rint(ideal).clip(-WIDEST_OFFSET, WIDEST_OFFSET)
     assert np.array_equal(offsets, np.where(np.abs(ideal - earlier) < inertia, earlier, nearest))
     too_coarse = 2 ** ((offsets - ideal) / 4)
-    expected = np.minimum(choice._PRICE * too_coarse**2 / thrift, choice._HIGHEST_PRICE)
+    expected = np.minimum(choice._PRICE * too_coarse**2, choice._HIGHEST_PRICE)
     assert prices == pytest.approx(expected, rel=1e-5)
 
 
@@ -91,7 +91,7 @@ def test_scales_undo_the_units_and_silence_dropped_subbands():
     steps = np.where(STEPS > 40, math.inf, STEPS)
     units = np.ascontiguousarray(UNITS[chosen(steps)[0]][:, SUBBAND])
     scales = np.zeros(units.shape, np.float32)
-    fill_scales(Wish(steps, ONES, ONES), units, scales)
+    fill_scales(Wish(steps, ONES), units, scales)
     expected = np.isfinite(steps)[:, SUBBAND] * 2**17 / units
     for log_size in range(2, 6):
         used = np.s_[:, log_size, : 4**log_size]

@@ -29,7 +29,6 @@ class Steps:
 
     subbands: Floats  # (planes, 8, 8); infinite where a subband is dropped
     regions: Floats | float = 1.0  # a factor for each of `planes.region_shape`
-    thrift: Floats | float = 1.0  # for each region: what a bit costs, against the usual
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,8 @@ def encode_layer(
 ) -> CodedLayer:
     """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew."""
     start = like.layer if like else task.earlier
-    regions, thrift = np.empty((2, *start.offsets.shape))
-    regions[:], thrift[:] = wanted.regions, wanted.thrift
-    wish = Wish(np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64), regions, thrift)
+    regions = np.full(start.offsets.shape, wanted.regions, np.float64)
+    wish = Wish(np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64), regions)
     room = _NOTES_PER_SAMPLE * source.size
     while True:  # a second time if the notes outgrow their buffer, as near-lossless noise does
         work, weights = Work.on(task, effort.trellis), task.earlier.weights.copy()

@@ -38,7 +38,6 @@ _HOLD_WITHIN = 4.5
 class Wish(NamedTuple):
     steps: Float64Grid  # by plane and subband, in 8-bit levels; infinite drops a subband
     regions: Float64Grid  # a factor on the steps
-    thrift: Float64Grid  # a factor on what a bit costs
 
 
 @subkernel
@@ -78,7 +77,7 @@ def choose_offsets(
         if abs(ideal - offsets[region]) >= inertia:
             offsets[region] = min(max(_nearest(ideal), -WIDEST_OFFSET), WIDEST_OFFSET)
         octaves = (offsets[region] - ideal) * INDICES_PER_OFFSET / INDICES_PER_OCTAVE
-        price = float(_PRICE * 4.0**octaves / wish.thrift[region])
+        price = float(_PRICE * 4.0**octaves)
         prices[region] = min(max(price, _LOWEST_PRICE), _HIGHEST_PRICE)
 
 
