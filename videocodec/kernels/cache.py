@@ -29,7 +29,8 @@ def address_of(function: Function, others: Sequence[Function]) -> int:
     """Load a kernel. If it must be compiled, so are those of `others` that lack a file."""
     code = _stored(function)
     if code is None:
-        _compile([other for other in others if _stored(other) is None])
+        # Not by asking again: another process may have stored this one in the meantime.
+        _compile([other for other in others if other is function or _stored(other) is None])
         code = _fresh[_file_name(function)]
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
