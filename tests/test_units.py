@@ -1,7 +1,7 @@
 import pytest
 
 from videocodec.errors import InputError
-from videocodec.units import format_rate, format_size, parse_rate, parse_size
+from videocodec.units import as_rate, as_size, format_rate, format_size, parse_rate, parse_size
 
 RATES = {
     "1.055M": 1_055_000, "1.055Mi": 1_106_247, "800k": 800_000, "800K": 800_000,
@@ -54,3 +54,11 @@ def test_what_is_printed_reads_back():
     assert [format_rate(rate) for rate in (1_055_000, 960)] == ["1.055 Mb/s", "960 bit/s"]
     assert parse_rate(format_rate(1_055_000)) == 1_055_000
     assert parse_size(format_size(40_960)) == 40_960
+
+
+def test_the_library_takes_numbers_and_text_alike():
+    assert [as_rate(rate) for rate in ("100k", 1e5, 100_000.9)] == [100_000] * 3
+    assert [as_size(size) for size in ("10kB", 1e4, 10_000)] == [10_000] * 3
+    for bad in (None, float("nan"), float("inf"), [1], "much"):
+        with pytest.raises(InputError):
+            as_size(bad)

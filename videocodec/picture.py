@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal, get_args
+from numbers import Number, Real
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from videocodec import colour
 from videocodec.errors import InputError
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
 
 Pixels = NDArray[np.uint8]
 Chroma = Literal["420", "422", "444", "grey"]
@@ -20,6 +24,8 @@ MAX_SIDE = 8192
 MAX_PIXELS = 8192 * 4320
 MAX_RATIO_TERM = 2**32 - 1
 CHROMA_SHIFTS = {"420": (1, 1), "422": (0, 1), "444": (0, 0), "grey": (0, 0)}
+_HIGHEST_CODE_POINT = 255
+_UNSPECIFIED = 2  # H.273's code point for unknown primaries or transfer
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,14 @@ class VideoFormat:
     matrix: Matrix = "bt601"
     siting: Siting = "centre"
     interlacing: Interlacing = "progressive"
+    primaries: int | None = None  # a code point of ITU-T H.273, or None if unknown
+    transfer: int | None = None  # likewise
 
     def __post_init__(self) -> None:
+        for name in ("width", "height"):
+            object.__setattr__(self, name, _whole_number(name, getattr(self, name)))
+        for name in ("primaries", "transfer"):
+            object.__setattr__(self, name, _code_point(name, getattr(self, name)))
         size = f"{self.width}x{self.height}"
         if min(self.width, self.height) < 1:
             raise InputError(f"a picture of {size} has no pixels")
@@ -105,14 +117,55 @@ class Frame:
         return colour.yuv_to_rgb([luma, *full], self.format.matrix, self.format.full_range)
 
 
+def as_frame(picture: "Frame | Pixels | Image", format: VideoFormat) -> Frame:
+    """A frame of `format`, from a frame of its size, an RGB or grey array, or a Pillow image."""
+    if isinstance(picture, Frame):
+        return Frame(picture.planes, format)
+    pixels = picture if isinstance(picture, np.ndarray) else _pillow_rgb(picture)
+    size = format.height, format.width
+    if pixels.shape in (size, (*size, 1)):
+        pixels = pixels.reshape(*size, 1).repeat(3, axis=2)
+    return Frame.from_rgb(pixels, format)
+
+
+def _pillow_rgb(picture: object) -> Pixels:
+    """Transparency is laid on white."""
+    from PIL import Image
+
+    if not isinstance(picture, Image.Image):
+        kind = type(picture).__name__
+        raise InputError(f"a frame must be a Frame, an array or a Pillow image, not {kind}")
+    if picture.mode.startswith("I;16"):  # Pillow would clip it, not scale it
+        return np.asarray(np.asarray(picture) >> 8, np.uint8)
+    if picture.has_transparency_data:
+        picture = picture.convert("LA") if picture.mode == "La" else picture
+        white = Image.new("RGBA", picture.size, "white")
+        picture = Image.alpha_composite(white, picture.convert("RGBA"))
+    return np.asarray(picture.convert("RGB"))
+
+
 def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     """Refuse a setting that is none of its choices."""
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
 
 
+def _whole_number(name: str, value: object) -> int:
+    """OpenCV gives sizes as floats."""
+    if not isinstance(value, Real) or value % 1 != 0:
+        raise InputError(f"the {name} must be a whole number, not {value!r}")
+    return int(float(value))
+
+
+def _code_point(name: str, value: object) -> int | None:
+    code = _UNSPECIFIED if value is None else _whole_number(name, value)
+    if not 1 <= code <= _HIGHEST_CODE_POINT:
+        raise InputError(f"the {name} must be a code point of H.273, not {value!r}")
+    return None if code == _UNSPECIFIED else code
+
+
 def _exact_ratio(name: str, value: Fraction | float) -> Fraction:
-    if not 0 < value <= MAX_RATIO_TERM:
+    if not isinstance(value, Number) or not 0 < value <= MAX_RATIO_TERM:
         raise InputError(f"the {name} must be a positive number, not {value}")
     ratio = Fraction(str(value))  # by way of text, so that 29.97 is 2997/100
     if max(ratio.numerator, ratio.denominator) > MAX_RATIO_TERM:

@@ -1,7 +1,9 @@
 """Rates and sizes, read and written as people write them."""
 
+import math
 import re
 from fractions import Fraction
+from numbers import Number
 
 from videocodec.errors import InputError
 
@@ -35,6 +37,16 @@ def parse_size(text: str) -> int:
     return _whole(amount, text, "byte")
 
 
+def as_rate(rate: float | str) -> int:
+    """Bits a second, from a number or from text such as `100k`."""
+    return parse_rate(rate) if isinstance(rate, str) else _round_down(rate, "bit rate")
+
+
+def as_size(size: float | str) -> int:
+    """Bytes, from a number or from text such as `10kB`."""
+    return parse_size(size) if isinstance(size, str) else _round_down(size, "size")
+
+
 def format_rate(bits_per_second: float) -> str:
     return _with_prefix(bits_per_second, "bit/s", "b/s")
 
@@ -58,6 +70,12 @@ def _whole(amount: Fraction, text: str, unit: str) -> int:
     if amount > MOST:
         raise InputError(f"{text!r} is too large")
     return int(amount)  # a limit rounds down
+
+
+def _round_down(amount: float, name: str) -> int:
+    if not isinstance(amount, Number) or not -math.inf < amount < math.inf:
+        raise InputError(f"the {name} must be a number, not {amount!r}")
+    return int(amount)
 
 
 def _with_prefix(amount: float, plain_unit: str, unit: str) -> str:
