@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -64,7 +65,7 @@ def project(tmp_path):
 
 def test_a_kernel_is_compiled_once_and_again_if_its_file_is_damaged_or_a_callee_changes(project):
     assert project.call() == (111, True)
-    (path,) = project.cache.iterdir()
+    (path,) = project.cache.glob("*.o")
     content = path.read_bytes()
     path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]))
     assert project.call() == (111, True)
@@ -81,3 +82,19 @@ def test_a_kernel_runs_where_no_folder_can_be_written(project):
 def test_bounds_checking_turns_an_overrun_into_an_index_error(project):
     done = project.python(CALL.format(index=5), NUMBA_BOUNDSCHECK="1")
     assert done.stderr.splitlines()[-1] == "IndexError: kernel pick failed a bounds check"
+
+
+def test_processes_that_start_together_compile_once(project):
+    count = "import sys; 'numba' in sys.modules and print(file=open('compilers', 'a'))\n"
+    project.edit("callee.py", "GAIN = 2", count + "GAIN = 2")
+    with ThreadPoolExecutor() as pool:
+        results = list(pool.map(lambda _: project.call()[0], range(3)))
+    assert results == [111] * 3
+    assert (project.folder / "compilers").read_text() == "\n"
+
+
+def test_a_compiler_that_fails_is_quoted(project):
+    fail = "import sys; assert 'numba' not in sys.modules, 'no room'\n"
+    project.edit("callee.py", "GAIN = 2", fail + "GAIN = 2")
+    said = project.python(CALL.format(index=4)).stderr
+    assert "CodecError: the kernel compiler failed: AssertionError: no room" in said

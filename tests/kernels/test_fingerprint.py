@@ -1,8 +1,10 @@
+import importlib.metadata
+import importlib.util
 import types
 
 import pytest
 
-from videocodec.kernels import fingerprint
+from videocodec.kernels import fingerprint, target
 
 CALLEE = """
 import numpy as np
@@ -64,10 +66,28 @@ def test_nothing_else_does(old, new):
     assert fingerprint_after(old, new) == fingerprint_after()
 
 
-@pytest.mark.parametrize("variable", ["NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME"])
-def test_the_compilers_settings_are_part_of_it(monkeypatch, variable):
-    usual = fingerprint_after()
-    monkeypatch.setenv(variable, "other")
-    for cached in ("processor", "_toolchain"):
+@pytest.fixture
+def usual(monkeypatch):
+    """The fingerprint before a test changes the toolchain, which is then looked at anew."""
+    for cached in ("current_target", "_toolchain"):
         monkeypatch.setattr(fingerprint, cached, getattr(fingerprint, cached).__wrapped__)
+    return fingerprint_after()
+
+
+@pytest.mark.parametrize("variable", ["NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME"])
+def test_the_compilers_settings_are_part_of_it(usual, monkeypatch, variable):
+    monkeypatch.setenv(variable, "other")
+    assert fingerprint_after() != usual
+
+
+def test_the_system_is_part_of_it(usual, monkeypatch):
+    monkeypatch.setattr(target.binding, "get_process_triple", lambda: "x86_64-other-system")
+    assert fingerprint_after() != usual
+
+
+def test_numbas_version_is_part_of_it(usual, monkeypatch, tmp_path):
+    assert importlib.metadata.version("numba").encode() in fingerprint._numba_version()
+    (tmp_path / "_version.py").write_text("0.99")
+    other = types.SimpleNamespace(origin=tmp_path / "__init__.py")
+    monkeypatch.setattr(importlib.util, "find_spec", lambda _: other)
     assert fingerprint_after() != usual

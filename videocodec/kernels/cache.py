@@ -4,8 +4,7 @@ import contextlib
 import hashlib
 import logging
 import os
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,14 +13,16 @@ import platformdirs
 from llvmlite import binding
 
 from videocodec.errors import CodecError
-from videocodec.kernels.fingerprint import fingerprint, processor
+from videocodec.kernels.fingerprint import fingerprint
+from videocodec.kernels.target import target_machine
 
 Function = Callable[..., Any]
 
 _CHECKSUM_BYTES = 32
 _MOST_COMPILERS = 4
+_PATIENCE_SECONDS = 300  # with another process that compiles the same package
 _log = logging.getLogger(__name__)
-_fresh: dict[str, bytes] = {}  # also serves where no folder can be written
+_known: dict[str, bytes] = {}  # by file name; also serves where no folder can be written
 _engines: list[Any] = []  # machine code lives as long as its engine
 
 
@@ -29,9 +30,8 @@ def address_of(function: Function, others: Sequence[Function]) -> int:
     """Load a kernel. If it must be compiled, so are those of `others` that lack a file."""
     code = _stored(function)
     if code is None:
-        # Not by asking again: another process may have stored this one in the meantime.
-        _compile([other for other in others if other is function or _stored(other) is None])
-        code = _fresh[_file_name(function)]
+        _compile([other for other in others if other is function or not is_compiled(other)])
+        code = _known[_file_name(function)]
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -39,12 +39,8 @@ def address_of(function: Function, others: Sequence[Function]) -> int:
     return int(engine.get_function_address("entry"))
 
 
-def target_machine() -> Any:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    name, features = processor()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
+def is_compiled(function: Function) -> bool:
+    return _stored(function) is not None
 
 
 @cache
@@ -59,18 +55,21 @@ def _file_name(function: Function) -> str:
 
 def _stored(function: Function) -> bytes | None:
     name = _file_name(function)
-    if name in _fresh:
-        return _fresh[name]
+    if name in _known:
+        return _known[name]
     try:
         content = (_folder() / name).read_bytes()
     except OSError:
         return None
     checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-    return code if hashlib.sha256(code).digest() == checksum else None
+    if hashlib.sha256(code).digest() != checksum:
+        return None
+    _known[name] = code
+    return code
 
 
 def _store(name: str, code: bytes) -> None:
-    _fresh[name] = code
+    _known[name] = code
     with contextlib.suppress(OSError):
         _folder().mkdir(parents=True, exist_ok=True)
         partial = _folder() / f"{name}.{os.getpid()}"
@@ -85,24 +84,50 @@ def _compile(functions: Sequence[Function]) -> None:
     # Kernels of one package share most of their subkernels, so they share a compiler.
     packages: dict[str, list[Function]] = {}
     for function in functions:
-        packages.setdefault(function.__module__.rpartition(".")[0], []).append(function)
+        packages.setdefault(_package(function), []).append(function)
     batches = sorted(packages.values(), key=len, reverse=True)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_COMPILERS)) as pool:
-        list(pool.map(_run_compiler, batches))
+        list(pool.map(_compile_package, batches))
 
 
-def _run_compiler(functions: Sequence[Function]) -> None:
+def _package(function: Function) -> str:
+    return function.__module__.rpartition(".")[0] or function.__module__
+
+
+def _compile_package(functions: Sequence[Function]) -> None:
+    with _turn_to_compile(_package(functions[0])):
+        if missing := [function for function in functions if not is_compiled(function)]:
+            for function, code in zip(missing, _run_compiler(missing), strict=True):
+                _store(_file_name(function), code)
+
+
+@contextlib.contextmanager
+def _turn_to_compile(package: str) -> Iterator[None]:
+    """Wait for any process that is at the same work. Without the lock, only time is lost."""
+    from filelock import FileLock
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            _folder().mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(_folder() / f"{package}.lock", _PATIENCE_SECONDS))
+        yield
+
+
+def _run_compiler(functions: Sequence[Function]) -> list[bytes]:
     import pickle
     import subprocess
 
+    from videocodec import children
+
     names = [f"{function.__module__}:{function.__name__}" for function in functions]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    environment.pop("NUMBA_DISABLE_JIT", None)
-    command = [sys.executable, "-P", "-m", "videocodec.kernels.compiler", *names]
-    done = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True)
-    if done.returncode:
-        error = CodecError(f"the kernel compiler failed with status {done.returncode}")
-        error.add_note(done.stderr.decode(errors="replace"))
+    environment = {name: text for name, text in os.environ.items() if name != "NUMBA_DISABLE_JIT"}
+    child = children.start(f"{__package__}.compiler:serve", env=environment, stderr=subprocess.PIPE)
+    reply, complaints = child.communicate(pickle.dumps(names))
+    if child.returncode:
+        log = complaints.decode(errors="replace").strip()
+        cause = log.rpartition("\n")[2] or f"status {child.returncode}"
+        error = CodecError(f"the kernel compiler failed: {cause}")
+        error.add_note(log)
         raise error
-    for function, code in zip(functions, pickle.loads(done.stdout), strict=True):
-        _store(_file_name(function), code)
+    codes: list[bytes] = pickle.loads(reply)
+    return codes

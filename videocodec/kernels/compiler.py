@@ -5,7 +5,7 @@ import importlib
 import pickle
 import sys
 from functools import cache
-from typing import Any
+from typing import Any, BinaryIO
 
 import numba
 from llvmlite import binding, ir
@@ -17,9 +17,9 @@ from numba.extending import intrinsic, typeof_impl
 from numba.np.arrayobj import populate_array
 
 from videocodec.kernels import lowering
-from videocodec.kernels.cache import target_machine
 from videocodec.kernels.decorators import Kernel, Subkernel
 from videocodec.kernels.signature import ArgumentType, ArrayType, TupleType, parameter_types
+from videocodec.kernels.target import target_machine
 from videocodec.kernels.vector import Lanes
 
 _OPTIONS = {
@@ -151,7 +151,7 @@ def object_code(kernel: Kernel) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def main() -> None:
+def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     gc.disable()  # a third of the time, in a process that is about to end
     cpu_target.target_context.refresh()
     JITCPUCodegen._library_class = _Library
@@ -160,10 +160,6 @@ def main() -> None:
     # Wrapping negative indices would cost a compare and an add on every array access.
     builtins.cast_int = types.int64  # as in Python, int() widens
     slicing.fix_index = lambda builder, index, size: index
-    names = (argument.split(":") for argument in sys.argv[1:])
+    names = (name.split(":") for name in pickle.load(requests))
     kernels = [getattr(importlib.import_module(module), name) for module, name in names]
-    pickle.dump([object_code(kernel) for kernel in kernels], sys.stdout.buffer)
-
-
-if __name__ == "__main__":
-    main()
+    pickle.dump([object_code(kernel) for kernel in kernels], replies)

@@ -59,6 +59,11 @@ class Kernel(Subkernel):
             return self._entry
 
 
+def all_compiled() -> bool:
+    """Whether the kernels defined so far can be loaded without a wait."""
+    return all(cache.is_compiled(each.function) for each in Kernel.defined)
+
+
 def load_all() -> None:
     """Load the kernels defined so far, on a thread that has time to spare."""
     for each in list(Kernel.defined):

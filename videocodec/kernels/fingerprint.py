@@ -5,7 +5,9 @@ stale code behind, and never recompiles a kernel that it did not touch.
 """
 
 import hashlib
+import importlib.util
 import os
+import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -14,21 +16,13 @@ from typing import Any
 
 import llvmlite
 import numpy as np
-from llvmlite import binding
 
+from videocodec.errors import CodecError
 from videocodec.kernels.signature import parameter_types
+from videocodec.kernels.target import current_target
 from videocodec.kernels.vector import Lanes
 
-_TOOLCHAIN_FILES = ("compiler.py", "lowering.py", "signature.py")
-
-
-@cache
-def processor() -> tuple[str, str]:
-    """The name and features to compile for, following numba's own variables."""
-    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
-    if features is None:
-        features = "" if name else binding.get_host_cpu_features().flatten()
-    return name or binding.get_host_cpu_name(), features
+_TOOLCHAIN_FILES = ("compiler.py", "lowering.py", "signature.py", "target.py")
 
 
 def fingerprint(function: Callable[..., Any]) -> str:
@@ -45,9 +39,18 @@ def fingerprint(function: Callable[..., Any]) -> str:
 
 @cache
 def _toolchain() -> bytes:
-    settings = (llvmlite.__version__, processor(), os.environ.get("NUMBA_BOUNDSCHECK"))
+    python = (sys.implementation.cache_tag, object.__basicsize__)  # kernels read array objects
+    settings = (python, llvmlite.__version__, current_target(), os.environ.get("NUMBA_BOUNDSCHECK"))
     sources = [Path(__file__).with_name(name).read_bytes() for name in _TOOLCHAIN_FILES]
-    return hashlib.sha256(repr(settings).encode() + b"".join(sources)).digest()
+    return hashlib.sha256(repr(settings).encode() + _numba_version() + b"".join(sources)).digest()
+
+
+def _numba_version() -> bytes:
+    """The file that states it. Importing numba, or even `importlib.metadata`, takes too long."""
+    spec = importlib.util.find_spec("numba")
+    if spec is None or spec.origin is None:
+        raise CodecError("numba is not installed")
+    return Path(spec.origin).with_name("_version.py").read_bytes()
 
 
 @cache
@@ -55,7 +58,7 @@ def _describe(function: Callable[..., Any]) -> tuple[bytes, list[Callable[..., A
     """A hash of a function's own code and constants, and the subkernels that it calls."""
     code = function.__code__
     constants = [c.co_code if isinstance(c, CodeType) else c for c in code.co_consts[1:]]
-    first = code.co_consts[0] if function.__doc__ is None else None
+    first = code.co_consts[:1] if function.__doc__ is None else None
     digest = hashlib.sha256(code.co_code + repr((first, constants, code.co_names)).encode())
     # These three annotations set the types that a subkernel is compiled for.
     for hint in function.__annotations__.values():

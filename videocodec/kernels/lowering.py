@@ -13,7 +13,7 @@ from numba.extending import models, register_model
 from numba.np.arrayobj import populate_array
 
 from videocodec.kernels import vector
-from videocodec.kernels.fingerprint import processor
+from videocodec.kernels.target import current_target
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 # x86's rounding multiply by lane count. LLVM does not find it in the portable form.
@@ -325,7 +325,7 @@ def _scale_q15(call: Call) -> Any:
     builder, lanes = call.builder, call.result.lanes
     left, right = call.operands()
     for width, (feature, name) in _ROUNDING_MULTIPLY.items():
-        if lanes % width == 0 and feature in processor()[1].split(","):
+        if lanes % width == 0 and feature in current_target().features.split(","):
             pairs = zip(call.split(left, width), call.split(right, width), strict=True)
             return call.join([call.intrinsic(name, a.type, a, b) for a, b in pairs])
     wide = ir.VectorType(_INT32, lanes)
