@@ -17,6 +17,7 @@ _QUANTITY = re.compile(
 _BIT_RATE_UNITS = {"", "b", "bps", "b/s", "bit", "bits", "bit/s", "bits/s"}
 _BYTE_RATE_UNITS = {"B", "Bps", "B/s"}  # a capital B means bytes, as in ffmpeg
 _SIZE_UNITS = {"", "b", "byte", "bytes"}
+_NTSC_RATES = {"23.976": 24, "23.98": 24, "29.97": 30, "59.94": 60}  # by their rounded names
 
 
 def parse_rate(text: str) -> int:
@@ -35,6 +36,19 @@ def parse_size(text: str) -> int:
     if amount is None or unit.lower() not in _SIZE_UNITS:
         raise InputError(f"{text!r} is not a size such as 40kB, 1.5MB or 40000")
     return _whole(amount, text, "byte")
+
+
+def parse_fps(text: str) -> Fraction:
+    """Frames a second, from such as `25`, `29.97` or `30000/1001`."""
+    if text in _NTSC_RATES:
+        return Fraction(_NTSC_RATES[text] * 1000, 1001)
+    try:
+        fps = Fraction(0) if "e" in text.lower() else Fraction(text.replace(":", "/"))
+    except (ValueError, ZeroDivisionError):
+        fps = Fraction(0)
+    if fps <= 0:
+        raise InputError(f"{text!r} is not a frame rate such as 25, 29.97 or 30000/1001")
+    return fps
 
 
 def as_rate(rate: float | str) -> int:

@@ -12,6 +12,7 @@ from typing import Any
 from videocodec.errors import InputError
 from videocodec.media import raw, y4m
 from videocodec.media.outputs import PIPE, FileName
+from videocodec.media.scaling import Scale
 from videocodec.media.video import Notify, Source, Video, blaming, notifier
 
 # Given the open file, and its path unless it is a pipe.
@@ -46,6 +47,8 @@ def open_video(
     resolution: str | tuple[int, int] | None = None,
     start: int = 0,
     frames: int | None = None,
+    scale: Scale | str | tuple[int, int] | None = None,
+    max_fps: Fraction | float | None = None,
     readers: Mapping[bytes, Reader] | None = None,
 ) -> Video:
     """`readers` adds formats, by the bytes that they start with."""
@@ -57,7 +60,7 @@ def open_video(
         found = source.format.width, source.format.height
         if size and size != found:
             raise InputError("it is {}x{}; --resolution is only for raw .yuv".format(*found))
-    return Video(source, shown, [name], fps, start, frames)
+    return Video(source, shown, [name], fps, start, frames, scale=scale, max_fps=max_fps)
 
 
 def _open(

@@ -1,19 +1,26 @@
 """A video to read, whatever it is stored as."""
 
 import contextlib
+import copy
 import dataclasses
 import itertools
 import logging
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple, Self
 
 from videocodec.errors import InputError, StreamError
 from videocodec.media.outputs import FileName
+from videocodec.media.scaling import Scale, as_scale, resized
 from videocodec.picture import Frame, VideoFormat
+from videocodec.units import parse_fps
 
 Frames = Generator[Frame, None, None]
 Notify = Callable[[str], None]
+
+_NEARLY = Fraction(99, 100)
 
 _log = logging.getLogger(__name__)
 
@@ -26,6 +33,8 @@ class Source(NamedTuple):
     frames_from: Callable[[int], Frames]
     repeatable: bool = True  # a pipe can be read only once
     parts: Sequence[FileName] = ()  # the files of a video that has several
+    # In place of `frames_from`, if the reader can itself resize, to the format given.
+    resized_from: Callable[[VideoFormat, int], Frames] | None = None
 
 
 def notifier(name: str) -> Notify:
@@ -52,7 +61,10 @@ def blaming(name: str) -> Iterator[None]:
 
 
 class Video:
-    """The frames of a file. Each iteration starts again from the first, except on a pipe."""
+    """The frames of a file. Each iteration starts again from the first, except on a pipe.
+
+    `start` and `frames` count the source's frames, before `max_fps` drops any.
+    """
 
     def __init__(
         self,
@@ -62,6 +74,9 @@ class Video:
         fps: Fraction | float | None = None,
         start: int = 0,
         frames: int | None = None,
+        *,
+        scale: Scale | str | tuple[int, int] | None = None,
+        max_fps: Fraction | float | None = None,
     ) -> None:
         check_range(start, frames)
         self.name = name
@@ -70,11 +85,56 @@ class Video:
         if fps is not None:
             self.format = dataclasses.replace(source.format, fps=fps)  # type: ignore[arg-type]
         self.repeatable = source.repeatable
-        self.length = None if source.length is None else max(source.length - start, 0)
-        if frames is not None and self.length is not None:
-            self.length = min(frames, self.length)
         self._source, self._start, self._frames = source, start, frames
+        self._source_fps = self.format.fps
+        self._resizes = False
+        self._notify = notifier(name)
         self._reading: Frames | None = None
+        self._reduce(scale, max_fps)
+
+    @property
+    def length(self) -> int | None:
+        """The number of frames, or None if only reading will tell."""
+        if self._source.length is None:
+            return None
+        available = max(self._source.length - self._start, 0)
+        return math.ceil(min(available, self._frames or available) / self._stride)
+
+    @property
+    def _stride(self) -> Fraction:
+        """The source's frames for each of ours."""
+        return self._source_fps / self.format.fps
+
+    def reduced(
+        self, scale: Scale | str | tuple[int, int] | None, max_fps: Fraction | float | None = None
+    ) -> "Video":
+        """The same video with smaller pictures, or fewer."""
+        video = copy.copy(self)
+        video._reduce(scale, max_fps)
+        return video
+
+    def _reduce(
+        self, scale: Scale | str | tuple[int, int] | None, max_fps: Fraction | float | None
+    ) -> None:
+        if max_fps is not None and (most := parse_fps(str(max_fps))) < self.format.fps:
+            # Even steps look smoother, so 59.94 frames/s under a limit of 30 become 29.97.
+            even = self._source_fps / math.ceil(self._source_fps / most)
+            fps = even if even >= _NEARLY * most else most
+            self.format = dataclasses.replace(self.format, fps=fps)
+        if scale is not None:
+            self._resize(as_scale(scale))
+
+    def _resize(self, scale: Scale) -> None:
+        old = self.format
+        if scale.factor(old.width, old.height) > 1:
+            self._notify(f"it stays {old.width}x{old.height}: pictures are never enlarged")
+        if old.interlacing != "progressive":
+            self._notify("it is deinterlaced")
+        width, height = scale.fit(old.width, old.height, multiple=2)
+        self.format = dataclasses.replace(
+            old, width=width, height=height, interlacing="progressive"
+        )
+        self._resizes |= self.format != old
 
     def __iter__(self) -> Iterator[Frame]:
         return self.frames_from(0)
@@ -87,12 +147,20 @@ class Video:
         return self._reading
 
     def _read(self, first: int) -> Frames:
-        count = None if self._frames is None else max(self._frames - first, 0)
-        frame = None
-        frames = self._source.frames_from(self._start + first)
-        with blaming(self.name), contextlib.closing(frames):
-            for frame in itertools.islice(frames, count):
-                yield frame if frame.format is self.format else Frame(frame.planes, self.format)
+        skipped = math.floor(first * self._stride)
+        count = None if self._frames is None else max(self._frames - skipped, 0)
+        resized_from = self._source.resized_from if self._resizes else None
+        read = partial(resized_from, self.format) if resized_from else self._source.frames_from
+        frame, wanted = None, first
+        with blaming(self.name), contextlib.closing(read(self._start + skipped)) as frames:
+            for number, frame in enumerate(itertools.islice(frames, count), skipped):
+                if number < math.floor(wanted * self._stride):
+                    continue
+                wanted += 1
+                if self._resizes and not resized_from:
+                    yield resized(frame, self.format)
+                else:
+                    yield frame if frame.format is self.format else Frame(frame.planes, self.format)
             if frame is None and not first:
                 where = f" from frame {self._start} on" if self._start else ""
                 raise InputError(f"it has no frames{where}")
