@@ -24,8 +24,9 @@ MAX_SIDE = 8192
 MAX_PIXELS = 8192 * 4320
 MAX_RATIO_TERM = 2**32 - 1
 CHROMA_SHIFTS = {"420": (1, 1), "422": (0, 1), "444": (0, 0), "grey": (0, 0)}
+_LEAST_HD_WIDTH, _MOST_SD_HEIGHT = 1280, 576
 _HIGHEST_CODE_POINT = 255
-_UNSPECIFIED = 2  # H.273's code point for unknown primaries or transfer
+UNSPECIFIED = 2  # H.273's code point for unknown primaries or transfer
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,12 @@ class Frame:
         return colour.yuv_to_rgb([luma, *full], self.format.matrix, self.format.full_range)
 
 
+def usual_matrix(width: int, height: int) -> Matrix:
+    """What players take for video that does not name its matrix."""
+    is_hd = width >= _LEAST_HD_WIDTH or height > _MOST_SD_HEIGHT
+    return "bt709" if is_hd else "bt601"
+
+
 def as_frame(picture: "Frame | Pixels | Image", format: VideoFormat) -> Frame:
     """A frame of `format`, from a frame of its size, an RGB or grey array, or a Pillow image."""
     if isinstance(picture, Frame):
@@ -158,10 +165,10 @@ def _whole_number(name: str, value: object) -> int:
 
 
 def _code_point(name: str, value: object) -> int | None:
-    code = _UNSPECIFIED if value is None else _whole_number(name, value)
+    code = UNSPECIFIED if value is None else _whole_number(name, value)
     if not 1 <= code <= _HIGHEST_CODE_POINT:
         raise InputError(f"the {name} must be a code point of H.273, not {value!r}")
-    return None if code == _UNSPECIFIED else code
+    return None if code == UNSPECIFIED else code
 
 
 def _exact_ratio(name: str, value: Fraction | float) -> Fraction:

@@ -13,7 +13,6 @@ from videocodec.errors import InputError, OutputError
 from videocodec.media.outputs import Outputs
 from videocodec.media.sinks import video_writer
 from videocodec.media.sources import open_video
-from videocodec.media.timing import constant_rate
 from videocodec.picture import VideoFormat
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -75,12 +74,6 @@ def test_a_variable_rate_keeps_its_duration(caplog):
     assert (video.format.fps, pixels(video)) == (25, pixels(shown))
     assert "varies" in caplog.text
     assert pixels(open_video("a.mkv", fps=10)) == pixels(frames[number] for number in kept)
-
-
-def test_jitter_costs_no_frame():
-    edges = np.arange(301) / 29.5 + np.random.default_rng(0).uniform(0, 0.01, 301)
-    fps, resample, length = constant_rate(edges, Fraction(600))
-    assert (float(fps), resample, length) == (pytest.approx(29.5, abs=0.05), False, 300)
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def test_deep_samples_are_reduced(tags, samples, reduced, caplog):
     ("tags", "stored", "planes", "notice"),
     [
         (b"W5 H1 C411", b"abcdeuvxy", b"abcdeuuvxxy", "4:1:1"),
-        (b"W1 H1 C444alpha", b"yuva", b"yuv", "alpha"),
+        (b"W1 H1 C444alpha", b"yuv\0", b"\xeb\x80\x80", "laid on white"),
     ],
 )
 def test_planes_that_the_codec_lacks(tags, stored, planes, notice, caplog):

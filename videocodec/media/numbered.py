@@ -8,7 +8,7 @@ from pathlib import Path
 from videocodec.errors import InputError
 from videocodec.media import images
 from videocodec.media.video import Frames, Notify, Source
-from videocodec.picture import Frame, Pixels, VideoFormat
+from videocodec.picture import Frame, Matrix, Pixels, VideoFormat
 
 _COUNTER = re.compile(r"%\d*d")
 
@@ -29,7 +29,7 @@ def find_pictures(path: Path) -> list[Path]:
     return _in_natural_order(file for file in files if re.fullmatch(pattern, file.name))
 
 
-def numbered_source(path: Path, notify: Notify) -> Source:
+def numbered_source(path: Path, notify: Notify, matrix: Matrix | None = None) -> Source:
     files = find_pictures(path)
     if not files:
         raise InputError("it holds no pictures" if path.is_dir() else "no picture matches it")
@@ -45,7 +45,7 @@ def numbered_source(path: Path, notify: Notify) -> Source:
         return image.rgb()
 
     height, width, _ = read(files[0]).shape
-    format = VideoFormat(width, height)
+    format = VideoFormat(width, height, matrix=matrix or "bt601")
 
     def frames_from(first: int) -> Frames:
         for file in files[first:]:

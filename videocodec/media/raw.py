@@ -11,9 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from videocodec import colour
 from videocodec.errors import InputError
 from videocodec.media.video import Frames, Notify, Source
-from videocodec.picture import Frame, Pixels, VideoFormat
+from videocodec.picture import Frame, Pixels, VideoFormat, usual_matrix
+
+_OPAQUE = 255
 
 RESOLUTIONS = {
     "sqcif": (128, 96),
@@ -60,7 +63,7 @@ class Layout:
     def frame_bytes(self) -> int:
         return sum(rows * columns for rows, columns in self.shapes) * (1 + (self.depth > 8))
 
-    def frame(self, data: Pixels) -> Frame:
+    def frame(self, data: Pixels, notify: Notify) -> Frame:
         if self.depth > 8:
             data = self._to_eight_bits(data)
         planes, start = [], 0
@@ -68,7 +71,11 @@ class Layout:
             plane = data[start : start + rows * stored].reshape(rows, stored)
             planes.append(plane if stored == wanted else plane.take(np.arange(wanted) // 2, axis=1))
             start += plane.size
-        return Frame(tuple(planes), self.format)
+        frame = Frame(tuple(planes), self.format)
+        if self.alpha and (opacity := data[start:].reshape(planes[0].shape)).min() < _OPAQUE:
+            notify("transparency is laid on white")
+            return _on_white(frame, opacity)
+        return frame
 
     def _to_eight_bits(self, data: Pixels) -> Pixels:
         # Limited range keeps its levels by a shift; full range keeps its white by a ratio.
@@ -76,6 +83,17 @@ class Layout:
         scale = 255 / (2**self.depth - 1) if full else 2.0 ** (8 - self.depth)
         samples = data.view("<u2") * np.float32(scale) + np.float32(0.5)
         return np.asarray(samples.clip(0, 255), np.uint8)
+
+
+def _on_white(frame: Frame, opacity: Pixels) -> Frame:
+    format = frame.format
+    whites = (255 if format.full_range else 235), 128, 128
+    opacities = [opacity] + [colour.decimate(opacity, format.chroma_shift)] * 2
+    planes = (
+        (plane * share.astype(np.uint16) + white * (~share).astype(np.uint16) + 127) // _OPAQUE
+        for plane, share, white in zip(frame.planes, opacities, whites, strict=True)
+    )
+    return Frame(tuple(plane.astype(np.uint8) for plane in planes), format)
 
 
 def file_size(file: BufferedReader) -> int | None:
@@ -104,7 +122,7 @@ def read_frames(
                 notify(f"the last frame is cut short; the {number} whole frames are kept")
             return
         if number >= first:
-            yield layout.frame(data)
+            yield layout.frame(data, notify)
         number += 1
 
 
@@ -137,7 +155,7 @@ def raw_source(
     file: BufferedReader, path: Path | None, resolution: tuple[int, int], notify: Notify
 ) -> Source:
     """8-bit 4:2:0 with no header."""
-    layout = Layout(VideoFormat(*resolution))
+    layout = Layout(VideoFormat(*resolution, matrix=usual_matrix(*resolution)))
     length = None
     if (size := file_size(file)) is not None:
         length, rest = divmod(size, layout.frame_bytes)

@@ -1,152 +1,137 @@
-"""Any video that ffmpeg decodes, read upright and at a constant rate through a y4m pipe."""
+"""Any video that ffmpeg decodes, read upright, at one size and at a constant rate."""
 
-import contextlib
-import dataclasses
-import re
+import itertools
+import math
 import subprocess
-from array import array
-from collections.abc import Callable, Iterable, Iterator
-from fractions import Fraction
+from collections.abc import Iterator
 from io import BufferedReader
-from typing import BinaryIO, NamedTuple, cast
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from videocodec.errors import InputError
-from videocodec.media import ffmpeg, raw, y4m
-from videocodec.media.timing import Timing, constant_rate
+from videocodec.media import ffmpeg, raw, showinfo
+from videocodec.media.conversion import plan_conversion
+from videocodec.media.probe import probe
+from videocodec.media.scaling import Size, letterboxed
+from videocodec.media.sound import Sound
+from videocodec.media.timing import Timing
+from videocodec.media.tracks import UNTIMED, Opener, Tracks, find_tracks, refusal
 from videocodec.media.video import Frames, Notify, Source
-from videocodec.picture import MAX_PIXELS, Matrix
+from videocodec.picture import Frame, Matrix, VideoFormat
 
-Opener = Callable[[], BinaryIO]
-
-_INPUT = ["-protocol_whitelist", "fd", "-fflags", "+discardcorrupt"]
-_INPUT += ["-max_pixels", str(2 * MAX_PIXELS), "-i", "fd:"]
-_PICTURES = ["-map", "0:V:0"]  # the first video stream that is not cover art
-# ffmpeg picks the one that loses least, and our y4m reader reduces the deep ones.
-_Y4M_FORMATS = "|".join(
-    [f"yuvj{chroma}p" for chroma in (420, 422, 444)]
-    + [
-        planes + depth
-        for depth in ("", "10le", "12le", "16le")
-        for planes in ("yuv420p", "yuv422p", "yuv444p", "gray")
-    ]
-)
-_MATRICES: dict[str, Matrix] = {
-    "bt709": "bt709",
-    "smpte240m": "bt709",
-    "bt2020nc": "bt2020",
-    "bt2020c": "bt2020",
-}
-_HDR_TRANSFERS = ("smpte2084", "arib-std-b67")
-_NO_TIME = -(2**63)
-_DISCARDED = 4  # the flag of a packet that an edit list hides
-_REORDERED_FRAMES = 8  # a cut may take frames from among this many last ones
+_SAME_SHAPE = 0.01  # 854x480 is the shape of 1280x720
+_SEEK_MARGIN_FRAMES = 2  # a picture may be shown this much before or after its time
 
 
-class _Probe(NamedTuple):
-    timing: Timing
-    rgb: bool
-    matrix: Matrix
-
-
-def recording_source(open_file: Opener, notify: Notify, every_frame: bool) -> Source:
+def recording_source(
+    open_file: Opener, notify: Notify, every_frame: bool, matrix: Matrix | None = None
+) -> Source:
     """With `every_frame`, none is repeated or dropped to even out a variable rate."""
-    timing, rgb, matrix = _probe(open_file, notify, every_frame)
-    filters = [f"fps={timing.fps}"] if timing.resample else []
-    if rgb:
-        filters += ["scale=out_color_matrix=bt601:out_range=tv", "format=yuv420p"]
-    filters.append(f"format={_Y4M_FORMATS}")
+    tracks = find_tracks(open_file, notify)
+    recording = _Recording(tracks, notify, every_frame, matrix)
+    format = recording.conversion.layout.format
+    return Source(
+        format,
+        recording.timing.length,
+        lambda first: recording.frames_from(format, first),
+        resized_from=recording.frames_from,
+        sound=recording.sound(),
+    )
 
-    @contextlib.contextmanager
-    def decoding(first: int) -> Iterator[tuple[ffmpeg.Run, BufferedReader]]:
-        chain = ",".join([*filters, f"trim=start_frame={first}", "setpts=N/FRAME_RATE/TB"])
-        output = ["-vf", chain, "-fps_mode", "passthrough", "-strict", "-1", "-f", "yuv4mpegpipe"]
-        arguments = [*_INPUT, *_PICTURES, *output, "pipe:1"]
-        with open_file() as file, ffmpeg.running(arguments, file, subprocess.PIPE) as run:
-            yield run, cast(BufferedReader, run.process.stdout)
 
-    def read_layout(pipe: BufferedReader) -> raw.Layout:
-        layout = y4m.read_header(pipe, notify)
-        format = dataclasses.replace(layout.format, fps=timing.fps, matrix=matrix)
-        return dataclasses.replace(layout, format=format)
+class _Recording:
+    def __init__(
+        self, tracks: Tracks, notify: Notify, every_frame: bool, matrix: Matrix | None
+    ) -> None:
+        self._tracks, self._notify = tracks, notify
+        self._probe = found = probe(tracks)
+        self.timing = found.timing
+        if every_frame:
+            self.timing = Timing(found.timing.fps, False, len(found.edges) - 1)
+        self._follows_times = not every_frame and (found.is_timed or found.timing.resample)
+        self._origin = found.first.seconds or 0.0
+        self.conversion = plan_conversion(
+            found.first,
+            found.description,
+            self.timing.fps,
+            matrix,
+            tracks.alpha is not None,
+            notify,
+        )
+        if self.timing.resample:
+            loss = f", which drops {self.timing.dropped} of its pictures" * bool(
+                self.timing.dropped
+            )
+            rate = f"{float(self.timing.fps):.5g} frames/s"
+            notify(f"the frame rate varies, and is evened out to {rate}{loss}")
 
-    def frames_from(first: int) -> Frames:
-        with decoding(first) as (run, pipe):
-            if pipe.peek(1):
-                yield from y4m.read_frames(pipe, read_layout(pipe), 0, notify)
+    def sound(self) -> Sound | None:
+        if self._tracks.sound and self.timing.resample == self._probe.timing.resample:
+            return Sound(self._tracks, self._origin)
+        if self._tracks.sound_streams:
+            cause = "--fps retimes the pictures" if self._tracks.sound else "it cannot be decoded"
+            self._notify(f"the sound is dropped: {cause}")
+        return None
+
+    def frames_from(self, format: VideoFormat, first: int) -> Frames:
+        least_pts = self._least_pts(first)
+        outputs = self._outputs(format, least_pts)
+        with self._tracks.reading(outputs, subprocess.PIPE, showinfo.LINES) as run:
+            pictures = self._pictures(run, self.conversion.to(format), least_pts)
+            yield from filter(None, itertools.islice(self.timing.show(pictures), first, None))
             succeeded, log = run.finish()
         if not succeeded:
-            raise _refusal(log)
+            raise refusal(log)
         if fault := ffmpeg.first_fault(log):
-            notify(f"it is damaged or cut short ({fault}); the frames that decode are kept")
+            self._notify(f"it is damaged or cut short ({fault}); the frames that decode are kept")
 
-    with decoding(0) as (run, pipe):
-        if not pipe.peek(1):
-            raise _refusal(run.finish()[1])
-        return Source(read_layout(pipe).format, timing.length, frames_from)
+    def _least_pts(self, first: int) -> int | None:
+        """Pictures before this are not needed from frame `first` on, and are not converted."""
+        if not (self._follows_times and self._probe.is_timed):
+            return None
+        starts = self._probe.edges[:-1]
+        seconds = self._origin + float((first - _SEEK_MARGIN_FRAMES) / self.timing.fps)
+        needed = int(np.searchsorted(starts, seconds)) - 1
+        return math.floor(starts[needed] / self._probe.first.tick) - 1 if needed > 0 else None
 
+    def _outputs(self, format: VideoFormat, least_pts: int | None) -> list[str]:
+        tracks = self._tracks
+        filters = [showinfo.FILTER]
+        if least_pts is not None:
+            filters.append(f"select='not(lt(pts,{least_pts}))'")
+        inputs = f"[0:{tracks.video}]"
+        if tracks.alpha is not None:
+            inputs += f"[0:{tracks.alpha}]alphamerge,"
+        graph = inputs + ",".join([*filters, *self.conversion.filters(format)])
+        every_picture = ["-fps_mode", "passthrough", "-enc_time_base", "filter"]
+        planes = ["-map_metadata", "-1", *UNTIMED, "-f", "rawvideo", "pipe:1"]
+        return ["-filter_complex", graph, *every_picture, *planes, *tracks.timeline]
 
-def _probe(open_file: Opener, notify: Notify, every_frame: bool) -> _Probe:
-    """List the packets' times without decoding them, and describe the first picture."""
-    listing = [*_PICTURES, "-c", "copy", "-f", "framecrc", "pipe:1"]
-    picture = [*_PICTURES, "-frames:v", "1", "-vf", "showinfo=checksum=0", "-f", "null", "-"]
-    arguments = [*_INPUT, *listing, *picture]
-    with open_file() as file, ffmpeg.running(arguments, file, subprocess.PIPE, "info") as run:
-        edges = _frame_edges(run.process.stdout or ())
-        log = run.finish()[1]
-    shown = "\n".join(re.findall(r"^\[Parsed_showinfo.*", log, re.MULTILINE))
+    def _pictures(
+        self, run: ffmpeg.Run, layout: raw.Layout, least_pts: int | None
+    ) -> Iterator[tuple[float, Frame | None]]:
+        """Each picture's seconds from the first, and the picture unless it was skipped."""
+        pipe = cast(BufferedReader, run.process.stdout)
+        frames = raw.read_planes(pipe, layout, 0, self._notify)
+        duration = float(self._probe.edges[-1] - self._probe.edges[0])
+        for picture in showinfo.pictures(run.watched_lines()):
+            seconds = picture.seconds if self._follows_times else None
+            seconds = 0.0 if seconds is None else min(seconds - self._origin, duration)
+            if least_pts is not None and picture.pts is not None and picture.pts < least_pts:
+                yield seconds, None
+            elif frame := next(frames, None):
+                yield seconds, self._in_shape(frame, picture)
 
-    def fact(name: str) -> str:
-        match = re.search(rf"\b{name}: *(\S+)", shown)
-        return match[1] if match else ""
-
-    if not fact("fmt") or len(edges) < 2:
-        raise _refusal(log)
-    if re.search(r"^\[info\] +Stream #0:\S+ Audio:", log, re.MULTILINE):
-        notify("the sound is dropped")
-    if fact("color_trc") in _HDR_TRANSFERS:
-        notify("HDR is not tone-mapped, and will look pale")
-    rate = re.fullmatch(r"[1-9]\d*/[1-9]\d*", fact("frame_rate"))
-    cut = ffmpeg.first_fault(log) or "corrupt" in log
-    sound_edges = edges[:-_REORDERED_FRAMES] if cut else edges
-    timing = constant_rate(
-        sound_edges if len(sound_edges) > 1 else edges[:2], Fraction(rate[0]) if rate else None
-    )
-    if every_frame or not timing.resample:
-        timing = Timing(timing.fps, False, len(edges) - 1)
-    else:
-        notify(f"the frame rate varies, and is evened out to {float(timing.fps):.5g} frames/s")
-    rgb = bool(re.search("rgb|bgr|gbr|pal8|bayer|xyz", fact("fmt")))
-    return _Probe(timing, rgb, _MATRICES.get("" if rgb else fact("color_space"), "bt601"))
-
-
-def _frame_edges(listing: Iterable[bytes]) -> NDArray[np.float64]:
-    """From framecrc's lines, the seconds at which each frame starts and the last one ends."""
-    tick, shown, decoded, last = 0.0, array("q"), array("q"), (_NO_TIME, 0)
-    for line in listing:
-        if line.startswith(b"#tb 0:"):
-            tick = float(Fraction(line[6:].decode()))
-        elif not line.startswith(b"#"):
-            flags = re.search(rb"F=0x(\w+)", line)
-            if not (flags and int(flags[1], 16) & _DISCARDED):
-                decode_time, show_time, duration = map(int, line.split(b",")[1:4])
-                decoded.append(decode_time)
-                shown.append(show_time)
-                last = max(last, (show_time, duration))
-    starts = np.sort(np.array(decoded if _NO_TIME in shown else shown, np.float64))
-    return np.append(starts, starts[-1:] + last[1]) * tick
-
-
-def _refusal(log: str) -> InputError:
-    fault = ffmpeg.first_fault(log) or "no picture could be decoded"
-    if "matches no streams" in log:
-        return InputError("it holds no video")
-    if "moov atom not found" in log:
-        return InputError("it is cut short: the MP4 index is missing")
-    if "exceeds specified max pixel count" in log:
-        return InputError("its pictures are past the limit of 8K video (8192x4320)")
-    if "Invalid data found" in fault:
-        return InputError("it is not a video that can be read")
-    return InputError(f"it is not a video that can be read ({fault})")
+    def _in_shape(self, frame: Frame, picture: showinfo.Picture) -> Frame:
+        """ffmpeg has stretched every picture to the size of the first."""
+        first, format = self._probe.first, frame.format
+        if (picture.width, picture.height) != (first.width, first.height):
+            self._notify(
+                f"its size changes; all pictures are fitted to {first.width}x{first.height}"
+            )
+        stretch = float(picture.shape / first.shape)
+        if abs(stretch - 1) < _SAME_SHAPE:
+            return frame
+        sides = format.width * min(stretch, 1), format.height / max(stretch, 1)
+        width, height = (max(round(side), 1) for side in sides)
+        return letterboxed(frame, Size(width, height))

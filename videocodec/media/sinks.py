@@ -7,7 +7,9 @@ from pathlib import Path
 
 from videocodec.errors import OutputError
 from videocodec.media import raw, y4m
+from videocodec.media.colour_tags import range_name, tagging_filter
 from videocodec.media.outputs import FileName, OutputFile
+from videocodec.media.video import Notify, notifier
 from videocodec.picture import Frame, VideoFormat
 
 Write = Callable[[Frame], None]
@@ -20,7 +22,8 @@ _EXPORTS = {
     ".mkv": [*_H264, "-f", "matroska"],
     ".webm": [*_VP9, "-f", "webm"],
 }
-_COLOUR_SPACES = {"bt601": "smpte170m", "bt709": "bt709", "bt2020": "bt2020nc"}
+_FIELD_ORDERS = {"top-first": "tff", "bottom-first": "bff"}
+_LEAST_TO_DEINTERLACE = 8
 
 VIDEO_SUFFIXES = (".y4m", ".yuv", *_EXPORTS)
 
@@ -60,15 +63,16 @@ def _exporter(file: OutputFile, format: VideoFormat, codec: list[str]) -> Iterat
 
     from videocodec.media import ffmpeg
 
-    if format.interlacing == "mixed":  # which ffmpeg refuses
-        format = dataclasses.replace(format, interlacing="progressive")
+    scanning, scan_options = _scanning(format, codec, notifier(file.name))
+    format = dataclasses.replace(format, interlacing="progressive")  # the filters say otherwise
     no_colour = b""
     if format.chroma == "grey":  # ffmpeg would take it for full range
         format = dataclasses.replace(format, chroma="420")
         no_colour = b"\x80" * sum(rows * columns for rows, columns in format.plane_shapes[1:])
     if file.path is None:  # a pipe cannot go back to write an index
         codec = [*codec, "-movflags", "frag_keyframe+empty_moov"]
-    arguments = ["-f", "yuv4mpegpipe", "-i", "pipe:0", "-vf", _export_filters(format), *codec]
+    filters = ",".join([*scanning, *_colour_filters(format)])
+    arguments = ["-f", "yuv4mpegpipe", "-i", "pipe:0", "-vf", filters, *scan_options, *codec]
     with ffmpeg.running([*arguments, "-y", "fd:"], subprocess.PIPE, file.fileno()) as run:
         pipe = run.process.stdin
         assert pipe
@@ -76,27 +80,42 @@ def _exporter(file: OutputFile, format: VideoFormat, codec: list[str]) -> Iterat
         def check(broken: bool) -> None:
             succeeded, log = run.finish()
             if broken or not succeeded:
-                cause = ffmpeg.first_fault(log) or "ffmpeg stopped"
-                raise OutputError(f"cannot write {file.name}: {cause}")
+                raise OutputError(f"cannot write {file.name}: {ffmpeg.cause_of_failure(log)}")
 
         def put(data: bytes) -> None:
             try:
                 pipe.write(data)
-            except BrokenPipeError:
+            except OSError:  # a broken pipe, which on Windows is EINVAL
                 check(broken=True)
 
         put(y4m.header(format))
         yield _planar_writer(put, y4m.FRAME_LINE, no_colour)
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):
             pipe.close()
         check(broken=False)
 
 
-def _export_filters(format: VideoFormat) -> str:
+def _scanning(format: VideoFormat, codec: list[str], notify: Notify) -> tuple[list[str], list[str]]:
+    """The filters and the encoder's options that keep fields apart, or else deinterlace them."""
+    if format.interlacing == "mixed":
+        notify("its interlaced frames are flagged as progressive, and may show combing")
+    if format.interlacing not in _FIELD_ORDERS:
+        return [], []
+    order = f"setfield={_FIELD_ORDERS[format.interlacing]}"
+    # Each field must be whole, and so must its chroma.
+    if "libx264" in codec and not format.width % 2 and not format.height % 4:
+        return [order], ["-flags", "+ildct+ilme"]
+    if min(format.width, format.height) < _LEAST_TO_DEINTERLACE:
+        notify("it is too small to deinterlace, and is flagged as progressive")
+        return [], []
+    notify("it is deinterlaced")
+    return [order, "bwdif=mode=send_frame"], []
+
+
+def _colour_filters(format: VideoFormat) -> list[str]:
     """Tag the colours, and keep the size: H.264 can halve only even sides."""
     chroma = format.chroma
     if format.width % 2 or (chroma == "420" and format.height % 2):
         chroma = "444"
-    space, range = _COLOUR_SPACES[format.matrix], "pc" if format.full_range else "tv"
-    tags = f"setparams=colorspace={space}:range={range}"
-    return f"{tags},scale=in_range={range}:out_range={range},format=yuv{chroma}p,{tags}"
+    tags, range = tagging_filter(format), range_name(format.full_range)
+    return [tags, f"scale=in_range={range}:out_range={range}", f"format=yuv{chroma}p", tags]

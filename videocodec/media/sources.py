@@ -5,15 +5,17 @@ import os
 import shutil
 import weakref
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from videocodec.errors import InputError
 from videocodec.media import raw, y4m
 from videocodec.media.outputs import PIPE, FileName
 from videocodec.media.scaling import Scale
 from videocodec.media.video import Notify, Source, Video, blaming, notifier
+from videocodec.picture import Matrix, check_choice
 
 # Given the open file, and its path unless it is a pipe.
 Reader = Callable[[io.BufferedReader, Path | None, Notify], Source]
@@ -47,6 +49,7 @@ def open_video(
     resolution: str | tuple[int, int] | None = None,
     start: int = 0,
     frames: int | None = None,
+    matrix: Matrix | None = None,
     scale: Scale | str | tuple[int, int] | None = None,
     max_fps: Fraction | float | None = None,
     readers: Mapping[bytes, Reader] | None = None,
@@ -55,8 +58,10 @@ def open_video(
     shown = input_name(name)
     size = raw.parse_resolution(resolution) if isinstance(resolution, str) else resolution
     known = {y4m.SIGNATURE: y4m.y4m_source, **(readers or {})}
+    if matrix is not None:
+        check_choice("matrix", matrix, get_args(Matrix))
     with blaming(shown):
-        source = _open(name, size, known, notifier(shown), every_frame=fps is not None)
+        source = _open(name, size, known, notifier(shown), fps is not None, matrix)
         found = source.format.width, source.format.height
         if size and size != found:
             raise InputError("it is {}x{}; --resolution is only for raw .yuv".format(*found))
@@ -69,12 +74,13 @@ def _open(
     readers: Mapping[bytes, Reader],
     notify: Notify,
     every_frame: bool,
+    matrix: Matrix | None,
 ) -> Source:
     if name != PIPE and not Path(name).is_file():
         from videocodec.media import numbered
 
         if Path(name).is_dir() or (numbered.is_pattern(Path(name)) and not Path(name).exists()):
-            return numbered.numbered_source(Path(name), notify)
+            return numbered.numbered_source(Path(name), notify, matrix)
     file = open_input(name)
     path = Path(name).absolute() if name != PIPE and Path(name).is_file() else None
     suffix = Path(name).suffix.lower()
@@ -84,28 +90,36 @@ def _open(
             raise InputError("it is empty")
         for mark, reader in readers.items():
             if signature.startswith(mark):
-                return reader(file, path, notify)
+                return _declaring(reader(file, path, notify), matrix)
         if size and (is_raw(name) or not suffix):
-            return raw.raw_source(file, path, size, notify)
+            return _declaring(raw.raw_source(file, path, size, notify), matrix)
         if is_raw(name):
             raise InputError("raw video needs --resolution, such as cif or 352x288")
         if suffix in (".y4m", ".rdv"):
             raise InputError(f"it is not a {suffix} video")
-        return _recording(file, path, notify, every_frame)
+        return _recording(file, path, notify, every_frame, matrix)
     finally:
         if path:
             file.close()
 
 
+def _declaring(source: Source, matrix: Matrix | None) -> Source:
+    return source._replace(format=replace(source.format, matrix=matrix)) if matrix else source
+
+
 def _recording(
-    file: io.BufferedReader, path: Path | None, notify: Notify, every_frame: bool
+    file: io.BufferedReader,
+    path: Path | None,
+    notify: Notify,
+    every_frame: bool,
+    matrix: Matrix | None,
 ) -> Source:
     import tempfile
 
     from videocodec.media.recordings import recording_source
 
     if path:
-        return recording_source(lambda: path.open("rb"), notify, every_frame)
+        return recording_source(lambda: path.open("rb"), notify, every_frame, matrix)
     notify("it is not y4m, so it is read to its end first")
     descriptor, copy = tempfile.mkstemp(prefix="videocodec-")
 
@@ -115,7 +129,7 @@ def _recording(
     weakref.finalize(open_copy, os.unlink, copy)
     with os.fdopen(descriptor, "wb") as spool:
         shutil.copyfileobj(file, spool)
-    return recording_source(open_copy, notify, every_frame)
+    return recording_source(open_copy, notify, every_frame, matrix)
 
 
 def _look_ahead(file: io.BufferedReader) -> tuple[bytes, io.BufferedReader]:

@@ -9,13 +9,16 @@ import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from videocodec.errors import InputError, StreamError
 from videocodec.media.outputs import FileName
 from videocodec.media.scaling import Scale, as_scale, resized
 from videocodec.picture import Frame, VideoFormat
 from videocodec.units import parse_fps
+
+if TYPE_CHECKING:
+    from videocodec.media.sound import Sound
 
 Frames = Generator[Frame, None, None]
 Notify = Callable[[str], None]
@@ -35,6 +38,7 @@ class Source(NamedTuple):
     parts: Sequence[FileName] = ()  # the files of a video that has several
     # In place of `frames_from`, if the reader can itself resize, to the format given.
     resized_from: Callable[[VideoFormat, int], Frames] | None = None
+    sound: "Sound | None" = None
 
 
 def notifier(name: str) -> Notify:
@@ -88,6 +92,7 @@ class Video:
         self._source, self._start, self._frames = source, start, frames
         self._source_fps = self.format.fps
         self._resizes = False
+        self._drops_sound = source.sound is not None
         self._notify = notifier(name)
         self._reading: Frames | None = None
         self._reduce(scale, max_fps)
@@ -104,6 +109,18 @@ class Video:
     def _stride(self) -> Fraction:
         """The source's frames for each of ours."""
         return self._source_fps / self.format.fps
+
+    def take_sound(self) -> "Sound | None":
+        """The sound from the first frame on. Unless it is taken, reading tells of its loss."""
+        from videocodec.media.sound import FASTEST_TEMPO, SLOWEST_TEMPO
+
+        sound, recorded_fps = self._source.sound, self._source.format.fps
+        tempo = self._source_fps / recorded_fps
+        if sound is None or not SLOWEST_TEMPO <= tempo <= FASTEST_TEMPO:
+            return None
+        self._drops_sound = False
+        start = sound.start + float(self._start / recorded_fps)
+        return dataclasses.replace(sound, start=start, tempo=tempo)
 
     def reduced(
         self, scale: Scale | str | tuple[int, int] | None, max_fps: Fraction | float | None = None
@@ -143,6 +160,8 @@ class Video:
         """The frames from number `first` on."""
         if self._reading is not None and not self.repeatable:
             raise InputError(f"{self.name} can be read only once")
+        if self._drops_sound:
+            self._notify("the sound is dropped")
         self._reading = self._read(first)
         return self._reading
 

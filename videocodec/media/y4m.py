@@ -9,11 +9,12 @@ from typing import Any, get_args
 from videocodec.errors import InputError
 from videocodec.media import raw
 from videocodec.media.video import Frames, Notify, Source
-from videocodec.picture import Matrix, VideoFormat
+from videocodec.picture import UNSPECIFIED, Matrix, VideoFormat, usual_matrix
 
 SIGNATURE = b"YUV4MPEG2"
 FRAME_LINE = b"FRAME\n"
 LONGEST_LINE = 16 << 20
+_LONGEST_FOR_FFMPEG = 96  # ffmpeg 7 refuses a longer header
 
 _COLOUR = re.compile(r"(420|411|422|444|mono)(?:(jpeg|mpeg2|paldv)|(alpha)|p?(8|9|1[0-6]))?")
 _SITINGS: dict[str, Any] = {"jpeg": "centre", "mpeg2": "left", "paldv": "topleft"}
@@ -52,24 +53,25 @@ def read_header(file: BufferedReader, notify: Notify) -> raw.Layout:
         raise InputError(f"the y4m colour space {tags['C'][:20]!r} is unknown")
     sampling, siting, alpha, depth = colour.groups()
     matrix: Any = tags.get("XMATRIX")
+    size = _side(tags, "W", "width"), _side(tags, "H", "height")
+    code_points = re.fullmatch(r"([1-9][0-9]?):([1-9][0-9]?)", tags.get("XCICP", ""))
     format = VideoFormat(
-        _side(tags, "W", "width"),
-        _side(tags, "H", "height"),
+        *size,
         _ratio(tags, "F", "frame rate") or Fraction(25),
         chroma=_CHROMAS[sampling],
         pixel_aspect=_ratio(tags, "A", "pixel aspect"),
         full_range=tags.get("XCOLORRANGE", "").upper() == "FULL",
-        matrix=matrix if matrix in get_args(Matrix) else "bt601",
+        matrix=matrix if matrix in get_args(Matrix) else usual_matrix(*size),
         siting=_SITINGS.get(siting, "centre"),
         interlacing=_INTERLACINGS.get(tags.get("I", "p"), "progressive"),
+        primaries=int(code_points[1]) if code_points else None,
+        transfer=int(code_points[2]) if code_points else None,
     )
     layout = raw.Layout(format, int(depth or 8), sampling == "411", bool(alpha))
     if layout.depth > 8:
         notify(f"{layout.depth}-bit samples are reduced to 8 bits")
     if layout.quarter_chroma:
         notify("4:1:1 is coded as 4:2:2")
-    if layout.alpha:
-        notify("the alpha plane is dropped")
     return layout
 
 
@@ -89,9 +91,14 @@ def header(format: VideoFormat) -> bytes:
         "C" + {"420": f"420{siting}", "grey": "mono"}.get(format.chroma, format.chroma),
         f"XCOLORRANGE={'FULL' if format.full_range else 'LIMITED'}",
     ]
-    if format.matrix != "bt601":
-        tags.append(f"XMATRIX={format.matrix}")  # our own tag, which other readers skip
-    return b"%s %s\n" % (SIGNATURE, " ".join(tags).encode())
+    # Our own tags, which other readers skip.
+    if format.matrix != "bt601" or usual_matrix(format.width, format.height) != "bt601":
+        tags.append(f"XMATRIX={format.matrix}")
+    line = b"%s %s" % (SIGNATURE, " ".join(tags).encode())
+    if format.primaries or format.transfer:
+        tag = b" XCICP=%d:%d" % (format.primaries or UNSPECIFIED, format.transfer or UNSPECIFIED)
+        line += tag if len(line + tag) < _LONGEST_FOR_FFMPEG else b""
+    return line + b"\n"
 
 
 def _frame_follows(file: BufferedReader, number: int) -> bool:
