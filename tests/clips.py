@@ -8,7 +8,7 @@ import numpy as np
 
 from videocodec.media import y4m
 from videocodec.picture import Frame, VideoFormat
-from videocodec.video.container import PacketReader
+from videocodec.rdv.container import PacketReader
 
 SMALL = VideoFormat(48, 32)
 

@@ -13,8 +13,9 @@ from tests.conftest import ROOT
 PACKAGE = ROOT / "videocodec"
 SHARED = ""  # the modules directly under videocodec/
 LAYERS = [
-    SHARED, "kernels", "media", "quality", "allocation", "coding", "motion", "video", "image",
-    "link", "report", "files", "player", "cli",
+    SHARED, "runtime", "kernels", "media", "bitstream", "quality", "rate", "search", "analysis",
+    "rdv", "h264", "pipeline", "image", "link", "report", "live", "parallel", "api", "player",
+    "cli",
 ]  # fmt: skip
 SLOW_TO_IMPORT = {
     "numba", "scipy", "matplotlib", "PIL", "pygame", "tqdm", "dask", "imageio_ffmpeg",
@@ -47,6 +48,35 @@ def test_imports_go_one_way():
     assert against == []
 
 
+def modules_loaded_by(code):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    return set(done.stdout.split())
+
+
+def packages_loaded_by(modules):
+    loaded = modules_loaded_by(f"import {', '.join(modules)}")
+    return {name.split(".")[1] for name in loaded if name.startswith("videocodec.")}
+
+
+def modules_of(package):
+    paths = (path.relative_to(ROOT).with_suffix("") for path in (PACKAGE / package).rglob("*.py"))
+    return [".".join(path.parts).removesuffix(".__init__") for path in paths]
+
+
+def test_rate_control_and_its_tests_load_no_bitstream():
+    loaded = packages_loaded_by([*modules_of("rate"), "tests.rate.test_controller"])
+    assert "rate" in loaded
+    assert not loaded & {"bitstream", "search", "analysis", "rdv", "h264"}
+
+
+def test_decoders_load_none_of_the_encoders_searches():
+    decoders = ["videocodec.rdv.playback", "videocodec.image.rdi.decoder"]
+    loaded = packages_loaded_by([*modules_of("bitstream"), *decoders])
+    assert "bitstream" in loaded
+    assert not loaded & {"search", "analysis", "rate", "pipeline"}
+
+
 def test_only_the_kernel_compiler_knows_numba():
     users = {
         path.relative_to(PACKAGE).parts[0]
@@ -77,6 +107,4 @@ def test_the_public_names_load_and_are_typed_and_documented():
     ids=["package", "encode", "decode"],
 )
 def test_starting_imports_nothing_slow(code, unwanted):
-    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
-    loaded = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
-    assert not set(loaded.split()) & (SLOW_TO_IMPORT | unwanted)
+    assert not modules_loaded_by(code) & (SLOW_TO_IMPORT | unwanted)

@@ -22,7 +22,7 @@ from videocodec import Encoder, VideoFormat, encode_image
 from videocodec.image.methods import RDI_METHODS
 from videocodec.image.settings import CHROMAS
 from videocodec.picture import Pixels
-from videocodec.video import packets
+from videocodec.rdv import packets
 
 
 def picture(height: int, width: int, time: int = 0) -> Pixels:

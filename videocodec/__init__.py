@@ -7,36 +7,39 @@ command loads only what it needs.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+__version__ = "1.1.0"
+
 _MODULES = {
     "errors": ("BudgetError", "CodecError", "InputError", "OutputError", "StreamError"),
-    "files.decoding": ("decode_video", "inspect_video", "read_video"),
-    "files.encoding": ("encode_video",),
-    "files.transmitting": ("transmit_video",),
+    "api.decoding": ("decode_video", "inspect_video", "read_video"),
+    "api.encoding": ("encode_video",),
+    "api.transmitting": ("transmit_video",),
     "image.codec": ("decode_image", "encode_image"),
     "link.feedback": ("Delivery", "SenderState"),
     "link.settings": ("Link",),
     "media.video": ("Video",),
     "picture": ("Frame", "VideoFormat"),
+    "pipeline.encoder": ("Encoder",),
+    "pipeline.packet": ("Packet",),
     "player.play": ("play_video",),
     "report.link_summary": ("LinkSummary",),
     "report.summary": ("EncodeSummary",),
-    "video.decoder": ("Decoder",),
-    "video.encoder": ("Encoder", "Packet"),
-    "video.info": ("StreamInfo",),
+    "rdv.decoder": ("Decoder",),
+    "rdv.info": ("StreamInfo",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if TYPE_CHECKING:
+    from videocodec.api.decoding import decode_video as decode_video
+    from videocodec.api.decoding import inspect_video as inspect_video
+    from videocodec.api.decoding import read_video as read_video
+    from videocodec.api.encoding import encode_video as encode_video
+    from videocodec.api.transmitting import transmit_video as transmit_video
     from videocodec.errors import BudgetError as BudgetError
     from videocodec.errors import CodecError as CodecError
     from videocodec.errors import InputError as InputError
     from videocodec.errors import OutputError as OutputError
     from videocodec.errors import StreamError as StreamError
-    from videocodec.files.decoding import decode_video as decode_video
-    from videocodec.files.decoding import inspect_video as inspect_video
-    from videocodec.files.decoding import read_video as read_video
-    from videocodec.files.encoding import encode_video as encode_video
-    from videocodec.files.transmitting import transmit_video as transmit_video
     from videocodec.image.codec import decode_image as decode_image
     from videocodec.image.codec import encode_image as encode_image
     from videocodec.link.feedback import Delivery as Delivery
@@ -45,13 +48,13 @@ if TYPE_CHECKING:
     from videocodec.media.video import Video as Video
     from videocodec.picture import Frame as Frame
     from videocodec.picture import VideoFormat as VideoFormat
+    from videocodec.pipeline.encoder import Encoder as Encoder
+    from videocodec.pipeline.packet import Packet as Packet
     from videocodec.player.play import play_video as play_video
+    from videocodec.rdv.decoder import Decoder as Decoder
+    from videocodec.rdv.info import StreamInfo as StreamInfo
     from videocodec.report.link_summary import LinkSummary as LinkSummary
     from videocodec.report.summary import EncodeSummary as EncodeSummary
-    from videocodec.video.decoder import Decoder as Decoder
-    from videocodec.video.encoder import Encoder as Encoder
-    from videocodec.video.encoder import Packet as Packet
-    from videocodec.video.info import StreamInfo as StreamInfo
 else:
     __all__ = sorted(_HOMES)
 

@@ -6,7 +6,7 @@ import pytest
 
 import videocodec
 from tests import clips
-from videocodec.video import packets
+from videocodec.rdv import packets
 
 
 def frames(name="a.out.y4m"):

@@ -7,11 +7,11 @@ import numpy as np
 
 from tests.frozen import catalogue
 from tests.plain import stream
-from videocodec import varint
+from videocodec.bitstream import varint
 from videocodec.image import container
 from videocodec.image.components import Components
-from videocodec.image.laplace.subbands import Quantiser
 from videocodec.image.methods import RDI_METHODS
+from videocodec.image.papers.laplace.subbands import Quantiser
 
 BOTH = {False, True}
 LAYERS = ("luma", "chroma")
@@ -46,7 +46,7 @@ def tools_of_video(pictures):
         for layer in layers if payload else ():
             yield from tools_of_layer(layer, inter=not key)
         for block in field.all:
-            yield "motion", (block.n, len(block.motion), block.fresh)
+            yield "motion", (block.n, len(block.motion), block.unmerged)
             for reference, down, across in block.motion:
                 yield "reference", reference
                 yield "phase", (down % 4, across % 4)

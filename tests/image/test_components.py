@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.image.pictures import photograph
-from videocodec import varint
+from videocodec.bitstream import varint
 from videocodec.image import blocks, resampling
 from videocodec.image.components import FRACTION_BITS, Components
 from videocodec.image.sampling import Sample

@@ -3,7 +3,7 @@ import zlib
 
 import pytest
 
-from videocodec import varint
+from videocodec.bitstream import varint
 from videocodec.errors import StreamError
 from videocodec.image import container
 from videocodec.image.methods import RDI_METHODS

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from videocodec.errors import BudgetError
-from videocodec.image.search import Estimate, Plan, aim, land_on_psnr, land_on_size
+from videocodec.image.search import Estimate, PreparedImage, aim, land_on_psnr, land_on_size
 from videocodec.image.settings import Settings
 
 
@@ -15,7 +15,7 @@ def plan_of(size_at, start=10.0, steps=None):
             steps.append(step)
         return bytes(round(size_at(step)))
 
-    return Plan(code, 0.01, 1e5, start)
+    return PreparedImage(code, 0.01, 1e5, start)
 
 
 @pytest.mark.parametrize("power", [0.3, 1, 1.5])

@@ -12,8 +12,8 @@ from videocodec.link.receiver import Receiver
 from videocodec.link.schedule import Schedule
 from videocodec.link.sender import Sender
 from videocodec.link.wire import Report
-from videocodec.video.encoder import Encoder
-from videocodec.video.packets import KEY_MARK
+from videocodec.pipeline.encoder import Encoder
+from videocodec.rdv.packets import KEY_MARK
 
 KEY = KEY_MARK.ljust(1460)
 FULL = b"p" * 1460

@@ -16,10 +16,10 @@ from videocodec.link.assembly import live_simulation, stored_simulation
 from videocodec.link.settings import Link
 from videocodec.link.wire import link_rate
 from videocodec.picture import Frame, VideoFormat
+from videocodec.pipeline.encoder import Encoder
+from videocodec.rate.budget import HIGHEST_BITRATE, group_budget
+from videocodec.rdv.packets import KEY_MARK, lowest_bitrate
 from videocodec.report.link_summary import summarise
-from videocodec.video.budget import group_budget, lowest_bitrate
-from videocodec.video.encoder import HIGHEST_BITRATE, Encoder
-from videocodec.video.packets import KEY_MARK
 
 FORMAT = VideoFormat(96, 64, chroma="grey")
 

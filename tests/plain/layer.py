@@ -78,7 +78,7 @@ def read_layer(reader, last, prediction=None, guide=None):
         last,
         planes=np.zeros_like(last.planes),
         weights=reader.weights,
-        dependent=reader.bit(("trellis", 0)),
+        dependent=reader.bit(("dependent", 0)),
         indices=np.array([read_indices(reader, table) for table in last.indices]),
         offsets=dict(last.offsets),
         blocks=Blocks(),
@@ -95,11 +95,11 @@ def read_layer(reader, last, prediction=None, guide=None):
 
 
 def read_indices(reader, last):
-    indices = (last + reader.signed("index_shift")).clip(0, 119)
+    indices = (last + reader.signed("qp_shift")).clip(0, 119)
     if reader.bit(("reshaped", 0)):
         for u, v in list(np.ndindex(8, 8))[1:]:
             before = indices[u, v - 1] if v else indices[u - 1, 0]
-            indices[u, v] = clip(before + reader.signed("index_change"), 0, 119)
+            indices[u, v] = clip(before + reader.signed("qp_change"), 0, 119)
     return indices
 
 

@@ -24,11 +24,11 @@ class Block(NamedTuple):
     x: int
     n: int
     motion: tuple
-    fresh: int
+    unmerged: int
 
 
-def count_fresh(*blocks):
-    return sum(block.fresh for block in blocks if block)
+def count_unmerged(*blocks):
+    return sum(block.unmerged for block in blocks if block)
 
 
 def clipped(part):
@@ -52,8 +52,8 @@ class FieldReader:
         finer = sum(max(n - block.n, 0) for block in around if block)
         before = self.last.at(y + half, x + half)
         return n > 3 and self.reader.bit(
-            ("split_by_neighbours", n - 4, finer, count_fresh(*around)),
-            ("split_by_earlier", n - 4, before.n - 3 if before else 0, count_fresh(before)),
+            ("split_by_neighbours", n - 4, finer, count_unmerged(*around)),
+            ("split_by_earlier", n - 4, before.n - 3 if before else 0, count_unmerged(before)),
         )
 
     def candidates(self, y, x, side):
@@ -73,19 +73,19 @@ class FieldReader:
     def block(self, y, x, n):
         reader, candidates = self.reader, self.candidates(y, x, 2**n)
         count, corner = len(candidates), 2 * (y % 32 >> n & 1) + (x % 32 >> n & 1)
-        busy = count_fresh(self.field.at(y, x - 1), self.field.at(y - 1, x))
-        fresh = reader.bit(
-            ("fresh_by_neighbours", n - 3, busy), ("fresh_by_candidates", count, corner == 3)
+        busy = count_unmerged(self.field.at(y, x - 1), self.field.at(y - 1, x))
+        unmerged = reader.bit(
+            ("unmerged_by_neighbours", n - 3, busy), ("unmerged_by_candidates", count, corner == 3)
         )
-        rows = ("index_by_size", fresh, n - 3, corner), ("index_by_count", fresh, count)
+        rows = ("index_by_size", unmerged, n - 3, corner), ("index_by_count", unmerged, count)
         motion = base = candidates[reader.unary(count - 1, *rows)]
-        if fresh:
+        if unmerged:
             is_pair = reader.bit(("paired", n - 3, len(base) == 2))
             motion = (self.hypothesis(base[0], 0, 0),)
             if is_pair:
                 model = base[1] if len(base) == 2 else motion[0]
                 motion += (self.hypothesis(model, 1, len(base)),)
-        return Block(y, x, n, motion, fresh)
+        return Block(y, x, n, motion, unmerged)
 
     def hypothesis(self, model, which, kind):
         reference, *vector = model

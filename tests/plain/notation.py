@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
-TABLES = ROOT / "videocodec/coding/tables.npz"
+TABLES = ROOT / "videocodec/bitstream/tables.npz"
 
 
 def clip(value, low, high):

@@ -10,10 +10,8 @@ from videocodec import CodecError, VideoFormat
 
 
 @pytest.fixture
-def tool(monkeypatch):
-    """Import a script of tools/, where it finds its neighbours."""
-    monkeypatch.syspath_prepend(ROOT / "tools")
-    return importlib.import_module
+def tool():
+    return lambda name: importlib.import_module(f"tools.benchmarks.{name}")
 
 
 def rows_of(markdown):
@@ -53,7 +51,7 @@ def test_a_process_is_not_charged_with_its_parents_memory(tool):
 def test_compression_is_tabled_and_drawn_for_a_video_of_any_name_and_shape(tool, run, folder):
     clips.save("$a_$.y4m", clips.drifting(6, VideoFormat(127, 95, chroma="444")))
     words = "compression", "$a_$.y4m", "-e", "x265", "-e", "fast", "--plot", "curves.png"
-    rows = rows_of(run(tool("benchmark_video").main, *words).out)
+    rows = rows_of(run(tool("video").main, *words).out)
     assert rows["Video"] == ["x265", "fast"]
     assert rows["$a_$"] == rows["Mean"]
     assert (folder / "curves.png").read_bytes().startswith(b"\x89PNG")
@@ -63,7 +61,7 @@ def test_compression_is_tabled_and_drawn_for_a_video_of_any_name_and_shape(tool,
 def test_every_byte_of_a_stream_is_charged_to_a_group(tool, folder, encoder):
     clips.save("a.y4m", clips.drifting(12))
     with tool("footage").copied([folder / "a.y4m"], None) as (clip,):
-        spent = tool("benchmark_video").spending(clip, encoder, 40_000, 5)
+        spent = tool("video").spending(clip, encoder, 40_000, 5)
         size = tool("footage").encode(clip, encoder, 40_000, 5).stat().st_size
     assert spent["allowed"] == [1000, 1000, 400]
     assert sum(spent["used"]) == pytest.approx(size, rel=0.1 if encoder == "x264" else 0)
@@ -71,7 +69,7 @@ def test_every_byte_of_a_stream_is_charged_to_a_group(tool, folder, encoder):
 
 def test_every_stage_that_is_timed_is_reached(tool):
     with tool("footage").copied([ROOT / "sequences" / "hallway.mp4"], 3) as (clip,):
-        times = tool("benchmark_video").stage_times(clip, "medium", 3)
+        times = tool("video").stage_times(clip, "medium", 3)
     assert all(stage.in_kernels > 0 for stage in times.values())
 
 

@@ -6,7 +6,8 @@ import pytest
 
 from tests import clips
 from tests.conftest import ROOT
-from tools import download_sequence, render_hallway
+from tools.sequences import download as download_sequence
+from tools.sequences import render_hallway
 from videocodec.media.sources import open_video
 from videocodec.quality.psnr import plane_errors, psnr
 

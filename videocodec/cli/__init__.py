@@ -1,5 +1,5 @@
 """The commands, one thin module each, and the pieces that they share."""
 
-from videocodec import process
+from videocodec.runtime import process_setup
 
-process.prepare()
+process_setup.prepare()

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
+from videocodec import __version__
 from videocodec.cli import console
 from videocodec.errors import CodecError
 
@@ -57,7 +58,9 @@ def command(name: str, *examples: str) -> Callable[[Callable[..., int | None]], 
     """Make a function a command. It may return an exit status; `examples` end its help."""
     epilog = "\b\nExamples:\n" + "\n".join(f"  {example}" for example in examples)
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-    return click.command(name, Command, epilog=epilog, context_settings=settings)
+    as_command = click.command(name, Command, epilog=epilog, context_settings=settings)
+    with_version = click.version_option(__version__, message=f"{name} %(version)s")
+    return lambda function: with_version(as_command(function))
 
 
 def describe(error: BaseException) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from videocodec.api.transmitting import frames_to_send, open_material, transmit_video
 from videocodec.cli import console, options, video_options
 from videocodec.cli.command import command
-from videocodec.files.transmitting import frames_to_send, open_material, transmit_video
 from videocodec.link import notation
 from videocodec.link.controllers import CONTROLS
 from videocodec.link.settings import Link

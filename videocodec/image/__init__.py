@@ -1,1 +1,1 @@
-"""Still images: the .rdi container and its methods, and baseline JPEG."""
+"""Still images. `rdi` and `jpeg` are the two defaults, and `papers` the published coders."""

@@ -5,8 +5,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec.allocation.laplacian import Floats
 from videocodec.image.resampling import Plane
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
 from videocodec.quality.masking import DCT_BASIS, block_dct
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec import colour, varint
-from videocodec.allocation import colour_transforms
-from videocodec.allocation.laplacian import Floats
+from videocodec import colour
+from videocodec.bitstream import varint
 from videocodec.errors import StreamError
+from videocodec.image import colour_transforms
 from videocodec.image.methods import Shape
 from videocodec.image.resampling import Plane, double, halve
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
 
 FRACTION_BITS = 4  # of the integer planes that `merge` takes

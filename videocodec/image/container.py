@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass
 
-from videocodec import varint
+from videocodec.bitstream import varint
 from videocodec.errors import InputError, StreamError
 from videocodec.image.methods import RDI_METHODS, Method, Shape
 from videocodec.media.images import LARGEST_PROFILE, check_image_size

@@ -2,7 +2,7 @@
 
 A method is a module, imported when it is first used, with two functions:
 
-    prepare(pixels: Pixels, settings: Settings) -> Plan
+    prepare(pixels: Pixels, settings: Settings) -> PreparedImage
     decode(payload: bytes, shape: Shape) -> Pixels
 
 Pixels are contiguous uint8 of shape (height, width, 3), or (height, width) for grey. `prepare`
@@ -16,7 +16,7 @@ from dataclasses import dataclass, fields
 from typing import Protocol, cast
 
 from videocodec.errors import InputError
-from videocodec.image.search import Plan
+from videocodec.image.search import PreparedImage
 from videocodec.image.settings import Settings
 from videocodec.picture import Pixels
 
@@ -24,7 +24,7 @@ Shape = tuple[int, ...]
 
 
 class Implementation(Protocol):
-    def prepare(self, pixels: Pixels, settings: Settings) -> Plan: ...
+    def prepare(self, pixels: Pixels, settings: Settings) -> PreparedImage: ...
 
     def decode(self, payload: bytes, shape: Shape) -> Pixels: ...
 
@@ -53,16 +53,20 @@ _VISUAL = ("tune", "viewing_distance")
 
 # A method's place here is its number in the file: only ever append.
 RDI_METHODS = (
-    Method("default", "default", ("color", "chroma", *_VISUAL)),
-    Method("laplace-huffman", "laplace.huffman", ("color", "chroma", "open_loop", *_VISUAL)),
-    Method("laplace-arithmetic", "laplace.arithmetic", ("color", "chroma", "open_loop", *_VISUAL)),
-    Method("wavelet", "wavelet", ("color", *_VISUAL)),
-    Method("lapped", "lapped", ("color", "chroma", *_VISUAL)),
-    Method("jnd", "jnd", ("gamma", "phi", "viewing_distance"), needs_target=False),
+    Method("default", "rdi.default", ("color", "chroma", *_VISUAL)),
+    Method("laplace-huffman", "papers.laplace.huffman", ("color", "chroma", "open_loop", *_VISUAL)),
+    Method(
+        "laplace-arithmetic",
+        "papers.laplace.arithmetic",
+        ("color", "chroma", "open_loop", *_VISUAL),
+    ),
+    Method("wavelet", "papers.wavelet", ("color", *_VISUAL)),
+    Method("lapped", "papers.lapped", ("color", "chroma", *_VISUAL)),
+    Method("jnd", "papers.jnd", ("gamma", "phi", "viewing_distance"), needs_target=False),
 )
 JPEG_METHODS = (
     Method("default", "jpeg.default", ("chroma", *_VISUAL)),
-    Method("rho", "jpeg.rho", ("chroma",)),
+    Method("rho", "papers.rho.method", ("chroma",)),
 )
 METHODS = {"rdi": RDI_METHODS, "jpeg": JPEG_METHODS}
 

@@ -27,7 +27,7 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
-class Plan:
+class PreparedImage:
     """A picture, ready to be coded at any step from `finest` to `coarsest`.
 
     The step is any positive knob that makes the bytes fewer and the picture worse as it grows,
@@ -43,9 +43,9 @@ class Plan:
     finest: float
     coarsest: float
     start: float  # the first step to try
-    thinned: Callable[[float], "Plan"] | None = None
+    thinned: Callable[[float], "PreparedImage"] | None = None
 
-    def wrapped(self, wrap: Callable[[bytes], bytes]) -> "Plan":
+    def wrapped(self, wrap: Callable[[bytes], bytes]) -> "PreparedImage":
         """The same plan, with every coding passed through `wrap`."""
         thinned = self.thinned
         return replace(
@@ -92,7 +92,7 @@ def aim(
     return math.exp(tried[-1][0])
 
 
-def land_on_size(plan: Plan, size: int, trials: int = TRIALS) -> bytes:
+def land_on_size(plan: PreparedImage, size: int, trials: int = TRIALS) -> bytes:
     """The most bytes found that do not exceed `size`."""
 
     too_fine: list[float] = []
@@ -102,7 +102,7 @@ def land_on_size(plan: Plan, size: int, trials: int = TRIALS) -> bytes:
             too_fine.append(step)
         return math.log(max(len(data), 1) / size)
 
-    def search(plan: Plan) -> bytes:
+    def search(plan: PreparedImage) -> bytes:
         return max(_search(plan, excess, -_LOG_SIZE_SLOPE, SIZE_TOLERANCE, trials), key=len)
 
     data = search(plan)
@@ -117,7 +117,7 @@ def land_on_size(plan: Plan, size: int, trials: int = TRIALS) -> bytes:
 
 
 def land_on_psnr(
-    plan: Plan, psnr: float, measure: Callable[[bytes], float], trials: int = TRIALS
+    plan: PreparedImage, psnr: float, measure: Callable[[bytes], float], trials: int = TRIALS
 ) -> bytes:
     """The fewest bytes found that reach `psnr`, or the finest coding if none does."""
 
@@ -128,7 +128,11 @@ def land_on_psnr(
 
 
 def _search(
-    plan: Plan, excess: Callable[[float, bytes], float], slope: float, tolerance: float, trials: int
+    plan: PreparedImage,
+    excess: Callable[[float, bytes], float],
+    slope: float,
+    tolerance: float,
+    trials: int,
 ) -> Iterator[bytes]:
     """Codings with no excess, until one is within tolerance; failing any, that at the safe end.
 

@@ -5,18 +5,17 @@ from functools import partial
 import numpy as np
 
 from videocodec import colour
-from videocodec.allocation import optimal_colour
-from videocodec.allocation.allocator import SLOPE_PER_SQUARED_STEP
-from videocodec.allocation.laplacian import Floats
-from videocodec.image import blocks
+from videocodec.image import blocks, optimal_colour
 from videocodec.image.components import Components
 from videocodec.image.resampling import Plane
 from videocodec.image.sampling import Sample
 from videocodec.image.settings import Settings
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
 from videocodec.quality.masking import block_dct
 from videocodec.quality.psnr import squared_error
 from videocodec.quality.visual import REGION_SIZE, visual_weights
+from videocodec.rate.allocator import LAMBDA_PER_SQUARED_STEP
 
 _PIXELS_FOR_COVARIANCES = 2**20
 
@@ -70,9 +69,9 @@ class Weighting:
         return weights
 
 
-def slope_at(step: float) -> float:
-    """The allocator's slope at which a subband of weight 1 has this step."""
-    return SLOPE_PER_SQUARED_STEP * step**2
+def lambda_at(step: float) -> float:
+    """The allocator's lambda at which a subband of weight 1 has this step."""
+    return LAMBDA_PER_SQUARED_STEP * step**2
 
 
 def weighted_energy(regions: Floats, plane: Plane, weights: Floats) -> float:

@@ -21,3 +21,5 @@ Float32Grid = Annotated[NDArray[np.float32], 2]
 Float32Stack = Annotated[NDArray[np.float32], 3]
 Float64Row = Annotated[NDArray[np.float64], 1]
 Float64Grid = Annotated[NDArray[np.float64], 2]
+
+Floats = NDArray[np.float64]  # of any shape, and so not for a kernel

@@ -117,7 +117,7 @@ def _run_compiler(functions: Sequence[Function]) -> list[bytes]:
     import pickle
     import subprocess
 
-    from videocodec import children
+    from videocodec.runtime import children
 
     names = [f"{function.__module__}:{function.__name__}" for function in functions]
     environment = {name: text for name, text in os.environ.items() if name != "NUMBA_DISABLE_JIT"}

@@ -12,8 +12,9 @@ from videocodec.link.settings import LONGEST_DELAY_MS, Link, capacity_of, check_
 from videocodec.link.simulation import Simulation
 from videocodec.link.wire import link_rate
 from videocodec.picture import Frame, VideoFormat, check_choice
-from videocodec.video.budget import lowest_bitrate
-from videocodec.video.encoder import HIGHEST_BITRATE, Encoder
+from videocodec.pipeline.encoder import Encoder
+from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.rdv.packets import lowest_bitrate
 
 _log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from videocodec.link.schedule import Schedule
 from videocodec.link.sender import Sender
 from videocodec.link.wire import is_key, video_rate
 from videocodec.picture import Frame
-from videocodec.video.budget import lowest_bitrate
-from videocodec.video.encoder import Encoder
+from videocodec.pipeline.encoder import Encoder
+from videocodec.rdv.packets import lowest_bitrate
 
 
 class Feed(Protocol):

@@ -14,7 +14,7 @@ from videocodec.link.wire import (
     unpack_piece,
 )
 from videocodec.picture import Frame
-from videocodec.video.decoder import Decoder
+from videocodec.rdv.decoder import Decoder
 
 _REPEATS = 3  # each arrival is in so many reports, as reports get lost too
 

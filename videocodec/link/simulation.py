@@ -14,7 +14,7 @@ from videocodec.link.settings import Link
 from videocodec.link.traffic import Traffic
 from videocodec.picture import Frame, VideoFormat
 from videocodec.quality.psnr import mean_squared_error
-from videocodec.video.playback import grey_frame
+from videocodec.rdv.playback import grey_frame
 
 
 @dataclass(slots=True)

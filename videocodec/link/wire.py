@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple
 
 from videocodec.errors import StreamError
-from videocodec.video.packets import KEY_MARK
+from videocodec.rdv.packets import KEY_MARK
 
 _HEADER = struct.Struct("!IIHH")  # sequence, frame, place, pieces
 _REPORT = struct.Struct("!Ii")  # first_wanted, undecodable

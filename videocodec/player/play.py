@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pygame
 
+from videocodec.api.decoding import read_video
 from videocodec.errors import InputError, StreamError
-from videocodec.files.decoding import read_video
 from videocodec.media.outputs import FileName
 from videocodec.media.sources import input_name, is_raw, open_input
 from videocodec.media.video import blaming
@@ -16,7 +16,7 @@ from videocodec.player.screen import Screen
 from videocodec.player.timeline import Timeline
 from videocodec.player.transport import Transport
 from videocodec.quality.psnr import mean_squared_error, psnr
-from videocodec.video.playback import describe_losses
+from videocodec.rdv.playback import describe_losses
 
 _LONGEST_WAIT_SECONDS = 0.1  # pygame does not notice Ctrl-C while it waits
 _STEPS = {pygame.K_PERIOD: 1, pygame.K_COMMA: -1}

@@ -10,9 +10,9 @@ from typing import Generic, TypeVar
 from videocodec.errors import InputError
 from videocodec.media.video import Video
 from videocodec.picture import Frame, VideoFormat
-from videocodec.video.container import Loss, PacketReader
-from videocodec.video.info import survey
-from videocodec.video.playback import Playback, Shown
+from videocodec.rdv.container import Loss, PacketReader
+from videocodec.rdv.info import survey
+from videocodec.rdv.playback import Playback, Shown
 
 Item = TypeVar("Item")
 

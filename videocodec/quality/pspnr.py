@@ -9,7 +9,7 @@ import statistics
 
 import numpy as np
 
-from videocodec import wavelet
+from videocodec.bitstream import wavelet
 from videocodec.picture import Frame, Pixels
 from videocodec.quality.sensitivity import USUAL_RESOLUTION, sensitivity, wavelet_frequency
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from videocodec.pipeline.packet import Packet
 from videocodec.quality.metrics import metric
 from videocodec.quality.psnr import average_error, plane_errors
-from videocodec.video.encoder import Packet
 
 
 class FrameRecord(NamedTuple):

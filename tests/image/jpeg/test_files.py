@@ -10,7 +10,8 @@ from PIL import Image, JpegImagePlugin
 from tests.image.pictures import photograph, quality, saved
 from videocodec import decode_image, encode_image
 from videocodec.image.codec import measure_psnr
-from videocodec.image.jpeg import default, rho
+from videocodec.image.jpeg import default
+from videocodec.image.papers.rho import method as rho
 from videocodec.image.search import land_on_size
 from videocodec.image.settings import Settings
 

@@ -3,8 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from videocodec.image import runlength
-from videocodec.image.jpeg import trellis
+from videocodec.image.jpeg import runlength, trellis
 
 # Like a real table's, these grow with both the run and the size.
 SYMBOL_BITS = np.tile(2 + (np.arange(256) >> 4) / 2 + 1.7 * runlength.VALUE_BITS, (4, 1))

@@ -6,18 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from videocodec.allocation import allocator
-from videocodec.allocation.laplacian import Floats
-from videocodec.image import runlength, search
-from videocodec.image.jpeg import segments, trellis
+from videocodec.image import search
+from videocodec.image.jpeg import runlength, segments, trellis
+from videocodec.image.jpeg.runlength import VALUE_BITS
 from videocodec.image.jpeg.scan import Scan
-from videocodec.image.runlength import VALUE_BITS
 from videocodec.image.sampling import Sample
 from videocodec.image.settings import Settings
-from videocodec.image.weighting import Weighting, slope_at
-from videocodec.kernels.arrays import Int16Grid, Int64Grid
+from videocodec.image.weighting import Weighting, lambda_at
+from videocodec.kernels.arrays import Floats, Int16Grid, Int64Grid
 from videocodec.picture import Pixels
 from videocodec.quality.visual import REGION_SIZE
+from videocodec.rate import allocator
 
 FINEST, COARSEST = 1e-3, 1e6
 
@@ -37,13 +36,13 @@ class Trial:
     """What came of coding a scan at one step."""
 
     scan: Scan
-    symbol_bits: Floats  # the price of each table's symbols, for the next trial
+    symbol_bits: Floats  # the length of each table's symbols, for the next trial
     bits: float
     cost: float  # the bits, plus what the weighted error is worth in bits
     plain_error: float
 
 
-def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
+def prepare(pixels: Pixels, settings: Settings) -> search.PreparedImage:
     weighting, sample = Weighting(pixels, settings), Sample(pixels.shape, _SAMPLE_PIXELS)
     part, regions = sample.of(pixels), sample.of(weighting.regions, REGION_SIZE)
     trials = [
@@ -69,25 +68,27 @@ def prepare(pixels: Pixels, settings: Settings) -> search.Plan:
         tables, data = runlength.write_blocks(levels, scan.planes)
         return segments.baseline_file(pixels.shape, scan.halved, steps[:2], tables, data)
 
-    def thinned(step: float) -> search.Plan:
-        return search.Plan(partial(code, steps_for(step)), step, COARSEST, step)
+    def thinned(step: float) -> search.PreparedImage:
+        return search.PreparedImage(partial(code, steps_for(step)), step, COARSEST, step)
 
-    return search.Plan(lambda step: code(steps_for(step), step), FINEST, COARSEST, aimed, thinned)
+    return search.PreparedImage(
+        lambda step: code(steps_for(step), step), FINEST, COARSEST, aimed, thinned
+    )
 
 
 def _steps(scan: Scan, step: float) -> Floats:
     """Whole steps for each plane. Cb and Cr share a table, as some decoders need."""
     weights, tables = scan.weights.copy(), [0, 1, 1][: len(scan.weights)]
     weights[1:] = weights[1:].sum(axis=0) / 2
-    steps = _STEP_SCALE * allocator.steps_at(slope_at(step), weights)
+    steps = _STEP_SCALE * allocator.steps_at(lambda_at(step), weights)
     whole: Floats = np.floor(steps + _ROUNDING[tables]).clip(1, 255)
     return whole
 
 
 def _levels(scan: Scan, steps: Floats, symbol_bits: Floats, step: float) -> Int16Grid:
-    grids = (1 / steps, scan.weights * steps**2 / slope_at(step), symbol_bits)
-    prices = (np.ascontiguousarray(grid, np.float32) for grid in grids)
-    problem = trellis.Problem(scan.coefficients, scan.planes, scan.block_weights, *prices)
+    grids = (1 / steps, scan.weights * steps**2 / lambda_at(step), symbol_bits)
+    costs = (np.ascontiguousarray(grid, np.float32) for grid in grids)
+    problem = trellis.Problem(scan.coefficients, scan.planes, scan.block_weights, *costs)
     return trellis.best_levels(problem)
 
 
@@ -95,13 +96,13 @@ def _try(earlier: Trial, step: float) -> Trial:
     scan, steps = earlier.scan, _steps(earlier.scan, step)
     levels = _levels(scan, steps, earlier.symbol_bits, step)
     frequencies = runlength.count_symbols(levels, scan.planes)
-    symbol_bits = _prices(frequencies)
+    symbol_bits = _symbol_bits(frequencies)
     bits = float((frequencies * symbol_bits).sum())
     weighted, plain = scan.errors(levels * steps.astype(np.float32)[scan.planes])
-    return Trial(scan, symbol_bits, bits, bits + weighted / slope_at(step), plain)
+    return Trial(scan, symbol_bits, bits, bits + weighted / lambda_at(step), plain)
 
 
-def _prices(frequencies: Int64Grid) -> Floats:
+def _symbol_bits(frequencies: Int64Grid) -> Floats:
     shares = (frequencies + 0.1) / (frequencies.sum(axis=1, keepdims=True) + 1)
     bits: Floats = np.clip(-np.log2(shares), 1, 16) + VALUE_BITS
     # No DC difference is as cheap as none, so the coarsest step always gives the same flat picture.

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from videocodec.allocation.laplacian import Floats
 from videocodec.image import blocks, resampling
 from videocodec.image.components import Components
 from videocodec.image.resampling import LINEAR, Plane
 from videocodec.image.weighting import Weighting, weighted_energy
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
 from videocodec.quality.visual import REGION_SIZE
 
-# Blocks' weights are spread over this range, so that equal blocks do not all change at one slope.
+# Blocks' weights are spread over this range, so that equal blocks do not all change at one lambda.
 _SPREAD = 0.2
 _FINE = 256  # interpolation is in integers; this keeps its rounding out of the halving loss
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from videocodec.image.huffman import Table
+from videocodec.image.jpeg.huffman import Table
 
 START, END = b"\xff\xd8", b"\xff\xd9"
 APPLICATION_0, APPLICATION_2 = 0xE0, 0xE2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.image.runlength import END_OF_BLOCK, SIXTEEN_ZEROS, size_of
+from videocodec.image.jpeg.runlength import END_OF_BLOCK, SIXTEEN_ZEROS, size_of
 from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Row, Int16Grid, UInt8Grid, UInt8Row

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+from tests.search.canvases import noise, tiles
+from tests.search.motion.textures import inner_cells, stack, texture
+from videocodec.analysis import propagation
+from videocodec.analysis.lookahead import LookAhead
+from videocodec.analysis.propagation import Propagation
+from videocodec.bitstream import planes
+from videocodec.bitstream.layout import Layout
+from videocodec.bitstream.motion.field import hypothesis, new_field
+from videocodec.bitstream.tools import Tools
+from videocodec.picture import Frame, VideoFormat
+
+SHAPE, REGIONS, LAMBDA = (64, 96), (2, 3), 30.0
+
+
+def some_counts(random):
+    return Propagation(*random.uniform(0.5, 9, (2, *REGIONS)).astype(np.float32))
+
+
+def analysed(pictures, keys=(0,)):
+    format = VideoFormat(*SHAPE[::-1], chroma="grey")
+    look_ahead = LookAhead(Layout(format, Tools.NONE), "psnr", None)
+    return [
+        look_ahead.analyse(Frame((pixels,), format), number, number in keys)
+        for number, pixels in enumerate(pictures)
+    ]
+
+
+def test_counts_are_averaged_over_where_each_block_went():
+    random = np.random.default_rng(0)
+    later, counts, moves = (
+        some_counts(random),
+        some_counts(random),
+        random.integers(-160, 160, (4, 6, 2)),
+    )
+    motions = new_field(stack(texture(SHAPE)), 1).motions
+    blocks = [[hypothesis(0, *move) for move in row] for row in moves]
+    inner_cells(motions, 0)[:] = np.kron(blocks, np.ones((2, 2), int))
+    propagation._follow_motion(motions, later, counts)
+    y, x = np.indices(SHAPE)
+    down, across = np.moveaxis(moves[y // 16, x // 16] // 4, 2, 0)
+    for found, own in zip(counts, later, strict=True):
+        by_pixel = np.pad(np.kron(own, np.ones((32, 32))), 40)  # what leaves is inherited by none
+        expected = tiles(by_pixel[40 + y + down, 40 + x + across], 32).mean(axis=(2, 3))
+        assert found == pytest.approx(expected)
+
+
+def test_counts_are_kept_where_textured_subbands_change_little():
+    random = np.random.default_rng(1)
+    errors, picture = (10 ** random.uniform(-1, 3, (2, 6, 3, 64))).astype(np.float32)
+    counts = some_counts(random)
+    before = np.reshape(counts, (2, 6))
+    propagation._inherit(errors, picture, LAMBDA, counts)
+    lambdas = LAMBDA / np.maximum(before[0], 1)[:, None]
+    coded = picture[:, 0] / (picture[:, 0] + propagation._TEXTURE_LEVEL * lambdas)
+    change = errors[:, 0] / (propagation._INHERITED_LEVEL * lambdas)
+    kept = np.average(1 / (1 + change / 2 + change**2), axis=1, weights=coded)
+    assert np.reshape(counts, (2, 6)) == pytest.approx(1 + kept * before, rel=1e-3)
+
+
+@pytest.mark.parametrize("shift", [(0, 0), (0, 1), (1, 1)])
+def test_blending_pulls_a_sample_by_its_share_unless_the_gap_is_wide(shift):
+    random, shape = np.random.default_rng(2), (SHAPE[0] >> shift[0], SHAPE[1] >> shift[1])
+    source, later = noise((2, *shape), 4), noise((2, *shape), 4, seed=1)
+    shares = random.uniform(0, 1, REGIONS).astype(np.float32)
+    tolerances = np.geomspace(1e3, 1e7, 6, dtype=np.float32).reshape(REGIONS)
+    blended = planes.from_values(later)
+    propagation._blend(planes.from_values(source), blended, *shift, shares, tolerances)
+    region = np.ones((32 >> shift[0], 32 >> shift[1]))
+    share, tolerance = np.kron(shares, region), np.kron(tolerances, region)
+    for own, other, found in zip(source, later, planes.picture_area(blended, shape), strict=True):
+        gap = (other - own).astype(float)
+        nearby = np.kron(tiles(gap**2, 8).mean(axis=(2, 3)), np.ones((8, 8)))
+        pull = gap * share / (1 + (gap**2 + nearby) / (2 * tolerance))
+        assert np.abs(found - own - pull).max() <= 1
+
+
+def test_a_frozen_frame_is_inherited_by_all_until_a_key_frame():
+    counts = propagation.propagate(analysed([texture(SHAPE)] * 5, keys=(0, 2)), LAMBDA, 2)
+    assert [each.in_group.mean() for each in counts] == pytest.approx([2, 1, 3, 2, 1])
+    assert [each.all.mean() for each in counts] == pytest.approx([2, 1, 5, 4, 3])
+
+
+def test_a_noisy_still_scene_aims_at_the_mean_of_its_frames():
+    clean = texture(SHAPE)
+    noisy = np.rint(clean + np.random.default_rng(3).normal(0, 1.5, (6, *SHAPE))).clip(0, 255)
+    group, lambda_ = analysed(noisy.astype(np.uint8)), 1000.0
+    aims = propagation.targets(group, 0, (0, 0), propagation.propagate(group, lambda_, 0), lambda_)
+    first, *_, last = (planes.to_pixels(aim, SHAPE)[0] for aim in aims)
+    assert np.abs(first - noisy.mean(axis=0)).max() < 0.75
+    assert np.array_equal(last, noisy[-1])

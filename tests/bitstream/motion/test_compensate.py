@@ -1,0 +1,54 @@
+"""Interpolation and overlap against the plain decoder."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from tests.plain import motion as plain
+from tests.plain.notation import limit, q
+from tests.plain.quadtree import Blocks, regions, walk
+from videocodec.bitstream import planes
+from videocodec.bitstream.motion import field as fields
+from videocodec.bitstream.motion.compensate import predict
+from videocodec.bitstream.planes import BRIGHTEST, DARKEST, MARGIN
+
+
+def predicted(blocks, luma_shape, references, shift):
+    field = fields.new_field(np.empty(planes.stack_shape(1, luma_shape)), len(references))
+    for y, x, log_size, motion, unmerged in blocks.all:
+        first, second, *_ = *(fields.hypothesis(*one) for one in motion), 0
+        fields.place(field, MARGIN + y, MARGIN + x, log_size, fields.pair(first, second), unmerged)
+    stacks = [planes.from_values(plane[None].astype(np.int16)) for plane in references]
+    return planes.picture_area(predict(field, stacks, shift), references[0].shape)[0]
+
+
+def test_every_phase_of_interpolation():
+    picture = np.random.default_rng(0).choice([DARKEST, 0, BRIGHTEST], (16, 16))
+    for down, across in product(range(-4, 4), repeat=2):
+        blocks = Blocks()
+        blocks.add(plain.Block(0, 0, 5, ((1, down, across),), False))
+        value = limit(plain.interpolate(picture, 0, 0, 16, 16, down, across))
+        expected = q(value, q(32767, 32767))
+        # At half resolution a quarter of a pixel is an eighth of a sample.
+        assert (predicted(blocks, (32, 32), [0 * picture, picture], (1, 1)) == expected).all()
+
+
+@pytest.mark.parametrize("shift", [(0, 0), (0, 1), (1, 1)], ids=str)
+@pytest.mark.parametrize("shape", [(8, 8), (40, 72), (64, 24)], ids=str)
+@pytest.mark.parametrize("longest", [0, 9, 400, fields.LONGEST])
+def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest):
+    rng, blocks = np.random.default_rng(longest), Blocks()
+
+    def hypothesis():
+        return int(rng.integers(4)), *rng.integers(-longest, longest + 1, 2).tolist()
+
+    for region in regions(shape):
+        for place in walk(shape, *region, lambda y, x, n: n > 3 and rng.random() < 0.5):
+            motion = tuple(hypothesis() for _ in range(rng.integers(3))) or plain.STILL
+            blocks.add(plain.Block(*place, motion, False))
+    area = [-(-(side >> halved) // 8) * 8 for side, halved in zip(shape, shift, strict=True)]
+    references = rng.integers(-20_000, 20_000, (4, *area)).clip(DARKEST, BRIGHTEST)
+    expected = plain.compensate(blocks, shape, references, shift)
+    np.testing.assert_array_equal(predicted(blocks, shape, references, shift), expected)
+    assert np.abs(expected - limit(expected)).max() <= 4

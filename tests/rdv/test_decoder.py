@@ -1,0 +1,102 @@
+"""The decoder against the format as it is written down."""
+
+import random
+
+import numpy as np
+import pytest
+
+from tests import clips
+from tests.plain import stream
+from videocodec import Decoder, Encoder, VideoFormat
+from videocodec.bitstream import planes
+from videocodec.bitstream.tools import Tools
+from videocodec.rdv import packets
+from videocodec.rdv.packets import Header, KeyHeader
+
+CHROMAS = ("420", "422", "444", "grey")
+
+
+@pytest.fixture(autouse=True)
+def dirty_memory(monkeypatch):
+    """Arrays start full of noise, so that a kernel which reads what it never wrote goes wrong."""
+    noise = np.frombuffer(random.Random(0).randbytes(4 * 1009), np.int32)
+
+    def dirtied(make):
+        def make_dirty(*arguments, **options):
+            array = make(*arguments, **options)
+            if array.dtype.kind in "iu":
+                array[...] = np.resize(noise, array.shape)
+            return array
+
+        return make_dirty
+
+    monkeypatch.setattr(np, "empty", dirtied(np.empty))
+    monkeypatch.setattr(np, "empty_like", dirtied(np.empty_like))
+
+
+def decoded_both_ways(parts):
+    decoder, frames = Decoder(), []
+    for part, plain in zip(parts, stream.decode(b"".join(parts)), strict=True):
+        frames.append(decoder.decode(part))
+        # Samples have six more bits than pixels, in which a fault could hide for many frames.
+        for memory, layer in zip(decoder._layers, plain.layers, strict=True):
+            samples = planes.picture_area(memory.layer.samples, layer.planes.shape[1:])
+            np.testing.assert_array_equal(samples, layer.planes)
+        for plane, pixels in zip(frames[-1].planes, plain.pixels, strict=True):
+            np.testing.assert_array_equal(plane, pixels)
+    return frames
+
+
+@pytest.mark.parametrize("chroma", CHROMAS)
+@pytest.mark.parametrize("method", ["default", "paper"])
+@pytest.mark.parametrize(
+    ("preset", "width", "height"), [("fast", 37, 21), ("medium", 19, 43), ("slow", 41, 34)]
+)
+def test_real_streams(preset, width, height, method, chroma):
+    format = VideoFormat(width, height, chroma=chroma)
+    encoder = Encoder(format, 24_000, preset=preset, method=method)
+    coded = list(encoder.encode_all(clips.drifting(4, format)))
+    assert decoded_both_ways([packet.data for packet in coded]) == [p.decoded for p in coded]
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 9), (17, 3)])
+def test_tiny_pictures_at_the_finest_steps(shape):
+    format = VideoFormat(*shape)
+    coded = list(Encoder(format, 10**7).encode_all(clips.drifting(3, format)))
+    assert decoded_both_ways([packet.data for packet in coded]) == [p.decoded for p in coded]
+
+
+def stream_of(format, payloads, tools=Tools.NONE):
+    key = KeyHeader(format, tools, 0)
+    return [
+        packets.pack(Header(None if number else key, True, None), number, payload)
+        for number, payload in enumerate(payloads)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_random_payloads(seed):
+    source = random.Random(seed)
+    format = VideoFormat(source.randint(1, 72), source.randint(1, 72), chroma=CHROMAS[seed % 4])
+    payloads = [source.randbytes(source.choice([0, 3, 2000, 2000, 2000])) for _ in range(6)]
+    decoded_both_ways(stream_of(format, payloads))
+
+
+@pytest.mark.parametrize("payload", [b"\0", b"\xff" * 8, b"\xff" * 3, b"\x80" + b"\xff" * 60])
+def test_payloads_that_no_encoder_writes(payload):
+    decoded_both_ways(stream_of(VideoFormat(16, 8), [payload, b"\x55" * 9, payload]))
+
+
+@pytest.mark.parametrize("matrix", ["bt601", "bt709", "bt2020"])
+@pytest.mark.parametrize("full_range", [False, True])
+def test_the_papers_colour_in_every_matrix(matrix, full_range):
+    format = VideoFormat(23, 17, chroma="444", matrix=matrix, full_range=full_range)
+    (packet,) = Encoder(format, 60_000, method="paper").encode_all(clips.drifting(1, format))
+    assert decoded_both_ways([packet.data]) == [packet.decoded]
+
+
+def test_an_empty_key_frame_is_grey_and_an_empty_p_frame_repeats():
+    payloads = [b"", random.Random(1).randbytes(500), b""]
+    grey, picture, repeat = decoded_both_ways(stream_of(VideoFormat(40, 40), payloads))
+    assert all((plane == 128).all() for plane in grey.planes)
+    assert grey != picture == repeat

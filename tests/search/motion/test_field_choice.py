@@ -1,0 +1,88 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from tests.search.motion.textures import INVERSE_LAMBDA, inner_cells, stack, texture, vectors_in
+from videocodec.bitstream.motion.compensate import as_references
+from videocodec.bitstream.motion.field import (
+    STILL,
+    first_of,
+    hypothesis,
+    new_field,
+    reference_of,
+    second_of,
+)
+from videocodec.bitstream.planes import MARGIN, region_shape
+from videocodec.bitstream.trained import tables
+from videocodec.rdv.presets import PRESETS
+from videocodec.search.motion import halves
+from videocodec.search.motion.field_choice import MotionSearchInput
+
+SHAPE = 128, 160
+EACH_PRESET = pytest.mark.parametrize("preset", PRESETS)
+
+
+def searched(preset, pixels, references, seed=STILL):
+    source, earlier = stack(pixels), new_field(stack(pixels), 0)
+    inverse_lambdas = np.full(region_shape(source), INVERSE_LAMBDA, np.float32)
+    seeds, stacks = np.full_like(earlier.motions, seed), list(map(stack, references))
+    search = MotionSearchInput(
+        source, as_references(stacks), seeds, inverse_lambdas, PRESETS[preset].motion
+    )
+    with ThreadPoolExecutor(1) as worker:
+        return halves.choose_field(search, len(stacks), earlier, tables()["motion_weights"], worker)
+
+
+@EACH_PRESET
+@pytest.mark.parametrize("vector", [(0, 0), (1, -2), (-3, 3)])
+def test_a_shift_is_found_to_the_quarter_pixel_in_whole_regions(preset, vector):
+    field = searched(preset, texture(SHAPE, vector), [texture(SHAPE)])
+    assert np.all(inner_cells(field.motions, 32) == hypothesis(0, *vector))
+    assert np.all(inner_cells(field.blocks, 32) & 7 == 5)
+
+
+@EACH_PRESET
+def test_a_long_vector_is_reached_from_the_look_aheads_seed(preset):
+    field = searched(preset, texture(SHAPE, (61, -90)), [texture(SHAPE)], hypothesis(0, -60, 88))
+    assert vectors_in(inner_cells(field.motions, 32)) == {(61, -90)}
+
+
+@pytest.mark.parametrize("preset", ["medium", "slow"])
+def test_blocks_split_where_two_motions_meet(preset):
+    pixels = np.hstack([texture(SHAPE, (3, 2))[:, :72], texture(SHAPE, (-2, -3))[:, 72:]])
+    motions = inner_cells(searched(preset, pixels, [texture(SHAPE)]).motions, 32)
+    assert (vectors_in(motions[:, :5]), vectors_in(motions[:, 5:])) == ({(3, 2)}, {(-2, -3)})
+
+
+@pytest.mark.parametrize("preset", ["medium", "slow"])
+def test_two_noisy_references_are_averaged(preset):
+    grain = np.random.default_rng(0).normal(0, 5, (2, *SHAPE))
+    references = (texture(SHAPE) + grain).clip(0, 255).astype(np.uint8)
+    motions = inner_cells(searched(preset, texture(SHAPE), references).motions, 32)
+    assert np.all(reference_of(first_of(motions)) + reference_of(second_of(motions)) == 1)
+
+
+def test_an_older_reference_is_used_when_the_last_is_spoilt():
+    references = [texture(SHAPE) // 2, texture(SHAPE)]
+    field = searched("slow", texture(SHAPE), references)
+    assert np.all(inner_cells(field.motions, 32) == hypothesis(1, 0, 0))
+
+
+@EACH_PRESET
+@pytest.mark.parametrize("shape", [(1, 1), (24, 56), (72, 40)])
+def test_every_cell_of_the_picture_gets_a_motion_and_no_other_does(preset, shape):
+    motions = searched(preset, texture(shape, seed=1), [texture(shape)]).motions
+    assert np.count_nonzero(motions) == inner_cells(motions, 0).size
+    assert inner_cells(motions, 0).all()
+
+
+@pytest.mark.parametrize("busy_rows", [0, 1, 3, 8])
+def test_the_threads_get_about_equal_work(busy_rows):
+    earlier = new_field(stack(texture((256, 64))), 1)
+    blocks = inner_cells(earlier.blocks, 0)
+    blocks[:], blocks[: 4 * busy_rows] = 5, 3
+    work = halves._WORK[earlier.blocks[MARGIN // 8 : -MARGIN // 8]].reshape(8, -1).sum(axis=1)
+    rows = (halves._middle_of_the_work(earlier, MARGIN + 256) - MARGIN) // 32
+    slower = [max(work[:cut].sum(), work[cut:].sum()) for cut in range(9)]
+    assert slower[rows] == min(slower)

@@ -1,0 +1,1 @@
+"""Programs for those who work on the project. Run one as `python -m tools.FOLDER.NAME`."""

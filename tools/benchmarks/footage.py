@@ -1,0 +1,135 @@
+"""What the video measurements share: clips, the encoders that are compared, and their quality."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from imageio_ffmpeg import get_ffmpeg_exe
+from numpy.typing import NDArray
+
+import videocodec
+from tools.benchmarks.measuring import Usage, bd_rate, run_process
+from videocodec import Frame, VideoFormat
+from videocodec.media.outputs import Outputs
+from videocodec.media.sinks import video_writer
+from videocodec.quality.psnr import plane_errors, psnr
+from videocodec.rdv.container import PacketReader
+
+Point = tuple[float, float, float]  # bits a second, the planes' weighted PSNR, and luma's alone
+
+# Like videocodec, the peers predict from past frames only and are tuned for PSNR. Neither is
+# charged for the message that names its version.
+_X264 = "-c:v libx264 -preset medium -tune psnr -bf 0 -g 250 -bsf:v filter_units=remove_types=6"
+_BUFFERED = "-b:v {bitrate} -maxrate {bitrate} -bufsize {buffer}"
+PEERS = {
+    "x264": f"{_X264} {_BUFFERED} -rc-lookahead {{group}} -f h264",
+    "x265": f"-c:v libx265 -preset medium -tune psnr {_BUFFERED} -f hevc"
+    " -x265-params bframes=0:rc-lookahead={group}:info=0:log-level=error",
+}
+_LEAST_ERROR = 1e-10  # keeps the PSNR of an exact plane finite
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A 4:2:0 y4m copy of a video, in a scratch folder of its own."""
+
+    name: str
+    length: int
+    format: VideoFormat = field(repr=False)
+    path: Path = field(repr=False)
+
+
+def save(path: Path, frames: Iterable[Frame], format: VideoFormat) -> Path:
+    with Outputs(overwrite=True) as outputs, video_writer(outputs.open(path), format) as write:
+        for frame in frames:
+            write(frame)
+    return path
+
+
+def ffmpeg(source: Path, options: str, target: Path) -> Usage:
+    words = [get_ffmpeg_exe(), "-v", "error", "-y", "-i", source, *options.split(), target]
+    return run_process("ffmpeg", words)
+
+
+@contextlib.contextmanager
+def copied(videos: Sequence[Path], most_frames: int | None) -> Iterator[list[Clip]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        yield [_copy(video, most_frames, Path(tempfile.mkdtemp(dir=scratch))) for video in videos]
+
+
+def _copy(original: Path, most_frames: int | None, folder: Path) -> Clip:
+    with videocodec.read_video(original, frames=most_frames) as video:
+        path, format = save(folder / "source.y4m", video, video.format), video.format
+    if format.chroma != "420" or format.width % 2 or format.height % 2:  # as the peers need it
+        even = "-vf pad=ceil(iw/2)*2:ceil(ih/2)*2 -pix_fmt yuv420p"
+        ffmpeg(path, even, folder / "even.y4m")
+        (folder / "even.y4m").replace(path)
+    with videocodec.read_video(path) as video:
+        return Clip(original.stem, sum(1 for _ in video), video.format, path)
+
+
+def encode_with_peer(clip: Clip, peer: str, bitrate: int, group: int) -> tuple[Path, Usage]:
+    """With a buffer as long as a group."""
+    stream, buffer = clip.path.with_name(peer), bitrate * group // clip.format.fps
+    options = PEERS[peer].format(bitrate=bitrate, buffer=buffer, group=group)
+    return stream, ffmpeg(clip.path, options, stream)
+
+
+def encode(clip: Clip, encoder: str, bitrate: int, group: int) -> Path:
+    """`encoder` is a peer, or one of videocodec's presets."""
+    if encoder in PEERS:
+        return encode_with_peer(clip, encoder, bitrate, group)[0]
+    stream = clip.path.with_name("stream.rdv")
+    videocodec.encode_video(
+        clip.path, stream, bitrate=bitrate, group=group, preset=encoder, overwrite=True
+    )
+    return stream
+
+
+def frame_sizes(stream: Path) -> list[int]:
+    """In bytes. They add up to the file's size: the last frame owns any end mark."""
+    if stream.suffix == ".rdv":
+        with stream.open("rb") as file:
+            sizes = [len(packet.data) for packet in PacketReader(file)]
+    else:
+        ffmpeg(stream, "-c copy -f framecrc", listing := stream.with_suffix(".txt"))
+        lines = listing.read_text().splitlines()
+        sizes = [int(line.split(",")[4]) for line in lines if not line.startswith("#")]
+    return [*sizes[:-1], stream.stat().st_size - sum(sizes[:-1])]
+
+
+def decoded_errors(clip: Clip, stream: Path) -> NDArray[np.float64]:
+    """Mean squared errors, by frame and plane."""
+    if stream.suffix != ".rdv":
+        ffmpeg(stream, "-fps_mode passthrough", stream := stream.with_suffix(".y4m"))
+    with videocodec.read_video(clip.path) as source, videocodec.read_video(stream) as decoded:
+        errors = [plane_errors(*frames) for frames in zip(source, decoded, strict=True)]
+    return np.maximum(errors, _LEAST_ERROR)
+
+
+def _point_of(clip: Clip, stream: Path) -> Point:
+    luma, blue, red = map(psnr, decoded_errors(clip, stream).mean(axis=0))
+    bitrate = 8 * stream.stat().st_size * clip.format.fps / clip.length
+    return float(bitrate), (6 * luma + blue + red) / 8, luma
+
+
+def bits_added(anchor: Sequence[Point], curve: Sequence[Point], luma: bool = False) -> float:
+    """The BD-rate, by weighted PSNR or by that of `luma`."""
+    return bd_rate(*([(point[0], point[1 + luma]) for point in each] for each in (anchor, curve)))
+
+
+def anchor_curve(clip: Clip, rate_factors: Sequence[int]) -> list[Point]:
+    """x264 at constant quality, free of any budget."""
+    stream, curve = clip.path.with_name("anchor"), []
+    for factor in rate_factors:
+        ffmpeg(clip.path, f"{_X264} -threads 1 -crf {factor} -f h264", stream)
+        curve.append(_point_of(clip, stream))
+    return curve
+
+
+def curve_at(clip: Clip, encoder: str, group: int, anchor: Sequence[Point]) -> list[Point]:
+    """An encoder's points when it is asked for the anchor's bit rates."""
+    return [_point_of(clip, encode(clip, encoder, round(rate), group)) for rate, *_ in anchor]

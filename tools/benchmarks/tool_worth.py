@@ -1,0 +1,178 @@
+"""Measure the bits that taking each coding tool out of a preset adds.
+
+Each tool is taken out of a temporary copy of the package, which then encodes and decodes.
+"""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+from unittest import mock
+
+import click
+
+import videocodec
+from tools.benchmarks.footage import Clip, Point, anchor_curve, bits_added, copied, curve_at
+from tools.benchmarks.measuring import Journal, Table
+from videocodec.cli.command import command
+from videocodec.rdv.presets import PRESETS
+
+PACKAGE = Path(videocodec.__file__).parent
+RATE_FACTORS = (20, 26, 32)
+GROUP = 25
+
+
+class Edit(NamedTuple):
+    file: str
+    old: str
+    new: str
+
+    def applied_to(self, text: str) -> str:
+        if text.count(self.old) != 1:
+            raise videocodec.CodecError(f"{self.file} no longer holds {self.old!r} exactly once")
+        return text.replace(self.old, self.new)
+
+
+def setting(parts: str, change: str) -> list[Edit]:
+    """Change a field in some parts of every preset."""
+    changed = ", ".join(f"{part}=preset.{part}._replace({change})" for part in parts.split())
+    line = "        self._layout, self._preset, self._worker ="
+    return [
+        Edit("rdv/frame_coder.py", line, f"        preset = preset._replace({changed})\n{line}")
+    ]
+
+
+def after(file: str, line: str, addition: str) -> list[Edit]:
+    return [Edit(file, line, f"{line}{addition}")]
+
+
+REMOVALS = {
+    "Transform sizes other than 8x8": [
+        Edit(
+            "search/tree_choice.py",
+            "    elif canvas.inter and has_flag:",
+            "    elif log_size > 0:\n"
+            "        may_stay, may_split = log_size == 3, log_size > 3\n"
+            "    elif has_flag:",
+        )
+    ],
+    "8x8 motion blocks": after(
+        "search/motion/field_choice.py",
+        "cost > search.effort.split_above",
+        " and (log_size > 4 or not motion)",
+    ),
+    "Merge candidates after the first": [
+        Edit("bitstream/motion/syntax.py", "count == MOST_MERGE_CANDIDATES", "count == 1")
+    ],
+    "OBMC": [
+        Edit(
+            "bitstream/motion/compensate.py",
+            "= _FADES[shift],",
+            "= [0] * (4 >> shift) + [64] * (4 >> shift),",
+        )
+    ],
+    "Directional intra in key frames": setting("key", "angle_step=0"),
+    "Directional intra in P frames": setting("luma chroma", "angle_step=0"),
+    "All intra in P frames": setting("luma chroma", "intra_above=1e30"),
+    "Second hypothesis": [
+        Edit(
+            "search/motion/field_choice.py",
+            "return best if paired.motion == base",
+            "return best if base",
+        ),
+        Edit("bitstream/motion/syntax.py", "    if count > 1:", "    if count < 0:"),
+    ],
+    "Older references": setting("motion", "references=1"),
+    "Deblocking": [Edit("bitstream/loop_filter.py", "    deblock(canvas)\n", "")],
+    "ALF": [
+        Edit(
+            "search/layer_encoder.py",
+            "fit_taps(canvas, search, buffers.classes, spent, history, buffers.taps)",
+            "for taps in buffers.taps: taps[alf.TAPS] = alf.OFF",
+        )
+    ],
+    "Dependent quantisation": setting("key luma chroma", "trellis=False"),
+    "Other transform bases": setting("key luma", "bases=1"),
+    "Chroma from luma": [
+        Edit(
+            "search/block_choice.py",
+            "_rank_mode(counter, canvas, search, context, FROM_LUMA, ranks)",
+            "pass",
+        )
+    ],
+    "Trained tables": [
+        Edit(
+            "bitstream/trained.py", "dict(archive)", "{name: 0 * archive[name] for name in archive}"
+        )
+    ],
+    "Context adaptation": after(
+        "bitstream/bits.py", "if coder.state[_MODE] != _COUNT", " and bit < 0"
+    ),
+    "Propagation weights": [Edit("rate/default_plan.py", "** _PROPAGATION_POWER", "** 0")],
+    "Blending towards later frames": after(
+        "analysis/propagation.py", "        if motion", " and False"
+    ),
+    "Chroma balance": [
+        Edit("rate/default_plan.py", "_LIGHTEST_CHROMA, _HEAVIEST_CHROMA)", "1, 1)")
+    ],
+}
+
+
+def curves_without(
+    tool: str | None, preset: str, clips: Sequence[Clip], anchors: Sequence[list[Point]]
+) -> list[list[Point]]:
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(shutil.copytree(PACKAGE, Path(folder, PACKAGE.name)))
+        for edit in REMOVALS[tool] if tool else []:
+            path = package / edit.file
+            path.write_text(edit.applied_to(path.read_text()))
+        with (
+            mock.patch.object(sys, "path", [folder, *sys.path]),  # the child starts with this
+            ProcessPoolExecutor(1, get_context("spawn")) as child,
+        ):
+            return child.submit(_curves, package, preset, clips, anchors).result()
+
+
+def _curves(
+    package: Path, preset: str, clips: Sequence[Clip], anchors: Sequence[list[Point]]
+) -> list[list[Point]]:
+    assert package == PACKAGE, "the copy was not the one imported"
+    return [
+        curve_at(clip, preset, GROUP, anchor) for clip, anchor in zip(clips, anchors, strict=True)
+    ]
+
+
+@command(
+    "tool_worth", "tools/run python -m tools.benchmarks.tool_worth foreman.y4m city.y4m --only obmc"
+)
+@click.argument("videos", nargs=-1, required=True, type=Path)
+@click.option("--preset", type=click.Choice(PRESETS), default="medium")
+@click.option("--frames", type=click.IntRange(1), default=50, help="Of each video, at most.")
+@click.option("--only", default="", help="Take out the tools whose names hold this text.")
+@click.option("--journal", type=Path, help="Keep results in this file, and reuse those in it.")
+def main(videos: Sequence[Path], preset: str, frames: int, only: str, journal: Path | None) -> None:
+    """Print the BD-rate on VIDEOS of a preset without each tool, against that with it."""
+    tools = [tool for tool in REMOVALS if only.lower() in tool.lower()]
+    if not tools:
+        raise click.UsageError(f"no tool's name holds {only!r}")
+    results, rows = Journal(journal), []
+    with copied(videos, frames) as clips:
+        anchors = [results.result(anchor_curve, clip, RATE_FACTORS) for clip in clips]
+        whole = results.result(curves_without, None, preset, clips, anchors)
+        for tool in tools:
+            curves = results.result(curves_without, tool, preset, clips, anchors)
+            added = list(map(bits_added, whole, curves))
+            by_luma = fmean(map(partial(bits_added, luma=True), whole, curves))
+            rows.append([tool, fmean(added), *added, by_luma])
+    columns = ["Taken out", "Mean", *(clip.name for clip in clips), "Mean by luma"]
+    click.echo(Table("Bits added, %", columns, sorted(rows, key=lambda row: -row[1]), decimals=1))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Fetching and rendering test sequences."""

@@ -1,0 +1,1 @@
+"""What made the trained tables and constants."""

@@ -1,0 +1,121 @@
+"""Train the tables that every key frame and still picture starts from.
+
+    tools/run python -m tools.training.tables VIDEO... PICTURE...
+
+Each round codes all the material, and averages what the coder had learnt on the way; the next
+round starts from that. The tables are part of the format: a file needs those it was written with.
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+from videocodec import Frame, VideoFormat
+from videocodec.bitstream import alf, bits, contexts, trained
+from videocodec.bitstream.motion import contexts as motion_contexts
+from videocodec.bitstream.tools import Tools
+from videocodec.media.sources import open_video
+from videocodec.pipeline.groups import GroupLoop
+from videocodec.pipeline.settings import EncoderSettings
+from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.rdv.attempt import RdvAttempt
+
+LAMBDAS = (12.0, 50.0, 200.0)
+FRAMES, GROUP = 21, 7
+NO_KEYS = 1000 * GROUP
+# A trained weight learns as slowly as one that has been used this often.
+SETTLED_USES = 120
+# These follow the user's options, not the footage, so they are left to be learnt.
+SET_BY_OPTIONS = [contexts.DEPENDENT, *range(contexts.RESHAPED, contexts.FILTERED + 1)]
+
+
+class Lessons:
+    """Sums of what coders had learnt, each weight counting by how much it was used."""
+
+    def __init__(self, tables: dict[str, np.ndarray]) -> None:
+        self.tables = tables
+        self.odds: dict[str, np.ndarray] = defaultdict(float)
+        self.uses: dict[str, np.ndarray] = defaultdict(float)
+        self.moments: dict[str, np.ndarray] = defaultdict(float)
+
+    def add(self, attempt: RdvAttempt) -> None:
+        kind = "inter" if attempt.motion.field else "key"
+        self._add_weights("motion_weights", attempt.motion.memory.weights)
+        for name, part in (("luma", attempt.luma), ("chroma", attempt.chroma)):
+            self._add_weights(f"{name}_weights", part.memory.layer.weights)
+            self.moments[f"{name}_{kind}_taps"] += part.coded.moments.astype(np.float64)
+
+    def _add_weights(self, name: str, weights: np.ndarray) -> None:
+        uses = (weights & bits.USES_MASK) - (self.tables[name] & bits.USES_MASK)
+        self.odds[name] += uses * (weights & ~bits.USES_MASK).astype(np.float64)
+        self.uses[name] += uses
+
+    def new_tables(self) -> dict[str, np.ndarray]:
+        tables = {name: best_taps(moments) for name, moments in self.moments.items()}
+        for name, uses in self.uses.items():
+            odds = (self.odds[name] + 8.0 * self.tables[name]) / (uses + 8)
+            settled = np.minimum(30 + uses // 8, SETTLED_USES).astype(np.int32)
+            # Whole 256ths of a nat are exact enough, and keep the file small.
+            tables[name] = (np.rint(odds / 2**16).astype(np.int32) << 16) + settled
+        for name in ("luma_weights", "chroma_weights"):
+            tables[name][SET_BY_OPTIONS] = 0
+        return tables
+
+
+def best_taps(moments: np.ndarray) -> np.ndarray:
+    covariance, pull = moments[:, :-1, :-1], moments[:, :-1, -1:]
+    ridge = np.eye(alf.TAPS) * (1 + 1e-4 * covariance.max(axis=(1, 2), keepdims=True))
+    taps = np.linalg.solve(covariance + ridge, pull)[..., 0] * 2**alf.TAP_BITS
+    uses = np.where(covariance.any(axis=(1, 2)), alf.KEPT, alf.OFF)
+    return np.c_[taps.round().clip(-alf.LARGEST_TAP, alf.LARGEST_TAP), uses].astype(np.int16)
+
+
+def blank_tables() -> dict[str, np.ndarray]:
+    tables = {"motion_weights": bits.new_weights(motion_contexts.COUNT)}
+    for name in ("luma", "chroma"):
+        tables[f"{name}_weights"] = bits.new_weights(contexts.COUNT)
+        for kind in ("key", "inter"):
+            tables[f"{name}_{kind}_taps"] = np.zeros((alf.CLASSES, alf.TAPS + 1), np.int16)
+    return tables
+
+
+def attempts(
+    frames: list[Frame], format: VideoFormat, lambda_: float, preset: str
+) -> Iterator[RdvAttempt]:
+    """The coder's state after the key frame, and after each group."""
+    loop = GroupLoop(EncoderSettings(format, GROUP, NO_KEYS, preset), least_lambda=lambda_)
+    for part in (frames[:1], frames[1:]):
+        for group in loop.groups_of(part):
+            yield loop.code(group, HIGHEST_BITRATE).coded.state.last
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("material", nargs="+", type=Path, help="colour videos and pictures")
+    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--output", type=Path, default=trained.TABLES_PATH)
+    arguments = parser.parse_args()
+    material = []
+    for path in arguments.material:
+        with open_video(path, frames=FRAMES) as video:
+            material.append((list(video), video.format))
+    tables = trained.tables(Tools.NONE)
+    tables.update(blank_tables())
+    for number in range(arguments.rounds):
+        lessons = Lessons(tables)
+        presets = cycle(("medium", "slow"))  # an even mix, as there is an odd number of lambdas
+        for frames, format in material:
+            for lambda_ in LAMBDAS:
+                for attempt in attempts(frames, format, lambda_, next(presets)):
+                    lessons.add(attempt)
+        tables.update(lessons.new_tables())
+        print(f"round {number + 1} of {arguments.rounds}")
+    np.savez_compressed(arguments.output, **tables)
+
+
+if __name__ == "__main__":
+    main()

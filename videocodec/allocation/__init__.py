@@ -1,1 +1,0 @@
-"""Sharing bits among subbands. Nothing here knows about transforms, pictures or files."""

@@ -1,0 +1,1 @@
+"""The one-call functions, each of which does what a command does."""

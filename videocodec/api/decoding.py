@@ -1,0 +1,119 @@
+"""Reads any video, and decodes or inspects a .rdv stream."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from io import BufferedReader
+from pathlib import Path
+
+from videocodec.errors import InputError, StreamError
+from videocodec.media.outputs import FileName, Outputs
+from videocodec.media.sinks import video_suffix, video_writer
+from videocodec.media.sources import input_name, open_input, open_video
+from videocodec.media.video import Frames, Notify, Source, Video, blaming, check_range
+from videocodec.rdv.container import PacketReader
+from videocodec.rdv.info import StreamInfo, survey
+from videocodec.rdv.packets import KEY_MARK
+from videocodec.rdv.playback import Playback, describe_losses
+from videocodec.runtime.prefetch import ahead
+
+Progress = Callable[[int], object]  # told how many more frames are done
+
+_FRAMES_AHEAD = 4
+
+
+def read_video(
+    source: FileName,
+    *,
+    fps: Fraction | float | None = None,
+    resolution: str | tuple[int, int] | None = None,
+    start: int = 0,
+    frames: int | None = None,
+) -> Video:
+    """Open a y4m, raw, .rdv or other video, or numbered pictures, to iterate over its frames.
+
+    `fps` declares the rate and drops no frame; `resolution` is for raw video. A .rdv stream
+    raises `StreamError` at its first lost frame.
+    """
+    readers = {KEY_MARK: _stream_source}
+    return open_video(
+        source, fps=fps, resolution=resolution, start=start, frames=frames, readers=readers
+    )
+
+
+def decode_video(
+    source: FileName,
+    output: FileName,
+    *,
+    start: int = 0,
+    frames: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> int:
+    """Decode a .rdv stream to the type of video that `output` names. Returns the frames written.
+
+    A damaged or cut stream is written as far as it goes, with the picture held over lost frames;
+    then a `StreamError` names them.
+    """
+    check_range(start, frames)
+    plays_unfinished = video_suffix(output) in (".y4m", ".yuv")
+    written = 0
+    with (
+        _reading_stream(source) as reader,
+        Outputs(overwrite=overwrite, inputs=[source]) as outputs,
+    ):
+        file = outputs.open(output, keep_partial=plays_unfinished)
+        playback = Playback(reader, start)
+        with video_writer(file, reader.format) as write:
+            for shown in ahead(itertools.islice(playback, frames), _FRAMES_AHEAD):
+                write(shown.picture)
+                written += 1
+                if progress:
+                    progress(1)
+            if not written:
+                _raise_losses(playback)
+                raise InputError(f"it has no frames from frame {start} on")
+    with blaming(input_name(source)):
+        _raise_losses(playback)
+    return written
+
+
+def inspect_video(source: FileName) -> StreamInfo:
+    """Describe a .rdv stream and check its checksums and budgets, without decoding it."""
+    with _reading_stream(source) as reader:
+        return survey(reader)
+
+
+@contextlib.contextmanager
+def _reading_stream(source: FileName) -> Iterator[PacketReader]:
+    with blaming(input_name(source)):
+        file = open_input(source)
+        try:
+            yield PacketReader(file)
+        finally:
+            if file.seekable():  # closing a pipe would wait for the thread that reads it
+                file.close()
+
+
+def _raise_losses(playback: Playback) -> None:
+    if playback.losses:
+        raise StreamError(describe_losses(playback.losses))
+
+
+def _stream_source(file: BufferedReader, path: Path | None, _: Notify) -> Source:
+    opened = PacketReader(file)
+
+    def decode(reader: PacketReader, first: int) -> Frames:
+        playback = Playback(reader, reader.first_frame + first)
+        for shown in playback:
+            _raise_losses(playback)
+            yield shown.picture
+        _raise_losses(playback)
+
+    def frames_from(first: int) -> Frames:
+        with path.open("rb") if path else file as current:
+            yield from decode(PacketReader(current) if path else opened, first)
+
+    length = survey(opened).frames if path else None
+    return Source(opened.format, length, frames_from, repeatable=path is not None)

@@ -1,0 +1,83 @@
+"""The deblocking filter, which smooths the jumps that quantising leaves at block edges."""
+
+from videocodec.bitstream.blocks import Canvas, region_gain
+from videocodec.bitstream.cells import INTER, cell_at, extent_of, log_size_of, mode_of
+from videocodec.bitstream.planes import BRIGHTEST, DARKEST, MARGIN, bottom_of, right_of
+from videocodec.bitstream.steps import LOW_SUBBAND, REGION_GAIN_BITS, UNIT_BITS
+from videocodec.kernels import inline, subkernel
+from videocodec.kernels.arrays import Int16Grid
+
+
+@inline
+def typical_unit(canvas: Canvas, plane: int, y: int, x: int) -> int:
+    """The unit of a low subband here, in samples. The loop filters scale their limits by it."""
+    unit = canvas.units[plane][LOW_SUBBAND] * region_gain(canvas.qp_offsets, y, x)
+    return int(min(unit >> (UNIT_BITS + REGION_GAIN_BITS), 4095))
+
+
+@inline
+def _bend(samples: Int16Grid, y: int, x: int, down: int, across: int) -> int:
+    """The size of the second difference about (y, x)."""
+    outer = samples[y - down, x - across] + samples[y + down, x + across]
+    return int(abs(outer - 2 * samples[y, x]))
+
+
+@subkernel
+def _smooth_edge(
+    samples: Int16Grid, y: int, x: int, down: int, reach: int, unit: int, limit: int
+) -> None:
+    """Filter four lines that cross the edge before (y, x), going down if `down`, else right."""
+    across = 1 - down
+    near = far = 0
+    for line in (0, 3):
+        row, column = y + line * across, x + line * down
+        near += _bend(samples, row + down, column + across, down, across)
+        near += _bend(samples, row - 2 * down, column - 2 * across, down, across)
+        if reach > 3:
+            far += _bend(samples, row + 3 * down, column + 3 * across, 3 * down, 3 * across)
+            far += _bend(samples, row - 4 * down, column - 4 * across, 3 * down, 3 * across)
+    # The more the two sides bend, the likelier the edge is real, and the less of it is touched.
+    if near > 4 * unit:
+        return
+    if 4 * near > 3 * unit:
+        reach = min(reach, 2 if near < 2 * unit else 1)
+    elif 2 * far > 3 * unit:
+        reach = 3
+    clip = limit * (3 if reach > 2 else 2)
+    share = 65536 // (2 * reach + 1)
+    for line in range(4):
+        row, column = y + line * across, x + line * down
+        inner = samples[row, column] - samples[row - down, column - across]
+        outer = samples[row + down, column + across] - samples[row - 2 * down, column - 2 * across]
+        jump = (3 * inner - outer) >> 1  # what is left once the slope on both sides is taken out
+        if abs(jump) < 16 * limit:
+            jump = min(max(jump, -clip), clip)
+            for distance in range(reach):
+                change = (jump * share * (reach - distance) + 32768) >> 16
+                _add(samples, row + distance * down, column + distance * across, -change)
+                _add(samples, row - (distance + 1) * down, column - (distance + 1) * across, change)
+
+
+@inline
+def _add(samples: Int16Grid, y: int, x: int, change: int) -> None:
+    samples[y, x] = min(max(samples[y, x] + change, DARKEST), BRIGHTEST)
+
+
+@subkernel
+def deblock(canvas: Canvas) -> None:
+    """Filter the vertical edges, then the horizontal ones, of blocks that added anything."""
+    for plane in range(len(canvas.samples)):
+        for down in range(2):
+            for y in range(MARGIN + 4 * down, bottom_of(canvas.samples), 4):
+                for x in range(MARGIN + 4 - 4 * down, right_of(canvas.samples), 4):
+                    cell = cell_at(canvas.cells, y, x)
+                    if (y if down else x) & ((1 << log_size_of(cell)) - 1):
+                        continue
+                    other = cell_at(canvas.cells, y - down, x - 1 + down)
+                    intra = mode_of(cell | other) != INTER
+                    if intra or extent_of(cell | other, plane):
+                        side = 1 << min(log_size_of(cell), log_size_of(other))
+                        unit = typical_unit(canvas, plane, y, x)
+                        limit = unit * (3 if intra else 2) >> 4
+                        reach = min(side // 2 - 1, 7)
+                        _smooth_edge(canvas.samples[plane], y, x, down, reach, unit, limit)

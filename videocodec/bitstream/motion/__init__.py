@@ -1,0 +1,1 @@
+"""Motion fields, their syntax, and motion compensation."""

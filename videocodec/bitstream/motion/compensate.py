@@ -1,0 +1,148 @@
+"""Overlapped block motion compensation (OBMC): each prediction fades into its neighbours'."""
+
+import numpy as np
+
+from videocodec.bitstream.motion.field import (
+    MAX_MOTION_LOG_SIZE,
+    STILL,
+    Field,
+    References,
+    first_of,
+    is_in_field,
+    reference_of,
+    second_of,
+    vector_of,
+)
+from videocodec.bitstream.motion.interpolate import interpolate
+from videocodec.bitstream.planes import MARGIN, bottom_of, clip_samples, fill_margin, right_of
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
+
+OBMC_OVERLAP = 4  # luma samples on each side of a block's edge
+# The later block's share across an edge, in 64ths, at full and at half resolution.
+_FADES = ([1, 4, 10, 23, 41, 54, 60, 63], [2, 16, 48, 62])
+
+
+def _windows() -> v.Vector:
+    """Q15 weights along one axis: by halving, size, and whether each end is a picture's edge."""
+    windows = np.zeros((2, MAX_MOTION_LOG_SIZE + 1, 2, 2, 64), np.int16)
+    for shift, log_size, first, last in np.ndindex(windows.shape[:-1]):
+        fade, size = _FADES[shift], (1 << log_size) >> shift
+        rising = np.array(([64] * len(fade) if first else fade) + [64] * size)
+        falling = np.array([0] * size + ([0] * len(fade) if last else fade))
+        weights = np.minimum(512 * (rising - falling), 32767)
+        windows[shift, log_size, first, last, : len(weights)] = weights
+    return windows
+
+
+OBMC_WINDOWS = _windows()
+
+
+def predict(field: Field, references: list[Int16Stack], shift: tuple[int, int]) -> Int16Stack:
+    """Predict a layer that is halved by `shift` from the same layer of the references."""
+    prediction = np.empty_like(references[0])
+    _compensate(field, as_references(references), shift, prediction)
+    return prediction
+
+
+def as_references(pictures: list[Int16Stack]) -> References:
+    first, second, third, fourth, *_ = pictures * 4
+    return first, second, third, fourth
+
+
+@inline
+def read_hypothesis(
+    references: References,
+    plane: int,
+    one: int,
+    y: int,
+    x: int,
+    shift: tuple[int, int],
+    rows: int,
+    width: int,
+    out: Int16Grid,
+) -> None:
+    down, across = vector_of(one)
+    fine_y, fine_x = 8 * y + (2 * down >> shift[0]), 8 * x + (2 * across >> shift[1])
+    interpolate(references[reference_of(one)], plane, fine_y, fine_x, rows, width, out)
+
+
+@inline
+def average(first: v.Vector, second: v.Vector) -> v.Vector:
+    mean: v.Vector = (clip_samples(first) + clip_samples(second) + 1) >> 1
+    return mean
+
+
+@inline
+def _add_strip(
+    both: Int16Stack,
+    other: int,
+    still: Int16Grid,
+    y: int,
+    x: int,
+    height: int,
+    down: Int16Row,
+    across: Int16Row,
+    out: Int16Grid,
+    lanes: v.Lanes,
+) -> None:
+    weights = v.load(across, 0, lanes)
+    for row in range(height):
+        line = average(v.load(both, (0, row, 0), lanes), v.load(both, (other, row, 0), lanes))
+        change = v.scale_q15(
+            line - v.load(still, (y + row, x), lanes), v.scale_q15(weights, down[row])
+        )
+        v.store(out, (y + row, x), v.load(out, (y + row, x), lanes) + change)
+
+
+@subkernel
+def _add_block(
+    field: Field, references: References, y: int, x: int, shift: tuple[int, int], out: Int16Stack
+) -> None:
+    motion, log_size = field.motions[y >> 3, x >> 3], field.blocks[y >> 3, x >> 3] & 7
+    size, other = 1 << log_size, 1 if second_of(motion) else 0
+    down = OBMC_WINDOWS[
+        shift[0], log_size, int(y == MARGIN), int(not is_in_field(field, y + size, x))
+    ]
+    across = OBMC_WINDOWS[
+        shift[1], log_size, int(x == MARGIN), int(not is_in_field(field, y, x + size))
+    ]
+    y = MARGIN + ((y - MARGIN - OBMC_OVERLAP) >> shift[0])
+    x = MARGIN + ((x - MARGIN - OBMC_OVERLAP) >> shift[1])
+    height, width = (size + 2 * OBMC_OVERLAP) >> shift[0], (size + 2 * OBMC_OVERLAP) >> shift[1]
+    both = v.scratch((2, 48, 32), np.int16)
+    for plane in range(len(out)):
+        still = references[0][plane]
+        for left in range(0, width, 32):
+            strip = min(width - left, 32)
+            for index in range(other + 1):
+                one = second_of(motion) if index else first_of(motion)
+                read_hypothesis(
+                    references, plane, one, y, x + left, shift, height, strip, both[index]
+                )
+            if strip > 16:
+                _add_strip(
+                    both, other, still, y, x + left, height, down, across[left:], out[plane], 32
+                )
+            else:
+                _add_strip(
+                    both, other, still, y, x + left, height, down, across[left:], out[plane], 16
+                )
+
+
+@kernel
+def _compensate(
+    field: Field, references: References, shift: tuple[int, int], out: Int16Stack
+) -> None:
+    # Blocks add how they differ from the last picture, so rounding leaves a still scene exact.
+    for plane in range(len(out)):
+        for y in range(MARGIN, bottom_of(out)):
+            for x in range(MARGIN, right_of(out), 32):
+                v.store(out, (plane, y, x), v.load(references[0], (plane, y, x), 32))
+    for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, 8):
+        for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, 8):
+            size = 1 << (field.blocks[y >> 3, x >> 3] & 7)
+            if ((y | x) & (size - 1)) == 0 and field.motions[y >> 3, x >> 3] != STILL:
+                _add_block(field, references, y, x, shift, out)
+    fill_margin(out, 1)

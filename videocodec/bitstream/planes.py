@@ -1,0 +1,141 @@
+"""How the coder holds planes: centred on zero, in 64ths of a level, inside a margin.
+
+Planes of one size form a stack: luma alone, or both chroma planes. Kernels take coordinates in
+the padded stack, so the picture starts at (MARGIN, MARGIN) and neighbours need no bounds checks.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from videocodec.kernels import inline, kernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Int16Stack, UInt8Grid
+from videocodec.picture import Pixels
+
+FRACTION_BITS = 6
+SAMPLE_SCALE = 1 << FRACTION_BITS
+DARKEST, BRIGHTEST = -128 * SAMPLE_SCALE, 127 * SAMPLE_SCALE
+MARGIN = 96  # whole regions, and keeps the row stride of common widths off powers of two
+PADDING = 64  # the part of the margin that repeats the picture's edge
+REGION = 32  # the side of the largest block, which has one step
+_ALIGNMENT = 8
+
+
+def stack_shape(planes: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """For planes of this many rows and columns."""
+    height, width = shape
+    return (
+        planes,
+        height + -height % _ALIGNMENT + 2 * MARGIN,
+        width + -width % _ALIGNMENT + 2 * MARGIN,
+    )
+
+
+def region_shape(samples: Int16Stack) -> tuple[int, int]:
+    height, width = (-((2 * MARGIN - side) // REGION) for side in samples.shape[1:])
+    return height, width
+
+
+def picture_area(samples: Int16Stack, shape: tuple[int, ...]) -> Int16Stack:
+    """A view of the samples that are shown."""
+    return samples[:, MARGIN : MARGIN + shape[0], MARGIN : MARGIN + shape[1]]
+
+
+def from_pixels(planes: Sequence[Pixels]) -> Int16Stack:
+    samples = np.empty(stack_shape(len(planes), planes[0].shape), np.int16)
+    for index, plane in enumerate(planes):
+        _widen(np.ascontiguousarray(plane), samples, index)
+    repeat_edges(samples, planes[0].shape, PADDING)
+    return samples
+
+
+def from_values(values: Int16Stack) -> Int16Stack:
+    """Pad planes that are already on the coder's scale."""
+    samples = np.empty(stack_shape(len(values), values.shape[1:]), np.int16)
+    picture_area(samples, values.shape[1:])[:] = values
+    repeat_edges(samples, values.shape[1:], PADDING)
+    return samples
+
+
+def to_pixels(samples: Int16Stack, shape: tuple[int, ...]) -> list[Pixels]:
+    planes = [np.empty(shape, np.uint8) for _ in samples]
+    for index, plane in enumerate(planes):
+        _narrow(samples, index, plane)
+    return planes
+
+
+def shrunk_like(luma: Int16Stack, chroma: Int16Stack, shift: tuple[int, int]) -> Int16Stack:
+    """Luma at the chroma planes' size, to guide their prediction and filtering."""
+    if shift == (0, 0):
+        return luma
+    guide = np.empty_like(chroma[:1])
+    _shrink(luma, shift[0], guide)
+    return guide
+
+
+@inline
+def bottom_of(samples: Int16Stack) -> int:
+    return int(samples.shape[1] - MARGIN)
+
+
+@inline
+def right_of(samples: Int16Stack) -> int:
+    return int(samples.shape[2] - MARGIN)
+
+
+@inline
+def clip_samples(vector: v.Vector) -> v.Vector:
+    return v.minimum(v.maximum(vector, DARKEST), BRIGHTEST)
+
+
+@kernel
+def repeat_edges(samples: Int16Stack, shape: tuple[int, int], reach: int) -> None:
+    """Repeat the edges of a picture of this shape, out to `reach` past the coded area."""
+    height, width = shape
+    for plane in range(len(samples)):
+        for y in range(MARGIN, MARGIN + height):
+            first = v.splat(samples[plane, y, MARGIN], np.int16, 32)
+            last = v.splat(samples[plane, y, MARGIN + width - 1], np.int16, 32)
+            for x in range(MARGIN, MARGIN - reach, -32):
+                v.store(samples, (plane, y, x - 32), first)
+            for x in range(MARGIN + width, right_of(samples) + reach, 32):
+                v.store(samples, (plane, y, x), last)
+        for y in range(MARGIN - reach, bottom_of(samples) + reach):
+            nearest = min(max(y, MARGIN), MARGIN + height - 1)
+            if y != nearest:
+                for x in range((MARGIN - reach) & -32, right_of(samples) + reach, 32):
+                    v.store(samples, (plane, y, x), v.load(samples, (plane, nearest, x), 32))
+
+
+@kernel
+def fill_margin(samples: Int16Stack, reach: int) -> None:
+    """For a stack whose coded area is complete."""
+    repeat_edges(samples, (bottom_of(samples) - MARGIN, right_of(samples) - MARGIN), reach)
+
+
+@kernel
+def _widen(pixels: UInt8Grid, samples: Int16Stack, plane: int) -> None:
+    for y in range(pixels.shape[0]):
+        for x in range(pixels.shape[1]):
+            samples[plane, MARGIN + y, MARGIN + x] = pixels[y, x] * SAMPLE_SCALE + DARKEST
+
+
+@kernel
+def _narrow(samples: Int16Stack, plane: int, pixels: UInt8Grid) -> None:
+    for y in range(pixels.shape[0]):
+        for x in range(pixels.shape[1]):
+            sample = samples[plane, MARGIN + y, MARGIN + x]
+            pixels[y, x] = (sample - DARKEST + SAMPLE_SCALE // 2) >> FRACTION_BITS
+
+
+@kernel
+def _shrink(luma: Int16Stack, down: int, guide: Int16Stack) -> None:
+    for y in range(MARGIN - 1, bottom_of(guide) + 1):
+        row = MARGIN + ((y - MARGIN) << down)
+        for x in range(MARGIN - 8, right_of(guide) + 8, 16):
+            column = 2 * x - MARGIN
+            pairs = v.load(luma, (0, row, column), 32) + v.load(luma, (0, row + down, column), 32)
+            packed = v.reinterpret(pairs, np.int32)
+            sums = ((packed << 16) >> 16) + (packed >> 16)
+            v.store(guide, (0, y, x), v.convert((sums + 2) >> 2, np.int16))

@@ -1,0 +1,11 @@
+"""The format flags: what a stream uses beyond format 1's coding tools."""
+
+from enum import IntFlag
+
+
+class Tools(IntFlag):
+    """docs/architecture.md tells how to add one."""
+
+    NONE = 0
+    SEALED = 1  # an end mark follows the last packet, so a cut between packets shows
+    PAPER_COLOUR = 2  # the planes are the DCT of R, G and B

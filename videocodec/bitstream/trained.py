@@ -1,0 +1,50 @@
+"""The context weights and ALF taps that a key frame starts from, made by tools/training."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from videocodec.bitstream import contexts
+from videocodec.bitstream.motion import contexts as motion_contexts
+from videocodec.bitstream.tools import Tools
+from videocodec.kernels.vector import Vector
+
+TABLES_PATH = Path(__file__).with_name("tables.npz")
+
+
+@cache
+def tables(tools: Tools = Tools.NONE) -> dict[str, Vector]:
+    """Format 1's tables, less those that a flag replaces with a file of its own.
+
+    A flag's contexts lie after format 1's. Where no file gives their weights, they start at zero.
+    """
+    found = _read(TABLES_PATH)
+    for flag in tools:
+        if (path := tables_path(flag)).exists():
+            found |= _read(path)
+    return found | _with_room_for_all_contexts(found)
+
+
+def tables_path(flag: Tools) -> Path:
+    return TABLES_PATH.with_name(f"tables-{str(flag.name).lower()}.npz")
+
+
+def starting_taps(chroma: bool, inter: bool, tools: Tools = Tools.NONE) -> Vector:
+    """The ALF's: for a key frame or a still, or for the first P frame after one."""
+    return tables(tools)[f"{'chroma' if chroma else 'luma'}_{'inter' if inter else 'key'}_taps"]
+
+
+def _read(path: Path) -> dict[str, Vector]:
+    with np.load(path) as archive:
+        return dict(archive)
+
+
+def _with_room_for_all_contexts(found: Mapping[str, Vector]) -> dict[str, Vector]:
+    counts = {
+        "luma_weights": contexts.COUNT,
+        "chroma_weights": contexts.COUNT,
+        "motion_weights": motion_contexts.COUNT,
+    }
+    return {name: np.pad(found[name], (0, n - len(found[name]))) for name, n in counts.items()}

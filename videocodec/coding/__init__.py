@@ -1,1 +1,0 @@
-"""The picture coder, for key frames, prediction errors and still images alike."""

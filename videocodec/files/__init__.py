@@ -1,1 +1,0 @@
-"""Whole files in one call: reading, encoding, decoding and inspecting video."""

@@ -1,0 +1,1 @@
+"""The papers' coders, each with its decoder, to compare with."""

@@ -1,0 +1,124 @@
+"""The default method: the video's picture coder and allocator, for a group of one frame."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+from videocodec.bitstream.steps import COARSEST_QP, QPS_PER_OCTAVE
+from videocodec.image import search
+from videocodec.image.components import Components
+from videocodec.image.rdi.decoder import decode
+from videocodec.image.rdi.layers import LOSSLESS_STEP, Source, rate_curve
+from videocodec.image.sampling import Sample
+from videocodec.image.settings import Settings
+from videocodec.image.weighting import Weighting, lambda_at
+from videocodec.picture import Pixels
+from videocodec.quality.psnr import mean_squared_error
+from videocodec.quality.visual import REGION_SIZE
+from videocodec.search.effort import Effort
+from videocodec.search.layer_encoder import CodedLayer
+
+__all__ = ["decode", "prepare"]
+
+COARSEST = 2.0**17
+
+# A third trial gains 0.1% on the Kodak pictures.
+_THOROUGH = Effort(trials=2, bases=5, filter_stride=2)
+_HASTY = Effort(angle_step=0)
+_COLOURS = ("klt", "dct", "ycbcr")  # in the order of how often they win
+_SAMPLE_PIXELS, _SAMPLE_SHARE = 48_000, 1 / 16  # whichever is more
+_SAMPLE_EXCESS = 1.1  # what haste and its seams add to the bits of a sample
+# Within this factor of a step that was searched in full, its blocks and modes are kept.
+_NEAR = 1.4
+# Between two of the format's steps only lambda moves. Exaggerated by this power, its
+# range takes more off the size than the next step does, so that no size is skipped.
+_LAMBDA_EXAGGERATION = 3
+# Where regions would all change at once their steps are spread: a little, then widely.
+_SPREADS = (1.4, 5.0)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What came of coding the sample in one way, scaled to the whole picture."""
+
+    estimate: search.Estimate
+    cost: float  # the bits, plus what the weighted error is worth in bits
+
+
+def prepare(pixels: Pixels, settings: Settings) -> search.PreparedImage:
+    weighting = Weighting(pixels, settings)
+    components, aimed = _choose(pixels, settings, weighting)
+    weights = weighting.subbands(components)
+    source = Source(pixels, components, weights, weighting.regions, _THOROUGH)
+
+    plan = search.PreparedImage(_Approach(source).code, source.finest, COARSEST, aimed)
+    return replace(plan, thinned=partial(_spread_plan, source, _SPREADS))
+
+
+def _spread_plan(source: Source, spreads: tuple[float, ...], start: float) -> search.PreparedImage:
+    def code(step: float) -> bytes:
+        return source.payload(source.code(step, spread=spreads[0]))
+
+    wider = partial(_spread_plan, source, spreads[1:]) if spreads[1:] else None
+    return search.PreparedImage(code, source.finest, COARSEST, start, wider)
+
+
+class _Approach:
+    """Codes at one step after another, redoing less as they close in on a target."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._searched: list[CodedLayer] = []
+        self._searched_step = math.inf
+
+    def code(self, step: float) -> bytes:
+        source, searched = self._source, self._searched_step
+        if source.finest < step < COARSEST and searched / _NEAR < step < searched * _NEAR:
+            qps = round(QPS_PER_OCTAVE * math.log2(step / searched))
+            nearest = searched * 2 ** (qps / QPS_PER_OCTAVE)
+            like = [_with_steps_moved(layer, qps) for layer in self._searched]
+            return source.payload(
+                source.code(nearest * (step / nearest) ** _LAMBDA_EXAGGERATION, like)
+            )
+        self._searched.clear()  # first, as a large picture has no room for two
+        self._searched, self._searched_step = source.code(step), step
+        return source.payload(self._searched)
+
+
+def _with_steps_moved(coded: CodedLayer, places: int) -> CodedLayer:
+    qps = (coded.layer.qps + places).clip(0, COARSEST_QP)
+    return replace(coded, layer=replace(coded.layer, qps=qps))
+
+
+def _choose(pixels: Pixels, settings: Settings, weighting: Weighting) -> tuple[Components, float]:
+    """The colour transform and decimation of least cost, and a step near the target."""
+    count = math.prod(pixels.shape[:2])
+    sample = Sample(pixels.shape, max(_SAMPLE_PIXELS, int(count * _SAMPLE_SHARE)))
+    part, regions = sample.of(pixels), sample.of(weighting.regions, REGION_SIZE)
+    whole_curve, part_curve = rate_curve(pixels, weighting.regions), rate_curve(part, regions)
+
+    @cache
+    def attempt(components: Components, step: float) -> Trial:
+        weights = weighting.subbands(components)
+        source = Source(part, replace(components, shape=part.shape), weights, regions, _HASTY)
+        coded = source.code(step)
+        decoded = source.pixels(coded)
+        # The allocator's model tells how much busier or calmer than the sample the whole is.
+        scale = (whole_curve(step) + 1 / sample.share) / (part_curve(step) + 1)
+        scale /= _SAMPLE_EXCESS if sample.share < 1 else 1
+        size = scale * sum(layer.bits for layer in coded) / 8 + len(components.pack()) + 1
+        error = scale * weighting.error(part, decoded, regions)
+        estimate = search.Estimate(size, mean_squared_error(part, decoded))
+        return Trial(estimate, 8 * size + error / lambda_at(step))
+
+    def cheapest(*candidates: Components) -> Components:
+        return min(candidates, key=lambda components: attempt(components, step).cost)
+
+    first, *others = map(weighting.components, [settings.color] if settings.color else _COLOURS)
+    # Whole chroma comes first, because halved chroma cannot reach every target.
+    ways = [replace(first, halved=halved) for halved in sorted(settings.halvings(pixels.shape))]
+    step = search.aim(
+        lambda at: attempt(ways[0], at).estimate, settings, count, LOSSLESS_STEP, COARSEST
+    )
+    best = cheapest(*ways)
+    return cheapest(best, *(replace(other, halved=best.halved) for other in others)), step

@@ -1,0 +1,91 @@
+"""A still image as the picture coder takes it: a luma layer, and a layer of both chroma planes."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from videocodec.analysis import spectrum
+from videocodec.bitstream import bits, planes, varint
+from videocodec.image import blocks
+from videocodec.image.components import Components
+from videocodec.image.rdi.decoder import HALF_AMPLITUDE, layer_context, merge_layers
+from videocodec.image.weighting import lambda_at
+from videocodec.kernels.arrays import Floats
+from videocodec.picture import Pixels
+from videocodec.rate import allocator
+from videocodec.rate.plan import Steps
+from videocodec.search.effort import Effort
+from videocodec.search.layer_encoder import CodedLayer, encode_layer
+
+LOSSLESS_STEP = 0.1  # gives every pixel back, if chroma is whole
+
+
+class Source:
+    """A picture in one colour transform, with the weights of its subbands and luma regions."""
+
+    def __init__(
+        self,
+        pixels: Pixels,
+        components: Components,
+        weights: Floats,
+        regions: Floats,
+        effort: Effort,
+    ) -> None:
+        self._components, self._weights = components, weights
+        values = components.split(pixels)
+        overflows = any(plane.min() < -128.25 or plane.max() > 127.25 for plane in values)
+        self._flags = HALF_AMPLITUDE * overflows
+        self._amplitude = 0.5 if overflows else 1.0
+        for plane in values:
+            plane *= planes.SAMPLE_SCALE * self._amplitude
+            np.rint(plane.clip(planes.DARKEST, planes.BRIGHTEST, out=plane), out=plane)
+        parts = [part for part in (values[:1], values[1:]) if part]
+        self._layers = [planes.from_values(np.array(part, np.int16)) for part in parts]
+        self._regions, self._effort = regions, effort
+        self.finest = LOSSLESS_STEP * math.sqrt(weights.min() * regions.min())
+
+    def code(
+        self, step: float, like: Sequence[CodedLayer] = (), spread: float = 1
+    ) -> list[CodedLayer]:
+        """Code the layers, at this step for a subband of weight 1.
+
+        `like` is an earlier coding whose choices to keep. Regions that would have equal steps get
+        ones that differ by up to `spread` times.
+        """
+        steps = allocator.steps_at(lambda_at(step), self._weights)
+        steps = self._amplitude * steps.clip(LOSSLESS_STEP * math.sqrt(self._regions.min()))
+        coded: list[CodedLayer] = []
+        for index, samples in enumerate(self._layers):
+            halved = index > 0 and self._components.halved
+            regions = _halved_regions(self._regions) if halved else self._regions
+            factors = spread ** blocks.scatter(regions.size).reshape(regions.shape) / regions**0.5
+            wanted = Steps(steps[index : 1 + 2 * index], factors)
+            context = layer_context(self._components, coded[0].layer if coded else None)
+            earlier = like[index] if like else None
+            coded.append(encode_layer(context, samples, wanted, self._effort, like=earlier))
+        return coded
+
+    def payload(self, coded: Sequence[CodedLayer]) -> bytes:
+        notes = (layer.notes for layer in coded)
+        return self._components.pack() + varint.pack(self._flags) + bits.to_bytes(notes)
+
+    def pixels(self, coded: Sequence[CodedLayer]) -> Pixels:
+        """What a decoder makes of that payload."""
+        return merge_layers(self._components, self._flags, [layer.layer for layer in coded])
+
+
+def rate_curve(pixels: Pixels, regions: Floats) -> Callable[[float], float]:
+    """The allocator's estimate of a picture's bits at each step, from its green alone."""
+    layers = [planes.from_pixels([pixels[..., 1] if pixels.ndim == 3 else pixels])]
+    variances = spectrum.subband_variances(layers, None, (0, 0))
+    counts = spectrum.subband_counts(layers, (0, 0))
+    curves = allocator.RateCurves([variances], [regions.reshape(-1, 1, 1)], [counts])
+    return lambda step: float(curves.bits(lambda_at(step))[0])
+
+
+def _halved_regions(regions: Floats) -> Floats:
+    """A region of a halved plane covers four of luma's."""
+    even = np.pad(regions, [(0, side % 2) for side in regions.shape], "edge")
+    means: Floats = even.reshape(len(even) // 2, 2, -1, 2).mean(axis=(1, 3))
+    return means

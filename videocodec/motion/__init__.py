@@ -1,1 +1,0 @@
-"""Motion: finding it, coding it, and predicting a picture from earlier ones."""

@@ -1,0 +1,1 @@
+"""Coding closed GOPs side by side, in processes or on a cluster."""

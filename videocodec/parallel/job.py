@@ -1,0 +1,60 @@
+"""What to encode and how: a whole video, or a closed GOP of it that can be coded anywhere."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from io import BufferedReader
+from typing import IO, Any
+
+from videocodec.errors import OutputError
+from videocodec.media import raw
+from videocodec.picture import Frame, VideoFormat
+from videocodec.pipeline.encoder import Encoder
+from videocodec.pipeline.settings import EncoderSettings
+from videocodec.report.records import FrameRecord, measure
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything but the frames themselves."""
+
+    format: VideoFormat
+    bitrate: int
+    options: dict[str, Any]  # the Encoder's
+    metrics: tuple[str, ...] = ()
+    bitrates: tuple[int, ...] | None = None  # if each group has its own
+    first_frame: int = 0
+
+    def encoder(self) -> Encoder:
+        bitrate = self.bitrates[0] if self.bitrates else self.bitrate
+        first = self.first_frame
+        return Encoder(self.format, bitrate, first_frame=first, sealed=True, **self.options)
+
+    def settings(self) -> EncoderSettings:
+        return self.encoder()._settings
+
+    def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
+        return measure(self.encoder().encode_all(frames, self.bitrates), self.metrics)
+
+    def encode_stored(self, file: BufferedReader, count: int) -> list[FrameRecord]:
+        return list(self.encode(itertools.islice(stored_frames(file, self.format), count)))
+
+    def part(self, frames: range, group: int) -> "Job":
+        groups = slice(frames.start // group, -(-frames.stop // group))
+        bitrates = self.bitrates and self.bitrates[groups]
+        return dataclasses.replace(self, first_frame=frames.start, bitrates=bitrates)
+
+
+def storing(frames: Iterable[Frame], file: IO[bytes]) -> Iterator[Frame]:
+    """Pass frames on, leaving a copy of each in a file."""
+    for frame in frames:
+        try:
+            file.writelines(raw.plane_bytes(frame))
+        except OSError as error:
+            raise OutputError(f"cannot write to the temporary folder: {error.strerror}") from None
+        yield frame
+
+
+def stored_frames(file: BufferedReader, format: VideoFormat) -> Iterator[Frame]:
+    return raw.read_planes(file, raw.Layout(format), 0, lambda _: None)

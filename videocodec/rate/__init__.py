@@ -1,0 +1,1 @@
+"""Rate control. It knows no bitstream, and drives any `frame_coder.FrameCoder`."""

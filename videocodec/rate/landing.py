@@ -1,0 +1,105 @@
+"""The search for the lambda at which a frame takes a given number of bytes, and no more."""
+
+import math
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+Outcome = TypeVar("Outcome")
+
+COARSEST_LAMBDA = 2.0**34
+_MOST_TRIES = 30
+_ELASTICITY = 0.7  # bytes fall about as this power of lambda
+_STRIDE_GROWTH = 1.6  # for each try that stays on one side of the aim
+_LEAST_STRIDE = 0.05
+_INNER_SHARE = 0.1  # a new try lies at least this far inside the bracket
+_KEEP_CHOICES_WITHIN = 0.3  # of the aim
+# A bracket is a cliff if it is this narrow, in octaves, and the bytes fall as this power across it.
+_CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.001, 10.0
+_TILT_PER_CLIFF = 0.7
+
+
+class _Try(NamedTuple, Generic[Outcome]):
+    octaves: float  # log2 of lambda
+    size: int
+    outcome: Outcome
+
+
+class _Search(Generic[Outcome]):
+    """Steps towards the aim until it has a try on each side, then closes in between the two."""
+
+    def __init__(self, aim: float) -> None:
+        self.like: Outcome | None = None
+        self.tilt = 0.0
+        self._aim = aim
+        self._over: _Try[Outcome] | None = None
+        self._under: _Try[Outcome] | None = None
+        self._stride = 1.0
+
+    def next_octaves(self, latest: _Try[Outcome], fits: bool) -> float:
+        if self.like is None and abs(latest.size - self._aim) <= _KEEP_CHOICES_WITHIN * self._aim:
+            self.like = latest.outcome
+            self._forget_bracket(min(self._stride, 1.0))  # kept choices give another curve
+        if fits:
+            self._under = latest
+        else:
+            self._over = latest
+        if self._over and self._under:
+            return self._close_in(self._over, self._under)
+        return self._step_from(latest)
+
+    def _step_from(self, latest: _Try[Outcome]) -> float:
+        step = self._stride * math.log2(max(latest.size, 1) / self._aim) / _ELASTICITY
+        self._stride *= _STRIDE_GROWTH
+        return latest.octaves + step
+
+    def _close_in(self, over: _Try[Outcome], under: _Try[Outcome]) -> float:
+        fall, width = math.log2(over.size / max(under.size, 1)), under.octaves - over.octaves
+        narrow = width < (_TILTED_CLIFF_WIDTH if self.tilt else _CLIFF_WIDTH)
+        if narrow and fall > _CLIFF_POWER * width:
+            self._leave_cliff(under, width / fall)
+            return under.octaves
+        share = math.log2(over.size / self._aim) / fall
+        return over.octaves + width * min(max(share, _INNER_SHARE), 1 - _INNER_SHARE)
+
+    def _leave_cliff(self, under: _Try[Outcome], octaves_per_halving: float) -> None:
+        """Start again from the try that fits, with both causes of a jump in size removed.
+
+        In noise all regions cross a threshold at one lambda; a tilt gives each region its own.
+        Or lambda has moved too far from `like` for its QPs to be kept; a nearer `like` mends that.
+        """
+        self.tilt += _TILT_PER_CLIFF
+        if self.like is not None:
+            self.like = under.outcome
+        self._forget_bracket(min(octaves_per_halving, 1.0) + _LEAST_STRIDE)
+
+    def _forget_bracket(self, stride: float) -> None:
+        self._over = self._under = None
+        self._stride = stride
+
+
+def land(
+    attempt: Callable[[float, Outcome | None, float], tuple[Outcome, int]],
+    lambda_: float,
+    least_lambda: float,
+    limit: int,
+    tolerance: float,
+) -> Outcome | None:
+    """The largest outcome found within `limit` bytes; None if even the coarsest is over.
+
+    `attempt(lambda_, like, tilt)` gives an outcome and its size. Given `like`, an outcome near the
+    aim, it keeps that one's choices, which makes it quick and its size a smooth function of
+    lambda. With a `tilt`, lambda rises by so many octaves from the picture's top to its foot.
+    """
+    lowest, highest = math.log2(least_lambda), math.log2(COARSEST_LAMBDA)
+    search = _Search[Outcome](aim=max(limit - tolerance / 2, 1))
+    octaves, best = math.log2(lambda_), None
+    for _ in range(_MOST_TRIES):
+        octaves = min(max(octaves, lowest), highest)
+        outcome, size = attempt(2**octaves, search.like, search.tilt)
+        latest, fits = _Try(octaves, size, outcome), size <= limit
+        if fits and (best is None or size > best.size):
+            best = latest
+        if (fits and size >= limit - tolerance) or octaves == (lowest if fits else highest):
+            break
+        octaves = search.next_octaves(latest, fits)
+    return best.outcome if best else None

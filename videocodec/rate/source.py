@@ -1,0 +1,74 @@
+"""What rate control needs to know of the source. The look-ahead provides it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack, Int64Grid
+from videocodec.picture import Frame
+from videocodec.quality.visual import VisualWeights
+
+
+class Propagation(NamedTuple):
+    """For each region of a frame: how many frames, itself included, will show its error."""
+
+    all: Float32Grid
+    in_group: Float32Grid
+
+
+class SourceFrame(Protocol):
+    """Variances are by region, plane and subband, in squared 8-bit levels."""
+
+    @property
+    def frame(self) -> Frame: ...
+
+    @property
+    def is_key(self) -> bool: ...
+
+    @property
+    def texture(self) -> Float32Stack:
+        """The variances of the picture."""
+
+    @property
+    def variances(self) -> Float32Stack:
+        """Those of what has to be coded: the picture, or its prediction error."""
+
+    @property
+    def visual(self) -> VisualWeights | None: ...
+
+    @property
+    def motion_seeds(self) -> Int64Grid | None:
+        """Where each block of the frame before lies in this one. A key frame has none."""
+
+    def layer(self, index: int) -> Int16Stack:
+        """The padded samples of luma (0) or of both chroma planes (1)."""
+
+
+class SourceGroup(Protocol):
+    @property
+    def frames(self) -> Sequence[SourceFrame]: ...
+
+    @property
+    def region_shape(self) -> tuple[int, int]: ...
+
+    @property
+    def chroma_shift(self) -> tuple[int, int]: ...
+
+    @property
+    def counts(self) -> Float32Stack:
+        """The samples of each subband, by region and plane."""
+
+    @property
+    def rgb_weights(self) -> Floats:
+        """For the paper's colour transform: what each plane's error adds to that of R, G and B."""
+
+    def propagation(self, lambda_: float, frames_after: int) -> list[Propagation]:
+        """For each frame, if `frames_after` more will predict from the group."""
+
+    def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
+        """For each frame: the samples that serve it, and the frames that inherit from it, best."""
+
+    def coding_error(self, index: int, decoded: list[Int16Stack]) -> Float32Stack:
+        """The variances of how a frame's decoded layers differ from its source."""
+
+    def plane_variances(self, index: int, layer: int, prediction: Int16Stack | None) -> Floats:
+        """By plane and subband: those of a layer's error after a real prediction."""

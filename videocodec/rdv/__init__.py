@@ -1,0 +1,1 @@
+"""The .rdv video format: packets, container, frame coder and decoder."""

@@ -1,0 +1,57 @@
+""".rdv as the encoder sees it: a frame coder, and the packets around its payloads."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from videocodec.analysis.lookahead import Analysis
+from videocodec.bitstream.layout import Layout
+from videocodec.bitstream.tools import Tools
+from videocodec.picture import VideoFormat
+from videocodec.rdv import packets
+from videocodec.rdv.frame_coder import RdvFrameCoder
+from videocodec.rdv.packets import Header, KeyHeader
+from videocodec.rdv.presets import PRESETS
+
+
+@dataclass(frozen=True)
+class RdvPackaging:
+    header: Header
+    frame: int
+
+    @property
+    def least_size(self) -> int:
+        return packets.size(self.header, 0)
+
+    def size(self, payload: bytes) -> int:
+        return packets.size(self.header, len(payload))
+
+    def packet(self, payload: bytes) -> bytes:
+        return packets.pack(self.header, self.frame, payload)
+
+
+class RdvCodec:
+    """A `pipeline.codecs.Codec`."""
+
+    def __init__(self, format: VideoFormat, method: str, sealed: bool) -> None:
+        self._published = method == "paper"
+        tools = Tools.PAPER_COLOUR if self._published else Tools.NONE
+        self.layout = Layout(format, tools | Tools.SEALED if sealed else tools)
+        self.lowest_bitrate = packets.lowest_bitrate(format)
+        self.end_mark = packets.END_MARK if sealed else b""
+
+    def frame_coder(self, preset: str, worker: Executor) -> RdvFrameCoder:
+        efforts = PRESETS[preset].as_published() if self._published else PRESETS[preset]
+        return RdvFrameCoder(self.layout, efforts, worker)
+
+    def packagings(
+        self, group: Sequence[Analysis], bitrate: int, bitrate_is_new: bool
+    ) -> list[RdvPackaging]:
+        def packaging(frame: Analysis) -> RdvPackaging:
+            layout, number = self.layout, frame.number
+            key = KeyHeader(layout.format, layout.tools, number) if frame.is_key else None
+            announces = key or (bitrate_is_new and frame is group[0])
+            header = Header(key, frame is group[-1], bitrate if announces else None)
+            return RdvPackaging(header, number)
+
+        return [packaging(frame) for frame in group]

@@ -1,0 +1,41 @@
+"""What a frame inherits from those before it. Encoder and decoder keep it alike."""
+
+from dataclasses import dataclass
+
+from videocodec.bitstream.layer import Layer, LayerContext
+from videocodec.bitstream.layout import Layout
+from videocodec.bitstream.motion.compensate import predict
+from videocodec.bitstream.motion.field import MOST_REFERENCES, Field, new_field
+from videocodec.bitstream.trained import tables
+from videocodec.kernels.arrays import Int16Stack, Int32Row
+
+
+@dataclass(frozen=True)
+class MotionMemory:
+    field: Field
+    weights: Int32Row
+
+    @classmethod
+    def at_key_frame(cls, luma: Layer) -> "MotionMemory":
+        return cls(new_field(luma.samples, 0, luma.tools), tables(luma.tools)["motion_weights"])
+
+
+@dataclass(frozen=True)
+class LayerMemory:
+    """One layer's last picture, and its references, the newest first."""
+
+    layer: Layer
+    references: list[Int16Stack]
+
+    @classmethod
+    def blank(cls, layout: Layout, chroma: bool) -> "LayerMemory":
+        return cls(Layer.blank(layout.shapes[chroma], chroma, layout.tools), [])
+
+    def context(self, layout: Layout, field: Field | None) -> LayerContext:
+        """For the next picture, less chroma's guide. A key frame has no `field`."""
+        shift = layout.shift if self.layer.chroma else (0, 0)
+        prediction = predict(field, self.references, shift) if field else None
+        return LayerContext(self.layer, prediction)
+
+    def after(self, layer: Layer) -> "LayerMemory":
+        return LayerMemory(layer, [layer.samples, *self.references][:MOST_REFERENCES])

@@ -1,0 +1,142 @@
+"""The bytes around one coded frame. A .rdv file is its packets, one after another."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, get_args
+
+from videocodec.bitstream import varint
+from videocodec.bitstream.tools import Tools
+from videocodec.errors import InputError, StreamError
+from videocodec.picture import Chroma, Interlacing, Matrix, Siting, VideoFormat
+
+VERSION = 1
+KEY_MARK = b"\x00RDV"
+END_MARK = b"\x01"
+CHECKSUM_BYTES = 4
+LONGEST_HEADER = 96
+
+_LAST_FRAME_NUMBER = 2**32 - 1
+_FIRST_TAG = 4  # lower values would read as one of the marks
+_ENDS_GROUP, _HAS_BITRATE = 1, 2
+# Each takes two bits of the properties field, in this order.
+_PROPERTIES: dict[str, tuple[Any, ...]] = {
+    "chroma": get_args(Chroma),
+    "matrix": get_args(Matrix),
+    "siting": get_args(Siting),
+    "interlacing": get_args(Interlacing),
+    "full_range": (False, True),
+}
+
+
+class UnsupportedError(StreamError):
+    """The stream may be sound, but only a later release can decode it."""
+
+
+@dataclass(frozen=True)
+class KeyHeader:
+    """What a key frame's packet adds, so that decoding can start there."""
+
+    format: VideoFormat
+    tools: Tools
+    frame: int
+
+
+@dataclass(frozen=True)
+class Header:
+    key: KeyHeader | None
+    ends_group: bool
+    bitrate: int | None  # given by key frames, and where it changes; it holds from this group on
+
+
+def pack(header: Header, frame: int, payload: bytes) -> bytes:
+    data = _pack_header(header, len(payload)) + payload
+    return data + _checksum(data, frame)
+
+
+def size(header: Header, payload: int) -> int:
+    """The bytes of a packet whose payload is this long."""
+    return len(_pack_header(header, payload)) + payload + CHECKSUM_BYTES
+
+
+def lowest_bitrate(format: VideoFormat) -> int:
+    """The rate at which any one frame has room for an empty key packet and the end mark."""
+    key = KeyHeader(format, Tools.NONE, _LAST_FRAME_NUMBER)
+    rate, enough = 0, 1
+    while rate < enough:
+        rate = enough
+        enough = math.ceil(8 * (size(Header(key, True, rate), 0) + len(END_MARK)) * format.fps)
+    return rate
+
+
+def peek(data: bytes) -> tuple[Header, slice]:
+    """The unchecked header at the front of `data`, and where the payload lies after it."""
+    reader = varint.Reader(data)
+    key = _read_key(reader) if data[:1] == KEY_MARK[:1] else None
+    tag = reader.number() - _FIRST_TAG
+    if tag < 0:
+        raise StreamError("no packet starts here")
+    header = Header(key, bool(tag & _ENDS_GROUP), reader.number() if tag & _HAS_BITRATE else None)
+    return header, slice(reader.position, reader.position + (tag >> 2))
+
+
+def unpack(data: bytes, frame: int) -> tuple[Header, bytes]:
+    """Check one whole packet. `frame` is the number expected, unless it is a key frame."""
+    header, payload = peek(data)
+    frame = header.key.frame if header.key else frame
+    if data[payload.stop :] != _checksum(data[: payload.stop], frame):
+        raise StreamError(f"the packet of frame {frame} is damaged or out of order")
+    return header, data[payload]
+
+
+def _checksum(data: bytes, frame: int) -> bytes:
+    # Starting from the frame's number exposes a lost packet, at no cost in bytes.
+    return zlib.crc32(data, zlib.crc32(frame.to_bytes(8, "little"))).to_bytes(
+        CHECKSUM_BYTES, "little"
+    )
+
+
+def _pack_header(header: Header, payload: int) -> bytes:
+    flags = header.ends_group * _ENDS_GROUP | (header.bitrate is not None) * _HAS_BITRATE
+    key = _pack_key(header.key) if header.key else b""
+    bitrate = b"" if header.bitrate is None else varint.pack(header.bitrate)
+    return key + varint.pack(_FIRST_TAG + (payload << 2 | flags)) + bitrate
+
+
+def _pack_key(key: KeyHeader) -> bytes:
+    format = key.format
+    properties = sum(
+        choices.index(getattr(format, name)) << 2 * place
+        for place, (name, choices) in enumerate(_PROPERTIES.items())
+    )
+    aspect = format.pixel_aspect.as_integer_ratio() if format.pixel_aspect else (0, 0)
+    size, fps = (format.width, format.height), format.fps.as_integer_ratio()
+    return KEY_MARK + varint.pack(VERSION, key.tools, *size, *fps, *aspect, properties, key.frame)
+
+
+def _read_key(reader: varint.Reader) -> KeyHeader:
+    if reader.take(len(KEY_MARK)) != KEY_MARK:
+        raise StreamError("no packet starts here")
+    if (version := reader.number()) != VERSION:
+        raise UnsupportedError(
+            f"the stream is .rdv version {version}; this release reads {VERSION}"
+        )
+    tools = reader.number()
+    if unknown := tools & ~sum(Tools):
+        raise UnsupportedError(f"the stream uses tool flag {unknown:#x}, unknown to this release")
+    width, height, frames, seconds, wide, high, properties, frame = (
+        reader.number() for _ in range(8)
+    )
+    try:
+        named = {
+            name: choices[(properties >> 2 * place) & 3]
+            for place, (name, choices) in enumerate(_PROPERTIES.items())
+        }
+        aspect = Fraction(wide, high) if wide else None
+        format = VideoFormat(width, height, Fraction(frames, seconds), pixel_aspect=aspect, **named)
+    except InputError as error:
+        raise StreamError(f"the stream's header is refused: {error}") from None
+    except (IndexError, ZeroDivisionError):
+        raise StreamError("the stream's header is damaged") from None
+    return KeyHeader(format, Tools(tools), frame)

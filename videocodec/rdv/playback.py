@@ -1,0 +1,112 @@
+"""Decodes a stream from any frame on, holding the picture over the frames that are lost."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from videocodec.errors import StreamError
+from videocodec.picture import Frame, VideoFormat
+from videocodec.rdv.container import Loss, PacketReader, StoredPacket
+from videocodec.rdv.decoder import Decoder
+
+# Lost bytes account for lost frames, but a few bytes can claim a gap of years. Such a gap is named
+# and not filled.
+_FREE_HELD_FRAMES, _SHORTEST_PACKET = 1000, 5
+_MOST_WAITING_BYTES = 64 << 20
+_LOSSES_NAMED = 20
+
+
+class Shown(NamedTuple):
+    number: int
+    picture: Frame
+    packet: StoredPacket | None  # None if the frame is lost, and the picture is an earlier one
+
+
+class Playback:
+    """The frames from number `start` on. Nothing before its key frame is decoded."""
+
+    def __init__(self, reader: PacketReader, start: int = 0) -> None:
+        self._reader, self._start = reader, start
+        self._decoder: Decoder | None = None  # None while waiting for a key frame
+        self._picture: Frame | None = None
+        self._losses: list[Loss] = []
+        self._held = 0
+
+    @property
+    def losses(self) -> list[Loss]:
+        """Those met so far that touch the frames asked for."""
+        start = self._start
+        return [
+            loss
+            for loss in self._losses
+            if loss.end is None or max(loss.end - 1, loss.first) >= start
+        ]
+
+    def __iter__(self) -> Iterator[Shown]:
+        for item in self._from_key_frame():
+            if isinstance(item, Loss):
+                yield from self._hold(item)
+            elif not self._decode(item):
+                yield from self._hold(Loss(item.frame, item.frame + 1, "a packet is malformed"))
+            elif item.frame >= self._start and self._picture:
+                yield Shown(item.frame, self._picture, item)
+
+    def _from_key_frame(self) -> Iterator[StoredPacket | Loss]:
+        """Put off the packets before the start, as a later key frame may make them needless."""
+        waiting: list[StoredPacket] = []
+        for item in self._reader:
+            if isinstance(item, StoredPacket):
+                if item.header.key and item.frame <= self._start:
+                    waiting.clear()
+                room = not waiting or item.offset - waiting[0].offset < _MOST_WAITING_BYTES
+                if item.frame < self._start and room:
+                    waiting.append(item)
+                    continue
+            elif item.end is not None and item.end <= self._start and item.first < self._start:
+                continue
+            elif item.end is None:
+                waiting.clear()
+            yield from waiting
+            waiting.clear()
+            yield item
+
+    def _decode(self, packet: StoredPacket) -> bool:
+        if packet.header.key:
+            self._decoder = self._decoder or Decoder()
+        if self._decoder:
+            try:
+                self._picture = self._decoder.decode(packet.data)
+            except StreamError:
+                self._decoder = None
+        return self._decoder is not None
+
+    def _hold(self, loss: Loss) -> Iterator[Shown]:
+        last = self._losses[-1] if self._losses else None
+        if last and last.end == loss.first and last.cause == loss.cause:
+            self._losses[-1] = dataclasses.replace(last, end=loss.end)
+        else:
+            self._losses.append(loss)
+        numbers = range(max(loss.first, self._start), loss.end or 0)
+        if (
+            self._held + len(numbers)
+            > _FREE_HELD_FRAMES + self._reader.position // _SHORTEST_PACKET
+        ):
+            return
+        self._held += len(numbers)
+        for number in numbers:
+            self._picture = self._picture or grey_frame(self._reader.format)
+            yield Shown(number, self._picture, None)
+
+
+def grey_frame(format: VideoFormat) -> Frame:
+    """What is shown before any picture has been decoded."""
+    return Frame(tuple(np.full(shape, 128, np.uint8) for shape in format.plane_shapes), format)
+
+
+def describe_losses(losses: list[Loss]) -> str:
+    """One line."""
+    more = len(losses) - _LOSSES_NAMED
+    named = "; ".join(map(str, losses[:_LOSSES_NAMED]))
+    return named + (f"; and {more} more, which --info lists" if more > 0 else "")

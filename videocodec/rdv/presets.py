@@ -1,0 +1,66 @@
+"""How much time each preset spends on which search. One decoder plays them all."""
+
+from typing import NamedTuple
+
+from videocodec.search.effort import Effort
+from videocodec.search.motion.field_choice import MotionEffort
+
+
+class Preset(NamedTuple):
+    key: Effort
+    luma: Effort  # of P frames
+    chroma: Effort
+    motion: MotionEffort
+    unused_share: float = 0.001  # of a group's budget, that its last frame may leave
+
+    def as_published(self) -> "Preset":
+        """The same motion search before the paper's picture coder."""
+        plain = Effort(trellis=False, filter_below=0, published=True)
+        return self._replace(key=plain, luma=plain, chroma=plain)
+
+
+_HASTY = Effort(
+    trellis=False,
+    least_first=1.6,
+    angle_step=0,
+    filter_stride=16,
+    filter_below=0.08,
+    intra_above=40,
+)
+_STEADY = Effort(trellis=False, least_first=1.6, angle_step=0, filter_stride=16, intra_above=8)
+_THOROUGH = Effort(
+    trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
+)
+
+PRESETS = {
+    "fast": Preset(
+        key=Effort(angle_step=16, filter_stride=4),
+        luma=_HASTY,
+        chroma=_HASTY,
+        motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
+        unused_share=0.0025,
+    ),
+    "medium": Preset(
+        key=Effort(trials=2, filter_stride=2),
+        luma=_STEADY,
+        chroma=_STEADY,
+        motion=MotionEffort(
+            references=3, candidates=4, pairings=1, roam_above=2, search_above=2, split_above=100
+        ),
+    ),
+    "slow": Preset(
+        key=_THOROUGH._replace(trials=8),
+        luma=_THOROUGH,
+        chroma=_THOROUGH._replace(angle_step=8),
+        motion=MotionEffort(
+            references=4,
+            small_references=4,
+            pairings=4,
+            gradient_moves=2,
+            cross_moves=3,
+            roam_above=0.3,
+            search_above=0.3,
+            split_above=16,
+        ),
+    ),
+}

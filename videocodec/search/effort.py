@@ -1,0 +1,35 @@
+"""The encoder's side of a layer: what it aims at, and how hard it searches."""
+
+import math
+from typing import NamedTuple
+
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int32Grid
+
+
+class Effort(NamedTuple):
+    """How hard the picture coder searches. None of it binds the decoder."""
+
+    trials: int = 1  # candidates of a block that are really quantised
+    trellis: bool = True  # dependent quantisation with RDOQ; else a dead-zone quantiser
+    least_first: float = 1.25  # in units; a smaller value cannot be a block's highest level
+    bases: int = 1  # transforms ranked for the best mode
+    angle_step: int = 8  # directions are first ranked this far apart; 0 leaves them out
+    filter_stride: int = 1  # the loop filter is fitted to one cell in so many
+    filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
+    published: bool = False  # the paper's coder: 8x8 blocks, and the nearest level always
+    # The rest are for P frames.
+    split_doubt: float = 0.0  # both sides of a split are tried if their estimates are this close
+    intra_above: float = 0.0  # bits a row, under which a block stays as motion predicted it
+    intra_within: float = 1.0  # directions are ranked if planar costs at most this much of motion
+
+
+class LayerSearch(NamedTuple):
+    """What the block search is given."""
+
+    source: Int16Stack
+    scales: Float32Stack  # from coefficients to units, laid out like `Canvas.units`
+    inverse_lambdas: Float32Grid  # the bits that a squared unit of error is worth, by region
+    qp_offsets: Int32Grid
+    kept_cells: Int32Grid  # the blocks to take without a search, if `keeps_blocks`
+    keeps_blocks: bool
+    effort: Effort

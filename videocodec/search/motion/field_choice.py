@@ -1,0 +1,216 @@
+"""Choosing a P frame's motion field by the cost of its errors and its bits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from videocodec.bitstream.bits import BitCoder, take_cost
+from videocodec.bitstream.blocks import region_of
+from videocodec.bitstream.cells import quadrant
+from videocodec.bitstream.motion.field import (
+    MAX_MOTION_LOG_SIZE,
+    MIN_MOTION_LOG_SIZE,
+    Field,
+    References,
+    first_of,
+    hypothesis,
+    is_in_field,
+    pair,
+    place,
+    second_of,
+    towards,
+    vector_of,
+)
+from videocodec.bitstream.motion.syntax import (
+    MOST_MERGE_CANDIDATES,
+    code_motion,
+    code_split,
+    cost_merge_candidates,
+    list_merge_candidates,
+    nearest_candidate,
+)
+from videocodec.bitstream.planes import MARGIN, REGION, right_of
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Grid, Int16Stack, Int64Grid
+from videocodec.search.motion.match import (
+    Block,
+    Match,
+    better,
+    cost_of,
+    descend,
+    follow_gradient,
+    forget,
+    match,
+)
+
+_NEVER = 1e20
+# These were tuned on the training clips.
+_PROMISING = 1.1  # another reference, or a pair, is refined if it comes this near to the best
+_CANDIDATE_SHARE = 0.3  # a candidate is not tried if its bits alone are this much of the best cost
+_UNMERGED_BITS = 4.0  # the least that describing a motion costs
+
+
+class MotionEffort(NamedTuple):
+    """How hard the motion search tries."""
+
+    references: int  # how many are searched; candidates may name any
+    search_above: float  # bits a row, under which a block is merged without a search
+    split_above: float  # bits, under which a block is not split
+    candidates: int = MOST_MERGE_CANDIDATES  # merge candidates that are tried
+    small_references: int = 1  # how many are searched for 8x8 blocks
+    pairings: int = 0  # turns at refining one of a pair of hypotheses
+    gradient_moves: int = 1
+    cross_moves: int = 0  # of a quarter pixel, after those
+    roam_above: float = math.inf  # bits a sample, above which whole pixels are searched
+
+
+class MotionSearchInput(NamedTuple):
+    source: Int16Stack
+    references: References
+    seeds: Int64Grid  # the motion of the frame before towards this one, from the look-ahead
+    inverse_lambdas: Float32Grid  # the bits that a squared sample of error is worth, by region
+    effort: MotionEffort
+
+
+@subkernel
+def _refine(block: Block, effort: MotionEffort, found: Match, base: int, second: bool) -> Match:
+    found = follow_gradient(block, found, base, second, effort.gradient_moves)
+    return descend(block, found, base, second, 1, effort.cross_moves)
+
+
+@subkernel
+def _search_last_frame(
+    block: Block, effort: MotionEffort, base: int, seed: int, hint: int
+) -> Match:
+    best = match(block, towards(first_of(base), 0))
+    for start in (seed, hint):
+        if start and _is_apart(start, best.motion):
+            best = better(block, best, match(block, start), base)
+    if best.error > effort.roam_above * block.size * block.size:
+        best = descend(block, best, base, False, 4, 8)
+    return _refine(block, effort, best, base, False)
+
+
+@inline
+def _is_apart(one: int, other: int) -> bool:
+    (down, across), (other_down, other_across) = vector_of(one), vector_of(other)
+    return abs(down - other_down) + abs(across - other_across) > 1
+
+
+@subkernel
+def _search_other_frames(
+    block: Block, effort: MotionEffort, merged: Match, single: Match, references: int
+) -> Match:
+    """Try the motion found on the last frame on the other references, alone and paired with it."""
+    base = merged.motion
+    best, paired = single, merged if second_of(base) else Match(base, _NEVER)
+    count = effort.references if block.size > 8 else effort.small_references
+    for reference in range(1, min(count, references)):
+        other = match(block, towards(single.motion, reference))
+        if other.error < single.error * _PROMISING:
+            other = _refine(block, effort, other, base, False)
+        best = better(block, best, other, base)
+        paired = better(block, paired, match(block, pair(single.motion, other.motion)), base)
+    if cost_of(block, paired, base) < cost_of(block, best, base) * _PROMISING:
+        for turn in range(effort.pairings):
+            before, paired = paired.motion, _refine(block, effort, paired, base, turn % 2 == 0)
+            if turn and paired.motion == before:
+                break
+    return best if paired.motion == base else better(block, best, paired, base)
+
+
+@subkernel
+def _choose_block(
+    counter: BitCoder,
+    search: MotionSearchInput,
+    field: Field,
+    earlier: Field,
+    y: int,
+    x: int,
+    log_size: int,
+    hint: int,
+) -> tuple[float, int, bool, int]:
+    """A block's cost and motion, whether it is unmerged, and a hint for its parts."""
+    size, inverse_lambda, effort = (
+        1 << log_size,
+        np.float64(search.inverse_lambdas[region_of(y, x)]),
+        search.effort,
+    )
+    kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
+    block = Block(search.source, search.references, y, x, size, inverse_lambda, kept, predictions)
+    forget(block)
+    candidates, bits = v.scratch(8, np.int64), v.scratch(8, np.float64)
+    count = list_merge_candidates(field, earlier, y, x, log_size, candidates)
+    cost_merge_candidates(counter.weights, field, y, x, log_size, count, bits)
+    cost, merged = _NEVER, Match(0, 0.0)
+    for index in range(min(count, effort.candidates)):
+        if index == 0 or bits[index] < cost * _CANDIDATE_SHARE:
+            found = match(block, candidates[index])
+            if found.error + bits[index] < cost:
+                cost, merged = found.error + bits[index], found
+    if cost < effort.search_above * size + _UNMERGED_BITS:
+        return cost, merged.motion, False, hint
+    down, across = vector_of(search.seeds[(y + size // 2) >> 3, (x + size // 2) >> 3])
+    single = _search_last_frame(block, effort, merged.motion, hypothesis(0, -down, -across), hint)
+    found = _search_other_frames(block, effort, merged, single, field.references)
+    if found.error + _UNMERGED_BITS < cost:
+        index = nearest_candidate(found.motion, candidates, count)
+        _, unmerged = code_motion(
+            counter, field, y, x, log_size, candidates, count, index, found.motion
+        )
+        searched = found.error + take_cost(counter)
+        if searched < cost:
+            return searched, found.motion, unmerged, single.motion
+    return cost, merged.motion, False, single.motion
+
+
+@subkernel
+def _choose_tree(
+    counter: BitCoder,
+    search: MotionSearchInput,
+    field: Field,
+    earlier: Field,
+    y: int,
+    x: int,
+    log_size: int,
+    hint: int,
+) -> float:
+    if not is_in_field(field, y, x):
+        return 0.0
+    cost, motion, unmerged, parts = _NEVER, 0, False, 0.0
+    if is_in_field(field, y + (1 << log_size) - 1, x + (1 << log_size) - 1):
+        cost, motion, unmerged, hint = _choose_block(
+            counter, search, field, earlier, y, x, log_size, hint
+        )
+        if log_size > MIN_MOTION_LOG_SIZE:
+            code_split(counter, field, earlier, y, x, log_size, 0)
+            cost += take_cost(counter)
+            code_split(counter, field, earlier, y, x, log_size, 1)
+            parts = take_cost(counter)
+    if log_size > MIN_MOTION_LOG_SIZE and cost > search.effort.split_above:
+        for index in range(4):
+            if parts < cost:
+                top, left = quadrant(y, x, log_size, index)
+                parts += _choose_tree(
+                    counter, search, field, earlier, top, left, log_size - 1, hint
+                )
+        if parts < cost:
+            return parts
+    place(field, y, x, log_size, motion, unmerged)
+    return cost
+
+
+@kernel
+def choose_band(
+    counter: BitCoder,
+    search: MotionSearchInput,
+    field: Field,
+    earlier: Field,
+    top: int,
+    bottom: int,
+) -> None:
+    for y in range(top, bottom, REGION):
+        for x in range(MARGIN, right_of(search.source), REGION):
+            _choose_tree(counter, search, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)

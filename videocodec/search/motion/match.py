@@ -1,0 +1,185 @@
+"""How well a motion predicts a block, and the way to a better one nearby."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videocodec.bitstream.motion.compensate import read_hypothesis
+from videocodec.bitstream.motion.field import References, first_of, moved, pair, second_of
+from videocodec.bitstream.motion.syntax import rough_bits
+from videocodec.kernels import inline, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Int16Stack, Int64Row
+
+KEPT = 32  # predictions of a block that are remembered, since many motions share a hypothesis
+_SIGNS = np.array([1 - 2 * ((np.arange(16) >> stage) & 1) for stage in range(4)], np.float32)
+_CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
+# These were tuned on the training clips.
+_SATD_BITS_PER_OCTAVE = 1.3
+_DAMPING_BITS = 2.0
+_STEP_GAIN = 1.7  # 2 undoes the central difference, which overshoots on fine texture
+_PAIR_GAIN = 1.7  # 2 undoes the halving of each hypothesis in a pair
+
+
+class Block(NamedTuple):
+    """A square of the source that is being matched."""
+
+    source: Int16Stack
+    references: References
+    y: int
+    x: int
+    size: int
+    inverse_lambda: float  # the bits that a squared sample of error is worth
+    hypotheses: Int64Row  # KEPT of them, zero at first
+    predictions: Int16Stack  # one for each of those, and a spare
+
+
+class Match(NamedTuple):
+    motion: int
+    error: float  # about what coding it would cost, in bits
+
+
+@inline
+def forget(block: Block) -> None:
+    v.store(block.hypotheses, 0, v.splat(0, np.int64, KEPT))
+
+
+@subkernel
+def _fetch(block: Block, one: int, held: int) -> int:
+    """Where a hypothesis's prediction is. The one at `held` stays."""
+    slot = (one * 0x9E3779B1 >> 27) & (KEPT - 1)
+    if block.hypotheses[slot] != one:
+        if slot == held:
+            slot = KEPT
+        else:
+            block.hypotheses[slot] = one
+        y, x, size = block.y, block.x, block.size
+        read_hypothesis(block.references, 0, one, y, x, (0, 0), size, size, block.predictions[slot])
+    return slot
+
+
+@inline
+def _fetch_both(block: Block, motion: int) -> tuple[int, int]:
+    first = _fetch(block, first_of(motion), -1)
+    return first, _fetch(block, second_of(motion), first) if second_of(motion) else first
+
+
+@inline
+def _error(block: Block, slots: tuple[int, int], y: int, x: int) -> v.Vector:
+    """The error of two rows of eight samples."""
+    first = v.load_block(block.predictions, (slots[0], y, x), 2, 8)
+    second = v.load_block(block.predictions, (slots[1], y, x), 2, 8)
+    source = v.load_block(block.source, (0, block.y + y, block.x + x), 2, 8)
+    return v.convert(source - ((first + second) >> 1), np.float32)
+
+
+@inline
+def _butterflies(values: v.Vector, stage: int, distance: v.Lanes) -> v.Vector:
+    return v.multiply_add(values, v.load(_SIGNS, (stage, 0), 16), v.swap(values, distance))
+
+
+@inline
+def _octaves(values: v.Vector, weight: float) -> v.Vector:
+    """Finish a Hadamard transform within the lanes; then about log2(1 + weight * value**2)."""
+    values = _butterflies(_butterflies(values, 0, 1), 1, 2)
+    values = _butterflies(_butterflies(values, 2, 4), 3, 8)
+    return v.reinterpret(v.multiply_add(values * values, weight, 1), np.int32) >> 10
+
+
+@subkernel
+def match(block: Block, motion: int) -> Match:
+    """A motion's error as a logarithmic SATD: the octaves of its 8x8 Hadamard spectrum."""
+    slots = _fetch_both(block, motion)
+    octaves, weight = v.splat(0, np.int32, 16), block.inverse_lambda / (64 * _SATD_BITS_PER_OCTAVE)
+    for y in range(0, block.size, 8):
+        for x in range(0, block.size, 8):
+            a, b = _error(block, slots, y, x), _error(block, slots, y + 2, x)
+            c, d = _error(block, slots, y + 4, x), _error(block, slots, y + 6, x)
+            a, b, c, d = a + b, a - b, c + d, c - d
+            octaves += _octaves(a + c, weight) + _octaves(a - c, weight)
+            octaves += _octaves(b + d, weight) + _octaves(b - d, weight)
+    total = v.total(octaves) - (block.size * block.size * 127 << 13)
+    return Match(motion, total * 2.0**-13 * _SATD_BITS_PER_OCTAVE)
+
+
+@inline
+def cost_of(block: Block, found: Match, base: int) -> float:
+    """A match's error, and the bits to describe its motion by way of `base`."""
+    return found.error + rough_bits(found.motion, base)
+
+
+@subkernel
+def better(block: Block, one: Match, other: Match, base: int) -> Match:
+    return other if cost_of(block, other, base) < cost_of(block, one, base) else one
+
+
+@inline
+def _with_move(motion: int, second: bool, down: int, across: int) -> int:
+    if second:
+        return pair(first_of(motion), moved(second_of(motion), down, across))
+    return pair(moved(first_of(motion), down, across), second_of(motion))
+
+
+@inline
+def _gradient(block: Block, y: int, x: int, down: int, across: int) -> v.Vector:
+    after = v.load_block(block.source, (0, block.y + y + down, block.x + x + across), 2, 8)
+    before = v.load_block(block.source, (0, block.y + y - down, block.x + x - across), 2, 8)
+    return v.convert(after - before, np.float32)
+
+
+@subkernel
+def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
+    """The shift, in samples, that best explains a motion's error by the source's gradients."""
+    slots = _fetch_both(block, motion)
+    downs = acrosses = mixed = pull_down = pull_across = v.splat(0, np.float32, 16)
+    for y in range(0, block.size, 2):
+        for x in range(0, block.size, 8):
+            down, across = _gradient(block, y, x, 1, 0), _gradient(block, y, x, 0, 1)
+            error = _error(block, slots, y, x)
+            downs = v.multiply_add(down, down, downs)
+            acrosses = v.multiply_add(across, across, acrosses)
+            mixed = v.multiply_add(down, across, mixed)
+            pull_down = v.multiply_add(error, down, pull_down)
+            pull_across = v.multiply_add(error, across, pull_across)
+    # Damping holds a block still along an edge, or where a move could not pay for its bits.
+    damping = _DAMPING_BITS / block.inverse_lambda + 1e-3 * v.total(downs + acrosses)
+    a, b, c = v.total(downs) + damping, v.total(mixed), v.total(acrosses) + damping
+    gain = _STEP_GAIN / (a * c - b * b)
+    first, second = v.total(pull_down), v.total(pull_across)
+    return gain * (c * first - b * second), gain * (a * second - b * first)
+
+
+@subkernel
+def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: int) -> Match:
+    """Move one hypothesis as the error's gradient suggests, for as long as that pays."""
+    cost = cost_of(block, best, base)
+    quarters = 4 * _PAIR_GAIN if second_of(best.motion) else 4
+    for _ in range(moves):
+        down, across = _lucas_kanade(block, best.motion)
+        down, across = min(max(down * quarters, -12), 12), min(max(across * quarters, -12), 12)
+        motion = _with_move(best.motion, second, int(down + 16.5) - 16, int(across + 16.5) - 16)
+        if motion == best.motion:
+            break
+        found = match(block, motion)
+        if cost_of(block, found, base) >= cost:
+            break
+        best, cost = found, cost_of(block, found, base)
+    return best
+
+
+@subkernel
+def descend(block: Block, best: Match, base: int, second: bool, step: int, moves: int) -> Match:
+    """Move one hypothesis by `step` quarter pixels at a time, for as long as that pays."""
+    cost, came_from = cost_of(block, best, base), -1
+    for _ in range(moves):
+        centre, went = best.motion, -1
+        for direction in range(4):
+            if direction != came_from:
+                down, across = step * _CROSS[direction, 0], step * _CROSS[direction, 1]
+                found = match(block, _with_move(centre, second, down, across))
+                if found.error < cost and cost_of(block, found, base) < cost:
+                    best, cost, went = found, cost_of(block, found, base), direction
+        if went < 0:
+            break
+        came_from = went ^ 2
+    return best
