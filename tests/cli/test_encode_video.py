@@ -30,7 +30,10 @@ def test_the_stream_the_log_and_the_summary_agree(run, source):
     outcome = run(*ENCODE, "-k", 5, "--keyint", 10)
     assert (outcome.status, outcome.err, files()) == (0, "", ["a.csv", "a.rdv", "a.y4m"])
     rows, size = log(), Path("a.rdv").stat().st_size
-    assert ",".join(rows[0]) == "frame,type,group,bytes,motion_bytes,psnr_y,psnr_u,psnr_v,psnr_avg"
+    assert ",".join(rows[0]) == (
+        "frame,type,group,bytes,motion_bytes,psnr_y,psnr_u,psnr_v,psnr_avg,"
+        "group_budget,lambda,luma_step"
+    )
     assert [(row["frame"], row["group"]) for row in rows] == [
         (str(n), str(n // 5)) for n in range(12)
     ]
@@ -62,7 +65,7 @@ def test_the_papers_experiment(run, source):
     summary = json.loads(run(*ENCODE, *words.split(), "--metrics", "psnr_rgb,ssim").out)
     assert (summary["frames"], summary["groups"], summary["bitrate_asked"]) == (5, 1, 61_440)
     assert summary["size"] <= summary["budget"] == 1281
-    assert list(log()[0])[-2:] == ["psnr_rgb", "ssim"]
+    assert list(log()[0])[9:11] == ["psnr_rgb", "ssim"]
     assert summary["ssim"] == pytest.approx(sum(float(row["ssim"]) for row in log()) / 5, abs=1e-5)
     assert videocodec.read_video("a.rdv").format.fps == Fraction(30000, 1001)
 
@@ -107,7 +110,6 @@ def test_the_plot_takes_any_name(run, source):
         ("notes.txt -b 1M", "not a video"),
         ("broken.y4m -b 1M -k 2", "frame 12 is damaged"),
         ("a.y4m", "--bitrate"),
-        ("a.y4m --psnr 38", "--bitrate"),
         ("a.y4m -b 1M --size 1MB", "either"),
         ("a.y4m -b fast", "not a bit rate"),
         ("a.y4m -b 1055", "did you mean 1055k?"),
@@ -178,3 +180,37 @@ def test_a_terminal_gets_a_progress_bar(run, source, monkeypatch):
     assert "0/12" in run(*ENCODE).err
     assert "0/9" in run("decode-video", "a.rdv", "--start", 3).err
     assert run(*ENCODE, "--quiet", "--overwrite").err == ""
+
+
+def test_a_psnr_needs_no_ceiling(run, source):
+    outcome = run("encode-video", "a.y4m", "--psnr", 35, "-k", 6, "--plot", "a.png")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert "budget" not in outcome.out
+    assert {row["group_budget"] for row in csv.DictReader(Path("a.csv").read_text().split())} == {
+        ""
+    }
+
+
+def test_a_ceiling_that_keeps_groups_from_their_psnr_is_named(run, source):
+    outcome = run("encode-video", "a.y4m", "--psnr", 50, "-b", "30k", "-k", 6)
+    assert outcome.status == 0
+    assert "the ceiling kept 2 of 2 groups under 50 dB" in outcome.err
+
+
+def test_the_log_shows_the_allocation(run, source):
+    columns = {}
+    for rate in (40_000, 160_000):
+        run("encode-video", "a.y4m", "-b", rate, "-k", 6, "--overwrite")
+        rows = list(csv.DictReader(Path("a.csv").read_text().split()))
+        assert {int(row["group_budget"]) for row in rows} == {rate * 6 // 200}
+        columns[rate] = [float(rows[0][name]) for name in ("lambda", "luma_step")]
+        # A uniform quantiser's error is step**2 / 12; dead zones and RDOQ add to that.
+        error = 255**2 / 10 ** (float(rows[0]["psnr_y"]) / 10)
+        assert 0.2 < error / (columns[rate][1] ** 2 / 12) < 4
+    assert all(coarse > fine for coarse, fine in zip(*columns.values(), strict=True))
+
+
+def test_no_keyint_is_one_gop_whatever_the_jobs(run, source):
+    outcome = run("encode-video", "a.y4m", "-b", "60k", "--fps", 1, "--keyint", "none", "-j", 2)
+    assert "one process" in outcome.err
+    assert len(videocodec.inspect_video("a.rdv").key_frames) == 1

@@ -12,6 +12,7 @@ from tests.media.test_y4m import through_a_pipe
 from videocodec.parallel import cluster, processes
 from videocodec.parallel.gops import encode_in_parallel
 from videocodec.parallel.job import Job
+from videocodec.pipeline.settings import EncoderSettings
 
 SETTINGS = {"group": 2, "keyint": 4, "metrics": "ssim", "overwrite": True}
 
@@ -89,7 +90,7 @@ def test_reading_keeps_only_a_few_gops_ahead(source):
 
     read = []
     frames = (read.append(frame) or frame for frame in source * 9)
-    whole = Job(clips.SMALL, 60_000, {"group": 2, "keyint": 4})
+    whole = Job(EncoderSettings(clips.SMALL, group=2, keyint=4), 60_000)
     ahead = {first: len(read) - first for first in encode_in_parallel(whole, frames, Idle())}
     assert list(ahead) == list(range(0, 207, 4))
     assert max(ahead.values()) <= 4 * 4

@@ -167,3 +167,58 @@ def test_a_size_is_shared_by_need():
     budgets = [group_budget(rate, SMALL.fps, 3 * n, 3 * n + 3) for n, rate in enumerate(rates)]
     assert 5995 <= sum(budgets) <= 6000
     assert budgets[1] < budgets[3] / 5
+
+
+def test_no_keyint_leaves_the_first_key_frame_and_those_asked_for():
+    encoder = Encoder(VideoFormat(48, 32, 1), 5000, group=2, keyint="none")
+    frames = drifting(24, encoder.format)
+    packets = [p for n, frame in enumerate(frames) for p in encoder.encode(frame, key=n == 15)]
+    assert [packet.frame for packet in packets if packet.type == "I"] == [0, 15]
+    assert encoder.keyint is None
+
+
+@pytest.mark.parametrize(("keyint", "notices"), [(1, 1), (12, 1), (10, 0), (None, 0), ("none", 0)])
+def test_a_keyint_that_is_rounded_gets_a_notice(caplog, keyint, notices):
+    Encoder(SMALL, 50_000, group=5, keyint=keyint)
+    assert sum("-k" in message for message in caplog.messages) == notices
+
+
+@pytest.mark.parametrize("good_frames", [0, 3, 4, 9])
+def test_after_its_source_raises_an_encoder_goes_on_with_every_frame(good_frames):
+    frames, encoder, packets = drifting(14), Encoder(SMALL, 50_000, group=4), []
+
+    def camera():
+        yield from frames[:good_frames]
+        raise OSError
+
+    with pytest.raises(OSError):
+        for packet in encoder.encode_all(camera()):
+            packets.append(packet)
+    packets += encoder.encode_all(frames[good_frames:])
+    assert packets == one_by_one(Encoder(SMALL, 50_000, group=4), frames)
+
+
+def test_a_caller_that_stops_early_loses_no_frame():
+    frames, encoder = drifting(14), Encoder(SMALL, 50_000, group=4)
+    source = iter(frames)
+    stream = encoder.encode_all(source)
+    packets = [next(stream), next(stream)]
+    stream.close()
+    packets += encoder.encode_all(source)
+    assert packets == one_by_one(Encoder(SMALL, 50_000, group=4), frames)
+
+
+def test_a_rate_may_be_text_and_a_frame_grey():
+    encoder = Encoder(SMALL, "100k", group=1)
+    (packet,) = encoder.encode(np.full((32, 48), 128, np.uint8))
+    assert (encoder.bitrate, packet.decoded.to_rgb().max()) == (100_000, 128)
+    with pytest.raises(InputError):
+        Encoder(SMALL, "fast")
+
+
+def test_a_gop_of_small_moving_pictures_does_not_depend_on_those_before_it():
+    wide, format = scene(144, 400, seed=3), VideoFormat(176, 144)
+    frames = [wide[:, 13 * step : 176 + 13 * step] for step in range(8)]
+    options = {"group": 4, "keyint": 4, "preset": "fast"}
+    whole = one_by_one(Encoder(format, 200_000, **options), frames)
+    assert one_by_one(Encoder(format, 200_000, first_frame=4, **options), frames[4:]) == whole[4:]

@@ -87,7 +87,7 @@ def direction(across, down, falling, rising):
     return 0 if 2 * max(a, b) <= 3 * min(a, b) else (3 if slanted else 1) + (b > a)
 
 
-def wiener(samples, prediction, guide, classes, table, units):
+def alf(samples, prediction, guide, classes, table, units):
     """`guide` has one more sample on every side."""
 
     def bend(source, start, d, most):

@@ -147,4 +147,4 @@ def filter_planes(layer, prediction, guide):
         units = layer.units(p)
         deblocked = filters.deblock(plane, p, layer.blocks, units)
         classes = filters.classify(deblocked, p, chroma, layer.blocks, units)
-        plane[:] = filters.wiener(deblocked, prediction[p], guide, classes, layer.table, units)
+        plane[:] = filters.alf(deblocked, prediction[p], guide, classes, layer.table, units)

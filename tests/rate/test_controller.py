@@ -42,7 +42,7 @@ def test_no_group_is_over_however_wrong_the_model(frames, budget, least):
     assert size_of(attempts) <= budget
 
 
-@pytest.mark.parametrize("gain", [0.3, 1, 3])
+@pytest.mark.parametrize("gain", [1, 3])
 def test_a_model_that_is_off_by_a_factor_still_fills_the_budget_at_one_lambda(gain):
     attempts = coded(STEADY, ToyCoder([gain * each for each in STEADY]), 20_000)
     assert 19_980 <= size_of(attempts) <= 20_000

@@ -38,7 +38,7 @@ class ToyAttempt:
 
     @property
     def result(self):
-        return FrameResult(bytes(self.size), self.lambda_, 0, None, None)
+        return FrameResult(bytes(self.size), self.lambda_, None, 0, None, None)
 
 
 class ToyCoder:

@@ -2,7 +2,8 @@ import sys
 
 import pytest
 
-from videocodec import CodecError, children
+from videocodec import CodecError
+from videocodec.runtime import children
 
 SHOUTER = """
 def serve(requests, replies):

@@ -46,11 +46,11 @@ class Follower:
 
     def __init__(self) -> None:
         self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-        self._flow.setFinestScale(1)
 
     def follow(
         self, luma: Int16Stack, small: Pixels, next_luma: Int16Stack, next_small: Pixels
     ) -> Field:
+        self._flow.setFinestScale(1)  # each time: on small pictures, `calc` changes it
         dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
         field = new_field(luma, 1)
         _refine(luma, as_references([next_luma]), dense, field)

@@ -10,6 +10,7 @@ from videocodec.analysis.spectrum import subband_counts, subband_variances
 from videocodec.bitstream.layout import PAPER_WEIGHTS
 from videocodec.bitstream.planes import region_shape
 from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack
+from videocodec.picture import Frame
 from videocodec.rate.source import Propagation
 
 
@@ -31,8 +32,9 @@ class AnalysedGroup:
         shift = self.chroma_shift if layer else (0, 0)
         return propagation.targets(self.frames, layer, shift, counts, lambda_)
 
-    def coding_error(self, index: int, decoded: list[Int16Stack]) -> Float32Stack:
-        return subband_variances(self.frames[index].layers, decoded, self.chroma_shift)
+    def coding_error(self, index: int, decoded: Frame) -> Float32Stack:
+        source = self.frames[index]
+        return subband_variances(source.layers, source.layout.split(decoded), self.chroma_shift)
 
     def plane_variances(self, index: int, layer: int, prediction: Int16Stack | None) -> Floats:
         layers = [self.frames[index].layer(layer)]

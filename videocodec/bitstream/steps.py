@@ -36,6 +36,12 @@ SUBBAND = _subbands()
 LOW_SUBBAND, MIDDLE_SUBBAND = (3, 9), (3, 18)
 
 
+def mean_step(qps: Int32Grid, qp_offsets: Int32Grid) -> float:
+    """Over subbands and regions, in 8-bit levels. Either quantiser's step is two units."""
+    gain = REGION_GAINS[qp_offsets + WIDEST_OFFSET].mean() / 2**REGION_GAIN_BITS
+    return float(2 * FINEST_UNIT * UNITS[qps].mean() / UNITS[0] * gain)
+
+
 @subkernel
 def fill_units(qps: Int32Grid, units: Int32Stack) -> None:
     """The unit of every coefficient, by plane and block size."""

@@ -79,8 +79,10 @@ def main(
     pictures, or - for standard input.
     """
     bitrate, hint = rate or (None, "")
-    if (bitrate is None) == (size is None):
-        raise click.UsageError("give either --bitrate, such as 1.055M, or --size, such as 10MB")
+    if bitrate is not None and size is not None:
+        raise click.UsageError("give either --bitrate or --size")
+    if bitrate is None and size is None and settings["psnr"] is None:
+        raise click.UsageError("give --bitrate, such as 1.055M, --size, such as 10MB, or --psnr")
     if no_log and log is not None:
         raise click.UsageError("give either --log or --no-log")
     output = video_options.output_name(output, source, ".rdv")
@@ -122,6 +124,10 @@ def _table(
 ) -> dict[str, str]:
     rate_asked = f"{format_rate(bitrate)} asked, " if bitrate else ""
     limit = size or summary.budget
+    against_budget = {
+        "Size": f"{summary.size:,} bytes, {summary.size / limit:.2%} of the budget",
+        "Fullest group": f"{summary.fullest_group:.2%} of its budget",
+    }
     quality = dict(summary.quality)
     planes = {"psnr_y": "Y", "psnr_u": "U", "psnr_v": "V", "psnr_avg": "average"}
     psnrs = [
@@ -132,8 +138,7 @@ def _table(
         "Video": f"{format.width}x{format.height}, {summary.frames} frames"
         f" at {float(format.fps):.5g} a second",
         "Rate": f"{rate_asked}{format_rate(summary.bitrate)} reached",
-        "Size": f"{summary.size:,} bytes, {summary.size / limit:.2%} of the budget",
-        "Fullest group": f"{summary.fullest_group:.2%} of its budget",
+        **(against_budget if bitrate or size else {"Size": f"{summary.size:,} bytes"}),
         "Motion": f"{summary.motion_share:.1%} of the bits",
         "PSNR": f"{', '.join(psnrs)} dB",
         **{

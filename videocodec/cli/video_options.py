@@ -51,6 +51,12 @@ def _whole_number(least: int) -> Parsed:
 
 COUNT, INDEX = _whole_number(1), _whole_number(0)
 
+
+def _parse_keyint(text: str) -> int | str:
+    keyint: int | str = "none" if text.lower() == "none" else COUNT.convert(text, None, None)
+    return keyint
+
+
 frame_range = _together(
     click.option("--start", type=INDEX, default=0, help="Begin at this frame, counting from 0."),
     click.option("--frames", type=COUNT, help="Stop after this many frames."),
@@ -71,7 +77,9 @@ coding = _together(
         "-k", "--group", type=COUNT, help="Frames that share a budget.  [default: one second]"
     ),
     click.option(
-        "--keyint", type=COUNT, help="Frames between key frames.  [default: about ten seconds]"
+        "--keyint",
+        type=Parsed("N|none", _parse_keyint),
+        help="Frames between key frames, or none.  [default: about ten seconds]",
     ),
     click.option(
         "--preset",

@@ -50,7 +50,8 @@ class LiveFeed:
         restart = sender.needs_key
         if restart and sender.is_stalled(now_ms):
             return [b""] * len(frames)  # a key frame would go stale before the link is back
-        key = restart or self._coded_frames % self._encoder.keyint == 0
+        keyint = self._encoder.keyint
+        key = restart or (self._coded_frames % keyint if keyint else self._coded_frames) == 0
         self._encoder.bitrate = self._bitrate(self._controller(sender.state(frames, key, now_ms)))
         packets = []
         for place, frame in enumerate(self._group):

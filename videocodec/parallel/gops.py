@@ -30,7 +30,8 @@ def encode_in_parallel(
     whole: Job, frames: Iterable[Frame], workers: Workers
 ) -> Generator[FrameRecord, None, None]:
     """Frames wait in nameless temporary files, so memory does not grow with a GOP's length."""
-    encoder, frames = whole.encoder(), iter(frames)
+    keyint, frames = whole.settings.keyint, iter(frames)
+    assert keyint, "with no scheduled key frames there is only one GOP"
     pending: deque[tuple[Future[list[FrameRecord]], IO[bytes]]] = deque()
 
     def finish_oldest() -> list[FrameRecord]:
@@ -44,13 +45,13 @@ def encode_in_parallel(
         threads = ThreadPoolExecutor(workers.count)
         stack.callback(threads.shutdown, cancel_futures=True)
         stack.callback(workers.close)
-        for first in itertools.count(0, encoder.keyint):
+        for first in itertools.count(0, keyint):
             file = tempfile.TemporaryFile()  # noqa: SIM115 (it outlives this turn of the loop)
-            count = sum(1 for _ in storing(itertools.islice(frames, encoder.keyint), file))
+            count = sum(1 for _ in storing(itertools.islice(frames, keyint), file))
             if not count:
                 file.close()
                 break
-            job = whole.part(range(first, first + count), encoder.group)
+            job = whole.part(range(first, first + count))
             pending.append((threads.submit(workers.encode, job, file, count), file))
             most = workers.count + _SPARE_GOPS
             while pending and (len(pending) >= most or pending[0][0].done()):

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from io import BufferedReader
-from typing import IO, Any
+from typing import IO
 
 from videocodec.errors import OutputError
 from videocodec.media import raw
@@ -19,28 +19,24 @@ from videocodec.report.records import FrameRecord, measure
 class Job:
     """Everything but the frames themselves."""
 
-    format: VideoFormat
+    settings: EncoderSettings
     bitrate: int
-    options: dict[str, Any]  # the Encoder's
     metrics: tuple[str, ...] = ()
     bitrates: tuple[int, ...] | None = None  # if each group has its own
     first_frame: int = 0
 
     def encoder(self) -> Encoder:
         bitrate = self.bitrates[0] if self.bitrates else self.bitrate
-        first = self.first_frame
-        return Encoder(self.format, bitrate, first_frame=first, sealed=True, **self.options)
-
-    def settings(self) -> EncoderSettings:
-        return self.encoder()._settings
+        return Encoder(bitrate=bitrate, first_frame=self.first_frame, **self.settings.arguments())
 
     def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
         return measure(self.encoder().encode_all(frames, self.bitrates), self.metrics)
 
     def encode_stored(self, file: BufferedReader, count: int) -> list[FrameRecord]:
-        return list(self.encode(itertools.islice(stored_frames(file, self.format), count)))
+        return list(self.encode(itertools.islice(stored_frames(file, self.settings.format), count)))
 
-    def part(self, frames: range, group: int) -> "Job":
+    def part(self, frames: range) -> "Job":
+        group = self.settings.group
         groups = slice(frames.start // group, -(-frames.stop // group))
         bitrates = self.bitrates and self.bitrates[groups]
         return dataclasses.replace(self, first_frame=frames.start, bitrates=bitrates)

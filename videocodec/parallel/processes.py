@@ -19,6 +19,7 @@ import numpy as np
 from videocodec.errors import CodecError
 from videocodec.parallel.job import Job
 from videocodec.picture import Frame, VideoFormat
+from videocodec.pipeline.settings import EncoderSettings
 from videocodec.report.records import FrameRecord
 
 _ATTEMPTS = 3
@@ -76,7 +77,7 @@ class Processes:
 def _compile_kernels() -> None:
     """On a first run, here and once, or else every worker would."""
     black = Frame((np.zeros((8, 8), np.uint8),), VideoFormat(8, 8, chroma="grey"))
-    list(Job(black.format, 100_000, {}).encode([black] * 2))
+    list(Job(EncoderSettings.of(black.format), 100_000).encode([black] * 2))
 
 
 def _ask(

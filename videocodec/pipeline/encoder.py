@@ -2,16 +2,22 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-
-import numpy as np
+from numbers import Real
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from videocodec.analysis.lookahead import Analysis
 from videocodec.errors import BudgetError, InputError
-from videocodec.picture import Frame, Pixels, VideoFormat
+from videocodec.picture import Frame, Pixels, VideoFormat, as_frame
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.packet import Packet
-from videocodec.pipeline.settings import EncoderSettings, group_and_keyint
+from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.units import parse_rate
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+Picture: TypeAlias = "Frame | Pixels | Image"
 
 
 class Encoder:
@@ -20,10 +26,10 @@ class Encoder:
     def __init__(
         self,
         format: VideoFormat,
-        bitrate: int,
+        bitrate: float | str | None = None,
         *,
         group: int | None = None,
-        keyint: int | None = None,
+        keyint: int | Literal["none"] | None = None,
         preset: str = "medium",
         method: str = "default",
         tune: str = "psnr",
@@ -31,22 +37,28 @@ class Encoder:
         psnr: float | None = None,
         first_frame: int = 0,
         sealed: bool = False,
+        codec: str = "rdv",
     ) -> None:
-        self._settings = EncoderSettings(
+        self._settings = EncoderSettings.of(
             format,
-            *group_and_keyint(format, group, keyint),
+            group=group,
+            keyint=keyint,
             preset=preset,
             method=method,
             tune=tune,
             viewing_distance=viewing_distance,
             psnr=psnr,
+            codec=codec,
             sealed=sealed,
         )
         if first_frame < 0 or not self._settings.starts_gop(first_frame):
-            raise InputError(f"first_frame must be a multiple of keyint, {self.keyint}")
+            allowed = f"a multiple of keyint, {self.keyint}" if self.keyint else "0 with no keyint"
+            raise InputError(f"first_frame must be {allowed}")
         self._loop = GroupLoop(self._settings, first_frame)
         self._undelivered: deque[Packet] = deque()
-        self.bitrate = bitrate
+        if bitrate is None and psnr is None:
+            raise InputError("give a bit rate, a PSNR, or both")
+        self.bitrate = HIGHEST_BITRATE if bitrate is None else bitrate
 
     @property
     def format(self) -> VideoFormat:
@@ -57,7 +69,7 @@ class Encoder:
         return self._settings.group
 
     @property
-    def keyint(self) -> int:
+    def keyint(self) -> int | None:
         return self._settings.keyint
 
     @property
@@ -66,8 +78,9 @@ class Encoder:
         return self._bitrate
 
     @bitrate.setter
-    def bitrate(self, bitrate: float) -> None:
-        if not bitrate <= HIGHEST_BITRATE:
+    def bitrate(self, bitrate: float | str) -> None:
+        bitrate = parse_rate(bitrate) if isinstance(bitrate, str) else bitrate
+        if not (isinstance(bitrate, Real) and bitrate <= HIGHEST_BITRATE):
             raise InputError(
                 f"the bit rate must be a number up to {HIGHEST_BITRATE}, not {bitrate}"
             )
@@ -77,9 +90,9 @@ class Encoder:
                 f"the lowest rate that works is {floor} bit/s",
                 floor,
             )
-        self._bitrate = int(bitrate)
+        self._bitrate: int = int(bitrate)
 
-    def encode(self, frame: Frame | Pixels, *, key: bool = False) -> list[Packet]:
+    def encode(self, frame: Picture, *, key: bool = False) -> list[Packet]:
         """Take a frame, as a key frame if asked. Returns a group's packets once it is full."""
         self._loop.take(self._own_copy(frame), key)
         return list(self._packets_of(self._loop.due_groups()))
@@ -89,7 +102,7 @@ class Encoder:
         return list(self._packets_of(self._loop.due_groups(flush=True)))
 
     def encode_all(
-        self, frames: Iterable[Frame | Pixels], bitrates: Sequence[int] | None = None
+        self, frames: Iterable[Picture], bitrates: Sequence[int] | None = None
     ) -> Iterator[Packet]:
         """Encode and flush, reading a group ahead on another thread. `bitrates` are by group.
 
@@ -111,14 +124,7 @@ class Encoder:
         while self._undelivered:
             yield self._undelivered.popleft()
 
-    def _own_copy(self, frame: Frame | Pixels) -> Frame:
+    def _own_copy(self, frame: Picture) -> Frame:
         """The caller may fill the same arrays again while the group waits."""
-        if isinstance(frame, np.ndarray):
-            return Frame.from_rgb(frame, self.format)
-        if not isinstance(frame, Frame):
-            raise InputError(f"a frame must be a Frame or an RGB array, not {type(frame).__name__}")
-        if frame.format.plane_shapes != self.format.plane_shapes:
-            raise InputError(
-                f"the planes are {frame.format.plane_shapes}, not {self.format.plane_shapes}"
-            )
-        return Frame(tuple(plane.copy() for plane in frame.planes), self.format)
+        planes = as_frame(frame, self.format).planes
+        return Frame(tuple(plane.copy() for plane in planes), self.format)

@@ -12,7 +12,7 @@ from videocodec.rate.sizing import TRIAL_LAMBDA, share_bytes, size_curve
 
 def bitrates_for_size(frames: Iterable[Frame], settings: EncoderSettings, size: int) -> list[int]:
     """A bit rate for each group, such that their budgets add up to at most `size`."""
-    quick = replace(settings, preset="fast", method="default", tune="psnr", psnr=None)
+    quick = replace(settings, preset="fast", psnr=None)
     loop = GroupLoop(quick, least_lambda=TRIAL_LAMBDA)
     curves = [
         size_curve(group[0].number, loop.code(group, HIGHEST_BITRATE).coded)

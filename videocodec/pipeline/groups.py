@@ -89,6 +89,8 @@ class GroupLoop:
                 source=analysis.frame,
                 decoded=result.decoded,
                 subband_bits=result.subband_bits,
+                lambda_=result.lambda_,
+                luma_step=result.luma_step,
             )
             for analysis, packaging, result in zip(group, packagings, coded.results, strict=True)
         ]

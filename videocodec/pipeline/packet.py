@@ -20,3 +20,5 @@ class Packet:
     source: Frame = field(repr=False, compare=False)
     decoded: Frame = field(repr=False, compare=False)
     subband_bits: Floats = field(repr=False, compare=False)  # by plane, row and column
+    lambda_: float = field(default=0.0, repr=False, compare=False)
+    luma_step: float | None = field(default=None, repr=False, compare=False)  # None if repeated

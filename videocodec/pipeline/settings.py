@@ -1,7 +1,9 @@
 """What a caller asks of an encode, checked, and with the defaults filled in."""
 
+import logging
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
+from typing import Any
 
 from videocodec.errors import InputError
 from videocodec.picture import VideoFormat, check_choice
@@ -11,7 +13,11 @@ from videocodec.quality.visual import TUNES
 from videocodec.rate.gop import METHODS
 from videocodec.rdv.presets import PRESETS
 
+NO_KEYINT = "none"
+
+_log = logging.getLogger(__name__)
 _KEY_SECONDS = 10
+_ENDLESS = 2**31  # frames
 _HIGHEST_PSNR = 100
 
 
@@ -19,7 +25,7 @@ _HIGHEST_PSNR = 100
 class EncoderSettings:
     format: VideoFormat
     group: int
-    keyint: int  # a whole number of groups
+    keyint: int | None  # a whole number of groups, or None if no key frames are scheduled
     preset: str = "medium"
     method: str = "default"
     tune: str = "psnr"
@@ -34,29 +40,52 @@ class EncoderSettings:
         check_choice("tune", self.tune, TUNES)
         check_choice("codec", self.codec, tuple(CODECS))
         pixels_per_degree(self.format.height, self.viewing_distance)
-        if self.psnr is not None and not 0 < self.psnr <= _HIGHEST_PSNR:
+        if self.psnr is not None and not (
+            isinstance(self.psnr, Real) and 0 < float(self.psnr) <= _HIGHEST_PSNR
+        ):
             raise InputError(
                 f"the PSNR must be above 0 and at most {_HIGHEST_PSNR} dB, not {self.psnr}"
             )
 
+    @classmethod
+    def of(
+        cls,
+        format: VideoFormat,
+        group: int | None = None,
+        keyint: int | str | None = None,
+        **others: Any,
+    ) -> "EncoderSettings":
+        """From the `Encoder`'s arguments. By default a group is one second, and a GOP about ten."""
+        group = max(round(format.fps), 1) if group is None else _count("group", group)
+        return cls(format, group, _keyint(format, group, keyint), **others)
+
+    def arguments(self) -> dict[str, Any]:
+        """What gives an `Encoder` these settings."""
+        return vars(self) | {"keyint": self.keyint or NO_KEYINT}
+
     def starts_gop(self, frame: int) -> bool:
-        return frame % self.keyint == 0
+        return frame % self.keyint == 0 if self.keyint else frame == 0
 
     def frames_left_in_gop(self, frame: int) -> int:
         """From this frame to the next scheduled key frame."""
-        return -frame % self.keyint
+        return -frame % self.keyint if self.keyint else _ENDLESS
 
 
-def group_and_keyint(format: VideoFormat, group: int | None, keyint: int | None) -> tuple[int, int]:
-    """By default one second, and about ten."""
-    group = _count("group", max(round(format.fps), 1) if group is None else group)
-    keyint = _count(
-        "keyint", max(round(_KEY_SECONDS * format.fps), 1) if keyint is None else keyint
-    )
-    return group, max(round(keyint / group), 1) * group
+def _keyint(format: VideoFormat, group: int, asked: int | str | None) -> int | None:
+    if asked == NO_KEYINT:
+        return None
+    wanted = round(_KEY_SECONDS * format.fps) if asked is None else _count("keyint", asked)
+    keyint = max(round(wanted / group), 1) * group
+    if asked is not None and keyint != wanted:
+        _log.warning(
+            "key frames come every %d frames, not %d, as they start whole groups;"
+            " to get %d, give a -k that divides it",
+            *(keyint, wanted, wanted),
+        )
+    return keyint
 
 
-def _count(name: str, frames: int) -> int:
-    if not isinstance(frames, Integral) or frames < 1:
+def _count(name: str, frames: object) -> int:
+    if not isinstance(frames, Integral) or int(frames) < 1:
         raise InputError(f"{name} must be a whole number of frames from 1, not {frames!r}")
     return int(frames)

@@ -1,7 +1,7 @@
 """Spending a group's budget: allocate, code a frame, correct the model, and allocate again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Generic
 
 import numpy as np
@@ -11,6 +11,8 @@ from videocodec.rate.calibration import Calibration
 from videocodec.rate.frame_coder import AttemptT, FrameCoder, FrameRequest, FrameResult, Framing
 from videocodec.rate.landing import COARSEST_LAMBDA, land
 from videocodec.rate.plan import Plan
+
+Listener = Callable[[int, FrameResult], object]  # given a frame's index in its group
 
 _UNUSED_BYTES = 2
 # A frame is coded again if it misses its plan by this share of the bits that are left, and that
@@ -34,6 +36,7 @@ class GroupController(Generic[AttemptT]):
         budget: int,
         calibration: Calibration,
         least_lambda: float = 0.0,
+        on_settled: Listener | None = None,
     ) -> None:
         self._coder, self._plan, self._framings = coder, plan, framings
         self._keys = np.array([frame.is_key for frame in plan.group.frames])
@@ -41,6 +44,7 @@ class GroupController(Generic[AttemptT]):
         self._tolerance = max(_UNUSED_BYTES, coder.unused_share * budget)
         # What is left after the settled frames, and the least that each of the others can take.
         self._spare = budget - sum(framing.least_size for framing in framings)
+        self._on_settled = on_settled
         self.calibration = calibration
         self.results: list[FrameResult] = []
 
@@ -61,8 +65,13 @@ class GroupController(Generic[AttemptT]):
         if pending:
             previous = self._settle(pending, previous)
         attempt = self._land(last, self._spare, self._tolerance, previous)
-        self.results.append(attempt.result)
+        self._keep(attempt.result)
         return attempt
+
+    def _keep(self, result: FrameResult) -> None:
+        if self._on_settled:
+            self._on_settled(len(self.results), result)
+        self.results.append(result)
 
     def _allocate(self, index: int, bits: float, surprise: float = 1.0) -> float:
         """The lambda at which the frames from `index` on spend these bits."""
@@ -111,7 +120,7 @@ class GroupController(Generic[AttemptT]):
             if size > self._spare - _KEPT_FOR_LATER * later:
                 limit = int(self._spare - (1 + _KEPT_FOR_LATER) / 2 * later)
                 attempt = self._land(index, limit, _OVERSHOOT_TOLERANCE * limit, previous)
-        self.results.append(attempt.result)
+        self._keep(attempt.result)
         self._spare -= self._size(index, attempt)
         payload = attempt.result.payload
         self.calibration = self.calibration.after_payload(attempt.early_bits, payload)

@@ -7,7 +7,7 @@ which never changes, so the controller may throw any attempt away or go back to 
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from videocodec.kernels.arrays import Floats, Int16Stack
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Frame
 from videocodec.rate.plan import Plan
 from videocodec.rate.source import SourceFrame
@@ -31,6 +31,7 @@ class FrameRequest:
 class FrameResult:
     payload: bytes
     lambda_: float
+    luma_step: float | None  # the mean of the steps that were sent, in 8-bit levels
     motion_bits: float
     decoded: Frame
     subband_bits: Floats  # by plane, row and column
@@ -49,9 +50,6 @@ class Attempt(Protocol):
     @property
     def result(self) -> FrameResult:
         """It may be finished on another thread, while the next frame is begun."""
-
-    @property
-    def reconstruction(self) -> list[Int16Stack]: ...
 
 
 AttemptT = TypeVar("AttemptT", bound=Attempt)

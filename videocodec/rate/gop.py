@@ -14,7 +14,7 @@ import numpy as np
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.quality.psnr import average_error, plane_errors, psnr
 from videocodec.rate.calibration import Calibration
-from videocodec.rate.controller import GroupController
+from videocodec.rate.controller import GroupController, Listener
 from videocodec.rate.default_plan import DefaultPlan
 from videocodec.rate.frame_coder import AttemptT, FrameCoder, FrameResult, Framing
 from videocodec.rate.paper_plan import PaperPlan
@@ -72,8 +72,13 @@ class RateControl(Generic[AttemptT]):
         framings: Sequence[Framing],
         budget: int,
         frames_after: int,
+        on_settled: Listener | None = None,
     ) -> CodedGroup[AttemptT]:
-        """Code a group in `budget` bytes. `frames_after` more frames will predict from it."""
+        """Code a group in `budget` bytes. `frames_after` more frames will predict from it.
+
+        `on_settled` hears of each frame as soon as it is final. To make that early, the group then
+        gets no optional second pass.
+        """
         outlook = Outlook(
             bits=8 * budget,
             least_lambda=state.least_lambda,
@@ -84,14 +89,23 @@ class RateControl(Generic[AttemptT]):
         )
         plan = self._method(group, outlook, self._worker)
         if self._target_psnr is None:
-            return self._code_once(state, plan, framings, budget)
-        return self._code_to_psnr(state, plan, framings, budget, self._target_psnr)
+            return self._code_once(state, plan, framings, budget, on_settled)
+        coded = self._code_to_psnr(state, plan, framings, budget, self._target_psnr)
+        if on_settled:
+            for index, result in enumerate(coded.results):
+                on_settled(index, result)
+        return coded
 
     def _code_once(
-        self, state: RateState[AttemptT], plan: Plan, framings: Sequence[Framing], budget: int
+        self,
+        state: RateState[AttemptT],
+        plan: Plan,
+        framings: Sequence[Framing],
+        budget: int,
+        on_settled: Listener | None = None,
     ) -> CodedGroup[AttemptT]:
         controller = GroupController(
-            self._coder, plan, framings, budget, state.calibration, state.least_lambda
+            self._coder, plan, framings, budget, state.calibration, state.least_lambda, on_settled
         )
         last = controller.code(state.last)
         after = replace(
@@ -99,7 +113,7 @@ class RateControl(Generic[AttemptT]):
             calibration=controller.calibration,
             last=last,
             lambda_=statistics.median_low(result.lambda_ for result in controller.results),
-            reference_error=plan.group.coding_error(len(framings) - 1, last.reconstruction),
+            reference_error=plan.group.coding_error(len(framings) - 1, last.result.decoded),
         )
         return CodedGroup(plan, controller.results, after)
 

@@ -67,8 +67,8 @@ class SourceGroup(Protocol):
     def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
         """For each frame: the samples that serve it, and the frames that inherit from it, best."""
 
-    def coding_error(self, index: int, decoded: list[Int16Stack]) -> Float32Stack:
-        """The variances of how a frame's decoded layers differ from its source."""
+    def coding_error(self, index: int, decoded: Frame) -> Float32Stack:
+        """The variances of how a decoded frame differs from its source."""
 
     def plane_variances(self, index: int, layer: int, prediction: Int16Stack | None) -> Floats:
         """By plane and subband: those of a layer's error after a real prediction."""

@@ -11,7 +11,7 @@ import numpy as np
 from videocodec.bitstream import bits
 from videocodec.bitstream.layer import LayerContext
 from videocodec.bitstream.motion.field import Field
-from videocodec.kernels.arrays import Float32Stack, Int16Stack
+from videocodec.kernels.arrays import Float32Stack
 from videocodec.rate.frame_coder import FrameResult
 from videocodec.rdv.memory import LayerMemory, MotionMemory
 from videocodec.search.layer_encoder import CodedLayer
@@ -83,7 +83,3 @@ class RdvAttempt:
     @property
     def early_bits(self) -> float:
         return self.motion.bits + (self.luma.coded.bits if self.luma.coded else 0)
-
-    @property
-    def reconstruction(self) -> list[Int16Stack]:
-        return [layer.memory.layer.samples for layer in (self.luma, self.chroma) if layer]

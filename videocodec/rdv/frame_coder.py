@@ -16,6 +16,7 @@ from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import as_references
 from videocodec.bitstream.motion.syntax import code_field
 from videocodec.bitstream.planes import SAMPLE_SCALE, shrunk_like
+from videocodec.bitstream.steps import mean_step
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
 from videocodec.rdv.attempt import (
     ChromaAndResult,
@@ -69,7 +70,7 @@ class RdvFrameCoder:
             luma, *others = (LayerAttempt(blank.after(blank.layer)) for blank in blanks)
             chroma, motion = others[0] if others else None, _key_motion(luma)
             decoded = self._layout.join([blank.layer.samples for blank in blanks])
-        result = FrameResult(b"", request.lambda_, 0, decoded, np.zeros((3, 8, 8)))
+        result = FrameResult(b"", request.lambda_, None, 0, decoded, np.zeros((3, 8, 8)))
         ending = Deferred(partial(ChromaAndResult, chroma, result))
         return RdvAttempt(request.lambda_, motion, luma, ending)
 
@@ -133,7 +134,8 @@ class RdvFrameCoder:
         payload = bits.to_bytes(notes) or b"\0"  # an empty one would mean a repeated frame
         decoded = layout.join([layer.layer.samples for layer in coded])
         spent = np.concatenate([*(layer.subband_bits for layer in coded), np.zeros((2, 8, 8))])
-        result = FrameResult(payload, request.lambda_, motion.bits, decoded, spent[:3])
+        step = mean_step(luma.memory.layer.qps, luma.memory.layer.qp_offsets)
+        result = FrameResult(payload, request.lambda_, step, motion.bits, decoded, spent[:3])
         return ChromaAndResult(chroma, result)
 
 

@@ -1,4 +1,4 @@
-"""The plot of an encode: quality by frame, bytes by group, and bits by subband."""
+"""The plot of an encode: quality and bytes by frame, and bits by subband."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,15 +15,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLANE_COLOURS = {"y": "black", "u": "tab:blue", "v": "tab:red"}
+_KEY_COLOUR, _INTER_COLOURS = "tab:orange", ("steelblue", "lightsteelblue")
+_BAR_SHARE = 0.92  # of its group's width
 
 
 class EncodePlot:
-    def __init__(self, title: str, components: Sequence[str]) -> None:
-        self._title, self._components = title, components
+    def __init__(self, title: str, components: Sequence[str], has_ceiling: bool = True) -> None:
+        self._title, self._components, self._has_ceiling = title, components, has_ceiling
         self._psnrs: defaultdict[str, list[float]] = defaultdict(list)
         self._key_frames: list[int] = []
         self._group_edges = [0]
-        self._sizes = [0]  # the last is of the group not yet ended
+        self._sizes: list[int] = []
         self._budgets: list[int] = []
         self._subband_bits = np.zeros((3, 8, 8))
 
@@ -33,11 +35,10 @@ class EncodePlot:
         if record.type == "I":
             self._key_frames.append(record.frame)
         self._subband_bits += record.subband_bits
-        self._sizes[-1] += len(record.data)
+        self._sizes.append(len(record.data))
         if record.ends_group:
             self._group_edges.append(record.frame + 1)
             self._budgets.append(record.budget)
-            self._sizes.append(0)
 
     def figure(self) -> "Figure":
         figure = titled_figure(self._title, 10, 9)
@@ -63,14 +64,34 @@ class EncodePlot:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
     def _draw_groups(self, axes: "Axes") -> None:
-        edges = np.array(self._group_edges) - 0.5
-        sizes = self._sizes[:-1]
-        axes.stairs(sizes, edges, fill=True, color="lightsteelblue", label="used")
-        if len(sizes) <= 200:
-            axes.vlines(edges[:-1], 0, sizes, "white", linewidth=0.8)
-        axes.stairs(self._budgets, edges, baseline=None, color="tab:red", label="budget")
-        axes.set(ylabel="bytes per group", xlabel="frame", ylim=(0, 1.1 * max(self._budgets)))
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        """A bar for each group, in which its frames are stacked from the first one up."""
+        from matplotlib.collections import PolyCollection
+        from matplotlib.patches import Patch
+
+        edges, sizes = np.array(self._group_edges), np.array(self._sizes)
+        lengths = np.diff(edges)
+        first = edges[:-1].repeat(lengths)
+        totals = np.r_[0, sizes.cumsum()]
+        tops = totals[1:] - totals[first]
+        bottoms, widths = tops - sizes, lengths.repeat(lengths)
+        left = first - 0.5 + widths * (1 - _BAR_SHARE) / 2
+        right = left + widths * _BAR_SHARE
+        corners = np.array([(left, bottoms), (left, tops), (right, tops), (right, bottoms)])
+        colours = np.array([*_INTER_COLOURS, _KEY_COLOUR])[(np.arange(len(sizes)) - first) % 2]
+        colours[self._key_frames] = _KEY_COLOUR
+        boxes = list(corners.transpose(2, 0, 1))
+        axes.add_collection(PolyCollection(boxes, facecolors=list(colours), linewidths=0))
+        kinds = {"I frame": _KEY_COLOUR, "P frames": _INTER_COLOURS[0]}
+        handles = [Patch(color=colour, label=kind) for kind, colour in kinds.items()]
+        highest = tops.max()
+        if self._has_ceiling:
+            line = axes.stairs(
+                self._budgets, edges - 0.5, baseline=None, color="tab:red", label="budget"
+            )
+            handles.append(line)
+            highest = max(self._budgets)
+        axes.set(ylabel="bytes per group, by frame", xlabel="frame", ylim=(0, 1.1 * highest))
+        axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
     def _draw_subbands(self, figure: "Figure", maps: Sequence["Axes"]) -> None:
         from matplotlib.colors import LogNorm

@@ -6,18 +6,22 @@ from videocodec.quality.psnr import psnr
 from videocodec.report.records import FrameRecord
 
 _PLANES = ("y", "u", "v", "avg")
+_ALLOCATION = ("group_budget", "lambda", "luma_step")
 
 
 def log_heading(metrics: Sequence[str]) -> bytes:
     counts = ["frame", "type", "group", "bytes", "motion_bytes"]
-    return _line([*counts, *(f"psnr_{plane}" for plane in _PLANES), *metrics])
+    return _line([*counts, *(f"psnr_{plane}" for plane in _PLANES), *metrics, *_ALLOCATION])
 
 
-def log_row(record: FrameRecord) -> bytes:
+def log_row(record: FrameRecord, has_ceiling: bool = True) -> bytes:
     counts = [record.frame, record.type, record.group, len(record.data), record.motion_bytes]
     errors = record.errors
     psnrs = [f"{psnr(errors[plane]):.4f}" if plane in errors else "" for plane in _PLANES]
-    return _line([*counts, *psnrs, *(f"{value:.6f}" for value in record.metrics.values())])
+    metrics = [f"{value:.6f}" for value in record.metrics.values()]
+    step = "" if record.luma_step is None else f"{record.luma_step:.5g}"
+    allocation = [record.budget if has_ceiling else "", f"{record.lambda_:.5g}", step]
+    return _line([*counts, *psnrs, *metrics, *allocation])
 
 
 def _line(cells: Sequence[object]) -> bytes:

@@ -21,6 +21,8 @@ class FrameRecord(NamedTuple):
     errors: dict[str, float]  # mean squared, by "y", "u", "v" and "avg"; grey has no "u" or "v"
     metrics: dict[str, float]
     subband_bits: NDArray[Any]
+    lambda_: float
+    luma_step: float | None
 
 
 def measure(packets: Iterable[Packet], metrics: Sequence[str]) -> Iterator[FrameRecord]:
@@ -39,4 +41,6 @@ def measure(packets: Iterable[Packet], metrics: Sequence[str]) -> Iterator[Frame
             dict(zip("yuv", errors, strict=False), avg=average_error(errors, source.format)),
             {name: function(source, decoded) for name, function in measures.items()},
             packet.subband_bits,
+            packet.lambda_,
+            packet.luma_step,
         )
