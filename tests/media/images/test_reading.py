@@ -7,15 +7,12 @@ import pytest
 from PIL import Image, ImageOps
 
 from tests.image.pictures import photograph, saved, swapped_profile
+from tests.media.images.files import read
 from videocodec.errors import InputError
 from videocodec.media.images import StillImage, image_file, read_image
 
 PIXELS = photograph(6, 10)
 RAMP = np.arange(256, dtype=np.uint8).reshape(16, 16)
-
-
-def read(data):
-    return read_image(io.BytesIO(data))
 
 
 @pytest.mark.parametrize("suffix", [".png", ".TIF", ".webp", ".bmp", ".ppm"])
