@@ -1,4 +1,3 @@
-import constriction
 import numpy as np
 import pytest
 
@@ -51,6 +50,7 @@ def test_any_bytes_are_read_as_the_format_says(data):
 
 
 def test_constrictions_own_decoder_reads_the_shortened_bytes():
+    constriction = pytest.importorskip("constriction")
     _, coder, data = written(300)
     (rows,) = bits.runs_of(bits.notes_of(coder))
     words = np.frombuffer(data + bytes(8 - len(data) % 4), ">u4").astype(np.uint32)

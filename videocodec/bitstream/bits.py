@@ -5,19 +5,19 @@ counts its cost, by the kind of coder. A bit's log-odds are the sum of one weigh
 each of those weights then learns from it, so sparse and broad contexts can be named together.
 
 A writer notes each bit with its probability. `to_bytes` joins the notes into *runs* of about ten
-bits of information, and constriction range-codes each run as one symbol. Reading cannot be handed
-over in a batch, because every probability depends on the bit before, so `_next_run` is the inverse
-of constriction's coder for one symbol.
+bits of information, and `range_coder` codes each run as one symbol. Reading cannot be done in
+batches, because every probability depends on the bit before, so `_next_run` is the inverse of that
+coder for one symbol.
 """
 
 import math
 from collections.abc import Iterable, Iterator
 from typing import Annotated, NamedTuple
 
-import constriction
 import numpy as np
 from numpy.typing import NDArray
 
+from videocodec.bitstream import range_coder
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels.arrays import Float64Grid, Int32Row, Int64Row
 
@@ -120,13 +120,8 @@ def bits_spent(coder: BitCoder) -> float:
 
 def to_bytes(parts: Iterable[Notes]) -> bytes:
     """Range-code the notes of one or more writers as one message."""
-    encoder = constriction.stream.queue.RangeEncoder()
-    model = constriction.stream.model.Categorical(perfect=False)
-    for rows in runs_of(np.concatenate([np.empty(0, np.uint16), *parts])):
-        encoder.encode(np.ones(len(rows), np.int32), model, rows)
-    words, (lower, width) = encoder.pos()
-    sealed = int.from_bytes(encoder.get_compressed()[: words + 1].astype(">u4").tobytes()) << 32
-    return _shortest_within(sealed - (sealed - lower) % 2**64, width, 4 * words + 8)
+    notes = np.concatenate([np.empty(0, np.uint16), *parts])
+    return range_coder.to_bytes(runs_of(notes))
 
 
 def runs_of(notes: Notes) -> Iterator[Float64Grid]:
@@ -157,15 +152,6 @@ def _join_runs(notes: Notes, cursor: Int64Row, rows: Float64Grid) -> int:
         count += 1
     cursor[0] = position
     return count
-
-
-def _shortest_within(lower: int, width: int, length: int) -> bytes:
-    """The fewest bytes that, with zeros after them, lie in the coder's final interval."""
-    for spare_bits in range(64, -1, -8):
-        point = -(-lower >> spare_bits) << spare_bits
-        if point < lower + width:
-            break
-    return point.to_bytes(length).rstrip(b"\0")
 
 
 @inline
