@@ -51,7 +51,8 @@ def random_video(format: VideoFormat, lengths: list[int], keyint: int = 100) -> 
     source, data = random.Random(1), b""
     for number, length in enumerate(lengths):
         key = None if number % keyint else packets.KeyHeader(format, packets.Tools.NONE, number)
-        data += packets.pack(packets.Header(key, True, None), number, source.randbytes(length))
+        header = packets.Header(key, True, None)
+        data += packets.pack(header, packets.Position(number), source.randbytes(length))
     return data
 
 
@@ -69,6 +70,9 @@ def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     yield "grey-stretch", partial(video, grey, [30_000] * 2, False, keyint=4, first_frame=200)
     yield "paper-420", partial(video, small, [60_000] * 2, method="paper")
     yield "paper-422", partial(video, broadcast, [60_000], method="paper")
+    yield "chained", partial(video, small, [30_000, 7_000, 30_000], keyint=8)
+    tagged = replace(small, matrix="bt2020", primaries=9, transfer=18)
+    yield "chained-tagged", partial(video, tagged, [30_000], False)
     yield "random-420", partial(random_video, large, [1500, 400, 0, 400, 400, 400, 400, 30])
     yield "random-444", partial(random_video, whole, [0, 600, 300, 300, 2])
     yield "random-keys", partial(random_video, replace(large, chroma="444"), [900] * 5, 1)

@@ -11,12 +11,13 @@ import pytest
 
 import videocodec
 from tests import clips, fuzzing
-from tests.rdv.test_container import make_packets, sealed
+from tests.rdv.test_container import EITHER_CHECKSUM, make_packets, sealed
 from tests.rdv.test_decoder import CHROMAS, stream_of
 from videocodec import CodecError, VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.container import Loss, PacketReader
 from videocodec.rdv.info import survey
+from videocodec.rdv.packets import Position
 from videocodec.rdv.playback import Playback
 
 pytestmark = pytest.mark.fuzz
@@ -68,8 +69,9 @@ def test_y4m(folder, caplog):
     assert outcomes == {False, True}
 
 
-def test_the_container_accounts_for_every_frame_once():
-    source, parts = random.Random(fuzzing.SEED), make_packets()
+@EITHER_CHECKSUM
+def test_the_container_accounts_for_every_frame_once(tools):
+    source, parts = random.Random(fuzzing.SEED), make_packets(tools=tools)
     for _ in range(CASES):
         data = mutated(sealed(parts), source, MARKS)
         with contextlib.suppress(videocodec.StreamError):
@@ -98,21 +100,31 @@ def test_a_damaged_stream_never_shows_a_wrong_picture_in_silence(decoded):
                 assert any(number in range(loss.first, loss.end or 0) for loss in losses)
 
 
+def chained(bodies):
+    """A key frame and its P frames, with good checksums."""
+    data, position = b"", Position(0)
+    for body in bodies:
+        data += body + packets.checksum(body, position)
+        position = Position.after(data, position.frame, packets.Tools.CHAINED)
+    return data
+
+
 @pytest.mark.parametrize("method", ["default", "paper"])
 def test_damage_with_good_checksums_reaches_the_decoder(folder, method):
     clips.save("a.y4m", clips.drifting(4, VideoFormat(45, 35)))
     videocodec.encode_video("a.y4m", "a.rdv", bitrate=60_000, group=2, method=method)
     source, clean, decoded_wrongly = random.Random(fuzzing.SEED), clips.stored_packets("a.rdv"), 0
     for _ in range(CASES // 2):
-        parts, victim = [packet.data for packet in clean], source.choice(clean)
-        body = victim.data[: -packets.CHECKSUM_BYTES]
+        victim = source.choice(clean)
+        bodies = [packet.data[: -packets.CHECKSUM_BYTES] for packet in clean]
+        body = bodies[victim.frame]
         if source.random() < 0.3:  # anywhere, the header too
             body = mutated(body, source).ljust(len(body), b"\0")[: len(body)]
-            parts[victim.frame] = body + packets._checksum(body, victim.frame)
         else:
-            payload = mutated(packets.unpack(victim.data, victim.frame)[1], source)
-            parts[victim.frame] = packets.pack(victim.header, victim.frame, payload)
-        frames, _ = shown(b"".join(parts) + packets.END_MARK, source.randint(0, 3))
+            payload = mutated(body[packets.peek(body)[1]], source)
+            body = packets.pack(victim.header, Position(0), payload)[: -packets.CHECKSUM_BYTES]
+        bodies[victim.frame] = body
+        frames, _ = shown(chained(bodies) + packets.END_MARK, source.randint(0, 3))
         decoded_wrongly += any(frame.packet and frame.number >= victim.frame for frame in frames)
     assert decoded_wrongly
 
@@ -129,5 +141,5 @@ def test_any_payload_decodes_in_any_format():
         size = (source.randint(1, source.choice([12, 70])) for _ in range(2))
         format, decoder = VideoFormat(*size, chroma=source.choice(CHROMAS)), videocodec.Decoder()
         payloads = [payload() for _ in range(source.randint(1, 6))]
-        for part in stream_of(format, payloads, packets.Tools(source.randrange(4))):
+        for part in stream_of(format, payloads, packets.Tools(source.randrange(16))):
             assert decoder.decode(part).format == format

@@ -7,6 +7,7 @@ import pytest
 import videocodec
 from tests import clips
 from videocodec.rdv import packets
+from videocodec.rdv.packets import Position
 
 
 def frames(name="a.out.y4m"):
@@ -75,9 +76,9 @@ def test_a_packet_that_the_decoder_refuses_is_a_loss(run, decoded, monkeypatch):
 
 def test_an_impossible_gap_is_named_but_not_filled(run, decoded):
     key = clips.stored_packets("a.rdv")[8]
-    header, payload = packets.unpack(key.data, 8)
+    header, payload = packets.unpack(key.data, Position(8))
     far = packets.Header(packets.KeyHeader(header.key.format, header.key.tools, 10**9), True, 1)
-    data = Path("a.rdv").read_bytes()[: key.offset] + packets.pack(far, 10**9, payload)
+    data = Path("a.rdv").read_bytes()[: key.offset] + packets.pack(far, Position(10**9), payload)
     Path("a.rdv").write_bytes(data + packets.END_MARK)
     assert "frames 8 to 999999999 are lost" in run("decode-video", "a.rdv").error
     assert frames() == decoded[:9]
@@ -124,8 +125,9 @@ def test_info_fails_on_damage(run, decoded):
 
 
 def test_info_fails_on_a_group_over_budget(run, decoded):
-    packet = clips.stored_packets("a.rdv")[3]
-    swollen = packets.pack(packet.header, 3, bytes(600))
+    key, _, before, packet, *_ = clips.stored_packets("a.rdv")
+    position = Position.after(before.data, 2, key.header.key.tools)
+    swollen = packets.pack(packet.header, position, bytes(600))
     Path("a.rdv").write_bytes(Path("a.rdv").read_bytes().replace(packet.data, swollen))
     assert run("decode-video", "a.rdv", "--info").error.endswith("over budget: 2")
 

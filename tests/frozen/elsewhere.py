@@ -15,7 +15,7 @@ def main():
     if not names and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     from tests.frozen import catalogue
-    from videocodec.kernels import cache, fingerprint
+    from videocodec.kernels import cache, target
 
     load, loaded = cache.address_of, []
 
@@ -25,7 +25,8 @@ def main():
 
     cache.address_of = load_and_note
     hashes = {name: catalogue.decoded_hash(name) for name in catalogue.recorded()}
-    print(json.dumps({"hashes": hashes, "kernels": loaded, "processor": fingerprint.processor()}))
+    processor = target.current_target()[1:]
+    print(json.dumps({"hashes": hashes, "kernels": loaded, "processor": processor}))
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def test_the_videos_use_every_tool():
                 used[tool].add(value)
     every = {
         "key, empty": product(BOTH, BOTH),
-        "tools": [0, 1, 3],
+        "tools": [0, 1, 3, 5, 12],
         "chroma": range(4),
         "rate change": BOTH,
         "two quantisers": BOTH,

@@ -10,7 +10,7 @@ import pytest
 from tests.conftest import ROOT
 from tests.frozen import catalogue
 from tools import freeze_files
-from videocodec import Decoder, StreamError, decode_image
+from videocodec import Decoder, StreamError, decode_image, read_video
 from videocodec.image import container
 
 HASHES = catalogue.recorded()
@@ -19,6 +19,11 @@ HASHES = catalogue.recorded()
 @pytest.mark.parametrize("name", HASHES)
 def test_the_pixels_are_those_recorded(name):
     assert catalogue.decoded_hash(name) == HASHES[name]
+
+
+def test_colour_tags_are_those_recorded():
+    format = read_video(catalogue.FOLDER / "chained-tagged.rdv").format
+    assert (format.primaries, format.transfer) == (9, 18)
 
 
 def decoded_elsewhere(*kernels, **variables):
@@ -41,7 +46,7 @@ def changed(name, place, byte):
 
 
 @pytest.mark.parametrize(
-    ("place", "byte", "cause"), [(4, 2, ".rdv version 2"), (5, 5, "tool flag 0x4")]
+    ("place", "byte", "cause"), [(4, 2, ".rdv version 2"), (5, 65, "tool flag 0x40")]
 )
 def test_a_later_video_is_refused_by_name(run, folder, place, byte, cause):
     data = changed("slow-420.rdv", place, byte)

@@ -110,7 +110,7 @@ def test_the_stream_keeps_the_format_and_frames_cost_under_ten_bytes():
     )
     packets, decoder = one_by_one(Encoder(format, 90_000), drifting(24, format)), Decoder()
     assert decoder.decode(packets[0]).format == format
-    payloads = [framing.unpack(packet.data, packet.frame)[1] for packet in packets]
+    payloads = [packet.data[framing.peek(packet.data)[1]] for packet in packets]
     assert sum(len(p.data) for p in packets) - sum(map(len, payloads)) < 8 * len(packets)
 
 

@@ -15,7 +15,7 @@ from tests.plain.notation import page, rounded, starting_weights, trained
 from tests.plain.quadtree import Blocks
 
 SHIFTS = ((1, 1), (0, 1), (0, 0), None)
-SEALED, PAPER_COLOUR = 1, 2
+SEALED, PAPER_COLOUR, CHAINED, COLOUR_TAGS = 1, 2, 4, 8
 
 
 class Key(NamedTuple):
@@ -29,6 +29,8 @@ class Key(NamedTuple):
     high: int
     properties: int
     frame: int
+    primaries: int = 2
+    transfer: int = 2
 
     @property
     def paper_colour(self):
@@ -64,17 +66,21 @@ def varint(file):
 
 
 def read_packets(data):
-    file, frame = io.BytesIO(data), 0
+    file, frame, tools, checksum = io.BytesIO(data), 0, 0, b""
     while data[(start := file.tell()) :] not in (b"", b"\x01"):
         key = None
         if data[start] == 0:
             assert file.read(4) == b"\0RDV"
-            key = Key(*(varint(file) for _ in Key._fields))
-            frame = key.frame
+            key = Key(*(varint(file) for _ in range(10)))
+            if key.tools & COLOUR_TAGS:
+                key = key._replace(primaries=varint(file), transfer=varint(file))
+            frame, tools = key.frame, key.tools
         length, flags = divmod(varint(file) - 4, 4)
         packet = Packet(key, varint(file) if flags & 2 else None, file.read(length))
-        checked = frame.to_bytes(8, "little") + data[start : file.tell()]
-        assert zlib.crc32(checked) == int.from_bytes(file.read(4), "little")
+        follows = checksum if tools & CHAINED and not key else b""
+        checked = frame.to_bytes(8, "little") + follows + data[start : file.tell()]
+        checksum = file.read(4)
+        assert zlib.crc32(checked) == int.from_bytes(checksum, "little")
         frame += 1
         yield packet
 

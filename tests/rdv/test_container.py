@@ -1,6 +1,7 @@
 """The reader only frames and checks, so these streams carry random payloads."""
 
 import io
+import itertools
 import random
 import zlib
 
@@ -14,19 +15,23 @@ from videocodec.picture import VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.container import Loss, PacketReader
 from videocodec.rdv.info import survey
-from videocodec.rdv.packets import END_MARK, KEY_MARK, Header, KeyHeader
+from videocodec.rdv.packets import END_MARK, KEY_MARK, Header, KeyHeader, Position
+
+IN_PAYLOAD, IN_CHECKSUM = -9, -2
+EITHER_CHECKSUM = pytest.mark.parametrize("tools", [Tools.SEALED, Tools.SEALED | Tools.CHAINED])
 
 
-def make_packets(frames=range(12), tools=Tools.SEALED, format=SMALL, bitrate=10_000):
+def make_packets(
+    frames=range(12), tools=Tools.SEALED | Tools.CHAINED, format=SMALL, bitrate=10_000, seed=1
+):
     """A key frame in every four, and groups of two."""
-    source = random.Random(1)
-
-    def packet(frame):
+    source, position, parts = random.Random(seed), Position(frames[0]), []
+    for frame in frames:
         key = None if frame % 4 else KeyHeader(format, tools, frame)
         header = Header(key, frame % 2 == 1, key and bitrate)
-        return packets.pack(header, frame, source.randbytes(20))
-
-    return [packet(frame) for frame in frames]
+        parts.append(packets.pack(header, position, source.randbytes(20)))
+        position = Position.after(parts[-1], frame, tools)
+    return parts
 
 
 def sealed(parts):
@@ -72,9 +77,10 @@ def test_an_unsealed_stream_may_end_after_any_group():
     assert read(b"".join(parts[:5])) == [*range(5), (5, None)]
 
 
+@EITHER_CHECKSUM
 @pytest.mark.parametrize("frame", range(8))
-def test_any_flipped_bit_loses_the_frames_up_to_the_next_key(frame):
-    parts = make_packets()
+def test_any_flipped_bit_loses_the_frames_up_to_the_next_key(frame, tools):
+    parts = make_packets(tools=tools)
     data, start, key = sealed(parts), len(b"".join(parts[:frame])), frame // 4 * 4 + 4
     for place in range(start, start + len(parts[frame])):
         for bit in range(8):
@@ -85,12 +91,27 @@ def test_any_flipped_bit_loses_the_frames_up_to_the_next_key(frame):
             ]
 
 
-@pytest.mark.parametrize("damaged", [[8], [9], [11], [9, 11]])
-def test_frames_lost_after_the_last_key_are_counted(damaged):
-    parts = make_packets()
-    for frame in damaged:
-        parts[frame] = flipped(parts[frame], -9)
+@EITHER_CHECKSUM
+@pytest.mark.parametrize(
+    ("damaged", "places"),
+    [
+        *itertools.product([[8], [9], [10], [11]], [[IN_PAYLOAD, IN_CHECKSUM]]),
+        *itertools.product([[8], [9], [11], [9, 11]], [[IN_PAYLOAD], [IN_CHECKSUM]]),
+    ],
+)
+def test_frames_lost_after_the_last_key_are_counted(damaged, places, tools):
+    parts = make_packets(tools=tools)
+    for frame, place in itertools.product(damaged, places):
+        parts[frame] = flipped(parts[frame], place)
     assert read(sealed(parts)) == [*range(damaged[0]), (damaged[0], 12)]
+
+
+@pytest.mark.parametrize("join", range(1, 12))
+def test_another_encoding_can_be_joined_on_only_at_a_key_frame(join):
+    key = -(-join // 4) * 4
+    lost = [(join, key)] if join < key else []
+    data = sealed(make_packets()[:join] + make_packets(seed=2)[join:])
+    assert read(data) == [*range(join), *lost, *range(key, 12)]
 
 
 @pytest.mark.parametrize(
@@ -145,7 +166,7 @@ def test_a_huge_length_is_not_read():
 
 def test_false_headers_take_linear_work(monkeypatch):
     key = KeyHeader(VideoFormat(4096, 2160), Tools.NONE, 0)
-    false = packets.pack(Header(key, False, None), 0, bytes(1 << 19))[:32]
+    false = packets.pack(Header(key, False, None), Position(0), bytes(1 << 19))[:32]
     checked, crc32 = [], zlib.crc32
     monkeypatch.setattr(
         zlib, "crc32", lambda data, seed=0: checked.append(len(data)) or crc32(data, seed)

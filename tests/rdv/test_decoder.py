@@ -7,11 +7,11 @@ import pytest
 
 from tests import clips
 from tests.plain import stream
-from videocodec import Decoder, Encoder, VideoFormat
+from videocodec import Decoder, Encoder, StreamError, VideoFormat
 from videocodec.bitstream import planes
 from videocodec.bitstream.tools import Tools
 from videocodec.rdv import packets
-from videocodec.rdv.packets import Header, KeyHeader
+from videocodec.rdv.packets import Header, KeyHeader, Position
 
 CHROMAS = ("420", "422", "444", "grey")
 
@@ -39,7 +39,7 @@ def decoded_both_ways(parts):
     for part, plain in zip(parts, stream.decode(b"".join(parts)), strict=True):
         frames.append(decoder.decode(part))
         # Samples have six more bits than pixels, in which a fault could hide for many frames.
-        for memory, layer in zip(decoder._layers, plain.layers, strict=True):
+        for memory, layer in zip(decoder._state.layers, plain.layers, strict=True):
             samples = planes.picture_area(memory.layer.samples, layer.planes.shape[1:])
             np.testing.assert_array_equal(samples, layer.planes)
         for plane, pixels in zip(frames[-1].planes, plain.pixels, strict=True):
@@ -67,11 +67,11 @@ def test_tiny_pictures_at_the_finest_steps(shape):
 
 
 def stream_of(format, payloads, tools=Tools.NONE):
-    key = KeyHeader(format, tools, 0)
-    return [
-        packets.pack(Header(None if number else key, True, None), number, payload)
-        for number, payload in enumerate(payloads)
-    ]
+    key, position, parts = KeyHeader(format, tools, 0), Position(0), []
+    for number, payload in enumerate(payloads):
+        parts.append(packets.pack(Header(None if number else key, True, None), position, payload))
+        position = Position.after(parts[-1], number, tools)
+    return parts
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -100,3 +100,37 @@ def test_an_empty_key_frame_is_grey_and_an_empty_p_frame_repeats():
     grey, picture, repeat = decoded_both_ways(stream_of(VideoFormat(40, 40), payloads))
     assert all((plane == 128).all() for plane in grey.planes)
     assert grey != picture == repeat
+
+
+def test_a_packet_of_another_encoding_is_refused_and_changes_nothing():
+    ours, theirs = (
+        list(Encoder(clips.SMALL, bitrate, group=2).encode_all(clips.drifting(4)))
+        for bitrate in (60_000, 50_000)
+    )
+    decoder = Decoder()
+    decoder.decode(ours[0])
+    for packet, other in zip(ours[1:], theirs[1:], strict=True):
+        with pytest.raises(StreamError, match="of another stream"):
+            decoder.decode(other)
+        assert decoder.decode(packet) == packet.decoded
+
+
+def test_equal_packets_after_different_pasts_are_told_apart():
+    ours, theirs = (stream_of(clips.SMALL, [key, b"", b""], Tools.CHAINED) for key in (b"a", b"b"))
+    decoder = Decoder()
+    decoder.decode(ours[0])
+    decoder.decode(ours[1])
+    with pytest.raises(StreamError):
+        decoder.decode(theirs[2])
+
+
+@pytest.mark.parametrize(("primaries", "transfer"), [(None, None), (1, None), (None, 16), (9, 255)])
+def test_colour_tags_come_through_even_at_the_lowest_rate(primaries, transfer):
+    format = VideoFormat(16, 8, primaries=primaries, transfer=transfer)
+    encoder = Encoder(format, packets.lowest_bitrate(format), group=1)
+    (packet,) = encoder.encode_all(clips.drifting(1, format))
+    assert len(packet.data) <= packet.budget
+    assert decoded_both_ways([packet.data])[0].format == format
+    (plain,) = stream.read_packets(packet.data)
+    assert (plain.key.primaries, plain.key.transfer) == (primaries or 2, transfer or 2)
+    assert bool(plain.key.tools & stream.COLOUR_TAGS) == bool(primaries or transfer)

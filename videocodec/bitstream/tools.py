@@ -9,3 +9,5 @@ class Tools(IntFlag):
     NONE = 0
     SEALED = 1  # an end mark follows the last packet, so a cut between packets shows
     PAPER_COLOUR = 2  # the planes are the DCT of R, G and B
+    CHAINED = 4  # a P frame's checksum covers that of the packet before, and so all that it needs
+    COLOUR_TAGS = 8  # the key header gives the primaries and the transfer

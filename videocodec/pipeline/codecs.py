@@ -12,8 +12,8 @@ from videocodec.rdv.codec import RdvCodec
 
 
 class Packaging(Framing, Protocol):
-    def packet(self, payload: bytes) -> bytes:
-        """The frame's bytes in the stream."""
+    def packet(self, payload: bytes, previous: bytes) -> bytes:
+        """The frame's bytes in the stream, where they follow the packet `previous`."""
 
 
 class Codec(Protocol):

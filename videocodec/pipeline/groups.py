@@ -1,7 +1,7 @@
 """The loop over groups: frames are analysed as they come, and coded once their group is whole."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -13,13 +13,23 @@ from videocodec.pipeline.codecs import new_codec
 from videocodec.pipeline.packet import Packet
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import group_budget
-from videocodec.rate.gop import CodedGroup, RateControl
+from videocodec.rate.frame_coder import FrameResult
+from videocodec.rate.gop import CodedGroup, RateControl, RateState
 from videocodec.runtime.prefetch import ahead
 
 
 class PackedGroup(NamedTuple):
     packets: list[Packet]
     coded: CodedGroup[Any]
+
+
+class _Progress(NamedTuple):
+    """What the groups coded so far leave to the next."""
+
+    rate: RateState[Any]
+    next_group: int
+    announced_bitrate: int | None = None
+    last_packet: bytes = b""
 
 
 class GroupLoop:
@@ -34,11 +44,10 @@ class GroupLoop:
         self._look_ahead = LookAhead(self.codec.layout, settings.tune, settings.viewing_distance)
         coder = self.codec.frame_coder(settings.preset, self._worker)
         self._rate = RateControl(coder, settings.method, self._worker, settings.psnr, least_lambda)
-        self.state = self._rate.first_state
-        self._next_frame, self._next_group = first_frame, first_frame // settings.group
+        self._progress = _Progress(self._rate.first_state, first_frame // settings.group)
+        self._next_frame = first_frame
         self._waiting: list[Analysis] = []
         self._taking = threading.Lock()
-        self._announced_bitrate: int | None = None
 
     def take(self, frame: Frame, key: bool = False) -> int:
         """Analyse a frame that nobody will change, and keep it. Returns its number."""
@@ -66,35 +75,52 @@ class GroupLoop:
                 yield next(self.due_groups())
         yield from self.due_groups(flush=True)
 
-    def code(self, group: list[Analysis], bitrate: int) -> PackedGroup:
+    def code(
+        self, group: list[Analysis], bitrate: int, on_packet: Callable[[Packet], None] | None = None
+    ) -> PackedGroup:
+        """`on_packet` is given each packet as soon as its frame is settled."""
         settings, first, end = self.settings, group[0].number, group[-1].number + 1
+        before, packets = self._progress, list[Packet]()
         budget = group_budget(bitrate, settings.format.fps, first, end)
-        packagings = self.codec.packagings(group, bitrate, bitrate != self._announced_bitrate)
+        packagings = self.codec.packagings(group, bitrate, bitrate != before.announced_bitrate)
+
+        def pack(index: int, result: FrameResult) -> None:
+            previous = packets[-1].data if packets else before.last_packet
+            data = packagings[index].packet(result.payload, previous)
+            packets.append(_packet(data, result, group, index, before.next_group, budget))
+            if on_packet:
+                on_packet(packets[-1])
+
         coded = self._rate.code(
-            self._rate.first_state if settings.starts_gop(first) else self.state,
+            self._rate.first_state if settings.starts_gop(first) else before.rate,
             AnalysedGroup(group),
             packagings,
             budget - len(self.codec.end_mark),
             frames_after=0 if end % settings.group else settings.frames_left_in_gop(end),
+            on_settled=pack if on_packet else None,
         )
-        packets = [
-            Packet(
-                data=packaging.packet(result.payload),
-                frame=analysis.number,
-                type="I" if analysis.is_key else "P",
-                group=self._next_group,
-                budget=budget,
-                ends_group=analysis is group[-1],
-                motion_bytes=round(result.motion_bits / 8),
-                source=analysis.frame,
-                decoded=result.decoded,
-                subband_bits=result.subband_bits,
-                lambda_=result.lambda_,
-                luma_step=result.luma_step,
-            )
-            for analysis, packaging, result in zip(group, packagings, coded.results, strict=True)
-        ]
-        self.state, self._announced_bitrate = coded.state, bitrate
-        self._next_group += 1
+        for index in range(len(packets), len(group)):
+            pack(index, coded.results[index])
+        self._progress = _Progress(coded.state, before.next_group + 1, bitrate, packets[-1].data)
         del self._waiting[: len(group)]
         return PackedGroup(packets, coded)
+
+
+def _packet(
+    data: bytes, result: FrameResult, group: list[Analysis], index: int, number: int, budget: int
+) -> Packet:
+    analysis = group[index]
+    return Packet(
+        data=data,
+        frame=analysis.number,
+        type="I" if analysis.is_key else "P",
+        group=number,
+        budget=budget,
+        ends_group=index == len(group) - 1,
+        motion_bytes=round(result.motion_bits / 8),
+        source=analysis.frame,
+        decoded=result.decoded,
+        subband_bits=result.subband_bits,
+        lambda_=result.lambda_,
+        luma_step=result.luma_step,
+    )

@@ -10,7 +10,7 @@ from videocodec.bitstream.tools import Tools
 from videocodec.picture import VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.frame_coder import RdvFrameCoder
-from videocodec.rdv.packets import Header, KeyHeader
+from videocodec.rdv.packets import Header, KeyHeader, Position
 from videocodec.rdv.presets import PRESETS
 
 
@@ -18,6 +18,7 @@ from videocodec.rdv.presets import PRESETS
 class RdvPackaging:
     header: Header
     frame: int
+    tools: Tools
 
     @property
     def least_size(self) -> int:
@@ -26,8 +27,9 @@ class RdvPackaging:
     def size(self, payload: bytes) -> int:
         return packets.size(self.header, len(payload))
 
-    def packet(self, payload: bytes) -> bytes:
-        return packets.pack(self.header, self.frame, payload)
+    def packet(self, payload: bytes, previous: bytes) -> bytes:
+        position = Position.after(previous, self.frame - 1, self.tools)
+        return packets.pack(self.header, position, payload)
 
 
 class RdvCodec:
@@ -35,8 +37,10 @@ class RdvCodec:
 
     def __init__(self, format: VideoFormat, method: str, sealed: bool) -> None:
         self._published = method == "paper"
-        tools = Tools.PAPER_COLOUR if self._published else Tools.NONE
-        self.layout = Layout(format, tools | Tools.SEALED if sealed else tools)
+        tools = Tools.CHAINED | packets.header_tools(format)
+        tools |= Tools.PAPER_COLOUR if self._published else Tools.NONE
+        tools |= Tools.SEALED if sealed else Tools.NONE
+        self.layout = Layout(format, tools)
         self.lowest_bitrate = packets.lowest_bitrate(format)
         self.end_mark = packets.END_MARK if sealed else b""
 
@@ -52,6 +56,6 @@ class RdvCodec:
             key = KeyHeader(layout.format, layout.tools, number) if frame.is_key else None
             announces = key or (bitrate_is_new and frame is group[0])
             header = Header(key, frame is group[-1], bitrate if announces else None)
-            return RdvPackaging(header, number)
+            return RdvPackaging(header, number, layout.tools)
 
         return [packaging(frame) for frame in group]

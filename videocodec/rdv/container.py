@@ -10,7 +10,7 @@ from videocodec.bitstream.varint import CutShortError
 from videocodec.errors import StreamError
 from videocodec.picture import VideoFormat
 from videocodec.rdv import packets
-from videocodec.rdv.packets import CHECKSUM_BYTES, END_MARK, KEY_MARK, Header, KeyHeader
+from videocodec.rdv.packets import CHECKSUM_BYTES, END_MARK, KEY_MARK, Header, KeyHeader, Position
 
 _CHUNK_BYTES = 1 << 16
 # Checking false packets may cost this many bytes, and so many more for each byte of the stream.
@@ -58,7 +58,8 @@ class PacketReader:
     def __init__(self, file: BufferedIOBase) -> None:
         self._window = _Window(file)
         self._key: KeyHeader | None = None
-        self._frame = 0  # the number of the next packet
+        self._next = Position(0)
+        self._tools = Tools.NONE  # of the last key frame passed
         self._between_groups = True
         self._wasted = 0
         self._leading: Loss | None = None
@@ -79,15 +80,15 @@ class PacketReader:
             try:
                 if self._ends_at(0):
                     break
-                packet = self._packet_at(0, self._frame)
+                packet = self._packet_at(0, self._next)
             except StreamError as error:
                 loss = self._recover(error)
                 yield loss
                 if loss.end is None:
                     return
                 continue
-            if packet.frame > self._frame:
-                yield Loss(self._frame, packet.frame, "packets are missing")
+            if packet.frame > self._next.frame:
+                yield Loss(self._next.frame, packet.frame, "packets are missing")
             self._pass(packet)
             yield packet
         self._window.skip(len(self._window.peek(0, len(END_MARK))))
@@ -95,7 +96,7 @@ class PacketReader:
     def _find_first_key(self) -> KeyHeader:
         start = self._window.peek(0, len(KEY_MARK))
         try:
-            packet = self._packet_at(0, 0)
+            packet = self._packet_at(0, self._next)
         except StreamError as error:
             found = self._search()
             if found is None:
@@ -106,7 +107,8 @@ class PacketReader:
             packet = found
             self._leading = Loss(0, packet.frame, _cause(error, stream_goes_on=True))
         assert packet.header.key
-        self._key, self._frame = packet.header.key, packet.frame
+        self._key, self._next = packet.header.key, Position(packet.frame)
+        self._tools = self._key.tools
         return packet.header.key
 
     def _ends_at(self, start: int) -> bool:
@@ -117,8 +119,8 @@ class PacketReader:
             self._between_groups or start > 0
         )
 
-    def _extent_at(self, start: int) -> tuple[Header, int]:
-        """The unchecked header so many bytes ahead, and its packet's length."""
+    def _length_at(self, start: int) -> int:
+        """Of the packet so many bytes ahead, by its unchecked header."""
         while True:
             try:
                 header, payload = packets.peek(self._window.at_hand(start, packets.LONGEST_HEADER))
@@ -129,70 +131,88 @@ class PacketReader:
         key = self._key or header.key
         if key is None or payload.stop > longest_packet(key.format):
             raise _DamageError
-        if header.key and (header.key.format != key.format or header.key.frame < self._frame):
+        if header.key and (header.key.format != key.format or header.key.frame < self._next.frame):
             raise _DamageError
-        return header, payload.stop + CHECKSUM_BYTES
+        return int(payload.stop) + CHECKSUM_BYTES
 
-    def _packet_at(self, start: int, frame: int) -> StoredPacket:
-        header, length = self._extent_at(start)
-        if not self._window.reaches(start + length):
-            raise CutShortError(_CUT)
-        data = self._window.peek(start, length)
+    def _packet_at(self, start: int, position: Position) -> StoredPacket:
+        data = self._unchecked_at(start)
         try:
-            packets.unpack(data, frame)
+            header, _ = packets.unpack(data, position)
         except StreamError:
-            self._wasted += length
+            self._wasted += len(data)
             raise _DamageError from None
-        number = header.key.frame if header.key else frame
+        number = header.key.frame if header.key else position.frame
         return StoredPacket(data, header, number, self.position + start)
 
     def _pass(self, packet: StoredPacket) -> None:
         self._window.skip(len(packet.data))
-        self._frame = packet.frame + 1
+        if packet.header.key:
+            self._tools = packet.header.key.tools
+        self._next = Position.after(packet.data, packet.frame, self._tools)
         self._between_groups = packet.header.ends_group
 
     def _recover(self, error: StreamError) -> Loss:
         """Move to the next key packet, or to the end."""
-        first = self._frame
+        first = self._next.frame
         if self._between_groups and self._window.peek(0, len(END_MARK)) == END_MARK:
             error = StreamError("data follows the stream's end mark")
         while self._step_over_one():
             try:
                 while not self._ends_at(0):
-                    packet = self._packet_at(0, self._frame)
+                    packet = self._packet_at(0, self._next)
                     if packet.header.key:
-                        self._frame = packet.frame
+                        self._next = Position(packet.frame)
                         break
                     self._pass(packet)
-                return Loss(first, self._frame, _cause(error, stream_goes_on=True))
+                return Loss(first, self._next.frame, _cause(error, stream_goes_on=True))
             except StreamError:
                 error = _DamageError()
         if key := self._search():
-            self._frame = key.frame
+            self._next = Position(key.frame)
             return Loss(first, key.frame, _cause(error, stream_goes_on=True))
         return Loss(first, None, _cause(error))
 
     def _step_over_one(self) -> bool:
         """Pass a damaged packet if its length is sound, so that the frames after it are counted."""
+        with contextlib.suppress(StreamError):
+            for length, position in self._ways_past_damage():
+                if self._may_check() and self._goes_on_at(length, position):
+                    self._window.skip(length)
+                    self._next, self._between_groups = position, True
+                    return True
+        return False
+
+    def _ways_past_damage(self) -> Iterator[tuple[int, Position]]:
+        """How far ahead the stream may go on, and at what position."""
+        damaged, frame = self._unchecked_at(0), self._next.frame
+        yield len(damaged), Position.after(damaged, frame, self._tools)
+        if Tools.CHAINED in self._tools:
+            true_checksum = packets.checksum(damaged[:-CHECKSUM_BYTES], self._next)
+            yield len(damaged), Position(frame + 1, true_checksum)
+            # If both it and its checksum are hit, only the packet after the next can be checked.
+            following = self._unchecked_at(len(damaged))
+            if not following.startswith(KEY_MARK):
+                length = len(damaged) + len(following)
+                yield length, Position.after(following, frame + 1, self._tools)
+
+    def _goes_on_at(self, start: int, position: Position) -> bool:
         try:
-            _, length = self._extent_at(0)
-            if not (self._window.reaches(length) and self._may_check()):
-                return False
-            following = self._frame + 1
-            if not self._ends_at(length) and self._packet_at(length, following).frame != following:
-                return False
+            return self._ends_at(start) or self._packet_at(start, position).frame == position.frame
         except StreamError:
             return False
-        self._window.skip(length)
-        self._frame = following
-        self._between_groups = True
-        return True
+
+    def _unchecked_at(self, start: int) -> bytes:
+        length = self._length_at(start)
+        if not self._window.reaches(start + length):
+            raise CutShortError(_CUT)
+        return self._window.peek(start, length)
 
     def _search(self) -> StoredPacket | None:
         while self._window.find(KEY_MARK):
             with contextlib.suppress(StreamError):
                 if self._may_check():
-                    return self._packet_at(0, self._frame)
+                    return self._packet_at(0, self._next)
             self._window.skip(1)
         return None
 

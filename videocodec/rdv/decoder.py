@@ -1,6 +1,6 @@
 """Packets in, frames out."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from videocodec.bitstream import bits
@@ -13,6 +13,7 @@ from videocodec.errors import StreamError
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.memory import LayerMemory, MotionMemory
+from videocodec.rdv.packets import KeyHeader, Position
 
 
 class _HasData(Protocol):
@@ -20,54 +21,70 @@ class _HasData(Protocol):
     def data(self) -> bytes: ...
 
 
+@dataclass(frozen=True)
+class DecoderState:
+    """All that one frame leaves to the next. Decoding can go on from any state that was kept."""
+
+    layout: Layout
+    layers: tuple[LayerMemory, ...]
+    motion: MotionMemory | None  # None only before a key frame's picture
+    position: Position  # of the next packet
+
+    @classmethod
+    def before(cls, key: KeyHeader) -> "DecoderState":
+        layout = Layout(key.format, key.tools)
+        layers = tuple(LayerMemory.blank(layout, index > 0) for index in range(len(layout.shapes)))
+        return cls(layout, layers, None, Position(key.frame))
+
+    def picture(self) -> Frame:
+        return self.layout.join([memory.layer.samples for memory in self.layers])
+
+
 class Decoder:
     """Decodes the packets of an `Encoder`, in order. It can start, or resume, at any key frame."""
 
     def __init__(self) -> None:
-        self._layout: Layout | None = None
-        self._next_frame = 0
-        self._layers: list[LayerMemory] = []
-        self._motion: MotionMemory | None = None
+        self._state: DecoderState | None = None
 
     @property
     def format(self) -> VideoFormat | None:
         """That of the last key frame."""
-        return self._layout.format if self._layout else None
+        return self._state.layout.format if self._state else None
 
     def decode(self, packet: bytes | _HasData) -> Frame:
         """Raises `StreamError`, and changes nothing, if the packet is damaged or out of order."""
         data = packet if isinstance(packet, bytes | bytearray | memoryview) else packet.data
-        header, payload = packets.unpack(bytes(data), self._next_frame)
-        if header.key:
-            self._layout = layout = Layout(header.key.format, header.key.tools)
-            self._next_frame = header.key.frame
-            self._layers = [
-                LayerMemory.blank(layout, index > 0) for index in range(len(layout.shapes))
-            ]
-            self._motion = None
-        if self._layout is None:
-            raise StreamError("the stream does not start with a key frame")
-        if payload or header.key:
-            self._decode_picture(self._layout, payload)
-        self._next_frame += 1
-        return self._layout.join([memory.layer.samples for memory in self._layers])
+        self._state = state_after(bytes(data), self._state)
+        return self._state.picture()
 
-    def _decode_picture(self, layout: Layout, payload: bytes) -> None:
-        field, motion, luma = None, self._motion, self._layers[0]
-        if motion:
-            reader = bits.reader(motion.weights.copy(), payload)
-            field = new_field(luma.layer.samples, len(luma.references), layout.tools)
-            code_field(reader, field, motion.field)
-            self._motion = MotionMemory(field, reader.weights)
-        else:
-            reader = bits.reader(bits.new_weights(0), payload)
-            self._motion = MotionMemory.at_key_frame(luma.layer)
-        for index, memory in enumerate(self._layers):
-            context = memory.context(layout, field)
-            if index:
-                finished = self._layers[0].layer.samples
-                context = replace(
-                    context, guide=shrunk_like(finished, memory.layer.samples, layout.shift)
-                )
-            layer = decode_layer(reader, context) if payload else memory.layer
-            self._layers[index] = memory.after(layer)
+
+def state_after(packet: bytes, state: DecoderState | None) -> DecoderState:
+    """Decode one packet. A key frame needs no `state`."""
+    header, payload = packets.unpack(packet, state.position if state else Position(0))
+    if header.key:
+        state = DecoderState.before(header.key)
+    if state is None:
+        raise StreamError("the stream does not start with a key frame")
+    if payload or header.key:
+        state = _with_picture(state, payload)
+    return replace(state, position=Position.after(packet, state.position.frame, state.layout.tools))
+
+
+def _with_picture(state: DecoderState, payload: bytes) -> DecoderState:
+    layout, luma, field = state.layout, state.layers[0], None
+    if state.motion:
+        reader = bits.reader(state.motion.weights.copy(), payload)
+        field = new_field(luma.layer.samples, len(luma.references), layout.tools)
+        code_field(reader, field, state.motion.field)
+        motion = MotionMemory(field, reader.weights)
+    else:
+        reader = bits.reader(bits.new_weights(0), payload)
+        motion = MotionMemory.at_key_frame(luma.layer)
+    layers: list[LayerMemory] = []
+    for memory in state.layers:
+        context = memory.context(layout, field)
+        if layers:
+            guide = shrunk_like(layers[0].layer.samples, memory.layer.samples, layout.shift)
+            context = replace(context, guide=guide)
+        layers.append(memory.after(decode_layer(reader, context) if payload else memory.layer))
+    return replace(state, layers=tuple(layers), motion=motion)

@@ -4,12 +4,12 @@ import math
 import zlib
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from videocodec.bitstream import varint
 from videocodec.bitstream.tools import Tools
 from videocodec.errors import InputError, StreamError
-from videocodec.picture import Chroma, Interlacing, Matrix, Siting, VideoFormat
+from videocodec.picture import UNSPECIFIED, Chroma, Interlacing, Matrix, Siting, VideoFormat
 
 VERSION = 1
 KEY_MARK = b"\x00RDV"
@@ -50,9 +50,27 @@ class Header:
     bitrate: int | None  # given by key frames, and where it changes; it holds from this group on
 
 
-def pack(header: Header, frame: int, payload: bytes) -> bytes:
+class Position(NamedTuple):
+    """Where a P frame's packet stands in its stream. It passes its check nowhere else."""
+
+    frame: int
+    follows: bytes = b""  # in a chained stream, the checksum of the packet before
+
+    @classmethod
+    def after(cls, packet: bytes, frame: int, tools: Tools) -> "Position":
+        """That of the packet after this one, which is number `frame`."""
+        return cls(frame + 1, packet[-CHECKSUM_BYTES:] if Tools.CHAINED in tools else b"")
+
+
+def header_tools(format: VideoFormat) -> Tools:
+    """The flags that a key header needs, to tell all of this format."""
+    is_tagged = format.primaries is not None or format.transfer is not None
+    return Tools.COLOUR_TAGS if is_tagged else Tools.NONE
+
+
+def pack(header: Header, position: Position, payload: bytes) -> bytes:
     data = _pack_header(header, len(payload)) + payload
-    return data + _checksum(data, frame)
+    return data + checksum(data, _true_position(header, position))
 
 
 def size(header: Header, payload: int) -> int:
@@ -62,7 +80,7 @@ def size(header: Header, payload: int) -> int:
 
 def lowest_bitrate(format: VideoFormat) -> int:
     """The rate at which any one frame has room for an empty key packet and the end mark."""
-    key = KeyHeader(format, Tools.NONE, _LAST_FRAME_NUMBER)
+    key = KeyHeader(format, header_tools(format), _LAST_FRAME_NUMBER)
     rate, enough = 0, 1
     while rate < enough:
         rate = enough
@@ -81,20 +99,26 @@ def peek(data: bytes) -> tuple[Header, slice]:
     return header, slice(reader.position, reader.position + (tag >> 2))
 
 
-def unpack(data: bytes, frame: int) -> tuple[Header, bytes]:
-    """Check one whole packet. `frame` is the number expected, unless it is a key frame."""
+def unpack(data: bytes, position: Position) -> tuple[Header, bytes]:
+    """Check one whole packet. Unless it is a key frame's, it must be the one for `position`."""
     header, payload = peek(data)
-    frame = header.key.frame if header.key else frame
-    if data[payload.stop :] != _checksum(data[: payload.stop], frame):
-        raise StreamError(f"the packet of frame {frame} is damaged or out of order")
+    position = _true_position(header, position)
+    if data[payload.stop :] != checksum(data[: payload.stop], position):
+        raise StreamError(
+            f"the packet of frame {position.frame} is damaged or out of order, or of another stream"
+        )
     return header, data[payload]
 
 
-def _checksum(data: bytes, frame: int) -> bytes:
-    # Starting from the frame's number exposes a lost packet, at no cost in bytes.
-    return zlib.crc32(data, zlib.crc32(frame.to_bytes(8, "little"))).to_bytes(
-        CHECKSUM_BYTES, "little"
-    )
+def checksum(data: bytes, position: Position) -> bytes:
+    """Starting from the position exposes a lost or foreign packet, at no cost in bytes."""
+    start = zlib.crc32(position.frame.to_bytes(8, "little") + position.follows)
+    return zlib.crc32(data, start).to_bytes(CHECKSUM_BYTES, "little")
+
+
+def _true_position(header: Header, expected: Position) -> Position:
+    """A key frame states its number, and follows nothing."""
+    return Position(header.key.frame) if header.key else expected
 
 
 def _pack_header(header: Header, payload: int) -> bytes:
@@ -112,7 +136,11 @@ def _pack_key(key: KeyHeader) -> bytes:
     )
     aspect = format.pixel_aspect.as_integer_ratio() if format.pixel_aspect else (0, 0)
     size, fps = (format.width, format.height), format.fps.as_integer_ratio()
-    return KEY_MARK + varint.pack(VERSION, key.tools, *size, *fps, *aspect, properties, key.frame)
+    fields = [VERSION, key.tools, *size, *fps, *aspect, properties, key.frame]
+    if Tools.COLOUR_TAGS in key.tools:
+        tags = format.primaries, format.transfer
+        fields += (UNSPECIFIED if tag is None else tag for tag in tags)
+    return KEY_MARK + varint.pack(*fields)
 
 
 def _read_key(reader: varint.Reader) -> KeyHeader:
@@ -128,8 +156,10 @@ def _read_key(reader: varint.Reader) -> KeyHeader:
     width, height, frames, seconds, wide, high, properties, frame = (
         reader.number() for _ in range(8)
     )
+    tagged = ("primaries", "transfer") if tools & Tools.COLOUR_TAGS else ()
+    tags: dict[str, Any] = {name: reader.number() for name in tagged}
     try:
-        named = {
+        named = tags | {
             name: choices[(properties >> 2 * place) & 3]
             for place, (name, choices) in enumerate(_PROPERTIES.items())
         }
