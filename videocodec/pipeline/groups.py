@@ -1,7 +1,8 @@
 """The loop over groups: frames are analysed as they come, and coded once their group is whole."""
 
+import copy
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from videocodec.picture import Frame
 from videocodec.pipeline.codecs import new_codec
 from videocodec.pipeline.packet import Packet
 from videocodec.pipeline.settings import EncoderSettings
+from videocodec.pipeline.tolerance import WithTolerance
 from videocodec.rate.budget import group_budget
 from videocodec.rate.frame_coder import FrameResult
 from videocodec.rate.gop import CodedGroup, RateControl, RateState
@@ -32,6 +34,14 @@ class _Progress(NamedTuple):
     last_packet: bytes = b""
 
 
+class EncoderState(NamedTuple):
+    """An encoder between two groups. Coding can go on from any state that was kept."""
+
+    progress: _Progress
+    look_ahead: LookAhead
+    next_frame: int
+
+
 class GroupLoop:
     """A frame waits until its group has been coded, so an error on the way loses none."""
 
@@ -48,6 +58,21 @@ class GroupLoop:
         self._next_frame = first_frame
         self._waiting: list[Analysis] = []
         self._taking = threading.Lock()
+
+    @property
+    def state(self) -> EncoderState:
+        assert not self._waiting
+        return EncoderState(self._progress, copy.copy(self._look_ahead), self._next_frame)
+
+    @state.setter
+    def state(self, state: EncoderState) -> None:
+        self._progress, self._next_frame = state.progress, state.next_frame
+        self._look_ahead = copy.copy(state.look_ahead)
+
+    def set_effort(self, preset: str, unused_share: float) -> None:
+        """From the next group on. `unused_share` of a budget is not worth another attempt."""
+        coder = WithTolerance(self.codec.frame_coder(preset, self._worker), unused_share)
+        self._rate = RateControl(coder, self.settings.method, self._worker, self.settings.psnr)
 
     def take(self, frame: Frame, key: bool = False) -> int:
         """Analyse a frame that nobody will change, and keep it. Returns its number."""
@@ -80,20 +105,21 @@ class GroupLoop:
     ) -> PackedGroup:
         """`on_packet` is given each packet as soon as its frame is settled."""
         settings, first, end = self.settings, group[0].number, group[-1].number + 1
-        before, packets = self._progress, list[Packet]()
+        before, packets, analysed = self._progress, list[Packet](), AnalysedGroup(group)
+        frames = analysed.frames
         budget = group_budget(bitrate, settings.format.fps, first, end)
-        packagings = self.codec.packagings(group, bitrate, bitrate != before.announced_bitrate)
+        packagings = self.codec.packagings(frames, bitrate, bitrate != before.announced_bitrate)
 
         def pack(index: int, result: FrameResult) -> None:
             previous = packets[-1].data if packets else before.last_packet
             data = packagings[index].packet(result.payload, previous)
-            packets.append(_packet(data, result, group, index, before.next_group, budget))
+            packets.append(_packet(data, result, frames, index, before.next_group, budget))
             if on_packet:
                 on_packet(packets[-1])
 
         coded = self._rate.code(
             self._rate.first_state if settings.starts_gop(first) else before.rate,
-            AnalysedGroup(group),
+            analysed,
             packagings,
             budget - len(self.codec.end_mark),
             frames_after=0 if end % settings.group else settings.frames_left_in_gop(end),
@@ -107,7 +133,12 @@ class GroupLoop:
 
 
 def _packet(
-    data: bytes, result: FrameResult, group: list[Analysis], index: int, number: int, budget: int
+    data: bytes,
+    result: FrameResult,
+    group: Sequence[Analysis],
+    index: int,
+    number: int,
+    budget: int,
 ) -> Packet:
     analysis = group[index]
     return Packet(

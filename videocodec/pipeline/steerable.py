@@ -1,0 +1,45 @@
+"""The encoder as a live sender needs it: a group at a time, and able to go back."""
+
+from collections.abc import Callable, Sequence
+
+from videocodec.picture import Frame, as_frame
+from videocodec.pipeline.encoder import Encoder
+from videocodec.pipeline.groups import EncoderState
+from videocodec.pipeline.packet import Packet
+
+
+class SteerableEncoder(Encoder):
+    @property
+    def state(self) -> EncoderState:
+        """Set it to one that was kept, and the next group follows that state's last frame."""
+        return self._loop.state
+
+    @state.setter
+    def state(self, state: EncoderState) -> None:
+        self._loop.state = state
+
+    @property
+    def lowest_bitrate(self) -> int:
+        return self._loop.codec.lowest_bitrate
+
+    @property
+    def key_is_due(self) -> bool:
+        return self._settings.starts_gop(self.state.next_frame)
+
+    def set_effort(self, preset: str, unused_share: float) -> None:
+        self._loop.set_effort(preset, unused_share)
+
+    def encode_group(
+        self,
+        frames: Sequence[Frame],
+        key: bool = False,
+        on_packet: Callable[[Packet], None] | None = None,
+    ) -> list[Packet]:
+        """Code frames that nobody will change. `on_packet` is given each as soon as it is settled.
+
+        Only the last group may be short.
+        """
+        for place, frame in enumerate(frames):
+            self._loop.take(as_frame(frame, self.format), key and not place)
+        group = next(self._loop.due_groups(flush=True))
+        return self._loop.code(group, self.bitrate, on_packet).packets
