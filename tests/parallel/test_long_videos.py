@@ -1,7 +1,10 @@
+import errno
 import logging
 import os
 import signal
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -46,7 +49,7 @@ def test_a_quality_spends_less_than_the_ceiling():
     assert 32.9 < summary.quality["psnr_avg"] < 34
 
 
-def kill_workers(monkeypatch, doomed):
+def kill_workers(monkeypatch, doomed, error=None):
     """Each request whose number is in `doomed` loses its worker halfway through the frames."""
     ask, requests = processes._ask, iter(range(999))
 
@@ -57,6 +60,8 @@ def kill_workers(monkeypatch, doomed):
         def read(self, _):
             if self._file.tell():
                 os.kill(self._process.pid, signal.SIGKILL)
+                if error:
+                    raise error
             return self._file.read(5000)
 
     def ask_and_kill(process, job, file, frames):
@@ -67,6 +72,12 @@ def kill_workers(monkeypatch, doomed):
 
 def test_a_killed_worker_is_replaced(monkeypatch, caplog):
     kill_workers(monkeypatch, {3})
+    assert encode(jobs=2, bitrate=60_000) == encode(bitrate=60_000)
+    assert "a worker died" in caplog.text
+
+
+def test_a_dead_worker_is_known_by_windows_error_too(monkeypatch, caplog):
+    kill_workers(monkeypatch, {1}, OSError(errno.EINVAL, "Invalid argument"))
     assert encode(jobs=2, bitrate=60_000) == encode(bitrate=60_000)
     assert "a worker died" in caplog.text
 
@@ -125,3 +136,64 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
         with pytest.raises(videocodec.InputError, match="no Dask scheduler answers"):
             encode(bitrate=60_000, scheduler=f"127.0.0.1:{silent.getsockname()[1]}")
     assert not Path("a.rdv").exists()
+
+
+BARE_SCHEDULER = """
+import asyncio, sys
+sys.modules["videocodec"] = None
+from distributed import Scheduler
+
+async def main():
+    async with Scheduler(host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0") as it:
+        print(it.address, flush=True)
+        await it.finished()
+
+asyncio.run(main())
+"""
+
+
+@pytest.fixture(scope="module")
+def bare_scheduler():
+    """The address of a scheduler without this package, whose one worker is in this process."""
+    distributed = pytest.importorskip("distributed")
+    from distributed.utils import LoopRunner
+
+    async def start(address):
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+        return await distributed.Worker(address, nthreads=1, **options)
+
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, "-c", BARE_SCHEDULER], **pipes) as scheduler:
+        try:
+            address, loop = scheduler.stdout.readline().strip(), LoopRunner()
+            loop.start()
+            worker = loop.run_sync(start, address)
+            yield address
+            loop.run_sync(worker.close)
+            loop.stop()
+        finally:
+            scheduler.kill()
+
+
+def test_the_scheduler_does_not_need_the_package(bare_scheduler):
+    assert encode(bitrate=60_000, scheduler=bare_scheduler) == encode(bitrate=60_000)
+
+
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_worker_of_another_version_is_refused(bare_scheduler, monkeypatch, joins_late):
+    monkeypatch.setattr(cluster, "__version__", "9.9")
+    if joins_late:
+        monkeypatch.setattr(cluster.Cluster, "_check_versions", lambda _: None)
+    message = f"{'a worker' if joins_late else 'tcp:.*'} has videocodec {videocodec.__version__};"
+    with pytest.raises(videocodec.CodecError, match=message + " install version 9.9 there"):
+        encode(bitrate=60_000, scheduler=bare_scheduler)
+    assert not Path("a.rdv").exists()
+
+
+def test_a_clusters_error_is_given_whole(bare_scheduler, monkeypatch):
+    def fail(*_):
+        raise RuntimeError("It failed.\nThis is why.")
+
+    monkeypatch.setattr(Job, "encode_stored", fail)
+    with pytest.raises(videocodec.CodecError, match=r"frame 0: It failed\. This is why\.$"):
+        encode(bitrate=60_000, scheduler=bare_scheduler)

@@ -1,10 +1,15 @@
 """Workers of a Dask cluster, whose scheduler gives a dead worker's GOP to another."""
 
+import contextlib
 import io
+import pickle
+import pkgutil
 import threading
 import warnings
-from typing import IO
+from typing import IO, Any
 
+import videocodec
+from videocodec import __version__
 from videocodec.errors import CodecError, InputError
 from videocodec.parallel.job import Job
 from videocodec.report.records import FrameRecord
@@ -20,7 +25,9 @@ class Cluster:
         try:
             import distributed
         except ImportError:
-            raise InputError("a scheduler needs Dask: pip install 'videocodec[cluster]'") from None
+            raise InputError(
+                "a scheduler needs Dask: install this package with its [cluster] extra"
+            ) from None
         # The frames travel inside their task, so that the scheduler can send them again.
         warnings.filterwarnings("ignore", "Sending large graph")
         self._closed = threading.Event()
@@ -30,28 +37,45 @@ class Cluster:
             )
         except (OSError, ValueError, TypeError) as error:
             raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
+        try:
+            self._check_versions()
+        except CodecError:
+            self.close()
+            raise
         self.count = count or max(sum(self._client.nthreads().values()), 1)
 
     def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
         file.seek(0)
         try:
-            future = self._client.submit(_encode, _Parcel(job, file.read(), frames), pure=False)
+            call = pickle.dumps(_Call(__version__, pickle.dumps(job), file.read(), frames))
+            future = self._client.submit(pickle.loads, call, pure=False)
             while not self._closed.is_set():
                 try:
-                    records: list[FrameRecord] = future.result(_POLL_SECONDS)
+                    records: list[FrameRecord] = pickle.loads(future.result(_POLL_SECONDS))
                     return records
                 except TimeoutError:
                     self._check_for_workers()
         except CodecError:
             raise
         except Exception as error:  # a cluster fails in many ways, and none is a fault of ours
-            cause = str(error).partition("\n")[0] or type(error).__name__
+            self._check_versions()  # of workers that joined late
+            cause = _in_one_line(error)
             raise CodecError(f"the cluster failed from frame {job.first_frame}: {cause}") from error
         raise CodecError("the workers have been stopped")
 
     def close(self) -> None:
         self._closed.set()
         self._client.close()
+
+    def _check_versions(self) -> None:
+        """Another version might code other bytes. They are asked by a function that all have."""
+        answers = {}
+        with contextlib.suppress(Exception):  # a cluster that cannot answer fails in its work too
+            ask = self._client.run
+            answers = ask(pkgutil.resolve_name, "videocodec:__version__", on_error="return")
+        for address, answer in answers.items():
+            if isinstance(answer, ImportError | AttributeError | str) and answer != __version__:
+                raise _wrong_version(f"the worker at {address}", answer, __version__)
 
     def _check_for_workers(self) -> None:
         for _ in range(round(WORKERLESS_SECONDS / _POLL_SECONDS)):
@@ -60,12 +84,34 @@ class Cluster:
         raise CodecError(f"the cluster has had no workers for {WORKERLESS_SECONDS:g} s")
 
 
-class _Parcel:
-    """A plain object, which Dask sends without looking inside."""
+class _Call:
+    """Pickled, it is a call of `_encode`, which a worker makes by loading it.
 
-    def __init__(self, job: Job, planes: bytes, frames: int) -> None:
-        self.job, self.planes, self.frames = job, planes, frames
+    So the scheduler sees only bytes, there and back, and does not need this package.
+    """
+
+    def __init__(self, version: str, job: bytes, planes: bytes, frames: int) -> None:
+        self._arguments = version, job, planes, frames
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _encode, self._arguments
 
 
-def _encode(parcel: _Parcel) -> list[FrameRecord]:
-    return parcel.job.encode_stored(io.BufferedReader(io.BytesIO(parcel.planes)), parcel.frames)
+def _encode(version: str, pickled_job: bytes, planes: bytes, frames: int) -> bytes:
+    if version != videocodec.__version__:
+        raise _wrong_version("a worker", videocodec.__version__, version)
+    job: Job = pickle.loads(pickled_job)
+    return pickle.dumps(job.encode_stored(io.BufferedReader(io.BytesIO(planes)), frames))
+
+
+def _wrong_version(worker: str, answer: str | Exception, wanted: str) -> CodecError:
+    if isinstance(answer, ImportError):
+        found = f"cannot import videocodec ({answer})"
+    else:  # the first release did not state its version
+        found = f"has videocodec {answer if isinstance(answer, str) else '1.0.0'}"
+    return CodecError(f"{worker} {found}; install version {wanted} there")
+
+
+def _in_one_line(error: BaseException) -> str:
+    words = " ".join(str(error).split()) or type(error).__name__
+    return f"{words} ({_in_one_line(error.__cause__)})" if error.__cause__ else words

@@ -10,35 +10,36 @@ import os
 import pickle
 import shutil
 import subprocess
-import sys
 import threading
-from typing import IO
-
-import numpy as np
+from io import BufferedReader
+from typing import IO, Any
 
 from videocodec.errors import CodecError
+from videocodec.kernels import load_all
 from videocodec.parallel.job import Job
-from videocodec.picture import Frame, VideoFormat
-from videocodec.pipeline.settings import EncoderSettings
 from videocodec.report.records import FrameRecord
+from videocodec.runtime import children
+from videocodec.runtime.pipes import broken_pipes
 
 _ATTEMPTS = 3
-_WORKER = (
-    "from videocodec.runtime.process_setup import prepare; prepare();"
-    f" import {__name__} as m; m.serve()"
-)
+# Ctrl-C is for the parent, which ends them. The first is for POSIX, and the second for Windows.
+_APART: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 _log = logging.getLogger(__name__)
 
 
 class Processes:
     def __init__(self, count: int) -> None:
-        _compile_kernels()
         self.count = count
         self._lock = threading.Lock()
         self._closed = False
-        self._by_thread: dict[int, subprocess.Popen[bytes]] = {}
+        self._by_thread: dict[int, children.Child] = {}
 
     def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
+        if not self._by_thread:
+            _compile_kernels(job)
         for attempt in range(_ATTEMPTS):
             process = self._process()
             if attempt:
@@ -46,7 +47,7 @@ class Processes:
             reply = _ask(process, job, file, frames)
             if isinstance(reply, list):
                 return reply
-            _end(process)
+            children.stop(process)
             if reply:
                 raise reply
         raise CodecError(f"{_ATTEMPTS} workers died on the frames from {job.first_frame} on")
@@ -55,38 +56,36 @@ class Processes:
         with self._lock:
             self._closed = True
         for process in self._by_thread.values():
-            _end(process)
+            children.stop(process)
 
-    def _process(self) -> "subprocess.Popen[bytes]":
+    def _process(self) -> children.Child:
         """The calling thread's worker, started if it has none alive."""
         thread = threading.get_ident()
+        process = self._by_thread.get(thread)
+        if not self._closed and (process is None or process.returncode is not None):
+            process = children.start(f"{__name__}:serve", **_APART)
         with self._lock:
-            if self._closed:
-                raise CodecError("the workers have been stopped")
-            if thread not in self._by_thread or self._by_thread[thread].returncode is not None:
-                self._by_thread[thread] = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _WORKER],
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    start_new_session=True,  # Ctrl-C is for the parent, which ends them
-                )
-            return self._by_thread[thread]
+            if process and not self._closed:
+                self._by_thread[thread] = process
+                return process
+        if process:
+            children.stop(process)
+        raise CodecError("the workers have been stopped")
 
 
-def _compile_kernels() -> None:
-    """On a first run, here and once, or else every worker would."""
-    black = Frame((np.zeros((8, 8), np.uint8),), VideoFormat(8, 8, chroma="grey"))
-    list(Job(EncoderSettings.of(black.format), 100_000).encode([black] * 2))
+def _compile_kernels(job: Job) -> None:
+    """On a first run, here and once, or else every worker would announce it."""
+    job.encoder()  # which imports its codec's
+    load_all()
 
 
 def _ask(
-    process: "subprocess.Popen[bytes]", job: Job, file: IO[bytes], frames: int
+    process: children.Child, job: Job, file: IO[bytes], frames: int
 ) -> list[FrameRecord] | Exception | None:
     """None if the worker has died."""
     assert process.stdin and process.stdout
     file.seek(0)
-    with contextlib.suppress(BrokenPipeError):  # it may still have said why
+    with contextlib.suppress(BrokenPipeError), broken_pipes():  # it may still have said why
         pickle.dump((job, frames), process.stdin)
         shutil.copyfileobj(file, process.stdin, 1 << 20)
         process.stdin.flush()
@@ -97,19 +96,9 @@ def _ask(
     return reply
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    process.kill()
-    process.wait()
-    for pipe in filter(None, (process.stdin, process.stdout)):
-        with contextlib.suppress(OSError):
-            pipe.close()
-
-
-def serve() -> None:
-    """What a worker does: a job and its frames come on stdin, its records go to stdout."""
-    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints is no reply
-    with contextlib.suppress(EOFError, BrokenPipeError):
+def serve(requests: BufferedReader, replies: IO[bytes]) -> None:
+    """What a worker does: it reads a job and its frames, and answers with its records."""
+    with contextlib.suppress(EOFError, BrokenPipeError), broken_pipes():
         while True:
             job, frames = pickle.load(requests)
             try:
