@@ -1,3 +1,4 @@
+import errno
 import os
 from pathlib import Path
 
@@ -91,3 +92,24 @@ def test_a_disk_found_full_at_the_end_replaces_nothing(folder):
         outputs.open("a").write(b"new")
         outputs.open("/dev/full").write(b"buffered")
     assert contents(folder) == {"a": b"old"}
+
+
+@pytest.mark.parametrize("held", ["a.rdv", "a.csv"])
+def test_a_file_that_cannot_be_replaced_costs_no_finished_work(folder, monkeypatch, held):
+    write_file("a.rdv", b"old")
+    write_file("a.csv", b"old")
+    replace = os.replace
+
+    def unless_held(source, target):
+        if Path(target).name == held:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", unless_held)
+    with pytest.raises(OutputError) as failure, Outputs(overwrite=True) as outputs:
+        for name in "a.png", "a.rdv", "a.csv":
+            outputs.open(name).write(b"new")
+    stream = {"a.rdv": b"old", "a.partial.rdv": b"new"} if held == "a.rdv" else {"a.rdv": b"new"}
+    assert contents(folder) == {"a.png": b"new", "a.csv": b"old", "a.partial.csv": b"new"} | stream
+    assert str(failure.value).startswith(f"cannot replace {held}: Access is denied; the result is")
+    assert all(path.name in str(failure.value) for path in folder.glob("*.partial.*"))

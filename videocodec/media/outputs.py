@@ -2,7 +2,7 @@
 
 A new file is written in place, so that even a killed run leaves what it had finished. A file that
 is there already is replaced only when the whole run has succeeded; until then the new content
-grows beside it, as NAME.partial.SUFFIX.
+grows beside it, as NAME.partial.SUFFIX. If the old file then cannot be replaced, both stay.
 """
 
 import contextlib
@@ -18,6 +18,7 @@ from types import TracebackType
 from typing import BinaryIO, Self
 
 from videocodec.errors import OutputError
+from videocodec.runtime.pipes import is_broken_pipe
 
 FileName = str | os.PathLike[str]
 PIPE = "-"  # as a string, not as a Path, this names stdin or stdout
@@ -75,8 +76,8 @@ class OutputFile:
 
     def _commit(self) -> None:
         if self.path and self._replaces:
-            with self._reporting():
-                self.path.replace(self._replaces)
+            self.path.replace(self._replaces)
+            self.path, self._replaces = self._replaces, None
 
     def _abandon(self, interrupted: bool) -> None:
         with contextlib.suppress(OSError):
@@ -97,7 +98,8 @@ class OutputFile:
             raise self._failure(error) from None
 
     def _failure(self, error: OSError) -> OutputError:
-        cause = "the pipe was closed" if isinstance(error, BrokenPipeError) else error.strerror
+        is_closed = self.path is None and is_broken_pipe(error)
+        cause = "the pipe was closed" if is_closed else error.strerror
         return OutputError(f"cannot write {self.name}: {cause or error}")
 
 
@@ -132,11 +134,22 @@ class Outputs:
         try:
             for file in self._files:
                 file._close()  # a full disk may show only now, so replace nothing yet
-            for file in self._files:
-                file._commit()
         except BaseException as failure:
             self._abandon(failure)
             raise
+        self._commit()
+
+    def _commit(self) -> None:
+        """The work is finished, so from here on nothing is deleted."""
+        for file in self._files:
+            try:
+                file._commit()
+            except OSError as error:  # as on Windows, while a player has the old file open
+                kept = " and ".join(str(each.path) for each in self._files if each._replaces)
+                cause = error.strerror or error
+                raise OutputError(
+                    f"cannot replace {file.name}: {cause}; the result is kept as {kept}"
+                ) from None
 
     def _abandon(self, error: BaseException) -> None:
         for file in self._files:
@@ -150,8 +163,17 @@ def write_file(
         outputs.open(name).write(data)
 
 
-def check_output(name: FileName, *, overwrite: bool, inputs: Iterable[FileName] = ()) -> None:
-    """Refuse an output that could not or should not be written, before any work is done."""
+def check_output(
+    name: FileName,
+    *,
+    overwrite: bool,
+    inputs: Iterable[FileName] = (),
+    may_be_original: bool = False,
+) -> None:
+    """Refuse an output that could not or should not be written, before any work is done.
+
+    If a file in its way `may_be_original`, the user is not advised to replace it.
+    """
     shown = os.fspath(name)
     status = _status(name, standard=1)
     if status and stat.S_ISREG(status.st_mode):
@@ -173,7 +195,8 @@ def check_output(name: FileName, *, overwrite: bool, inputs: Iterable[FileName] 
         raise OutputError(f"cannot write {shown}: it is a folder")
     elif stat.S_ISREG(status.st_mode):
         if not overwrite:
-            raise OutputError(f"{shown} exists; --overwrite replaces it")
+            advice = "name another output with -o" if may_be_original else "--overwrite replaces it"
+            raise OutputError(f"{shown} exists; {advice}")
         if not os.access(name, os.W_OK):
             raise OutputError(f"cannot write {shown}: it is read-only")
 
