@@ -1,5 +1,6 @@
 """The player, in a window that is never shown."""
 
+import threading
 import time
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 
 import videocodec
 from tests import clips
-from videocodec import VideoFormat
+from videocodec import VideoFormat, kernels
 from videocodec.player import timeline
 from videocodec.player.screen import Screen
 
@@ -100,3 +101,19 @@ def test_refusals(play, decoded, words, cause):
 def test_no_display_is_one_line(run, decoded, monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "none")
     assert "cannot open a window" in run("play-video", "a.rdv").error
+
+
+def test_a_first_run_says_in_the_window_that_it_compiles(play, decoded, monkeypatch):
+    announce, lit, seen = Screen.announce, [], threading.Event()
+
+    def record(screen, message):
+        announce(screen, message)
+        lit.append(("Compiling" in message, pygame.surfarray.array3d(screen.surface).max()))
+        seen.set()
+
+    kernels.load_all()
+    monkeypatch.setattr(Screen, "announce", record)
+    assert len(play("a.rdv")[1]) == 12 and not lit
+    monkeypatch.setattr(kernels, "all_compiled", lambda: False)
+    monkeypatch.setattr(kernels, "load_all", lambda: seen.wait(60))
+    assert len(play("a.rdv")[1]) == 12 and set(lit) == {(True, 255)}

@@ -3,10 +3,12 @@
 import contextlib
 import io
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pygame
 
+from videocodec import kernels
 from videocodec.api.decoding import read_video
 from videocodec.errors import InputError, StreamError
 from videocodec.media.outputs import FileName
@@ -64,6 +66,7 @@ class Player:
         self._overlay = True
 
     def run(self) -> None:
+        self._wait_for_kernels()
         transport, drawn = self._transport, None
         while not transport.ended:
             if drawn != (transport.frame, transport.paused):
@@ -76,6 +79,21 @@ class Player:
                 if self._handle(event):
                     drawn = None
             transport.advance(time.monotonic())
+
+    def _wait_for_kernels(self) -> None:
+        """A first run compiles for seconds. Say so, and keep the window alive."""
+        if kernels.all_compiled():
+            return
+        pool = ThreadPoolExecutor(1)
+        loading = pool.submit(kernels.load_all)
+        pool.shutdown(wait=False)
+        while not self._transport.ended:
+            self._screen.announce("Compiling for this machine.\nThis happens once.")
+            for event in pygame.event.get():
+                self._handle(event)
+            with contextlib.suppress(TimeoutError):
+                loading.result(_LONGEST_WAIT_SECONDS)
+                break
 
     def _prepare_next(self) -> None:
         if not self._transport.paused and self._transport.frame + 1 in self._timeline.numbers:

@@ -63,6 +63,13 @@ class Screen:
             surface.fill("white", (0, top, round(position * surface.width), _BAR_HEIGHT))
         pygame.display.flip()
 
+    def announce(self, message: str) -> None:
+        """Show words in place of the pictures."""
+        text = self._font.render(message, True, "white")
+        self.surface.fill("black")
+        self.surface.blit(text, text.get_rect(center=self.surface.get_rect().center))
+        pygame.display.flip()
+
     def close(self) -> None:
         pygame.quit()
 
