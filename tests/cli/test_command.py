@@ -63,3 +63,36 @@ def test_the_librarys_warnings_are_notices(run):
 def test_json_is_strict(run):
     outcome = run(tool(lambda: console.print_json({"psnr": [float("inf"), 1.5]})))
     assert json.loads(outcome.out) == {"psnr": [None, 1.5]}
+
+
+@pytest.mark.parametrize(
+    ("takes_pictures", "pattern", "expected"),
+    [
+        (True, "*.png", "a.png b.png"),
+        (False, "*.png", "*.png"),
+        (False, "?.mov", "a.mov b.mov"),
+        (False, "[2024]/*.mov", "[2024]/c.mov"),
+        (False, "what?.mp4", "what?.mp4"),
+        (False, "*.none", "*.none"),
+    ],
+)
+def test_wildcards_are_expanded_where_no_shell_did(run, folder, takes_pictures, pattern, expected):
+    (folder / "[2024]").mkdir()
+    for name in "b.png", "a.png", "b.mov", "a.mov", "[2024]/c.mov", "what?.mp4", "whats.mp4":
+        (folder / name).touch()
+
+    @command("tool", takes_pictures=takes_pictures)
+    @click.argument("inputs", nargs=-1)
+    @click.option("-o")
+    def main(inputs, o):
+        print(*inputs, o)
+
+    assert run(main, pattern, "-o", "*.mov").out == f"{expected} *.mov\n"
+
+
+def test_a_wildcard_for_one_input_must_match_one(run, folder):
+    main = command("tool")(click.argument("source")(lambda source: print(source)))
+    (folder / "a.rdv").touch()
+    assert run(main, "*.rdv").out == "a.rdv\n"
+    (folder / "b.rdv").touch()
+    assert "*.rdv matches 2 files" in run(main, "*.rdv").error

@@ -143,3 +143,13 @@ def test_pipes(spawn):
     assert b"bits/pixel" in err
     picture, _ = spawn("decode-image", "-", "-o-", "--format=ppm").communicate(out)
     assert picture == b"P6\n64 48\n255\n" + decode_image(out).tobytes()
+
+
+@pytest.mark.parametrize("output", [[], ["-o", "."]])
+def test_nobody_is_advised_to_overwrite_an_original(run, folder, output):
+    (folder / "photo.png").write_bytes(original := saved(photograph(), "PNG"))
+    assert run("encode-image", "phot*.png", "--size", "2kB").status == 0
+    assert "--overwrite" in run("encode-image", "photo.png", "--size", "2kB").error
+    error = run("decode-image", "photo.rdi", *output).error
+    assert error.endswith("photo.png exists; name another output with -o")
+    assert (folder / "photo.png").read_bytes() == original

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -73,7 +72,8 @@ class Batch:
                 raise OutputError(f"{output} is already the output of {self.inputs[first]}")
             same = sources.get(_identity(output))
             guarded = self.inputs if output == PIPE else [same] if same else []
-            check_output(output, overwrite=self.overwrite, inputs=guarded)
+            doubt = self._may_be_original(self.inputs[index], output)
+            check_output(output, overwrite=self.overwrite, inputs=guarded, may_be_original=doubt)
             return convert(self.inputs[index])
 
         summaries = []
@@ -86,6 +86,11 @@ class Batch:
                 advance(1)
         self._report(summaries, line)
         return FAILED if any("error" in summary for summary in summaries) else 0
+
+    def _may_be_original(self, name: str, output: str) -> bool:
+        """Nobody named photo.png as the output of photo.rdi, and it is probably its source."""
+        is_beside = os.path.realpath(Path(name).parent) == os.path.realpath(Path(output).parent)
+        return not self.single_output and is_beside and Path(output).suffix != ".rdi"
 
     def _outputs(self, suffix: str) -> list[str]:
         if self.single_output:
@@ -111,17 +116,15 @@ class Batch:
         """For each input in turn, a function that waits for its result."""
         count = len(self.inputs)
         workers = min(self.jobs or min(os.cpu_count() or 1, _MOST_JOBS), count)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="PIL")  # of flaws that it reads past
-            if workers == 1:
-                yield (partial(work, index) for index in range(count))
-                return
-            pool = ThreadPoolExecutor(workers)
-            try:
-                waiting = [pool.submit(work, index) for index in range(count)][::-1]
-                yield (waiting.pop().result for _ in range(count))
-            finally:
-                pool.shutdown(cancel_futures=True)
+        if workers == 1:
+            yield (partial(work, index) for index in range(count))
+            return
+        pool = ThreadPoolExecutor(workers)
+        try:
+            waiting = [pool.submit(work, index) for index in range(count)][::-1]
+            yield (waiting.pop().result for _ in range(count))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def _finish(self, name: str, output: str, wait: Callable[[], Result]) -> Summary:
         try:

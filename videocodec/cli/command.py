@@ -5,13 +5,14 @@ import gc
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import click
 
 from videocodec import __version__
-from videocodec.cli import console
+from videocodec.cli import console, wildcards
 from videocodec.errors import CodecError
 
 FAILED, MISUSED = 1, 2
@@ -23,10 +24,15 @@ class Terminated(KeyboardInterrupt):
 
 
 class Command(click.Command):
+    def __init__(self, *arguments: Any, takes_pictures: bool = False, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._takes_pictures = takes_pictures
+
     def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
         previous = signal.signal(signal.SIGTERM, _terminate)
         try:
-            with console.showing_notices(str(self.name)):
+            with console.showing_notices(str(self.name)), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="PIL")  # of flaws that it reads past
                 status = self._run(sys.argv[1:] if args is None else list(args))
         finally:
             signal.signal(signal.SIGTERM, previous)
@@ -37,6 +43,7 @@ class Command(click.Command):
     def _run(self, arguments: list[str]) -> int:
         try:
             with self.make_context(self.name, arguments) as context:
+                wildcards.expand_arguments(context, self._takes_pictures)
                 status: int | None = self.invoke(context)
             return status or 0
         except click.exceptions.Exit as stop:
@@ -54,11 +61,15 @@ class Command(click.Command):
             return FAILED
 
 
-def command(name: str, *examples: str) -> Callable[[Callable[..., int | None]], Command]:
+def command(
+    name: str, *examples: str, takes_pictures: bool = False
+) -> Callable[[Callable[..., int | None]], Command]:
     """Make a function a command. It may return an exit status; `examples` end its help."""
     epilog = "\b\nExamples:\n" + "\n".join(f"  {example}" for example in examples)
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-    as_command = click.command(name, Command, epilog=epilog, context_settings=settings)
+    as_command = click.command(
+        name, Command, epilog=epilog, context_settings=settings, takes_pictures=takes_pictures
+    )
     with_version = click.version_option(__version__, message=f"{name} %(version)s")
     return lambda function: with_version(as_command(function))
 

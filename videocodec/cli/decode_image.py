@@ -14,6 +14,7 @@ from videocodec.media.images import WRITABLE_SUFFIXES, image_file
     "decode-image",
     "decode-image photo.rdi -o photo.out.png",
     "decode-image *.rdi --format tiff -o decoded/",
+    takes_pictures=True,
 )
 @batch.inputs
 @click.option("-o", "--output", help="A picture's name, a folder, or -.  [default: INPUT.png]")

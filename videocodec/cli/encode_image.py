@@ -29,6 +29,7 @@ _METHOD_NAMES = list(dict.fromkeys(method.name for table in METHODS.values() for
     "encode-image photo.png --size 40kB",
     "encode-image photo.png --size 200kB -o photo.jpg",
     "encode-image *.png --bpp 0.8 --tune visual --format jpeg -o small/",
+    takes_pictures=True,
 )
 @batch.inputs
 @click.option("-o", "--output", help="A .rdi or .jpg file, a folder, or -.  [default: INPUT.rdi]")
