@@ -122,7 +122,7 @@ def test_the_plot_takes_any_name(run, source):
         ("a.y4m -b 1M --log x --no-log", "either"),
         ("a.y4m -b 1M --log a.y4m --overwrite", "also the input"),
         ("a.y4m -b 1M -o a.csv", "two outputs"),
-        ("a.y4m -b 1M -o a.mp4", "decode-video"),
+        ("a.y4m -b 1M -o a.webm", "decode-video"),
         ("a.y4m -b 1M -o notes.txt", "--overwrite"),
         ("a.y4m -b 1M --plot a.doc", ".png"),
         ("a.y4m -b 1M --plot no/a.png", "no folder"),

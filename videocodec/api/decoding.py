@@ -9,9 +9,11 @@ from pathlib import Path
 
 from videocodec.errors import InputError, StreamError
 from videocodec.media.outputs import FileName, Outputs
+from videocodec.media.scaling import ScaleLike
 from videocodec.media.sinks import video_suffix, video_writer
 from videocodec.media.sources import input_name, open_input, open_video
 from videocodec.media.video import Frames, Notify, Source, Video, blaming, check_range
+from videocodec.picture import Matrix
 from videocodec.rdv.container import PacketReader
 from videocodec.rdv.info import StreamInfo, survey
 from videocodec.rdv.packets import KEY_MARK
@@ -30,15 +32,27 @@ def read_video(
     resolution: str | tuple[int, int] | None = None,
     start: int = 0,
     frames: int | None = None,
+    matrix: Matrix | None = None,
+    scale: ScaleLike | None = None,
+    max_fps: Fraction | float | None = None,
 ) -> Video:
     """Open a y4m, raw, .rdv or other video, or numbered pictures, to iterate over its frames.
 
-    `fps` declares the rate and drops no frame; `resolution` is for raw video. A .rdv stream
+    `fps` declares the rate and drops no frame; `resolution` is for raw video; `matrix` declares
+    the colour matrix. `scale` shrinks the pictures, and `max_fps` drops frames. A .rdv stream
     raises `StreamError` at its first lost frame.
     """
     readers = {KEY_MARK: _stream_source}
     return open_video(
-        source, fps=fps, resolution=resolution, start=start, frames=frames, readers=readers
+        source,
+        fps=fps,
+        resolution=resolution,
+        start=start,
+        frames=frames,
+        matrix=matrix,
+        scale=scale,
+        max_fps=max_fps,
+        readers=readers,
     )
 
 

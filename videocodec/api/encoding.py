@@ -1,43 +1,48 @@
-"""Encodes a video to a .rdv file, with its log, plot and summary."""
+"""Encodes a video to a file, with its log, plot and summary."""
 
 import contextlib
-import dataclasses
-import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
-from io import BufferedReader
-from pathlib import Path
-from typing import Any, cast
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from videocodec.api.auto_scale import best_scale
 from videocodec.api.decoding import Progress, read_video
-from videocodec.errors import InputError, OutputError
-from videocodec.media.outputs import FileName, OutputFile, Outputs
-from videocodec.media.sinks import VIDEO_SUFFIXES
-from videocodec.media.video import Video
-from videocodec.parallel.job import Job, stored_frames, storing
-from videocodec.picture import Frame
+from videocodec.api.fitting import write_wrapped
+from videocodec.api.passes import Coder, Destination, repeatable, write_bare
+from videocodec.api.reporting import Reports, tell_of_conversion, warn_if_starved
+from videocodec.api.wrapping import SoundTrack, Wrapper, wrapping
+from videocodec.errors import InputError
+from videocodec.media.file_types import file_type
+from videocodec.media.outputs import FileName, Outputs
+from videocodec.media.scaling import AUTO, ScaleLike
+from videocodec.media.video import Video, notifier
+from videocodec.parallel.job import Job
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.quality.metrics import metric_names
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.rdv.packets import END_MARK
-from videocodec.report.encode_plot import EncodePlot
-from videocodec.report.figures import figure_file, plot_type
-from videocodec.report.frame_log import log_heading, log_row
-from videocodec.report.records import FrameRecord
-from videocodec.report.shortfall import Shortfall
-from videocodec.report.summary import EncodeSummary, Tally
+from videocodec.report.figures import plot_type
+from videocodec.report.summary import EncodeSummary
+from videocodec.units import as_rate, as_size
 
-_log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from videocodec.media.sound import Sound
 
-Listener = Callable[[FrameRecord], object]
+_MOST_FOR_SOUND = 1 / 3  # of a size, unless more is asked for
 
 
 def encode_video(
     source: FileName | Video,
     output: FileName,
     *,
-    bitrate: int | None = None,
-    size: int | None = None,
+    bitrate: float | str | None = None,
+    size: float | str | None = None,
+    codec: str | None = None,
+    scale: ScaleLike | None = None,
+    max_fps: Fraction | float | None = None,
+    audio: bool = True,
+    audio_bitrate: float | str | None = None,
     log: FileName | None = None,
     metrics: str | Iterable[str] = (),
     plot: FileName | None = None,
@@ -49,140 +54,120 @@ def encode_video(
 ) -> EncodeSummary:
     """Encode at `bitrate` bits a second, or into `size` bytes, or at the quality `psnr`.
 
-    `source` is a name, or what `read_video` returns. `options` are the `Encoder`'s: group, keyint,
-    preset, method, tune, viewing_distance and psnr. The bytes do not depend on `jobs`, the number
-    of processes, or on `scheduler`, the address of a Dask cluster.
+    `source` is a name, or what `read_video` returns. The suffix of `output` picks the codec, and
+    any container, which keeps the sound. `options` are the `Encoder`'s: group, keyint, preset,
+    method, tune, viewing_distance and psnr. The bytes do not depend on `jobs`, the number of
+    processes, or on `scheduler`, the address of a Dask cluster.
     """
     began = time.perf_counter()
-    _check_aim(bitrate, size, options.get("psnr"))
-    _check_request(output, plot, jobs)
+    ceiling = _Ceiling.of(bitrate, size, may_be_none=options.get("psnr") is not None)
+    kind = file_type(output, codec)
+    _check_request(ceiling, scale, audio and bool(kind.container), audio_bitrate, plot)
     with contextlib.ExitStack() as stack:
-        video = source if isinstance(source, Video) else stack.enter_context(read_video(source))
-        settings = EncoderSettings.of(video.format, sealed=True, **options)
-        has_ceiling = bitrate is not None or size is not None
-        whole = Job(
-            settings, HIGHEST_BITRATE if bitrate is None else bitrate, metric_names(metrics)
-        )
+        opened = source if isinstance(source, Video) else stack.enter_context(read_video(source))
+        video = stack.enter_context(opened.reduced(None if scale == AUTO else scale, max_fps))
+        sound = video.take_sound() if kind.container or not audio else None
+        settings = EncoderSettings.of(video.format, codec=kind.codec, sealed=True, **options)
+        whole = Job(settings, ceiling.highest_bitrate, metric_names(metrics))
         whole.encoder()  # refuses bad options before a file is made
+        coder = Coder.of(jobs, scheduler, can_split=settings.keyint is not None)
 
         outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=video.files))
-        stream = outputs.open(output, keep_partial=True)
-        tally, chart = Tally(), EncodePlot(Path(video.name).name, _components(whole), has_ceiling)
-        listeners: list[Listener] = [tally.add]
-        if log is not None:
-            listeners.append(
-                _logger(outputs.open(log, keep_partial=True), whole.metrics, has_ceiling)
-            )
-        if plot is not None:
-            picture = outputs.open(plot)
-            listeners.append(chart.add)
-        if shortfall := settings.psnr and Shortfall(settings.psnr):
-            listeners.append(shortfall.add)
-        if progress:
-            listeners.append(lambda _: progress(1))
+        file = outputs.open(output, keep_partial=True)
+        reports = Reports(whole, video.name, ceiling.is_given, outputs, log, plot)
+        destination = Destination(file, reports.add, progress or (lambda _: None))
+        if ceiling.size is not None or scale == AUTO:
+            video = repeatable(video, stack)
+        wrapper = None
+        if kind.container:
+            asked = None if audio_bitrate is None else as_rate(audio_bitrate)
+            track = _sound_track(sound if audio else None, asked, ceiling, video, whole)
+            wrapper = stack.enter_context(wrapping(kind.container, video, track))
+        if scale == AUTO:
+            video = stack.enter_context(_at_best_size(video, settings, ceiling, wrapper))
+            whole = replace(whole, settings=replace(settings, format=video.format))
+        coded_format = whole.codec().layout.format
+        tell_of_conversion(video.name, video.format, coded_format)
 
-        frames: Iterable[Frame] = video
-        if size is not None:
-            whole, frames = _first_pass(whole, video, size, stack)
-        _write_stream(_code(whole, frames, jobs, scheduler, stack), stream, listeners)
-        summary = tally.summary(video.format.fps, time.perf_counter() - began)
-        if shortfall:
-            shortfall.warn()
-        if plot is not None:
-            picture.write(figure_file(chart.figure(), plot))
+        if wrapper:
+            file_size = write_wrapped(whole, video, ceiling.size, coder, wrapper, destination)
+        else:
+            write_bare(whole, video, ceiling.size, coder, destination)
+        summary = reports.finish(coded_format, began)
+        if wrapper:
+            summary = summary.in_container(file_size, wrapper.sound_size, ceiling.size)
+        if settings.psnr is None:
+            warn_if_starved(video.name, summary, may_shrink=scale != AUTO)
     return summary
 
 
-def _check_aim(bitrate: int | None, size: int | None, psnr: float | None) -> None:
-    if bitrate is not None and size is not None:
-        raise InputError("give either a bit rate or a size")
-    if bitrate is None and size is None and psnr is None:
-        raise InputError("give a bit rate, a size or a PSNR")
+class _Ceiling(NamedTuple):
+    """At most one of the two."""
+
+    bitrate: int | None
+    size: int | None
+
+    @classmethod
+    def of(
+        cls, bitrate: float | str | None, size: float | str | None, may_be_none: bool
+    ) -> "_Ceiling":
+        if bitrate is not None and size is not None:
+            raise InputError("give either a bit rate or a size")
+        if bitrate is None and size is None and not may_be_none:
+            raise InputError("give a bit rate, a size or a PSNR")
+        return cls(
+            None if bitrate is None else as_rate(bitrate), None if size is None else as_size(size)
+        )
+
+    @property
+    def is_given(self) -> bool:
+        return self != (None, None)
+
+    @property
+    def highest_bitrate(self) -> int:
+        return HIGHEST_BITRATE if self.bitrate is None else self.bitrate
+
+    def mean_bitrate(self, video: Video, wrapper: Wrapper | None = None) -> float:
+        """With a `wrapper`, that of the pictures in it."""
+        if self.size is None:
+            return self.highest_bitrate
+        frames = video.length or 1
+        room = wrapper.room(self.size, frames) if wrapper else self.size
+        return float(8 * room * video.format.fps / frames)
 
 
-def _check_request(output: FileName, plot: FileName | None, jobs: int | None) -> None:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be at least 1, not {jobs}")
-    if Path(output).suffix.lower() in VIDEO_SUFFIXES:
-        raise OutputError(f"cannot write {output}: the encoder writes .rdv; decode-video exports")
+def _check_request(
+    ceiling: _Ceiling,
+    scale: ScaleLike | None,
+    has_sound: bool,
+    audio_bitrate: float | str | None,
+    plot: FileName | None,
+) -> None:
+    if scale == AUTO and not ceiling.is_given:
+        raise InputError("--scale auto needs a budget: give a bit rate or a size")
+    if audio_bitrate is not None and not has_sound:
+        raise InputError("--audio-bitrate is for sound, which only .mp4, .mov, .mkv and .ts keep")
     if plot is not None:
         plot_type(plot)
 
 
-def _components(whole: Job) -> tuple[str, ...]:
-    paper = whole.settings.method == "paper"
-    names = ("C1", "C2", "C3") if paper else ("Y", "U", "V")
-    return names[: len(whole.settings.format.plane_shapes)]
+def _sound_track(
+    sound: "Sound | None", bitrate: int | None, ceiling: _Ceiling, video: Video, whole: Job
+) -> SoundTrack | None:
+    if sound is None:
+        return None
+    if bitrate is not None:
+        return SoundTrack(sound, bitrate)
+    spare = ceiling.mean_bitrate(video) - whole.codec().lowest_bitrate
+    track = SoundTrack(sound, sound.modest_bitrate(spare))
+    if ceiling.size is not None and track.bitrate > _MOST_FOR_SOUND * spare:
+        notifier(video.name)("the sound is dropped, as the size has no room for it")
+        return None
+    return track
 
 
-def _logger(file: OutputFile, metrics: tuple[str, ...], has_ceiling: bool) -> Listener:
-    file.write(log_heading(metrics))
-    return lambda record: file.write(log_row(record, has_ceiling))
-
-
-def _first_pass(
-    whole: Job, video: Video, size: int, stack: contextlib.ExitStack
-) -> tuple[Job, Iterable[Frame]]:
-    """Give each group its bit rate. Also returns the frames, to be read again."""
-    import tempfile
-
-    from videocodec.pipeline.first_pass import bitrates_for_size
-
-    copy = None if video.repeatable else stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    frames = storing(video, copy) if copy else iter(video)
-    bitrates = bitrates_for_size(frames, whole.settings, size)
-    planned = dataclasses.replace(whole, bitrates=tuple(bitrates))
-    if copy is None:
-        return planned, video
-    copy.seek(0)
-    return planned, stored_frames(cast(BufferedReader, copy), video.format)
-
-
-def _code(
-    whole: Job,
-    frames: Iterable[Frame],
-    jobs: int | None,
-    scheduler: str | None,
-    stack: contextlib.ExitStack,
-) -> Iterator[FrameRecord]:
-    if scheduler is None and jobs in (None, 1):
-        return whole.encode(frames)
-    if whole.settings.keyint is None:
-        _log.warning("with no scheduled key frames the video cannot be split; using one process")
-        return whole.encode(frames)
-    from videocodec.parallel import cluster, gops, processes
-
-    workers = (
-        processes.Processes(jobs or 1) if scheduler is None else cluster.Cluster(scheduler, jobs)
-    )
-    return stack.enter_context(contextlib.closing(gops.encode_in_parallel(whole, frames, workers)))
-
-
-def _write_stream(
-    records: Iterable[FrameRecord], file: OutputFile, listeners: list[Listener]
-) -> None:
-    """Write each group as it ends. Listeners hear a frame late: the last owns the end mark."""
-    group: list[bytes] = []
-    unheard: list[FrameRecord] = []
-
-    def tell(count: int) -> None:
-        for _ in range(count):
-            record = unheard.pop(0)
-            for listener in listeners:
-                listener(record)
-
-    try:
-        for record in records:
-            group.append(record.data)
-            unheard.append(record)
-            if record.ends_group:
-                file.write(b"".join(group))
-                file.flush()
-                group.clear()
-                tell(len(unheard) - 1)
-    except KeyboardInterrupt:
-        tell(len(unheard) - len(group))
-        raise
-    file.write(END_MARK)
-    unheard[-1] = unheard[-1]._replace(data=unheard[-1].data + END_MARK)
-    tell(len(unheard))
+def _at_best_size(
+    video: Video, settings: EncoderSettings, ceiling: _Ceiling, wrapper: Wrapper | None
+) -> Video:
+    scale = best_scale(video, settings, ceiling.mean_bitrate(video, wrapper))
+    return video.reduced(scale)

@@ -1,20 +1,22 @@
 """encode-video."""
 
-import dataclasses
-from fractions import Fraction
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 import videocodec
-from videocodec.cli import console, options, video_options
-from videocodec.cli.command import command
+from videocodec.cli import console, options, scale_options, video_batch, video_options
+from videocodec.cli.command import FAILED, command
+from videocodec.cli.encode_summary import summary_facts, summary_table
+from videocodec.media.file_types import FILE_TYPES, file_type
 from videocodec.media.outputs import is_stdout, is_stream
-from videocodec.quality.metrics import IN_DECIBELS, METRICS, metric_names
-from videocodec.units import format_rate, parse_rate
+from videocodec.quality.metrics import METRICS, metric_names
+from videocodec.units import parse_rate
 
 _SUSPICIOUSLY_LOW_RATE = 10_000
+_READING = ("fps", "resolution", "start", "frames", "matrix", "max_fps")
 
 
 def _rate_and_hint(text: str) -> tuple[int, str]:
@@ -29,9 +31,10 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
     "encode-video",
     "encode-video hall.y4m --bitrate 1.055M",
     "encode-video hall.yuv --resolution cif --bitrate 800k -k 5 --plot hall.png",
-    "encode-video holiday.mp4 --size 10MB --tune visual --jobs 4",
+    "encode-video holiday.mov --size 10MB --scale auto --tune visual -o small.mp4",
+    "encode-video *.mov --size 10MB --scale 720p --format mp4 -o small/",
 )
-@click.argument("source", metavar="INPUT")
+@click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
 @click.option(
     "-b",
     "--bitrate",
@@ -41,9 +44,29 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
 )
 @click.option("--size", type=options.SIZE, help="In place of --bitrate, the file's size: 10MB.")
 @click.option("--psnr", type=options.POSITIVE, help="Spend only what this quality needs, in dB.")
-@click.option("-o", "--output", metavar="FILE", help="A file, a folder or -.  [default: INPUT.rdv]")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help=f"A file ({', '.join(FILE_TYPES)}), a folder or -.  [default: INPUT.rdv]",
+)
+@click.option(
+    "--codec",
+    type=click.Choice(sorted({kind.codec for kind in FILE_TYPES.values()})),
+    help="Where the output's name does not tell, as for a pipe.  [default: rdv]",
+)
+@click.option(
+    "--format",
+    type=click.Choice([suffix[1:] for suffix in FILE_TYPES], case_sensitive=False),
+    help="The suffix of outputs that are named after their inputs.",
+)
+@scale_options.scale_or_auto
+@scale_options.max_fps
+@click.option("--audio-bitrate", type=options.RATE, help="For the sound.  [default: a tenth]")
+@click.option("--no-audio", is_flag=True, help="Leave the sound out.")
 @video_options.coding
 @video_options.reading
+@video_options.matrix
 @click.option("--log", metavar="FILE", help="The frame log.  [default: the output's name, as .csv]")
 @click.option("--no-log", is_flag=True, help="Write no frame log.")
 @click.option(
@@ -59,91 +82,92 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
 @options.as_json
 @options.quiet
 def main(
-    source: str,
-    rate: tuple[int, str] | None,
-    size: int | None,
+    sources: tuple[str, ...],
     output: str | None,
-    resolution: tuple[int, int] | None,
-    fps: Fraction | None,
-    start: int,
-    frames: int | None,
-    log: str | None,
-    no_log: bool,
+    format: str | None,
     as_json: bool,
     quiet: bool,
     **settings: Any,
-) -> None:
+) -> int:
     """Encode a video so that no group of frames exceeds its share of the bit rate.
 
     INPUT is a y4m, raw .yuv, .rdv or any other video file, a folder or pattern of numbered
-    pictures, or - for standard input.
+    pictures, or - for standard input. An .mp4, .mov, .mkv or .ts output is H.264 with sound.
     """
-    bitrate, hint = rate or (None, "")
-    if bitrate is not None and size is not None:
+    _check_usage(settings, several=len(sources) > 1)
+    outputs = video_batch.output_names(sources, output, f".{format or settings['codec'] or 'rdv'}")
+    if format:
+        settings["codec"] = _codec_of(f".{format}", outputs[0], settings["codec"])
+
+    def encode(source: str, output: str) -> video_batch.Facts:
+        return _encode(source, output, quiet, not (quiet or as_json), **settings)
+
+    if len(sources) == 1:
+        results = [encode(sources[0], outputs[0])]
+    else:
+        results = video_batch.run_each(sources, outputs, encode)
+    if as_json:
+        to_stderr = _uses_stdout([outputs[0], settings["log"], settings["plot"]])
+        console.print_json(results if len(results) > 1 else results[0], err=to_stderr)
+    return FAILED if any("error" in facts for facts in results) else 0
+
+
+def _check_usage(settings: dict[str, Any], several: bool) -> None:
+    given = {name for name, value in settings.items() if value not in (None, False)}
+    if given >= {"rate", "size"}:
         raise click.UsageError("give either --bitrate or --size")
-    if bitrate is None and size is None and settings["psnr"] is None:
+    if not given & {"rate", "size", "psnr"}:
         raise click.UsageError("give --bitrate, such as 1.055M, --size, such as 10MB, or --psnr")
-    if no_log and log is not None:
+    if given >= {"log", "no_log"}:
         raise click.UsageError("give either --log or --no-log")
-    output = video_options.output_name(output, source, ".rdv")
+    if given >= {"audio_bitrate", "no_audio"}:
+        raise click.UsageError("give either --audio-bitrate or --no-audio")
+    if several and given & {"log", "plot"}:
+        raise click.UsageError("--log and --plot name one file, so they take one input")
+
+
+def _codec_of(suffix: str, output: str, codec: str | None) -> str:
+    kind = FILE_TYPES[suffix]
+    if codec not in (None, kind.codec) or file_type(output, kind.codec) != kind:
+        raise click.UsageError(f"--format {suffix[1:]} does not agree with --codec or the output")
+    return kind.codec
+
+
+def _encode(
+    source: str,
+    output: str,
+    quiet: bool,
+    prints_table: bool,
+    *,
+    rate: tuple[int, str] | None,
+    log: str | None,
+    no_log: bool,
+    no_audio: bool,
+    **settings: Any,
+) -> video_batch.Facts:
+    bitrate, hint = rate or (None, "")
     if log is None and not no_log and Path(output).name and not is_stream(output):
         log = str(Path(output).with_suffix(".csv"))
-
+    reading = {name: settings.pop(name) for name in _READING}
+    settings |= {"bitrate": bitrate, "log": log, "audio": not no_audio}
     with (
-        videocodec.read_video(
-            source, fps=fps, resolution=resolution, start=start, frames=frames
-        ) as video,
+        videocodec.read_video(source, **reading) as video,
         console.progress(video.length, "frames", quiet) as advance,
     ):
         try:
-            summary = videocodec.encode_video(
-                video, output, bitrate=bitrate, size=size, log=log, progress=advance, **settings
-            )
+            summary = videocodec.encode_video(video, output, progress=advance, **settings)
         except videocodec.BudgetError as error:
             raise videocodec.BudgetError(f"{error}; {hint}" if hint else str(error)) from None
     if hint and not quiet:
         console.notice(hint)
 
     written = [name for name in (output, log, settings["plot"]) if name is not None]
-    to_stderr = any(map(is_stdout, written))
-    if as_json:
-        asked = {"output": output, "log": log, "bitrate_asked": bitrate, "size_asked": size}
-        facts = dataclasses.asdict(summary)
-        quality = facts.pop("quality")
-        console.print_json(asked | facts | quality, err=to_stderr)
-    elif not quiet:
-        console.print_table(_table(summary, video.format, written, bitrate, size), err=to_stderr)
+    if prints_table:
+        table = summary_table(summary, written, bitrate, settings["size"])
+        console.print_table(table, err=_uses_stdout(written))
+    asked = {"bitrate_asked": bitrate, "size_asked": settings["size"]}
+    return {"input": source, "output": output, "log": log} | asked | summary_facts(summary)
 
 
-def _table(
-    summary: "videocodec.EncodeSummary",
-    format: videocodec.VideoFormat,
-    written: list[str],
-    bitrate: int | None,
-    size: int | None,
-) -> dict[str, str]:
-    rate_asked = f"{format_rate(bitrate)} asked, " if bitrate else ""
-    limit = size or summary.budget
-    against_budget = {
-        "Size": f"{summary.size:,} bytes, {summary.size / limit:.2%} of the budget",
-        "Fullest group": f"{summary.fullest_group:.2%} of its budget",
-    }
-    quality = dict(summary.quality)
-    planes = {"psnr_y": "Y", "psnr_u": "U", "psnr_v": "V", "psnr_avg": "average"}
-    psnrs = [
-        f"{label} {quality.pop(name):.2f}" for name, label in planes.items() if name in quality
-    ]
-    return {
-        "Wrote": ", ".join(written),
-        "Video": f"{format.width}x{format.height}, {summary.frames} frames"
-        f" at {float(format.fps):.5g} a second",
-        "Rate": f"{rate_asked}{format_rate(summary.bitrate)} reached",
-        **(against_budget if bitrate or size else {"Size": f"{summary.size:,} bytes"}),
-        "Motion": f"{summary.motion_share:.1%} of the bits",
-        "PSNR": f"{', '.join(psnrs)} dB",
-        **{
-            name: f"{value:.2f} dB" if name in IN_DECIBELS else f"{value:.4f}"
-            for name, value in quality.items()
-        },
-        "Speed": f"{summary.frames_per_second:.1f} frames/s",
-    }
+def _uses_stdout(names: Sequence[str | None]) -> bool:
+    return any(is_stdout(name) for name in names if name is not None)

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable
-from fractions import Fraction
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
@@ -12,23 +11,10 @@ from videocodec.cli.options import POSITIVE, Parsed
 from videocodec.errors import InputError
 from videocodec.media.outputs import PIPE
 from videocodec.media.raw import parse_resolution
+from videocodec.picture import Matrix
+from videocodec.units import parse_fps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Rounded names for the NTSC rates.
-_NTSC_RATES = {"23.976": 24, "23.98": 24, "29.97": 30, "59.94": 60}
-
-
-def _parse_fps(text: str) -> Fraction:
-    if text in _NTSC_RATES:
-        return Fraction(_NTSC_RATES[text] * 1000, 1001)
-    try:
-        fps = Fraction(0) if "e" in text.lower() else Fraction(text.replace(":", "/"))
-    except (ValueError, ZeroDivisionError):
-        fps = Fraction(0)
-    if fps <= 0:
-        raise InputError(f"{text!r} is not a frame rate such as 25, 29.97 or 30000/1001")
-    return fps
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Function], Function]:
@@ -57,6 +43,8 @@ def _parse_keyint(text: str) -> int | str:
     return keyint
 
 
+KEYINT = Parsed("N|none", _parse_keyint)
+
 frame_range = _together(
     click.option("--start", type=INDEX, default=0, help="Begin at this frame, counting from 0."),
     click.option("--frames", type=COUNT, help="Stop after this many frames."),
@@ -68,19 +56,16 @@ reading = _together(
         help="Size of raw 4:2:0 video: 352x288, cif, qcif, 720p...",
     ),
     click.option(
-        "--fps", type=Parsed("rate", _parse_fps), help="Declare the frame rate; drops no frame."
+        "--fps", type=Parsed("rate", parse_fps), help="Declare the frame rate; drops no frame."
     ),
     frame_range,
 )
-coding = _together(
-    click.option(
-        "-k", "--group", type=COUNT, help="Frames that share a budget.  [default: one second]"
-    ),
-    click.option(
-        "--keyint",
-        type=Parsed("N|none", _parse_keyint),
-        help="Frames between key frames, or none.  [default: about ten seconds]",
-    ),
+matrix = click.option(
+    "--matrix",
+    type=click.Choice(get_args(Matrix)),
+    help="Declare the colour matrix.  [default: the input's, or else bt709 for HD and bt601]",
+)
+searching = _together(
     click.option(
         "--preset",
         type=click.Choice(("fast", "medium", "slow")),
@@ -100,6 +85,17 @@ coding = _together(
         help="The error to minimise; visual is for viewing.  [default: psnr]",
     ),
     click.option("--viewing-distance", type=POSITIVE, help="For --tune, in picture heights."),
+)
+coding = _together(
+    click.option(
+        "-k", "--group", type=COUNT, help="Frames that share a budget.  [default: one second]"
+    ),
+    click.option(
+        "--keyint",
+        type=KEYINT,
+        help="Frames between key frames, or none.  [default: about ten seconds]",
+    ),
+    searching,
 )
 
 

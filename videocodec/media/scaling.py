@@ -51,6 +51,9 @@ class Scale:
         return Size(side(width, min(box.width, width)), side(height, min(box.height, height)))
 
 
+ScaleLike = Scale | str | tuple[int, int]
+
+
 def parse_scale(text: str) -> Scale:
     """From `640x360`, a box to fit; `720p`, the short side; or `50%`."""
     words = text.strip().lower()
@@ -65,7 +68,7 @@ def parse_scale(text: str) -> Scale:
     raise InputError(f"{text!r} is not a scale such as 640x360, 720p or 50%")
 
 
-def as_scale(scale: Scale | str | tuple[int, int]) -> Scale:
+def as_scale(scale: ScaleLike) -> Scale:
     """A pair is a box, as `640x360` is."""
     if isinstance(scale, Scale):
         return scale

@@ -10,10 +10,12 @@ from pathlib import Path
 from videocodec.errors import InputError
 from videocodec.media import ffmpeg
 from videocodec.media.tracks import Tracks
+from videocodec.units import format_rate
 
-LOWEST_BITRATE, HIGHEST_BITRATE = 8_000, 320_000
 SLOWEST_TEMPO, FASTEST_TEMPO = Fraction(1, 2), 100  # what the atempo filter takes
 
+_LOWEST_BITRATE, _HIGHEST_BITRATE = 8_000, 320_000
+_MODEST_SHARE, _AMPLE_FOR_A_CHANNEL = 0.1, 64_000
 _LEAST_FOR_STEREO = 48_000
 # Few bits are best spent on low tones: the sample rate, by the least bit rate of a channel for it.
 _SAMPLE_RATES = {48_000: 32_000, 32_000: 24_000, 22_050: 16_000, 16_000: 12_000, 11_025: 0}
@@ -33,6 +35,11 @@ class Sound:
         assert self.tracks.sound
         return bool(re.search(r" Hz, (mono|1 channels)", self.tracks.sound.summary))
 
+    def modest_bitrate(self, budget: float) -> int:
+        """Beside pictures, when `budget` bits a second are at hand."""
+        ample = _AMPLE_FOR_A_CHANNEL * (1 if self.is_mono else 2)
+        return max(min(round(_MODEST_SHARE * budget), ample), _LOWEST_BITRATE)
+
     def encode(self, path: Path, muxer: str, seconds: float, bitrate: int) -> bool:
         """Write exactly so many seconds, with silence wherever the recording has no sound.
 
@@ -40,6 +47,9 @@ class Sound:
         One ffmpeg decodes and another keeps time, because the first forgets its place whenever
         the sound changes in rate or channels.
         """
+        if not _LOWEST_BITRATE <= bitrate <= _HIGHEST_BITRATE:
+            allowed = f"{format_rate(_LOWEST_BITRATE)} to {format_rate(_HIGHEST_BITRATE)}"
+            raise InputError(f"its sound can have {allowed}, not {format_rate(bitrate)}")
         keep_time = f"aresample=async=1:first_pts=0:min_hard_comp={_MOST_DRIFT_SECONDS}"
         tempo = [f"atempo={float(self.tempo):.9f}"] * (self.tempo != 1)
         filters = [keep_time, *tempo, "apad", f"atrim=end={seconds:.6f}"]

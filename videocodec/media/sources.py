@@ -13,7 +13,7 @@ from typing import Any, get_args
 from videocodec.errors import InputError
 from videocodec.media import raw, y4m
 from videocodec.media.outputs import PIPE, FileName
-from videocodec.media.scaling import Scale
+from videocodec.media.scaling import ScaleLike
 from videocodec.media.video import Notify, Source, Video, blaming, notifier
 from videocodec.picture import Matrix, check_choice
 
@@ -50,7 +50,7 @@ def open_video(
     start: int = 0,
     frames: int | None = None,
     matrix: Matrix | None = None,
-    scale: Scale | str | tuple[int, int] | None = None,
+    scale: ScaleLike | None = None,
     max_fps: Fraction | float | None = None,
     readers: Mapping[bytes, Reader] | None = None,
 ) -> Video:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 from videocodec.errors import InputError, StreamError
 from videocodec.media.outputs import FileName
-from videocodec.media.scaling import Scale, as_scale, resized
+from videocodec.media.scaling import Scale, ScaleLike, as_scale, resized
 from videocodec.picture import Frame, VideoFormat
 from videocodec.units import parse_fps
 
@@ -79,7 +79,7 @@ class Video:
         start: int = 0,
         frames: int | None = None,
         *,
-        scale: Scale | str | tuple[int, int] | None = None,
+        scale: ScaleLike | None = None,
         max_fps: Fraction | float | None = None,
     ) -> None:
         check_range(start, frames)
@@ -122,17 +122,13 @@ class Video:
         start = sound.start + float(self._start / recorded_fps)
         return dataclasses.replace(sound, start=start, tempo=tempo)
 
-    def reduced(
-        self, scale: Scale | str | tuple[int, int] | None, max_fps: Fraction | float | None = None
-    ) -> "Video":
+    def reduced(self, scale: ScaleLike | None, max_fps: Fraction | float | None = None) -> "Video":
         """The same video with smaller pictures, or fewer."""
         video = copy.copy(self)
         video._reduce(scale, max_fps)
         return video
 
-    def _reduce(
-        self, scale: Scale | str | tuple[int, int] | None, max_fps: Fraction | float | None
-    ) -> None:
+    def _reduce(self, scale: ScaleLike | None, max_fps: Fraction | float | None) -> None:
         if max_fps is not None and (most := parse_fps(str(max_fps))) < self.format.fps:
             # Even steps look smoother, so 59.94 frames/s under a limit of 30 become 29.97.
             even = self._source_fps / math.ceil(self._source_fps / most)

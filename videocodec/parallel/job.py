@@ -10,7 +10,9 @@ from typing import IO
 from videocodec.errors import OutputError
 from videocodec.media import raw
 from videocodec.picture import Frame, VideoFormat
+from videocodec.pipeline.codecs import Codec
 from videocodec.pipeline.encoder import Encoder
+from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.report.records import FrameRecord, measure
 
@@ -28,6 +30,9 @@ class Job:
     def encoder(self) -> Encoder:
         bitrate = self.bitrates[0] if self.bitrates else self.bitrate
         return Encoder(bitrate=bitrate, first_frame=self.first_frame, **self.settings.arguments())
+
+    def codec(self) -> Codec:
+        return GroupLoop(self.settings).codec
 
     def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
         return measure(self.encoder().encode_all(frames, self.bitrates), self.metrics)

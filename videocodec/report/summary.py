@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, replace
 
+from videocodec.picture import VideoFormat
 from videocodec.quality.metrics import IN_DECIBELS
 from videocodec.quality.psnr import psnr
 from videocodec.report.records import FrameRecord
@@ -25,6 +25,20 @@ class EncodeSummary:
     # squared error, as in ffmpeg; the others are means.
     quality: dict[str, float]
     frames_per_second: float  # of encoding
+    format: VideoFormat | None = None  # as coded
+    sound_size: int = 0
+    container_size: int = 0
+
+    def in_container(self, size: int, sound_size: int, limit: int | None) -> "EncodeSummary":
+        """For this stream in a file of `size` bytes, which was to keep within any `limit`."""
+        added = size - self.size
+        return replace(
+            self,
+            size=size,
+            budget=limit or self.budget + added,
+            sound_size=min(sound_size, added),
+            container_size=max(added - sound_size, 0),
+        )
 
 
 class Tally:
@@ -53,8 +67,8 @@ class Tally:
             self._fullest_group = max(self._fullest_group, self._group_size / record.budget)
             self._group_size = 0
 
-    def summary(self, fps: Fraction, seconds_taken: float) -> EncodeSummary:
-        frames = self._frames
+    def summary(self, format: VideoFormat, seconds_taken: float) -> EncodeSummary:
+        frames, fps = self._frames, format.fps
         quality = {f"psnr_{plane}": psnr(total / frames) for plane, total in self._errors.items()}
         for name, total in self._metrics.items():
             quality[name] = psnr(total / frames) if name in IN_DECIBELS else total / frames
@@ -70,4 +84,5 @@ class Tally:
             motion_share=self._motion_bytes / self._size,
             quality=quality,
             frames_per_second=frames / seconds_taken if seconds_taken else math.inf,
+            format=format,
         )

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import videocodec
+from tests import clips
+from tests.media.test_y4m import through_a_pipe
+from videocodec import Frame, VideoFormat
+
+pytestmark = pytest.mark.usefixtures("folder")
+FORMAT = VideoFormat(256, 128, chroma="grey")
+
+
+def clouds(blur):
+    """Four unrelated pictures, with detail down to about `blur` pixels."""
+    noise = gaussian_filter(np.random.default_rng(0).normal(size=(4, 128, 256)), (0, blur, blur))
+    lumas = (128 + 40 * noise / noise.std()).clip(0, 255).astype(np.uint8)
+    return [Frame((luma,), FORMAT) for luma in lumas]
+
+
+def width_picked(source, **budget):
+    summary = videocodec.encode_video(source, "a.rdv", scale="auto", preset="fast", **budget)
+    assert videocodec.inspect_video("a.rdv").format == summary.format
+    return summary.format.width
+
+
+@pytest.mark.parametrize(
+    ("blur", "size", "width"),
+    [(3, 1_500, 128), (3, 100_000, 256), (0, 10_000, 256)],
+    ids=["starved", "ample", "fine detail"],
+)
+def test_the_size_follows_the_budget_and_the_content(blur, size, width):
+    clips.save("a.y4m", clouds(blur))
+    assert width_picked("a.y4m", size=size) == width
+
+
+def test_a_pipe_can_be_scaled_too():
+    assert width_picked(through_a_pipe(clips.y4m_bytes(clouds(3))), bitrate="75k") == 128

@@ -1,0 +1,77 @@
+"""The picture size that looks best at a bit rate.
+
+Shrinking loses detail, and leaves fewer samples to code. It pays while the detail that it loses
+is small beside the error that coding adds anyway; tools/benchmarks/auto_scale.py measures how
+small.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from statistics import fmean
+
+from videocodec.media.scaling import Scale, resized
+from videocodec.media.video import Video
+from videocodec.picture import Frame, VideoFormat
+from videocodec.pipeline.encoder import Encoder
+from videocodec.pipeline.settings import EncoderSettings
+from videocodec.quality.psnr import average_error, plane_errors, psnr
+
+# Of each side. They lead from one usual size to another: 1080, 720, 540, 360, 270, 180.
+SHARES = tuple(map(Fraction, ("1", "2/3", "1/2", "1/3", "1/4", "1/6", "1/8", "1/12")))
+_LEAST_SIDE = 64
+_MOST_LOSS = 0.2  # the mean squared error of shrinking, over that of coding
+_AMPLE_PSNR = 45.0  # a budget that reaches this has no need of smaller pictures
+_RUNS, _RUN_FRAMES = 3, 8
+
+
+def best_scale(video: Video, settings: EncoderSettings, bitrate: float) -> Scale:
+    """The smallest size that the budget cannot code so well that the shrinking would show."""
+    assert video.length is not None
+    runs = _sample(video, video.length)
+    key_frames = math.ceil(video.length / (settings.keyint or video.length))
+    frame_budget = bitrate / 8 / video.format.fps
+    best = Scale()
+    for scale in (Scale(share=share) for share in SHARES[1:]):
+        size = scale.fit(video.format.width, video.format.height, multiple=2)
+        if min(size) < _LEAST_SIDE:
+            break
+        small = replace(runs[0][0].format, width=size.width, height=size.height)
+        needed = _frame_bytes(runs, small, settings.codec, key_frames / video.length)
+        if needed <= frame_budget:
+            break
+        best = scale
+    return best
+
+
+def _sample(video: Video, length: int) -> list[list[Frame]]:
+    """Short runs of frames, spread over the video."""
+    count = min(_RUNS, math.ceil(length / (2 * _RUN_FRAMES)))
+    middles = (length * (2 * run + 1) // (2 * count) for run in range(count))
+    runs = []
+    for middle in middles:
+        with video:
+            frames = video.frames_from(max(middle - _RUN_FRAMES // 2, 0))
+            runs.append(list(itertools.islice(frames, _RUN_FRAMES)))
+    # A damaged recording may be shorter than it said.
+    return list(filter(None, runs)) or [list(itertools.islice(video, _RUN_FRAMES))]
+
+
+def _frame_bytes(
+    runs: Sequence[Sequence[Frame]], small: VideoFormat, codec: str, key_share: float
+) -> float:
+    """What a frame takes on average, if it is coded so well that the shrinking begins to show."""
+    shrunk = [[resized(frame, small) for frame in run] for run in runs]
+    loss = fmean(
+        average_error(plane_errors(run[0], resized(little[0], run[0].format)), run[0].format)
+        for run, little in zip(runs, shrunk, strict=True)
+    )
+    quality = min(psnr(loss / _MOST_LOSS), _AMPLE_PSNR)
+    sizes: dict[str, list[int]] = {"I": [], "P": []}
+    for run in shrunk:
+        trial = Encoder(small, group=len(run), preset="fast", psnr=max(quality, 1), codec=codec)
+        for packet in trial.encode_all(run):
+            sizes[packet.type].append(len(packet.data))
+    return key_share * fmean(sizes["I"]) + (1 - key_share) * fmean(sizes["P"] or sizes["I"])

@@ -1,0 +1,89 @@
+"""What an encode tells of itself: its log, its plot, its summary and its notices."""
+
+import logging
+import time
+from pathlib import Path
+
+from videocodec.media.outputs import FileName, Outputs
+from videocodec.media.video import notifier
+from videocodec.parallel.job import Job
+from videocodec.picture import VideoFormat
+from videocodec.report.encode_plot import EncodePlot
+from videocodec.report.figures import figure_file
+from videocodec.report.frame_log import log_heading, log_row
+from videocodec.report.records import FrameRecord
+from videocodec.report.shortfall import Shortfall
+from videocodec.report.summary import EncodeSummary, Tally
+
+_log = logging.getLogger(__name__)
+
+# Busy pictures can have a low PSNR and look well, but not with so few bits. Below both of these,
+# smaller pictures looked better in tools/benchmarks/auto_scale.py.
+_STARVED_PSNR, _STARVED_BITS_PER_PIXEL = 30.0, 0.03
+
+
+class Reports:
+    def __init__(
+        self,
+        whole: Job,
+        name: str,
+        has_ceiling: bool,
+        outputs: Outputs,
+        log: FileName | None,
+        plot: FileName | None,
+    ) -> None:
+        self._has_ceiling = has_ceiling
+        self._tally = Tally()
+        self._shortfall = Shortfall(whole.settings.psnr) if whole.settings.psnr else None
+        self._log = None if log is None else outputs.open(log, keep_partial=True)
+        if self._log:
+            self._log.write(log_heading(whole.metrics))
+        self._plot = None if plot is None else (plot, outputs.open(plot))
+        names = ("C1", "C2", "C3") if whole.settings.method == "paper" else ("Y", "U", "V")
+        components = names[: len(whole.codec().layout.format.plane_shapes)]
+        self._chart = EncodePlot(Path(name).name, components, has_ceiling)
+
+    def add(self, record: FrameRecord) -> None:
+        self._tally.add(record)
+        if self._log:
+            self._log.write(log_row(record, self._has_ceiling))
+        if self._plot:
+            self._chart.add(record)
+        if self._shortfall:
+            self._shortfall.add(record)
+
+    def finish(self, format: VideoFormat, began: float) -> EncodeSummary:
+        """`format` is as coded, and `began` is the performance counter at the start."""
+        summary = self._tally.summary(format, time.perf_counter() - began)
+        if self._shortfall:
+            self._shortfall.warn()
+        if self._plot:
+            name, file = self._plot
+            file.write(figure_file(self._chart.figure(), name))
+        return summary
+
+
+def tell_of_conversion(name: str, source: VideoFormat, coded: VideoFormat) -> None:
+    """Only H.264 cannot hold every format."""
+    notify = notifier(name)
+    if coded.chroma != source.chroma:
+        chroma = source.chroma if source.chroma == "grey" else ":".join(source.chroma)
+        notify(f"{chroma} is coded as {':'.join(coded.chroma)}")
+    if (coded.width, coded.height) != (source.width, source.height):
+        notify(f"its sides must be even, so it is padded to {coded.width}x{coded.height}")
+    if coded.interlacing != source.interlacing:
+        notify("its fields are coded as frames, and may show combing; --scale 100% deinterlaces")
+
+
+def warn_if_starved(name: str, summary: EncodeSummary, may_shrink: bool) -> None:
+    format, quality = summary.format, summary.quality["psnr_y"]
+    assert format
+    bits_per_pixel = summary.bitrate / (format.width * format.height * format.fps)
+    if quality < _STARVED_PSNR and bits_per_pixel < _STARVED_BITS_PER_PIXEL:
+        remedy = "--scale auto or --max-fps" if may_shrink else "--max-fps"
+        _log.warning(
+            "%s: the budget starves the picture (%.1f dB); %s may look better",
+            name,
+            quality,
+            remedy,
+        )

@@ -1,0 +1,36 @@
+"""The files that the encoder writes, by their suffixes."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from videocodec.errors import OutputError
+from videocodec.media.muxing import CONTAINERS, Container
+from videocodec.media.outputs import FileName
+from videocodec.media.sinks import VIDEO_SUFFIXES
+
+
+class FileType(NamedTuple):
+    codec: str
+    container: Container | None = None
+
+
+FILE_TYPES = {
+    ".rdv": FileType("rdv"),
+    ".h264": FileType("h264"),
+    ".264": FileType("h264"),
+    **{suffix: FileType("h264", container) for suffix, container in CONTAINERS.items()},
+}
+
+
+def file_type(name: FileName, codec: str | None) -> FileType:
+    """`codec` decides where the suffix does not, as for a pipe."""
+    suffix = Path(name).suffix.lower()
+    if suffix in FILE_TYPES:
+        if codec not in (None, FILE_TYPES[suffix].codec):
+            raise OutputError(f"cannot write {name}: a {suffix} file does not hold {codec}")
+        return FILE_TYPES[suffix]
+    if suffix in VIDEO_SUFFIXES:
+        raise OutputError(
+            f"cannot write {name}: the encoder writes {', '.join(FILE_TYPES)}; decode-video exports"
+        )
+    return FileType("rdv" if codec is None else codec)
