@@ -123,9 +123,10 @@ def test_the_limit_is_checked_from_the_header_alone(size):
         (saved(PIXELS, "EPS"), "not a picture"),
         (saved(photograph(), "PNG")[:2000], "damaged"),
         (saved(photograph(), "JPEG")[:2000], "damaged"),
+        (saved(photograph(), "AVIF")[:500], "damaged"),
         (None, "No such file"),
     ],
-    ids=["empty", "PostScript", "cut PNG", "cut JPEG", "missing"],
+    ids=["empty", "PostScript", "cut PNG", "cut JPEG", "cut AVIF", "missing"],
 )
 def test_a_bad_file_is_named(tmp_path, data, cause):
     if data is not None:

@@ -58,7 +58,7 @@ def from_pillow(image: "Image") -> StillImage:
 
 
 def _read(file: BinaryIO, in_series: bool) -> StillImage:
-    from PIL import Image
+    from PIL import Image, UnidentifiedImageError
 
     Image.init()
     head = file.read(_HEAD_BYTES)
@@ -66,7 +66,10 @@ def _read(file: BinaryIO, in_series: bool) -> StillImage:
     format = "PNG" if head.startswith(png.SIGNATURE) else heif.format_of(head)
     if format:
         data = file.read()
-        image = _OPENERS[format](data)
+        try:
+            image = _OPENERS[format](data)
+        except UnidentifiedImageError:
+            raise InputError(f"the picture is damaged (it starts as {format})") from None
     else:
         tiff.allow_deep_white_is_zero()
         data = b""
