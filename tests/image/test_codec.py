@@ -49,7 +49,7 @@ def test_other_forms_of_a_picture_code_alike(image):
     [
         ({}, "give a target"),
         ({"size": 0}, "positive"),
-        ({"size": "40kB"}, "whole number"),
+        ({"size": "much"}, "not a size"),
         ({"size": 900, "bpp": 1}, "only one"),
         ({"bpp": float("nan")}, "positive"),
         ({"bpp": 1e308}, "too large"),
@@ -119,3 +119,8 @@ def test_each_tune_wins_by_its_own_measure(how):
     assert pspnr(source, seen["wmse"]) > pspnr(source, seen["psnr"])
     assert masking_distortion(source, seen["masking"]) < masking_distortion(source, seen["psnr"])
     assert encode_image(pixels, size=3000, tune="wmse", viewing_distance=40, **how) != files["wmse"]
+
+
+@pytest.mark.parametrize("size", ["1kB", 1e3, 1000.9])
+def test_a_size_may_be_text_or_a_float(size):
+    assert encode_image(photograph(), size=size) == encode_image(photograph(), size=1000)

@@ -8,13 +8,14 @@ from typing import Any
 
 import click
 
-from videocodec.cli import batch, options
+from videocodec.cli import batch, options, scale_options
 from videocodec.cli.command import command
-from videocodec.image import codec
+from videocodec.image import codec, scaling
 from videocodec.image.methods import METHODS, find_method
 from videocodec.image.settings import CHROMAS, COLOURS, Settings
 from videocodec.media.images import READABLE_SUFFIXES, StillImage, read_image
 from videocodec.media.outputs import PIPE
+from videocodec.media.scaling import AUTO, Scale
 from videocodec.picture import Frame, VideoFormat
 from videocodec.quality.metrics import METRICS, metric, metric_names
 from videocodec.quality.visual import TUNES
@@ -27,7 +28,7 @@ _METHOD_NAMES = list(dict.fromkeys(method.name for table in METHODS.values() for
 @command(
     "encode-image",
     "encode-image photo.png --size 40kB",
-    "encode-image photo.png --size 200kB -o photo.jpg",
+    "encode-image photo.heic --size 200kB --scale auto -o photo.jpg",
     "encode-image *.png --bpp 0.8 --tune visual --format jpeg -o small/",
     takes_pictures=True,
 )
@@ -37,6 +38,7 @@ _METHOD_NAMES = list(dict.fromkeys(method.name for table in METHODS.values() for
 @click.option("--bpp", type=options.POSITIVE, help="The size, in bits per pixel.")
 @click.option("--ratio", type=options.POSITIVE, help="The size, as raw bytes per coded byte.")
 @click.option("--psnr", type=options.POSITIVE, help="Spend only what this RGB PSNR needs, in dB.")
+@scale_options.scale_or_auto
 @click.option(
     "--format",
     type=click.Choice(["rdi", "jpeg", "jpg"], case_sensitive=False),
@@ -81,6 +83,7 @@ def main(
     size: int | None,
     bpp: float | None,
     ratio: float | None,
+    scale: Scale | str | None,
     format: str | None,
     method: str,
     metrics: tuple[str, ...],
@@ -99,13 +102,19 @@ def main(
     settings, chosen = Settings(**choices), find_method(kind, method)
     if chosen.needs_target and not sizes and settings.psnr is None:
         raise click.UsageError("give one of --size, --bpp, --ratio and --psnr")
+    if scale == AUTO and not sizes:
+        raise click.UsageError("--scale auto needs one of --size, --bpp and --ratio")
+    encode = codec.encode_at_best_size if scale == AUTO else codec.encode
     chosen.check(replace(settings, size=1))
 
     def convert(name: str) -> batch.Result:
         image = read_image(io.BytesIO(batch.read_input(name)) if name == PIPE else Path(name))
+        if isinstance(scale, Scale):
+            image = scaling.scaled(image, scale)
         target = codec.target_size(image.pixels, size, bpp, ratio)
-        frame_format = _frame_format(image) if metrics else None  # may refuse, so before the work
-        encoded = codec.encode(image, replace(settings, size=target), kind, method)
+        if metrics:
+            _frame_format(image)  # may refuse, so before the work
+        encoded = encode(image, replace(settings, size=target), kind, method)
         summary = {"format": kind, "method": method, **_measure(encoded, target)}
         notices = list(encoded.source.notices)
         if as_json or not quiet or settings.psnr:
@@ -113,7 +122,8 @@ def main(
             summary["psnr"] = reached = codec.measure_psnr(encoded.source.pixels, decoded.pixels)
             if settings.psnr and reached < settings.psnr:
                 notices.append(f"the PSNR is {reached:.2f} dB; {settings.psnr:g} is out of reach")
-            if frame_format:
+            if metrics:
+                frame_format = _frame_format(decoded)
                 pair = [
                     Frame.from_rgb(each.rgb(), frame_format) for each in (encoded.source, decoded)
                 ]

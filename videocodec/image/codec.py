@@ -5,13 +5,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from videocodec.errors import BudgetError, InputError
-from videocodec.image import container, search
+from videocodec.image import container, scaling, search
 from videocodec.image.jpeg import segments
 from videocodec.image.methods import Method, find_method
 from videocodec.image.settings import Settings, check_positive
@@ -22,9 +23,11 @@ from videocodec.media.images import (
     is_profile_for,
     read_image,
 )
+from videocodec.media.scaling import AUTO, as_scale
 from videocodec.picture import Pixels
 from videocodec.quality.psnr import mean_squared_error
 from videocodec.quality.psnr import psnr as psnr_of
+from videocodec.units import as_size
 
 # A colour profile is kept while it takes no more than this share of the size.
 PROFILE_SHARE = 0.05
@@ -42,7 +45,7 @@ class Encoded:
 def encode_image(
     image: ArrayLike,
     *,
-    size: int | None = None,
+    size: int | str | None = None,
     bpp: float | None = None,
     ratio: float | None = None,
     psnr: float | None = None,
@@ -56,6 +59,7 @@ def encode_image(
     phi: float | None = None,
     open_loop: bool = False,
     icc_profile: bytes | None = None,
+    scale: str | tuple[int, int] | None = None,
 ) -> bytes:
     """Code a picture as an .rdi file, or with `format="jpeg"` as a baseline JPEG.
 
@@ -63,6 +67,7 @@ def encode_image(
     never over the `size` in bytes, which `bpp` or `ratio` may give instead. `psnr` spends only what
     that quality needs. A size that cannot be met raises `BudgetError`, whose `minimum` can be.
     Only `open_loop`, which gives the `laplace-` methods' unchecked first result, may exceed it.
+    `scale` shrinks the picture first: `"640x360"`, `"720p"`, `"50%"`, or `"auto"` to look best.
     """
     source = _still_image(image)
     if icc_profile is not None:
@@ -70,9 +75,12 @@ def encode_image(
         if not is_profile_for(icc_profile, mode):
             raise InputError(f"icc_profile must be the bytes of an ICC profile for mode {mode}")
         source = replace(source, icc_profile=icc_profile)
-    size = target_size(source.pixels, size, bpp, ratio)
+    if scale is not None and scale != AUTO:
+        source = scaling.scaled(source, as_scale(scale))
+    size = target_size(source.pixels, None if size is None else as_size(size), bpp, ratio)
     settings = Settings(size, psnr, color, chroma, tune, viewing_distance, gamma, phi, open_loop)
-    return encode(source, settings, format, method).data
+    coder = encode_at_best_size if scale == AUTO else encode
+    return coder(source, settings, format, method).data
 
 
 def decode_image(data: bytes) -> Pixels:
@@ -111,6 +119,15 @@ def encode(
         if not source.icc_profile:
             raise
     return encode(source.in_srgb(), settings, format, method)
+
+
+def encode_at_best_size(
+    source: StillImage, settings: Settings, format: str = "rdi", method: str = "default"
+) -> Encoded:
+    if settings.size is None:
+        raise InputError("choosing a scale needs a size, bits per pixel or a ratio")
+    coder = partial(encode, settings=settings, format=format, method=method)
+    return scaling.at_best_size(source, coder, lambda encoded: decode(encoded.data))
 
 
 def decode(data: bytes) -> StillImage:
