@@ -133,6 +133,16 @@ def test_a_damaged_profile_is_told():
         assert read(data).notices == ("the colour profile cannot be read, and was dropped",)
 
 
+@pytest.mark.parametrize(
+    ("marker", "body", "notices"),
+    [(0xE0, b"JFIF\0", 0), (0xE2, b"ICC_PROFILE\0", 1), (0xEE, b"Adobe", 0)],
+)
+def test_a_cut_segment_costs_a_jpeg_nothing_else(marker, body, notices):
+    data = saved(PIXELS, "JPEG", exif=exif_bytes(), quality=100, subsampling=0)
+    image = read(data[:2] + struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body + data[2:])
+    assert is_close(image.pixels, TURNED) and len(image.notices) == notices
+
+
 def test_heic_keeps_its_profile_and_its_kind_of_samples():
     image = read(heic(PIXELS, icc_profile=(profile := swapped_profile())))
     assert is_close(image.pixels, PIXELS) and (image.icc_profile, image.notices) == (profile, ())

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from videocodec.errors import InputError
-from videocodec.media.images import heif, png, tiff
+from videocodec.media.images import heif, jpeg, png, tiff
 from videocodec.media.images.normalising import normalised
 from videocodec.media.images.still import StillImage, check_image_size, too_large
 from videocodec.media.images.writing import WRITABLE_SUFFIXES
@@ -58,9 +58,8 @@ def from_pillow(image: "Image") -> StillImage:
 
 
 def _read(file: BinaryIO, in_series: bool) -> StillImage:
-    from PIL import Image, UnidentifiedImageError
+    from PIL import UnidentifiedImageError
 
-    Image.init()
     head = file.read(_HEAD_BYTES)
     file.seek(0)
     format = "PNG" if head.startswith(png.SIGNATURE) else heif.format_of(head)
@@ -71,12 +70,24 @@ def _read(file: BinaryIO, in_series: bool) -> StillImage:
         except UnidentifiedImageError:
             raise InputError(f"the picture is damaged (it starts as {format})") from None
     else:
-        tiff.allow_deep_white_is_zero()
-        data = b""
-        image = Image.open(file, formats=[kind for kind in _PLAIN_FORMATS if kind in Image.OPEN])
+        data, image = b"", _open_plainly(file)
     with image:
         check_image_size(*image.size)  # only the header has been decoded so far
         return normalised(image, data, in_series)
+
+
+def _open_plainly(file: BinaryIO) -> "Image":
+    from PIL import Image, UnidentifiedImageError
+
+    Image.init()
+    tiff.allow_deep_white_is_zero()
+    try:
+        return Image.open(file, formats=[kind for kind in _PLAIN_FORMATS if kind in Image.OPEN])
+    except UnidentifiedImageError:
+        file.seek(0)
+        if file.read(len(jpeg.START)) != jpeg.START:
+            raise
+    return jpeg.open_without_damage(jpeg.START + file.read())
 
 
 def _file_of(image: Any) -> bytes:
