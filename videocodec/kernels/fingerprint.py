@@ -25,11 +25,6 @@ from videocodec.kernels.vector import Lanes
 _TOOLCHAIN_FILES = ("compiler.py", "lowering.py", "signature.py", "target.py")
 
 
-def processor() -> tuple[str, str]:
-    """The name and features that kernels are compiled for."""
-    return current_target().processor, current_target().features
-
-
 def fingerprint(function: Callable[..., Any]) -> str:
     digest = hashlib.sha256(_toolchain())
     digest.update(repr(parameter_types(function)).encode())
