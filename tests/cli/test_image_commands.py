@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -153,3 +154,10 @@ def test_nobody_is_advised_to_overwrite_an_original(run, folder, output):
     error = run("decode-image", "photo.rdi", *output).error
     assert error.endswith("photo.png exists; name another output with -o")
     assert (folder / "photo.png").read_bytes() == original
+
+
+def test_a_name_that_the_code_page_lacks_is_still_reported(spawn, folder):
+    (folder / "写真.jpg").write_bytes(saved(photograph(), "JPEG"))
+    process = spawn("decode-image", "写真.jpg", env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert process.communicate()[0].startswith(rb"\u5199\u771f.png  128x96")
+    assert process.returncode == 0

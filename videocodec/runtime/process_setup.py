@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import io
 import os
 import sys
 from types import TracebackType
@@ -23,6 +24,9 @@ def prepare() -> None:
         with contextlib.suppress(AttributeError):  # not every C library has it
             for option, value in _MALLOC_OPTIONS.items():
                 ctypes.CDLL(None).mallopt(option, value)
+    # Windows gives a redirected stdout a code page, which cannot spell every file's name.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
     _hide_early_interrupts()
 
 
