@@ -114,13 +114,12 @@ REMOVALS = {
     "Context adaptation": after(
         "bitstream/bits.py", "if coder.state[_MODE] != _COUNT", " and bit < 0"
     ),
-    "Propagation weights": [Edit("rate/default_plan.py", "** _PROPAGATION_POWER", "** 0")],
-    "Blending towards later frames": after(
-        "analysis/propagation.py", "        if motion", " and False"
-    ),
-    "Chroma balance": [
-        Edit("rate/default_plan.py", "_LIGHTEST_CHROMA, _HEAVIEST_CHROMA)", "1, 1)")
+    "Propagation weights": [
+        Edit("rate/default_plan.py", "** np.float32(_PROPAGATION_POWER)", "** 0")
     ],
+    "Blending towards later frames": after(
+        "analysis/propagation.py", "        if child is None", " or True"
+    ),
 }
 
 

@@ -57,6 +57,12 @@ class Follower:
         return field
 
 
+def still_field(luma: Int16Stack) -> Field:
+    field = new_field(luma, 1)
+    field.motions[:] = STILL
+    return field
+
+
 def follow_back(motion: Field, layer: Int16Stack, shift: tuple[int, int]) -> Int16Stack:
     """A layer of the next frame, moved block by block to where `follow` found it came from."""
     moved = np.empty_like(layer)

@@ -1,6 +1,7 @@
 """A group of analysed frames, as rate control sees it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from videocodec.bitstream.layout import PAPER_WEIGHTS
 from videocodec.bitstream.planes import region_shape
 from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack
 from videocodec.picture import Frame
-from videocodec.rate.source import Propagation
+from videocodec.quality.psnr import average_error, plane_errors
+from videocodec.rate.source import FrameError, Propagation
 
 
 class AnalysedGroup:
     """A `rate.source.SourceGroup`."""
 
     def __init__(self, frames: Sequence[Analysis]) -> None:
-        self.frames = frames
+        self.frames = _with_flashes_resolved(frames)
         layers = frames[0].layers
         self.region_shape = region_shape(layers[0])
         self.chroma_shift = frames[0].layout.shift
@@ -32,6 +34,10 @@ class AnalysedGroup:
         shift = self.chroma_shift if layer else (0, 0)
         return propagation.targets(self.frames, layer, shift, counts, lambda_)
 
+    def error(self, index: int, decoded: Frame) -> FrameError:
+        errors = plane_errors(self.frames[index].frame, decoded)
+        return FrameError(errors[0], average_error(errors, decoded.format))
+
     def coding_error(self, index: int, decoded: Frame) -> Float32Stack:
         source = self.frames[index]
         return subband_variances(source.layers, source.layout.split(decoded), self.chroma_shift)
@@ -42,3 +48,20 @@ class AnalysedGroup:
         counts = subband_counts(layers, (0, 0))
         pooled: Floats = (regions * counts).sum(axis=0, dtype=np.float64) / counts.sum(axis=0)
         return pooled
+
+
+def _with_flashes_resolved(frames: Sequence[Analysis]) -> list[Analysis]:
+    """A cut is only a flash if the picture before it comes back.
+
+    If that cut was in an earlier group, its key frame has dropped the picture, and the return is
+    another cut.
+    """
+    resolved, first = list(frames), frames[0].number
+    for index, frame in enumerate(frames):
+        if frame.cuts_since_parent and min(frame.cuts_since_parent) < first:
+            resolved[index] = replace(frame, is_cut=True, cuts_since_parent=())
+        elif not frame.is_cut:
+            for number in frame.cuts_since_parent:
+                flash = resolved[number - first]
+                resolved[number - first] = replace(flash, is_cut=False, is_abrupt=True)
+    return resolved

@@ -1,26 +1,29 @@
 """What is learnt of each source frame before its group is allocated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.analysis import flow
+from videocodec.analysis import changes, flow
 from videocodec.analysis.spectrum import subband_variances
 from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.field import Field
-from videocodec.kernels import kernel
-from videocodec.kernels import vector as v
+from videocodec.bitstream.motion.field import MOST_REFERENCES, Field
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame, Pixels
 from videocodec.quality.visual import VisualWeights, visual_weights
-from videocodec.search.rounding import rough_log2
 
-# A frame whose prediction error would take this share of the picture's own bits is a new scene.
-_CUT_SHARE = 0.9
-_CUT_RISE = 1.5  # ... and this many times the share of the frame before
-_CUT_NOISE = 30.0  # bits are judged at this squared error
-_CUT_LEAST_BITS = 0.5  # for each region, so that a flicker on a blank screen is no cut
+_RECALL_SHARE = 0.7  # an older picture must predict a frame in this share of the last one's bits
+_RECENT_FRAMES = 3  # that a change is compared with
+
+
+class Prediction(NamedTuple):
+    """How a frame follows from an earlier one, its parent."""
+
+    parent: int
+    motion: Field  # of the parent, towards this frame
+    errors: Float32Stack  # subband variances of what the motion leaves
+    bits: float  # roughly, of those errors
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,13 @@ class Analysis:
     frame: Frame
     number: int
     layout: Layout
-    motion: Field | None  # of the frame before, towards this one; a key frame has none
-    texture: Float32Stack  # subband variances of the picture
-    variances: Float32Stack  # of what has to be coded: the picture, or its prediction error
+    texture: Float32Stack
     visual: VisualWeights | None
+    prediction: Prediction | None = None  # None for a key frame that was scheduled or asked for
+    is_cut: bool = False
+    is_repeat: bool = False
+    is_abrupt: bool = False
+    cuts_since_parent: tuple[int, ...] = ()
 
     @property
     def layers(self) -> list[Int16Stack]:
@@ -44,58 +50,133 @@ class Analysis:
         return self.layout.layer_of(self.frame, index)
 
     @property
-    def motion_seeds(self) -> Int64Grid | None:
-        return self.motion.motions if self.motion else None
+    def is_key(self) -> bool:
+        return self.is_cut or self.prediction is None
 
     @property
-    def is_key(self) -> bool:
-        return self.motion is None
+    def used_prediction(self) -> Prediction | None:
+        return None if self.is_cut else self.prediction
+
+    @property
+    def motion_seeds(self) -> Int64Grid | None:
+        return self.used_prediction.motion.motions if self.used_prediction else None
+
+    @property
+    def variances(self) -> Float32Stack:
+        if self.used_prediction is None:
+            return self.texture
+        if self.is_abrupt:  # where something new appears, intra prediction serves better
+            return changes.cheaper_by_region(self.texture, self.used_prediction.errors)
+        return self.used_prediction.errors
 
 
-class _Seen(NamedTuple):
-    layers: list[Int16Stack]
+class _Picture(NamedTuple):
+    """A picture that a later frame may predict from."""
+
+    number: int  # of the last frame that showed it
+    frame: Frame
     thumbnail: Pixels
     bits: float  # roughly, of the picture on its own
-    share: float  # of those, that its prediction error would take
+    cut: int | None  # the number of its first frame, if that was a cut
 
 
 class LookAhead:
-    """Compares each frame with the one before it."""
+    """Compares each frame with the pictures before it. A shallow copy is a snapshot."""
 
     def __init__(self, layout: Layout, tune: str, viewing_distance: float | None) -> None:
         self._layout, self._tune, self._viewing_distance = layout, tune, viewing_distance
-        self._before: _Seen | None = None
         self._follower = flow.Follower()
+        self._pictures: tuple[_Picture, ...] = ()  # distinct ones, the newest first
+        self._last: Analysis | None = None
+        self._last_layers: list[Int16Stack] = []
+        self._last_share = 0.0  # of its own bits, that the last picture's prediction error took
+        self._recent_bits: tuple[float, ...] = ()
 
     def analyse(self, frame: Frame, number: int, key: bool) -> Analysis:
-        layers, thumbnail = self._layout.split(frame), flow.thumbnail(frame.planes[0])
-        shift, before = self._layout.shift, self._before
-        variances = texture = subband_variances(layers, None, shift)
-        motion, bits, share = None, _rough_bits(texture), 0.0
-        if before and not key:
-            motion = self._follower.follow(before.layers[0], before.thumbnail, layers[0], thumbnail)
-            shifts = zip(layers, [(0, 0), shift], strict=False)
-            errors = subband_variances(
-                before.layers, [flow.follow_back(motion, *each) for each in shifts], shift
+        if key:
+            self._pictures, self._last, self._recent_bits, self._last_share = (), None, (), 0.0
+        if self._last and frame == self._last.frame:
+            analysis = self._repeat(self._last, number)
+        else:
+            analysis = self._new_picture(frame, number)
+        bits = analysis.used_prediction.bits if analysis.used_prediction else None
+        recent = () if bits is None else (bits, *self._recent_bits)
+        self._last, self._recent_bits = analysis, recent[:_RECENT_FRAMES]
+        return analysis
+
+    def _repeat(self, last: Analysis, number: int) -> Analysis:
+        newest, *older = self._pictures
+        self._pictures = (newest._replace(number=number), *older)
+        if last.is_repeat and last.prediction:
+            return replace(
+                last, number=number, prediction=last.prediction._replace(parent=last.number)
             )
-            # A calm picture matches the calm parts of any other, hence the minimum.
-            share = _rough_bits(errors) / (min(bits, before.bits) + _CUT_LEAST_BITS * len(texture))
-            if share > max(_CUT_SHARE, _CUT_RISE * before.share):
-                motion = None
-            else:
-                variances = errors
-        self._before, visual = _Seen(layers, thumbnail, bits, share), None
+        still = flow.still_field(self._last_layers[0])
+        prediction = Prediction(last.number, still, np.zeros_like(last.texture), 0.0)
+        return Analysis(
+            last.frame, number, self._layout, last.texture, last.visual, prediction, is_repeat=True
+        )
+
+    def _new_picture(self, frame: Frame, number: int) -> Analysis:
+        layers = self._layout.split(frame)
+        texture = subband_variances(layers, None, self._layout.shift)
+        thumbnail = flow.thumbnail(frame.planes[0])
+        picture = _Picture(number, frame, thumbnail, changes.rough_bits(texture), None)
+        visual = None
         if self._tune != "psnr":
             visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
-        return Analysis(frame, number, self._layout, motion, texture, variances, visual)
+        analysis = Analysis(frame, number, self._layout, texture, visual)
+        if self._pictures:
+            analysis = self._compared(analysis, picture, layers)
+        picture = picture._replace(cut=number if analysis.is_cut else None)
+        self._pictures, self._last_layers = (picture, *self._pictures)[:MOST_REFERENCES], layers
+        return analysis
 
-
-@kernel
-def _rough_bits(variances: Float32Stack) -> float:
-    """Of one luma block in each region."""
-    octaves = v.splat(0, np.float32, 64)
-    for region in range(len(variances)):
-        octaves += rough_log2(
-            v.multiply_add(v.load(variances, (region, 0, 0), 64), 1 / _CUT_NOISE, 1)
+    def _compared(
+        self, analysis: Analysis, picture: _Picture, layers: list[Int16Stack]
+    ) -> Analysis:
+        age, prediction = self._best_prediction(picture, layers)
+        parent, regions = self._pictures[age], len(analysis.texture)
+        share = changes.share_of_bits(prediction.bits, picture.bits, parent.bits, regions)
+        is_cut = changes.is_cut(share, self._last_share) and not (
+            changes.is_washed_out(picture.bits, parent.bits)
+            or changes.is_relit(picture.thumbnail, parent.thumbnail)
         )
-    return float(v.total(octaves))
+        self._last_share = share
+        return replace(
+            analysis,
+            prediction=prediction,
+            is_cut=is_cut,
+            is_abrupt=age > 0 or changes.is_abrupt(prediction.bits, self._recent_bits, regions),
+            cuts_since_parent=tuple(each.cut for each in self._pictures[:age] if each.cut),
+        )
+
+    def _best_prediction(
+        self, picture: _Picture, layers: list[Int16Stack]
+    ) -> tuple[int, Prediction]:
+        """From the last picture; or after a flash or a menu, from one that many pictures older."""
+        from_last = self._predict(self._pictures[0], self._last_layers, picture, layers)
+        age = changes.likest(picture.thumbnail, [each.thumbnail for each in self._pictures])
+        if age:
+            older = self._pictures[age]
+            recalled = self._predict(older, self._layout.split(older.frame), picture, layers)
+            if recalled.bits < _RECALL_SHARE * from_last.bits:
+                return age, recalled
+        return 0, from_last
+
+    def _predict(
+        self,
+        parent: _Picture,
+        parent_layers: list[Int16Stack],
+        picture: _Picture,
+        layers: list[Int16Stack],
+    ) -> Prediction:
+        shift = self._layout.shift
+        motion = self._follower.follow(
+            parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail
+        )
+        moved = [
+            flow.follow_back(motion, *each) for each in zip(layers, [(0, 0), shift], strict=False)
+        ]
+        errors = subband_variances(parent_layers, moved, shift)
+        return Prediction(parent.number, motion, errors, changes.rough_bits(errors))

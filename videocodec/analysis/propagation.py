@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from videocodec.analysis.flow import follow_back
+from videocodec.analysis.flow import follow_back, still_field
 from videocodec.analysis.lookahead import Analysis
 from videocodec.bitstream.cells import quadrant
-from videocodec.bitstream.motion.field import new_field, vector_of
+from videocodec.bitstream.motion.field import vector_of
 from videocodec.bitstream.planes import (
     MARGIN,
     PADDING,
@@ -36,28 +36,43 @@ _BLEND_LEVELS = (2.0, 1.0)  # luma, chroma
 
 
 def propagate(group: Sequence[Analysis], lambda_: float, frames_after: int) -> list[Propagation]:
-    """The scene is taken to go on as it did last, for `frames_after` frames past the group."""
-    last = group[-1]
-    luma = last.layer(0)
-    alone = np.ones(region_shape(luma), np.float32)
-    counts = Propagation(alone, alone)
-    recent = [analysis.variances for analysis in group[-3:] if not analysis.is_key]
-    errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(_UNSEEN_CHANGE)
-    still = new_field(luma, 1).motions
-    for _ in range(min(frames_after, _HORIZON)):
-        counts = Propagation(
-            _one_frame_earlier(counts, still, errors, last.texture, lambda_).all, alone
-        )
-    backwards = [counts]
-    for after in reversed(group[1:]):
-        if after.motion:
-            counts = _one_frame_earlier(
-                counts, after.motion.motions, after.variances, after.texture, lambda_
+    """Backwards through the group, each frame handing its counts to its parent."""
+    alone = np.ones(region_shape(group[0].layer(0)), np.float32)
+    counts = [Propagation(alone, alone) for _ in group]
+    counts[-1] = Propagation(_beyond_group(group, alone, lambda_, frames_after), alone)
+    for index in range(len(group) - 1, 0, -1):
+        frame, parent = group[index], _parent_index(group, index)
+        if frame.used_prediction and parent is not None:
+            _, motion, errors, _ = frame.used_prediction
+            handed = _one_frame_earlier(
+                counts[index], motion.motions, errors, frame.texture, lambda_
             )
-        else:
-            counts = Propagation(alone, alone)
-        backwards.append(counts)
-    return backwards[::-1]
+            counts[parent] = Propagation(
+                *(a + b - 1 for a, b in zip(counts[parent], handed, strict=True))
+            )
+    return counts
+
+
+def _parent_index(group: Sequence[Analysis], index: int) -> int | None:
+    prediction = group[index].used_prediction
+    if prediction is None or prediction.parent < group[0].number:
+        return None
+    return prediction.parent - group[0].number
+
+
+def _beyond_group(
+    group: Sequence[Analysis], alone: Float32Grid, lambda_: float, frames_after: int
+) -> Float32Grid:
+    """The last frame's counts, if the scene goes on as it did last, but for its sudden changes."""
+    last = group[-1]
+    recent = [each.variances for each in group[-3:] if not (each.is_key or each.is_abrupt)]
+    errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(_UNSEEN_CHANGE)
+    counts, still = alone, still_field(last.layer(0)).motions
+    for _ in range(min(frames_after, _HORIZON)):
+        counts = _one_frame_earlier(
+            Propagation(counts, alone), still, errors, last.texture, lambda_
+        ).all
+    return counts
 
 
 def _one_frame_earlier(
@@ -131,17 +146,25 @@ def targets(
     """What one layer of each frame should aim at: its source, drawn towards the later ones."""
     if layer == len(group[0].layout.shapes):
         return []
-    aims = [group[-1].layer(layer)]
-    for index in range(len(group) - 2, -1, -1):
-        aim, motion = group[index].layer(layer), group[index + 1].motion
-        if motion:
-            source, aim = aim, follow_back(motion, aims[-1], shift)
+    aims: dict[int, Int16Stack] = {}
+    children = {_parent_index(group, index): index for index in range(len(group))}
+    for index in reversed(range(len(group))):
+        child = children.get(index)
+        prediction = group[child].used_prediction if child else None
+        if child is None or prediction is None:
+            aims[index] = group[index].layer(layer)
+        elif group[child].is_repeat:  # it will be shown as it is, so it adds nothing to the aim
+            aims[index] = aims[child]
+        else:
+            first = index
+            while first and group[first].is_repeat:
+                first -= 1
+            aims[index] = follow_back(prediction.motion, aims[child], shift)
             level = _BLEND_LEVELS[layer] * lambda_ * SAMPLE_SCALE**2
-            tolerance = np.float32(level) / counts[index].all
-            share = (1 - 1 / counts[index].in_group).astype(np.float32)
-            _blend(source, aim, *shift, share, tolerance)
-        aims.append(aim)
-    return aims[::-1]
+            tolerance = np.float32(level) / counts[first].all
+            share = (1 - (1 + index - first) / counts[first].in_group).clip(0).astype(np.float32)
+            _blend(group[index].layer(layer), aims[index], *shift, share, tolerance)
+    return [aims[index] for index in range(len(group))]
 
 
 @kernel

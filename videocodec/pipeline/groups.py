@@ -16,7 +16,8 @@ from videocodec.pipeline.settings import EncoderSettings
 from videocodec.pipeline.tolerance import WithTolerance
 from videocodec.rate.budget import group_budget
 from videocodec.rate.frame_coder import FrameResult
-from videocodec.rate.gop import CodedGroup, RateControl, RateState
+from videocodec.rate.gop import RateControl
+from videocodec.rate.passes import CodedGroup, RateState
 from videocodec.runtime.prefetch import ahead
 
 

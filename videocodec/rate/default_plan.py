@@ -3,55 +3,60 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from itertools import takewhile
 
 import numpy as np
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
 from videocodec.rate.allocator import LAMBDA_PER_SQUARED_STEP, RateCurves, steps_at
+from videocodec.rate.forecast import gains_of
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import Propagation, SourceFrame, SourceGroup
 
 _EXACT_LAMBDA = LAMBDA_PER_SQUARED_STEP * EXACT_STEP**2
 _FIRST_GUESS = 30.0
+_MOST_ROUNDS, _SETTLED_OCTAVES = 4, 1.0
 # These were fitted or tuned on the training clips.
 _SPREAD_OCTAVES = 3.5  # of the variance within one region's subband
-_SIDE_BITS, _SIDE_BITS_PER_REGION = 24, 2.3
+_LEAST_BITS, _SIDE_BITS_PER_REGION = 12, 1.3
+_ABRUPT_BITS, _ABRUPT_BITS_PER_REGION = 100, 1.0
 _PROPAGATION_POWER = 0.9
-_KEY_EMPHASIS = 2.5  # frames that are coarser than their reference inherit more than is modelled
+_KEY_EMPHASIS = 2.5
 _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
-_CHROMA_EMPHASIS, _LIGHTEST_CHROMA, _HEAVIEST_CHROMA = 1.2, 0.25, 8.0
 
 
 class DefaultPlan:
-    """A `Plan` whose weights come from colour, the visual model and inherited error."""
+    """A `Plan` whose weights come from propagation and the visual model."""
 
     usual_gain = 1.85  # real bits over modelled bits, on the training clips
 
     def __init__(self, group: SourceGroup, outlook: Outlook, worker: Executor) -> None:
         self.group = group
-        frames, counts = group.frames, group.counts
-        self.side_bits = _SIDE_BITS + _SIDE_BITS_PER_REGION * len(counts)
-        # The weights depend on lambda, and lambda on the weights.
-        lambda_ = outlook.lambda_ or _FIRST_GUESS
-        variances = _with_inherited_error(frames, outlook.reference_error)
-        bits = max(outlook.bits - self.side_bits * len(frames), outlook.bits / 2)
-        for _ in range(1 if outlook.lambda_ else 2):
-            propagation = group.propagation(lambda_, outlook.frames_after)
-            regions = np.array(_region_weights(frames, propagation))
-            regions *= _evening_weights(frames, lambda_)
-            planes = _plane_weights(frames, regions, counts, lambda_)
-            subbands = np.array([_subband_weights(frame, planes) for frame in frames])
-            weights = regions.reshape(len(frames), -1, 1, 1) * subbands[:, None]
-            self._curves = RateCurves(variances, weights, counts, _SPREAD_OCTAVES)
-            lambda_ = max(self.lambda_for(bits, outlook.gains), outlook.least_lambda)
+        variances = _with_inherited_error(group.frames, outlook.reference_error)
+        subbands = np.array([_subband_weights(frame) for frame in group.frames])
+        self.lambda_ = outlook.least_lambda or outlook.lambda_ or _FIRST_GUESS
+        for _ in range(_MOST_ROUNDS):  # the weights depend on lambda, and lambda on the weights
+            guess = self.lambda_
+            propagation = group.propagation(guess, outlook.frames_after)
+            regions = _region_weights(group.frames, propagation, guess)
+            weights = regions.reshape(len(regions), -1, 1, 1) * subbands[:, None]
+            self._curves = RateCurves(variances, weights, group.counts, _SPREAD_OCTAVES)
+            self._curves.add_side_bits(
+                _least_bits(group), _SIDE_BITS_PER_REGION * len(group.counts)
+            )
+            self.exact_lambda = _EXACT_LAMBDA * float(regions.min() * subbands.min())
+            gains = gains_of(group.frames, self.bits(guess), outlook.calibration)
+            fitting = self.lambda_for(outlook.bits, gains)
+            self.lambda_ = max(fitting, outlook.least_lambda, self.exact_lambda)
+            if abs(math.log2(self.lambda_ / guess)) < _SETTLED_OCTAVES:
+                break
         self._regions = regions
-        self.exact_lambda = _EXACT_LAMBDA * float(regions.min() * subbands.min())
         self._unit_steps = (
             _unit_steps(subbands[:, :1], regions),
             _unit_steps(subbands[:, -2:], _pooled(regions, group.chroma_shift)),
         )
-        self._chroma = worker.submit(group.targets, 1, propagation, lambda_)
-        self._luma = group.targets(0, propagation, lambda_)
+        self._chroma = worker.submit(group.targets, 1, propagation, self.lambda_)
+        self._luma = group.targets(0, propagation, self.lambda_)
 
     def lambda_for(self, bits: float, gains: Floats) -> float:
         return self._curves.lambda_for(bits, gains)
@@ -72,6 +77,12 @@ class DefaultPlan:
         return Steps(steps, np.maximum(regions, EXACT_STEP / steps[0, 0, 0]))
 
 
+def _least_bits(group: SourceGroup) -> Floats:
+    """A return to an older picture leaves no error to code, but every region has to name it."""
+    abrupt = np.array([frame.is_abrupt for frame in group.frames])
+    return np.where(abrupt, _ABRUPT_BITS + _ABRUPT_BITS_PER_REGION * len(group.counts), _LEAST_BITS)
+
+
 def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Floats, Floats]]:
     """For each frame: the steps at a lambda of one, split into a table and factors about one."""
     typical = np.exp(np.log(regions, dtype=np.float64).mean(axis=(1, 2), keepdims=True))
@@ -88,37 +99,36 @@ def _evening_weights(group: Sequence[SourceFrame], lambda_: float) -> Float32Sta
     return factors
 
 
-def _plane_weights(
-    group: Sequence[SourceFrame], regions: Float32Stack, counts: Float32Stack, lambda_: float
-) -> Float32Grid:
-    """Those that maximise (6 Y + U + V) / 8 of the planes' PSNR: a clean plane counts for more."""
-    middle = len(group) // 2
-    texture, samples = group[middle].texture, counts.sum(axis=0)
-    levels = np.float32(lambda_) / regions[middle].reshape(-1, 1, 1)
-    weights = np.ones(samples.shape, np.float32)
-    for _ in range(3):
-        errors = (1 / (1 / (texture + 1e-3) + weights / levels)).mean(axis=(0, 2))[:, None]
-        balanced = _CHROMA_EMPHASIS * (samples[0] / samples / 6) * (errors[0] / errors)
-        weights[1:] = np.clip(balanced, _LIGHTEST_CHROMA, _HEAVIEST_CHROMA)[1:]
-    return weights
+def _subband_weights(frame: SourceFrame) -> Float32Grid:
+    """By plane and subband. Under plain squared error every sample counts alike."""
+    if frame.visual:
+        return frame.visual.subbands.reshape(-1, 64).astype(np.float32)
+    return np.ones(frame.texture.shape[1:], np.float32)
 
 
-def _subband_weights(analysis: SourceFrame, planes: Float32Grid) -> Float32Grid:
-    if analysis.visual:
-        return analysis.visual.subbands.reshape(-1, 64).astype(np.float32)
-    return planes.repeat(64, axis=1)
+def _region_weights(
+    frames: Sequence[SourceFrame], propagation: list[Propagation], lambda_: float
+) -> Float32Stack:
+    regions = np.array([counts.all for counts in propagation]) ** np.float32(_PROPAGATION_POWER)
+    for index, frame in enumerate(frames):
+        if frame.is_key:
+            regions[index] *= _key_emphasis(frames, index)
+        if frame.visual:
+            regions[index] *= frame.visual.regions.astype(np.float32)
+    return regions * _evening_weights(frames, lambda_)
 
 
-def _region_weights(group: Sequence[SourceFrame], counts: list[Propagation]) -> list[Float32Grid]:
-    regions = []
-    for place, analysis in enumerate(group):
-        weights = counts[place].all ** _PROPAGATION_POWER
-        if analysis.is_key:  # late in a group it would starve the frames before it
-            weights *= _KEY_EMPHASIS ** (1 - place / len(group))
-        if analysis.visual:
-            weights *= analysis.visual.regions.astype(np.float32)
-        regions.append(weights)
-    return regions
+def _key_emphasis(frames: Sequence[SourceFrame], index: int) -> float:
+    """Frames that are coarser than their reference inherit more of its error than is modelled.
+
+    Repeats are counted in full already. Late in a group it would starve the frames before it.
+    """
+    new_pictures = sum(not frame.is_repeat for frame in takewhile(_is_inter, frames[index + 1 :]))
+    return float(_KEY_EMPHASIS ** ((1 + new_pictures) / len(frames)))
+
+
+def _is_inter(frame: SourceFrame) -> bool:
+    return not frame.is_key
 
 
 def _with_inherited_error(

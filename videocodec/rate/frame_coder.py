@@ -4,6 +4,7 @@ A frame coder keeps no state of its own. Whatever a frame leaves to the next is 
 which never changes, so the controller may throw any attempt away or go back to an earlier one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -78,3 +79,6 @@ class Framing(Protocol):
 
     def size(self, payload: bytes) -> int:
         """Of the whole packet."""
+
+    def most_size(self, earlier: Sequence[int]) -> int:
+        """The format's own limit, if the group's earlier packets have these sizes."""

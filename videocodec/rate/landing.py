@@ -9,9 +9,9 @@ Outcome = TypeVar("Outcome")
 COARSEST_LAMBDA = 2.0**34
 _MOST_TRIES = 30
 _ELASTICITY = 0.7  # bytes fall about as this power of lambda
-_STRIDE_GROWTH = 1.6  # for each try that stays on one side of the aim
-_LEAST_STRIDE = 0.05
-_INNER_SHARE = 0.1  # a new try lies at least this far inside the bracket
+_MOST_STRIDE_GROWTH, _OVERSHOOT = 3.0, 1.05  # for each try that stays on one side of the aim
+_LEAST_STRIDE = 0.5
+_INNER_SHARE = 0.03  # a new try lies at least this far inside the bracket
 _KEEP_CHOICES_WITHIN = 0.3  # of the aim
 # A bracket is a cliff if it is this narrow, in octaves, and the bytes fall as this power across it.
 _CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.001, 10.0
@@ -20,7 +20,7 @@ _TILT_PER_CLIFF = 0.7
 
 class _Try(NamedTuple, Generic[Outcome]):
     octaves: float  # log2 of lambda
-    size: int
+    size: float
     outcome: Outcome
 
 
@@ -39,37 +39,47 @@ class _Search(Generic[Outcome]):
         if self.like is None and abs(latest.size - self._aim) <= _KEEP_CHOICES_WITHIN * self._aim:
             self.like = latest.outcome
             self._forget_bracket(min(self._stride, 1.0))  # kept choices give another curve
+        replaced = self._under if fits else self._over
         if fits:
             self._under = latest
         else:
             self._over = latest
         if self._over and self._under:
-            return self._close_in(self._over, self._under)
-        return self._step_from(latest)
+            return self._close_in(self._over, self._under, self._is_stalled(latest, replaced))
+        return self._step_from(latest, replaced)
 
-    def _step_from(self, latest: _Try[Outcome]) -> float:
-        step = self._stride * math.log2(max(latest.size, 1) / self._aim) / _ELASTICITY
-        self._stride *= _STRIDE_GROWTH
-        return latest.octaves + step
+    def _miss(self, one: _Try[Outcome]) -> float:
+        return math.log2(max(one.size, 1) / self._aim)
 
-    def _close_in(self, over: _Try[Outcome], under: _Try[Outcome]) -> float:
+    def _is_stalled(self, latest: _Try[Outcome], replaced: _Try[Outcome] | None) -> bool:
+        return replaced is not None and abs(self._miss(latest)) > abs(self._miss(replaced)) / 2
+
+    def _step_from(self, latest: _Try[Outcome], before: _Try[Outcome] | None) -> float:
+        """Along the line through the last two tries, within reach of the usual elasticity."""
+        if before:
+            gained = 1 - self._miss(latest) / (self._miss(before) or 1)
+            self._stride *= min(1 / max(gained, 1e-3), _MOST_STRIDE_GROWTH) * _OVERSHOOT
+        return latest.octaves + self._stride * self._miss(latest) / _ELASTICITY
+
+    def _close_in(self, over: _Try[Outcome], under: _Try[Outcome], stalled: bool) -> float:
+        """By interpolation; or by halving, if a jump in the bracket has stalled that."""
         fall, width = math.log2(over.size / max(under.size, 1)), under.octaves - over.octaves
         narrow = width < (_TILTED_CLIFF_WIDTH if self.tilt else _CLIFF_WIDTH)
         if narrow and fall > _CLIFF_POWER * width:
-            self._leave_cliff(under, width / fall)
+            self._leave_cliff(over, width / fall)
             return under.octaves
-        share = math.log2(over.size / self._aim) / fall
+        share = 0.5 if stalled else self._miss(over) / fall
         return over.octaves + width * min(max(share, _INNER_SHARE), 1 - _INNER_SHARE)
 
-    def _leave_cliff(self, under: _Try[Outcome], octaves_per_halving: float) -> None:
-        """Start again from the try that fits, with both causes of a jump in size removed.
+    def _leave_cliff(self, over: _Try[Outcome], octaves_per_halving: float) -> None:
+        """Start again from the try that is just over, with the causes of a jump in size removed.
 
-        In noise all regions cross a threshold at one lambda; a tilt gives each region its own.
-        Or lambda has moved too far from `like` for its QPs to be kept; a nearer `like` mends that.
+        QPs change in whole steps, so that try's are kept. And in noise all regions cross a
+        threshold at one lambda; a tilt gives each region its own.
         """
         self.tilt += _TILT_PER_CLIFF
         if self.like is not None:
-            self.like = under.outcome
+            self.like = over.outcome
         self._forget_bracket(min(octaves_per_halving, 1.0) + _LEAST_STRIDE)
 
     def _forget_bracket(self, stride: float) -> None:
@@ -78,22 +88,24 @@ class _Search(Generic[Outcome]):
 
 
 def land(
-    attempt: Callable[[float, Outcome | None, float], tuple[Outcome, int]],
+    attempt: Callable[[float, Outcome | None, float], tuple[Outcome, float]],
     lambda_: float,
     least_lambda: float,
-    limit: int,
+    limit: float,
     tolerance: float,
+    most_tries: int = _MOST_TRIES,
 ) -> Outcome | None:
     """The largest outcome found within `limit` bytes; None if even the coarsest is over.
 
     `attempt(lambda_, like, tilt)` gives an outcome and its size. Given `like`, an outcome near the
     aim, it keeps that one's choices, which makes it quick and its size a smooth function of
-    lambda. With a `tilt`, lambda rises by so many octaves from the picture's top to its foot.
+    lambda. With a `tilt`, lambda rises by so many octaves from the picture's top to its foot,
+    and `like`'s QPs are kept too.
     """
     lowest, highest = math.log2(least_lambda), math.log2(COARSEST_LAMBDA)
     search = _Search[Outcome](aim=max(limit - tolerance / 2, 1))
     octaves, best = math.log2(lambda_), None
-    for _ in range(_MOST_TRIES):
+    for _ in range(most_tries):
         octaves = min(max(octaves, lowest), highest)
         outcome, size = attempt(2**octaves, search.like, search.tilt)
         latest, fits = _Try(octaves, size, outcome), size <= limit

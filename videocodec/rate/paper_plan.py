@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
+from videocodec.rate.forecast import frames_to_code
 from videocodec.rate.paper_allocator import optimal_rates, optimal_steps
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import SourceGroup
@@ -24,16 +25,21 @@ class PaperPlan:
     def __init__(self, group: SourceGroup, outlook: Outlook, worker: Executor) -> None:
         self.group = group
         frames, counts = group.frames, group.counts
-        self.side_bits = float(_SIDE_BITS_PER_REGION * len(counts))
+        self._side_bits = float(_SIDE_BITS_PER_REGION * len(counts))
         self.exact_lambda = EXACT_STEP**2 / 32
         self._counts = counts.sum(axis=0, dtype=np.float64)
         self._weights = group.rgb_weights[:, None]
         self._variances = np.array([_over_picture(each.variances, counts) for each in frames])
         if outlook.reference_error is not None and not frames[0].is_key:
             self._variances[0] += _over_picture(outlook.reference_error, counts)
+        gains = frames_to_code(frames).astype(np.float64)
+        self.lambda_ = max(
+            self.lambda_for(outlook.bits, gains), outlook.least_lambda, self.exact_lambda
+        )
 
     def lambda_for(self, bits: float, gains: Floats) -> float:
         """Stages 3 and 4: find the active subbands, take their steps' bits off, and solve again."""
+        bits -= min(self._side_bits * gains.sum(), bits / 2)
         counts = gains[:, None, None] * self._counts
         rates = optimal_rates(self._variances, self._weights, counts, bits)
         overhead = min(_BITS_PER_STEP * int(np.count_nonzero(rates)), bits / 2)
@@ -44,7 +50,7 @@ class PaperPlan:
     def bits(self, lambda_: float) -> Floats:
         rates = _rates_at(lambda_, self._variances * self._weights)
         bits: Floats = (rates * self._counts + _BITS_PER_STEP * (rates > 0)).sum(axis=(1, 2))
-        return bits
+        return bits + self._side_bits
 
     def target(self, index: int, layer: int) -> Int16Stack:
         return self.group.frames[index].layer(layer)

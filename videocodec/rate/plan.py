@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
+from videocodec.rate.calibration import Calibration
 from videocodec.rate.source import SourceGroup
 
 EXACT_STEP = 0.14  # so fine that every pixel rounds back to its source
@@ -24,7 +25,7 @@ class Outlook:
     bits: float
     least_lambda: float
     frames_after: int  # that will predict from this group
-    gains: Floats  # real bits over modelled bits, by frame
+    calibration: Calibration
     lambda_: float | None  # of the group before
     reference_error: Float32Stack | None  # subband variances of the last frame's coding error
 
@@ -34,7 +35,7 @@ class Plan(Protocol):
 
     group: SourceGroup
     exact_lambda: float  # at which every frame is exact
-    side_bits: float  # of each frame, that do not depend on lambda
+    lambda_: float  # at which the group is expected to fill its budget
 
     def lambda_for(self, bits: float, gains: Floats) -> float:
         """The lambda that spends `bits`, each frame's bits being multiplied by its gain."""

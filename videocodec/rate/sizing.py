@@ -11,7 +11,7 @@ from videocodec.errors import BudgetError
 from videocodec.kernels.arrays import Floats
 from videocodec.rate.budget import group_budget
 from videocodec.rate.frame_coder import AttemptT
-from videocodec.rate.gop import CodedGroup
+from videocodec.rate.passes import CodedGroup
 
 TRIAL_LAMBDA = 60.0
 _OCTAVES = np.arange(-8.0, 28.0)
@@ -29,9 +29,7 @@ class SizeCurve(NamedTuple):
 def size_curve(first: int, coded: CodedGroup[AttemptT]) -> SizeCurve:
     """The model's curve, scaled through the real size of a group coded at `TRIAL_LAMBDA`."""
     plan, frames = coded.plan, len(coded.results)
-    at_trial, *modelled = (
-        (plan.bits(lambda_) + plan.side_bits).sum() for lambda_ in (TRIAL_LAMBDA, *2**_OCTAVES)
-    )
+    at_trial, *modelled = (plan.bits(lambda_).sum() for lambda_ in (TRIAL_LAMBDA, *2**_OCTAVES))
     real = sum(len(result.payload) + 1 for result in coded.results)
     sizes = np.array(modelled) * (real / at_trial) + _FRAMING_BYTES * frames
     return SizeCurve(first, first + frames, sizes)

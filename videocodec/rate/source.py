@@ -15,14 +15,29 @@ class Propagation(NamedTuple):
     in_group: Float32Grid
 
 
+class FrameError(NamedTuple):
+    """Mean squared errors. The average weights the planes by their samples."""
+
+    luma: float
+    average: float
+
+
 class SourceFrame(Protocol):
     """Variances are by region, plane and subband, in squared 8-bit levels."""
 
     @property
-    def frame(self) -> Frame: ...
+    def number(self) -> int: ...
 
     @property
     def is_key(self) -> bool: ...
+
+    @property
+    def is_repeat(self) -> bool:
+        """Whether it is a P frame whose source is identical to that of the frame before."""
+
+    @property
+    def is_abrupt(self) -> bool:
+        """Whether it changes far more than the frames before it, or returns to an older picture."""
 
     @property
     def texture(self) -> Float32Stack:
@@ -37,7 +52,7 @@ class SourceFrame(Protocol):
 
     @property
     def motion_seeds(self) -> Int64Grid | None:
-        """Where each block of the frame before lies in this one. A key frame has none."""
+        """Where each block of the picture that it follows has moved to. A key frame has none."""
 
     def layer(self, index: int) -> Int16Stack:
         """The padded samples of luma (0) or of both chroma planes (1)."""
@@ -66,6 +81,8 @@ class SourceGroup(Protocol):
 
     def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
         """For each frame: the samples that serve it, and the frames that inherit from it, best."""
+
+    def error(self, index: int, decoded: Frame) -> FrameError: ...
 
     def coding_error(self, index: int, decoded: Frame) -> Float32Stack:
         """The variances of how a decoded frame differs from its source."""

@@ -1,5 +1,6 @@
 """.rdv as the encoder sees it: a frame coder, and the packets around its payloads."""
 
+import sys
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -26,6 +27,9 @@ class RdvPackaging:
 
     def size(self, payload: bytes) -> int:
         return packets.size(self.header, len(payload))
+
+    def most_size(self, earlier: Sequence[int]) -> int:
+        return sys.maxsize
 
     def packet(self, payload: bytes, previous: bytes) -> bytes:
         position = Position.after(previous, self.frame - 1, self.tools)

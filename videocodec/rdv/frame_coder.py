@@ -74,6 +74,9 @@ class RdvFrameCoder:
         ending = Deferred(partial(ChromaAndResult, chroma, result))
         return RdvAttempt(request.lambda_, motion, luma, ending)
 
+    def _preset_for(self, request: FrameRequest) -> Preset:
+        return self._preset.for_abrupt_change() if request.source.is_abrupt else self._preset
+
     def _blank(self, chroma: bool) -> LayerAttempt:
         return LayerAttempt(LayerMemory.blank(self._layout, chroma))
 
@@ -87,7 +90,7 @@ class RdvFrameCoder:
             references=as_references(pictures),
             seeds=seeds,
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
-            effort=self._preset.motion,
+            effort=self._preset_for(request).motion,
         )
         field = choose_field(search, len(pictures), memory.field, memory.weights, self._worker)
         previous.ending.hand_over(self._worker)
@@ -108,10 +111,12 @@ class RdvFrameCoder:
         if request.tilt:
             octaves = np.linspace(-0.5, 0.5, regions.size).reshape(regions.shape) * request.tilt
             steps = replace(steps, regions=steps.regions * 2 ** (octaves / 2))
-        effort = self._preset.chroma if layer else self._preset.luma
-        effort = self._preset.key if request.source.is_key else effort
+        preset = self._preset_for(request)
+        effort = preset.key if request.source.is_key else preset.chroma if layer else preset.luma
         target, similar = request.plan.target(request.index, layer), like.coded if like else None
-        coded = encode_layer(context, target, steps, effort, earlier.moments, similar)
+        coded = encode_layer(
+            context, target, steps, effort, earlier.moments, similar, request.tilt > 0
+        )
         return LayerAttempt(earlier.memory.after(coded.layer), context, coded)
 
     def _finish(

@@ -13,6 +13,11 @@ class Preset(NamedTuple):
     motion: MotionEffort
     unused_share: float = 0.001  # of a group's budget, that its last frame may leave
 
+    def for_abrupt_change(self) -> "Preset":
+        """A flash or a menu is rare, and may be shown for long: it gets a key frame's care."""
+        motion = self.motion._replace(references=4, small_references=4, recalls=True)
+        return self._replace(luma=self.key, chroma=self.key, motion=motion)
+
     def as_published(self) -> "Preset":
         """The same motion search before the paper's picture coder."""
         plain = Effort(trellis=False, filter_below=0, published=True)

@@ -1,5 +1,6 @@
 """Coding one layer of a picture at the allocator's steps."""
 
+import math
 import threading
 from dataclasses import dataclass
 
@@ -53,12 +54,16 @@ def encode_layer(
     effort: Effort,
     moments: Float32Stack | None = None,
     like: CodedLayer | None = None,
+    keep_qps: bool = False,
 ) -> CodedLayer:
-    """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew."""
+    """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew.
+
+    With `keep_qps` its QPs and their offsets stay as well, and only lambda moves.
+    """
     start = like.layer if like else context.earlier
     regions = np.full(start.qp_offsets.shape, wanted.regions, np.float64)
     wanted_steps = WantedSteps(
-        np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64), regions
+        np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64), regions, keep_qps
     )
     room = _NOTES_PER_SAMPLE * source.size
     while True:  # a second time if the notes outgrow their buffer, as near-lossless noise does
@@ -125,6 +130,8 @@ def _encode(
     canvas = buffers.canvas
     shortfall, held = choose_qps(wanted_steps, search.effort, alike, buffers.qps)
     inertia = 1.0 if canvas.inter or held else 0.0
+    if held and wanted_steps.keeps_qps:
+        inertia = math.inf
     choose_qp_offsets(wanted_steps, shortfall, inertia, search.qp_offsets, search.inverse_lambdas)
     code_dependent_flag(writer, canvas.dependent)
     steps.code_qps(writer, buffers.earlier_qps, buffers.qps)

@@ -38,6 +38,7 @@ _HOLD_WITHIN = 4.5
 class WantedSteps(NamedTuple):
     steps: Float64Grid  # by plane and subband, in 8-bit levels; infinite drops a subband
     regions: Float64Grid  # a factor on the steps
+    keeps_qps: bool = False
 
 
 @subkernel
@@ -55,7 +56,8 @@ def choose_qps(
         octaves = math.log2(wanted_steps.steps[plane, band] * unit / FINEST_UNIT)
         dropped = octaves == math.inf
         ideal[plane, band] = qps[plane, band] if dropped else QPS_PER_OCTAVE * octaves
-        held = held and abs(ideal[plane, band] - qps[plane, band]) < _HOLD_WITHIN
+        near = abs(ideal[plane, band] - qps[plane, band]) < _HOLD_WITHIN
+        held = held and (near or wanted_steps.keeps_qps)
     for plane, band in np.ndindex(qps.shape):
         # Rounding the shape apart from the level keeps a table's shape as its level moves.
         level = 0.0 if effort.published else ideal[plane, 0]

@@ -64,6 +64,7 @@ class MotionEffort(NamedTuple):
     gradient_moves: int = 1
     cross_moves: int = 0  # of a quarter pixel, after those
     roam_above: float = math.inf  # bits a sample, above which whole pixels are searched
+    recalls: bool = False  # whether an older picture may have come back
 
 
 class MotionSearchInput(NamedTuple):
@@ -155,6 +156,14 @@ def _choose_block(
     down, across = vector_of(search.seeds[(y + size // 2) >> 3, (x + size // 2) >> 3])
     single = _search_last_frame(block, effort, merged.motion, hypothesis(0, -down, -across), hint)
     found = _search_other_frames(block, effort, merged, single, field.references)
+    # A plain copy is always a candidate, of the last picture or of any that may have come back.
+    for reference in range(
+        field.references if effort.recalls else int(log_size == MAX_MOTION_LOG_SIZE)
+    ):
+        found = better(block, found, match(block, hypothesis(reference, 0, 0)), merged.motion)
+        if reference:
+            seeded = match(block, hypothesis(reference, -down, -across))
+            found = better(block, found, seeded, merged.motion)
     if found.error + _UNMERGED_BITS < cost:
         index = nearest_candidate(found.motion, candidates, count)
         _, unmerged = code_motion(
