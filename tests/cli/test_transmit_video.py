@@ -11,7 +11,7 @@ import videocodec
 from tests import clips
 from tests.conftest import ROOT
 from tests.link.test_simulation import noise
-from videocodec.link.wire import link_rate
+from videocodec.link.wire import SIMULATED
 
 
 def rows(name):
@@ -49,7 +49,7 @@ def test_at_the_bit_rate_plus_headers_the_viewer_sees_what_the_decoder_gives(
     clips.save("a.y4m", CONTENT[content])
     videocodec.encode_video("a.y4m", "a.rdv", bitrate=150_000, group=group)
     videocodec.decode_video("a.rdv", "decoded.y4m")
-    link = f"--bandwidth {math.ceil(link_rate(150_000, 40))} --overwrite -o seen.y4m"
+    link = f"--bandwidth {math.ceil(SIMULATED.link_rate(150_000, 40))} --overwrite -o seen.y4m"
     for source in "a.rdv", f"a.y4m --control fixed --bitrate 150k -k {group}":
         summary = transmit(f"{source} {link}")
         assert (summary["frames_on_time"], summary["freezes"]) == (23, 0)
@@ -132,7 +132,7 @@ def test_a_fixed_sender_takes_the_mean_of_the_stretch_of_trace_that_it_meets(tra
     Path("trace.csv").write_text("0,9\n1,0.15\n1.24,0.05\n1.48,9\n")
     transmit("a.y4m --trace trace.csv --trace-start 1s --control fixed -k 4 --log a.csv")
     bitrate = 8 * sum(int(row["bytes"]) for row in rows("a.csv")) / 0.48
-    assert link_rate(bitrate, 40) == pytest.approx(100_000, rel=0.02)
+    assert SIMULATED.link_rate(bitrate, 40) == pytest.approx(100_000, rel=0.02)
 
 
 def test_exact_frames_count_as_100_db_in_the_mean(transmit):

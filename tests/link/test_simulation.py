@@ -10,13 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import clips
-from videocodec.errors import InputError
-from videocodec.link import receiver
+from videocodec.errors import InputError, StreamError
+from videocodec.link import simulation
 from videocodec.link.assembly import live_simulation, stored_simulation
+from videocodec.link.branches import BranchDecoder
 from videocodec.link.settings import Link
-from videocodec.link.wire import link_rate
+from videocodec.link.wire import SIMULATED
 from videocodec.picture import Frame, VideoFormat
-from videocodec.pipeline.encoder import Encoder
+from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE, group_budget
 from videocodec.rdv.packets import KEY_MARK, lowest_bitrate
 from videocodec.report.link_summary import summarise
@@ -33,7 +34,7 @@ def noise(count, format=FORMAT):
 
 
 def live(link, seconds, control="adaptive", bitrate=HIGHEST_BITRATE, format=FORMAT):
-    encoder = Encoder(format, bitrate, group=5, preset="fast")
+    encoder = SteerableEncoder(format, bitrate, group=5, preset="fast")
     run = live_simulation(noise(25 * seconds, format), encoder, link, control, 600, 25 * seconds)
     assert len(list(run)) == 25 * seconds
     return run
@@ -51,11 +52,13 @@ def used(run, frames):
 @pytest.fixture(scope="class")
 def any_bytes_decode():
     class Decoder:
-        def decode(self, data):
+        held = -1
+
+        def decode(self, coded):
             return clips.flat(0)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(receiver, "Decoder", Decoder)
+        patch.setattr(simulation, "BranchDecoder", Decoder)
         yield
 
 
@@ -101,7 +104,9 @@ class TestAnyStream:
             return [chance.uniform(0.1, 1) ** unevenness for _ in range(count)]
 
         groups = full_groups(bitrate, fps, group, 3 * group + 37, 1000, split)
-        link = Link(bandwidth=link_rate(bitrate, 1000 / fps), delay_ms=delay_ms, queue=queue)
+        link = Link(
+            bandwidth=SIMULATED.link_rate(bitrate, 1000 / fps), delay_ms=delay_ms, queue=queue
+        )
         run = stored_simulation(groups, VideoFormat(48, 32, fps), link)
         list(run)
         assert late_ms(run) == []
@@ -136,7 +141,7 @@ class TestAnyStream:
     def test_after_an_outage_a_stream_goes_on_from_a_key_frame(self):
         run = stored(Link(bandwidth="1.1M,1s:0,3500ms:1.1M"), 8)
         assert 3500 < max(late_ms(run)) < 4500
-        assert run.sender.restarts >= 1
+        assert run.sender.counts.restarts >= 1
         assert all(fate.arrived_ms is None for fate in run.fates[40:50])
 
     def test_a_link_that_is_too_slow_carries_its_capacity_and_no_more(self):
@@ -186,31 +191,60 @@ def test_adaptive_cannot_see_what_the_link_will_do():
     assert sum(sizes[0][40:]) > 2 * sum(sizes[1][40:])
 
 
-def test_live_video_restarts_from_a_key_frame_and_shows_no_wrong_picture():
-    coded = {}
+def watched(link, frames, **options):
+    """The run, and each coded frame's packet by its number. No wrong picture is shown in it."""
+    numbers, packets = {clips.raw_bytes(frame): n for n, frame in enumerate(frames)}, {}
 
-    class Watched(Encoder):
-        def encode(self, frame, key=False):
-            packets = super().encode(frame, key=key)
-            coded.update((clips.raw_bytes(packet.source), packet) for packet in packets)
-            return packets
+    class Watched(SteerableEncoder):
+        def encode_group(self, *arguments):
+            group = super().encode_group(*arguments)
+            packets.update((numbers[clips.raw_bytes(each.source)], each) for each in group)
+            return group
 
-    frames = clips.drifting(150)
-    sources = list(map(clips.raw_bytes, frames))
-    link = Link(bandwidth="200k,1s:0,4s:200k", delay_ms=40, loss=0.05, burst=3)
-    run = live_simulation(frames, Watched(clips.SMALL, 10**6, group=5), link, latency_ms=600)
+    encoder = Watched(clips.SMALL, 10**6, keyint="none", **options)
+    encoder.set_effort("fast", 0.1)
+    run = live_simulation(frames, encoder, link, lambda _: 150_000, latency_ms=600)
     seen = list(run)
     for (held, picture), fate in zip(itertools.pairwise(seen), run.fates[1:], strict=True):
-        assert picture == (coded[sources[fate.frame]].decoded if fate.shown else held)
+        assert picture == (packets[fate.frame].decoded if fate.shown else held)
+    return run, packets
+
+
+def key_frames(packets):
+    return [number for number, packet in packets.items() if packet.type == "I"]
+
+
+@pytest.mark.parametrize("group", [1, 5])
+def test_after_an_outage_live_video_goes_on_from_a_picture_that_was_shown(group):
+    link = Link(bandwidth="200k,1s:0,4s:200k", delay_ms=40, queue="3p", loss=0.05, burst=3)
+    run, packets = watched(link, clips.drifting(130), group=group)
     back = next(fate for fate in run.fates[50:] if fate.shown)
     assert 4000 < back.captured_ms + 600 < 5400
-    assert coded[sources[back.frame]].type == "I"
-    assert run.sender.restarts == 1
+    assert packets[back.frame].frame < 40  # by the encoder's count, which has gone back
+    assert key_frames(packets) == [0]
+    assert run.sender.counts.restarts == 1
     assert run.fates[85].size == 0
 
 
+def test_live_video_outlives_a_receiver_that_fails_to_decode(monkeypatch):
+    decode = BranchDecoder.decode
+
+    def forgetful(decoder, coded):
+        if coded.frame == 20:
+            raise StreamError("once")
+        if coded.frame == 40:
+            decoder.__init__()
+        return decode(decoder, coded)
+
+    monkeypatch.setattr(BranchDecoder, "decode", forgetful)
+    run, packets = watched(Link(bandwidth="200k"), clips.drifting(60), group=1)
+    late = [fate.frame for fate in run.fates if not fate.shown]
+    assert set(late) <= {*range(20, 26), *range(40, 52)} and {20, 40} <= set(late)
+    assert key_frames(packets) == [0, late[-1] + 1]
+
+
 def test_a_controller_sets_the_rate_on_the_link_between_floor_and_ceiling():
-    encoder = Encoder(clips.SMALL, 200_000, group=5)
+    encoder = SteerableEncoder(clips.SMALL, 200_000, group=5)
     rates, states, bitrates = iter([158_000, -5, float("inf"), np.float32(83_000)]), [], []
 
     def control(state):

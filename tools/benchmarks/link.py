@@ -12,9 +12,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
-from videocodec import CodecError, Decoder, Encoder, Link, LinkSummary, read_video, transmit_video
+from videocodec import CodecError, Link, LinkSummary, read_video, transmit_video
 from videocodec.link.assembly import live_simulation
+from videocodec.link.branches import BranchDecoder
 from videocodec.link.controllers import CONTROLS
+from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE
 
 GROUP, LATENCY_MS, DELAY_MS = 5, 600, 40
@@ -78,11 +80,13 @@ def print_overhead(video: Path, trace: Path, seconds: float) -> None:
         count = round(seconds * clip.format.fps)
         frames = list(itertools.islice(clip, count))
     link = Link(trace=trace, delay_ms=DELAY_MS)
-    list(live_simulation(frames[:10], Encoder(clip.format, 10**6), link))  # loads the kernels
-    Encoder.encode, Encoder.flush = timed(Encoder.encode), timed(Encoder.flush)
-    Decoder.decode = timed(Decoder.decode)
+    list(
+        live_simulation(frames[:10], SteerableEncoder(clip.format, 10**6), link)
+    )  # loads the kernels
+    SteerableEncoder.encode_group = timed(SteerableEncoder.encode_group)
+    BranchDecoder.decode = timed(BranchDecoder.decode)
     began = time.perf_counter()
-    encoder = Encoder(clip.format, HIGHEST_BITRATE, group=GROUP)
+    encoder = SteerableEncoder(clip.format, HIGHEST_BITRATE, group=GROUP)
     looped = itertools.islice(itertools.cycle(frames), count)
     for _ in live_simulation(looped, encoder, link, latency_ms=LATENCY_MS):
         pass

@@ -17,7 +17,8 @@ from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.sinks import Write, video_suffix, video_writer
 from videocodec.media.sources import open_video
 from videocodec.media.video import Frames, Notify, Source, Video, blaming
-from videocodec.pipeline.encoder import Encoder
+from videocodec.pipeline.settings import NO_KEYINT
+from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rdv.container import Loss, PacketReader, StoredPacket
 from videocodec.rdv.info import survey
@@ -89,6 +90,10 @@ def open_material(source: FileName | Video, **reading: Any) -> Material:
     def keep_coded(file: BufferedReader, path: Path | None, _: Notify) -> Source:
         if reading.get("fps") or reading.get("start"):
             raise InputError("a .rdv stream is sent as it is, so --fps and --start do not apply")
+        for name in "matrix", "scale", "max_fps":
+            if reading.get(name):
+                option = name.replace("_", "-")
+                raise InputError(f"a .rdv stream is sent as it is, so --{option} does not apply")
         opened = PacketReader(file)
 
         def packets() -> Iterator[StoredPacket]:
@@ -128,8 +133,10 @@ def _simulation(
         packets = _looped(material.packets, video.repeatable, looped)
         return stored_simulation(_groups(packets), video.format, link, latency_ms)
     ceiling = HIGHEST_BITRATE if bitrate is None else bitrate
+    if control != "fixed" and options.get("keyint") is None:
+        options = options | {"keyint": NO_KEYINT}
     # Sealed, so that a fixed sender's frames are those of encode_video.
-    encoder = Encoder(video.format, ceiling, sealed=True, **options)
+    encoder = SteerableEncoder(video.format, ceiling, sealed=True, **options)
     frames = _looped(video.__iter__, video.repeatable, looped)
     return live_simulation(frames, encoder, link, control or "adaptive", latency_ms, length)
 

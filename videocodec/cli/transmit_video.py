@@ -7,13 +7,18 @@ import click
 from click.core import ParameterSource
 
 from videocodec.api.transmitting import frames_to_send, open_material, transmit_video
-from videocodec.cli import console, options, video_options
+from videocodec.cli import console, options, scale_options, video_options
 from videocodec.cli.command import command
 from videocodec.link import notation
 from videocodec.link.controllers import CONTROLS
 from videocodec.link.settings import Link
 from videocodec.media.outputs import is_stdout
-from videocodec.report.link_summary import LinkSummary, describe_control
+from videocodec.report.link_summary import (
+    LinkSummary,
+    describe_control,
+    describe_delays,
+    describe_freezes,
+)
 from videocodec.units import format_rate
 
 
@@ -27,6 +32,7 @@ def _checked_queue(text: str) -> str:
     return text
 
 
+READING = ["fps", "resolution", "start", "frames", "matrix", "scale", "max_fps"]
 TIME = options.Parsed("time", notation.parse_time)
 
 
@@ -75,6 +81,9 @@ TIME = options.Parsed("time", notation.parse_time)
 )
 @video_options.coding
 @video_options.reading
+@video_options.matrix
+@scale_options.scale
+@scale_options.max_fps
 @click.option("--loop-to", "loop_to_ms", type=TIME, help="Repeat or cut the video to this length.")
 @click.option("-o", "--output", metavar="FILE", help="The video as seen: .y4m, .mp4..., or -.")
 @click.option("--log", metavar="FILE", help="A CSV row for each frame.")
@@ -97,7 +106,7 @@ def main(source: str, output: str | None, as_json: bool, quiet: bool, **settings
     if output is not None:
         output = video_options.output_name(output, source, ".seen.y4m")
 
-    material = open_material(source, **_take(given, ["fps", "resolution", "start", "frames"]))
+    material = open_material(source, **_take(given, READING))
     length = frames_to_send(material.video, given.get("loop_to_ms"))
     with material.video, console.progress(length, "frames", quiet) as advance:
         summary = transmit_video(material, link, output, progress=advance, **given)
@@ -121,23 +130,13 @@ def _table(summary: LinkSummary, written: list[str]) -> dict[str, str]:
         "Capacity": f"{summary.capacity_used:.1%} of {format_rate(summary.capacity)} used",
         "On time": f"{summary.frames_on_time:,} of {summary.frames:,} frames,"
         f" {summary.on_time:.1%}, at a latency of {summary.latency_ms:,.0f} ms",
-        "Freezes": "none",
-        "Delay": "no frame arrived",
+        "Freezes": describe_freezes(summary.freezes, summary.frozen_ms, summary.longest_freeze_ms),
+        "Delay": describe_delays(summary.median_delay_ms, summary.p95_delay_ms),
         "PSNR as seen": "",
         "Packets": f"{summary.packets_sent:,} sent, {summary.packets_lost:,} lost,"
         f" {summary.packets_overflowed:,} overflowed, {summary.packets_resent:,} sent again",
-        "Restarts": f"{summary.restarts} from a key frame" if summary.restarts else "",
+        "Restarts": f"{summary.restarts:,}" if summary.restarts else "",
     }
-    if summary.freezes:
-        rows["Freezes"] = (
-            f"{summary.freezes}, {summary.frozen_ms / 1000:.2f} s in all,"
-            f" the longest {summary.longest_freeze_ms / 1000:.2f} s"
-        )
-    if summary.median_delay_ms is not None:
-        rows["Delay"] = (
-            f"median {summary.median_delay_ms:,.0f} ms,"
-            f" 95th percentile {summary.p95_delay_ms:,.0f} ms"
-        )
     if summary.psnr_y is not None:
         rows["PSNR as seen"] = (
             f"Y {summary.psnr_y:.2f} dB overall, {summary.mean_psnr_y:.2f} dB mean of frames"

@@ -1,27 +1,24 @@
 """Puts a simulation together, for live video or for a stream coded before."""
 
 import itertools
-import logging
 from collections.abc import Iterable, Iterator
 
 from videocodec.link.channel import Bottleneck
 from videocodec.link.controllers import CONTROLS, Adaptive, Controller, Oracle, fixed
 from videocodec.link.feeds import LiveFeed, StoredFeed
 from videocodec.link.schedule import Schedule
+from videocodec.link.sender import Sender
 from videocodec.link.settings import LONGEST_DELAY_MS, Link, capacity_of, check_between, queue_bytes
 from videocodec.link.simulation import Simulation
-from videocodec.link.wire import link_rate
+from videocodec.link.wire import SIMULATED
 from videocodec.picture import Frame, VideoFormat, check_choice
-from videocodec.pipeline.encoder import Encoder
+from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.rdv.packets import lowest_bitrate
-
-_log = logging.getLogger(__name__)
 
 
 def live_simulation(
     frames: Iterable[Frame],
-    encoder: Encoder,
+    encoder: SteerableEncoder,
     link: Link,
     control: str | Controller = "adaptive",
     latency_ms: float | None = None,
@@ -40,14 +37,14 @@ def live_simulation(
     elif control == "adaptive":
         controller = Adaptive()
     elif control == "oracle":
-        lowest_rate = link_rate(lowest_bitrate(encoder.format), schedule.frame_ms)
+        lowest_rate = SIMULATED.link_rate(encoder.lowest_bitrate, schedule.frame_ms)
         controller = Oracle(bottleneck, link.delay_ms, lowest_rate)
     elif encoder.bitrate < HIGHEST_BITRATE:
-        controller = fixed(link_rate(encoder.bitrate, schedule.frame_ms))
+        controller = fixed(SIMULATED.link_rate(encoder.bitrate, schedule.frame_ms))
     else:
         controller = fixed(bottleneck.trace.mean_rate(length and length * schedule.frame_ms))
-    feed = LiveFeed(frames, encoder, controller, schedule)
-    return Simulation(feed, encoder.format, schedule, link, bottleneck)
+    feed = LiveFeed(frames, encoder, controller, Sender(schedule))
+    return Simulation(feed, encoder.format, link, bottleneck)
 
 
 def stored_simulation(
@@ -55,8 +52,8 @@ def stored_simulation(
 ) -> Simulation:
     first = next(groups)
     schedule = _schedule(format, len(first), link, latency_ms)
-    feed = StoredFeed(itertools.chain([first], groups))
-    return Simulation(feed, format, schedule, link, _bottleneck(link, schedule))
+    feed = StoredFeed(itertools.chain([first], groups), Sender(schedule))
+    return Simulation(feed, format, link, _bottleneck(link, schedule))
 
 
 def _schedule(format: VideoFormat, group: int, link: Link, latency_ms: float | None) -> Schedule:
@@ -65,13 +62,9 @@ def _schedule(format: VideoFormat, group: int, link: Link, latency_ms: float | N
     if latency_ms is None:
         return Schedule(frame_ms, group, 2 * group * frame_ms + 2 * link.delay_ms)
     check_between("the latency", latency_ms, 0, LONGEST_DELAY_MS, " ms")
-    if latency_ms <= (least_ms := (group - 1) * frame_ms + link.delay_ms):
-        _log.warning(
-            "at a latency of %g ms some frames cannot be on time: "
-            "filling a group of %d and crossing the link take %g ms",
-            *(latency_ms, group, least_ms),
-        )
-    return Schedule(frame_ms, group, latency_ms)
+    schedule = Schedule(frame_ms, group, latency_ms)
+    schedule.warn_if_too_short(link.delay_ms)
+    return schedule
 
 
 def _bottleneck(link: Link, schedule: Schedule) -> Bottleneck:

@@ -4,9 +4,14 @@ import math
 from dataclasses import dataclass
 
 from videocodec.link.trace import BYTES_PER_MS
-from videocodec.link.wire import HEADER_BYTES
+from videocodec.link.wire import LARGEST_DATAGRAM, SIMULATED
 
-_LEAST_EVIDENCE_MS = 25.0  # a few packets that came at once prove little
+_LEAST_EVIDENCE_MS = 8.0  # a few packets that came at once prove little
+# Evidence fades while the link is idle too, at this share of the pace, and up to a limit.
+_IDLE_FADING, _LONGEST_IDLE_MS = 0.4, 200.0
+# A wait that is longer than both of these is an outage, and says little of the capacity after it.
+_OUTAGE_MS, _OUTAGE_PACKETS = 170.0, 5.0
+_DOUBT_AFTER_MS, _DRAINING_MS, _JITTER_MS = 5000.0, 2000.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,32 @@ class SenderState:
     reported: tuple[Delivery, ...]  # the packets heard of since the last call, in order
     unreported: tuple[Delivery, ...]  # those sent and not yet heard of
     backlog: int  # the bytes that wait in the sender
+    coding_ms: float = 0.0  # how long the group should take to code; nothing in a simulation
+
+
+class DelayFloor:
+    """The delay through an empty queue.
+
+    A delay that stays above it is either our own queue or a longer route. As in BBR, the sender
+    finds out by letting the queue drain while the floor is `in_doubt`.
+    """
+
+    def __init__(self) -> None:
+        self.delay_ms = math.inf
+        self.in_doubt = False
+        self._seen_ms = 0.0  # when a packet last found the queue empty
+        self._least_since_ms = math.inf
+
+    def add(self, sent_ms: float, delay_ms: float, own_ms: float) -> None:
+        """`own_ms` is the time that the link needs for this packet alone."""
+        self.delay_ms = min(self.delay_ms, delay_ms)
+        self._least_since_ms = min(self._least_since_ms, delay_ms)
+        found_empty = delay_ms <= self.delay_ms + own_ms + _JITTER_MS
+        if found_empty or sent_ms > self._seen_ms + _DOUBT_AFTER_MS + _DRAINING_MS:
+            if not found_empty:
+                self.delay_ms = self._least_since_ms
+            self._seen_ms, self._least_since_ms = sent_ms, math.inf
+        self.in_doubt = sent_ms > self._seen_ms + _DOUBT_AFTER_MS
 
 
 class PathMeter:
@@ -39,22 +70,36 @@ class PathMeter:
     """
 
     def __init__(self, memory_ms: float) -> None:
-        self.delay_ms = math.inf  # the least seen, one way
+        self.floor = DelayFloor()
         self._memory_ms = memory_ms
         self._last_arrival_ms = -math.inf
         self._bytes = self._busy_ms = 0.0
 
+    @property
+    def delay_ms(self) -> float:
+        """One way, through an empty queue."""
+        return self.floor.delay_ms
+
     def add(self, delivery: Delivery) -> None:
-        if delivery.arrived_ms is None:
+        size, sent_ms, arrived_ms = delivery.size, delivery.sent_ms, delivery.arrived_ms
+        if arrived_ms is None:
             return
-        self.delay_ms = min(self.delay_ms, delivery.arrived_ms - delivery.sent_ms)
-        earliest_ms, size = delivery.sent_ms + self.delay_ms, delivery.size
-        if earliest_ms > self._last_arrival_ms:
-            size -= HEADER_BYTES  # the least delay includes the time that a bare header takes
-        busy_ms = max(delivery.arrived_ms - max(earliest_ms, self._last_arrival_ms), 0)
-        kept = math.exp(-busy_ms / self._memory_ms)
+        ms_per_byte, old_delay_ms = self._busy_ms / max(self._bytes, 1), self.delay_ms
+        self.floor.add(sent_ms, arrived_ms - sent_ms, size * ms_per_byte)
+        since_last_ms = max(arrived_ms - self._last_arrival_ms, 0)
+        # If the floor falls, the link was holding packets up that had seemed to pass at once.
+        busy_ms = min(max(arrived_ms - sent_ms, old_delay_ms) - self.delay_ms, since_last_ms)
+        self._last_arrival_ms = arrived_ms
+        if math.isinf(old_delay_ms):
+            return
+        idle_ms = min(since_last_ms - busy_ms, _LONGEST_IDLE_MS)
+        if idle_ms:
+            size -= SIMULATED.header_bytes  # the least delay includes a bare header's time
+        if self._bytes:
+            usual_wait_ms = _OUTAGE_PACKETS * LARGEST_DATAGRAM * ms_per_byte
+            busy_ms = min(busy_ms, max(_OUTAGE_MS, usual_wait_ms))
+        kept = math.exp(-(busy_ms + _IDLE_FADING * idle_ms) / self._memory_ms)
         self._bytes, self._busy_ms = kept * self._bytes + size, kept * self._busy_ms + busy_ms
-        self._last_arrival_ms = delivery.arrived_ms
 
     def waited_ms(self, oldest: Delivery, known_until_ms: float) -> float:
         """How long the link has been busy with the oldest packet that has not arrived."""

@@ -1,27 +1,25 @@
-"""Where the sender's frames come from: an encoder in the loop, or a stream coded before."""
+"""Where a simulation's frames come from: an encoder in the loop, or a stream coded before."""
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator, Sequence
-from numbers import Real
 from typing import Protocol
 
-from videocodec.errors import InputError
 from videocodec.link.controllers import Controller
-from videocodec.link.schedule import Schedule
 from videocodec.link.sender import Sender
-from videocodec.link.wire import is_key, video_rate
+from videocodec.link.steering import Steering
+from videocodec.link.wire import CodedFrame
 from videocodec.picture import Frame
-from videocodec.pipeline.encoder import Encoder
-from videocodec.rdv.packets import lowest_bitrate
+from videocodec.pipeline.steerable import SteerableEncoder
 
 
 class Feed(Protocol):
+    sender: Sender
+
     def capture(self) -> Sequence[Frame | None]:
         """Read the next group. Returns each frame's source, if there is one; at the end, none."""
 
-    def send(self, frames: range, sender: Sender, now_ms: float) -> Sequence[bytes]:
-        """Hand that group to the sender. Returns its coded frames."""
+    def send(self, frames: range, now_ms: float) -> Sequence[CodedFrame]:
+        """Hand that group to the sender. Returns its frames, unless it was not coded."""
 
 
 class LiveFeed:
@@ -30,48 +28,33 @@ class LiveFeed:
     def __init__(
         self,
         frames: Iterable[Frame],
-        encoder: Encoder,
+        encoder: SteerableEncoder,
         controller: Controller,
-        schedule: Schedule,
+        sender: Sender,
     ) -> None:
-        self._frames, self._encoder, self._controller = iter(frames), encoder, controller
-        self._schedule = schedule
-        self._floor, self._ceiling = lowest_bitrate(encoder.format), encoder.bitrate
+        self.sender = sender
+        self._frames, self._length = iter(frames), encoder.group
+        self._steering = Steering(encoder, controller, sender, ceiling=encoder.bitrate)
         self._group: list[Frame] = []
-        self._coded_frames = 0
 
     def capture(self) -> Sequence[Frame | None]:
-        self._group = list(itertools.islice(self._frames, self._encoder.group))
+        self._group = list(itertools.islice(self._frames, self._length))
         return self._group
 
-    def send(self, frames: range, sender: Sender, now_ms: float) -> Sequence[bytes]:
-        if sender.is_behind(now_ms):
-            sender.drop_backlog(frames[0])
-        restart = sender.needs_key
-        if restart and sender.is_stalled(now_ms):
-            return [b""] * len(frames)  # a key frame would go stale before the link is back
-        keyint = self._encoder.keyint
-        key = restart or (self._coded_frames % keyint if keyint else self._coded_frames) == 0
-        self._encoder.bitrate = self._bitrate(self._controller(sender.state(frames, key, now_ms)))
-        packets = []
-        for place, frame in enumerate(self._group):
-            packets += self._encoder.encode(frame, key=restart and not place)
-        coded = [packet.data for packet in packets or self._encoder.flush()]
-        self._coded_frames += len(coded)
-        sender.put(frames, coded)
-        return coded
-
-    def _bitrate(self, rate: object) -> int:
-        if not isinstance(rate, Real) or math.isnan(rate):
-            raise InputError(f"a controller must return bits a second, not {rate!r}")
-        bitrate = video_rate(float(rate), self._schedule.frame_ms)
-        return round(min(max(bitrate, self._floor), self._ceiling))
+    def send(self, frames: range, now_ms: float) -> Sequence[CodedFrame]:
+        order = self._steering.order(frames, now_ms)
+        if order is None:
+            return []
+        group = self._steering.code(order, self._group)
+        self.sender.put(group)
+        return group
 
 
 class StoredFeed:
     """Sends groups as they are. It can restart only where the stream has a key frame."""
 
-    def __init__(self, groups: Iterator[list[bytes]]) -> None:
+    def __init__(self, groups: Iterator[list[bytes]], sender: Sender) -> None:
+        self.sender = sender
         self._groups = groups
         self._group: list[bytes] = []
 
@@ -79,8 +62,10 @@ class StoredFeed:
         self._group = next(self._groups, [])
         return [None] * len(self._group)
 
-    def send(self, frames: range, sender: Sender, now_ms: float) -> Sequence[bytes]:
-        if sender.is_behind(now_ms) and any(map(is_key, self._group)):
-            sender.drop_backlog(frames[0])
-        sender.put(frames, self._group)
-        return self._group
+    def send(self, frames: range, now_ms: float) -> Sequence[CodedFrame]:
+        numbered = zip(frames, self._group, strict=True)
+        group = [CodedFrame(frame, frame - 1, data) for frame, data in numbered]
+        if any(coded.is_key for coded in group):
+            self.sender.give_up_if_behind(now_ms)
+        self.sender.put(group)
+        return group

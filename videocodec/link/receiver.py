@@ -1,102 +1,107 @@
-"""Puts frames together, reports what has arrived, and shows only what decodes rightly."""
+"""Puts frames together, hands them on in an order that decodes, and reports what has arrived."""
 
-import logging
 import math
 from collections import deque
+from dataclasses import dataclass, field
 
-from videocodec.errors import StreamError
 from videocodec.link.wire import (
+    MOST_ARRIVALS,
+    NO_FRAME,
     REPORT_INTERVAL_MS,
+    CodedFrame,
     Piece,
     Report,
-    is_key,
     pack_report,
     unpack_piece,
 )
-from videocodec.picture import Frame
-from videocodec.rdv.decoder import Decoder
 
 _REPEATS = 3  # each arrival is in so many reports, as reports get lost too
+_MOST_WAITING_PIECES = 1 << 16  # twice the largest frame
 
-_log = logging.getLogger(__name__)
+
+@dataclass
+class _Partial:
+    """The pieces of a frame so far."""
+
+    payloads: dict[int, bytes] = field(default_factory=dict)  # by place
+    pieces: int | None = None  # the last piece tells how many there are
 
 
 class Receiver:
-    """Call `receive` for each datagram, `poll` at `wake_ms`, and `show` at each frame's time."""
+    """Call `receive` for each datagram, `release` for what to decode, and `poll` at `wake_ms`.
+
+    Whoever decodes tells the sender how that went, by setting `held` and `undecodable`.
+    """
 
     def __init__(self) -> None:
         self.wake_ms = math.inf
-        self._decoder = Decoder()
-        self._pieces: dict[int, dict[int, bytes]] = {}  # by frame and place
-        self._whole: dict[int, bytes] = {}
-        self._next_frame = 0  # the first that is neither decoded nor given up
-        self._ready_until = 0  # the frames from `_next_frame` up to this one are whole
-        self._has_reference = False
-        self._undecodable = -1
+        self.held = self.undecodable = NO_FRAME
+        self._partial: dict[int, _Partial] = {}
+        self._whole: dict[int, CodedFrame] = {}
+        self._waiting_pieces: dict[int, int] = {}  # how many of each frame, partial or whole
+        self._all_waiting_pieces = 0
+        self._released = NO_FRAME  # the newest
         self._arrivals: deque[dict[int, float]] = deque([{}], _REPEATS)
 
-    def receive(self, datagram: bytes, now_ms: float) -> int | None:
+    def receive(self, datagram: bytes, now_ms: float) -> CodedFrame | None:
         """Returns the frame that this datagram makes whole, if it does."""
         sequence, piece = unpack_piece(datagram)
         self._arrivals[-1][sequence] = now_ms
         self.wake_ms = min(self.wake_ms, now_ms + REPORT_INTERVAL_MS)
-        return piece.frame if self._completes_frame(piece) else None
+        if not piece.payload or piece.frame <= self._released or piece.frame in self._whole:
+            return None
+        if self._all_waiting_pieces >= _MOST_WAITING_PIECES:
+            self.undecodable = max(self._waiting_pieces)
+            self._forget_until(self.undecodable)
+        return self._add(piece)
+
+    def release(self, next_shown: int) -> list[CodedFrame]:
+        """The frames that can now be decoded, in order. All before them are given up.
+
+        A key frame waits for those before it until it is itself the next to be shown.
+        """
+        released = []
+        for frame in sorted(self._whole):
+            coded = self._whole[frame]
+            if coded.follows <= self._released or (coded.is_key and frame <= next_shown):
+                released.append(coded)
+                self._released = frame
+        if released:
+            self._forget_until(self._released)
+        return released
 
     def poll(self, now_ms: float) -> list[bytes]:
-        """The report to send, if one is due."""
+        """The reports to send, if they are due."""
         if now_ms < self.wake_ms:
             return []
-        arrivals = {sequence: ms for batch in self._arrivals for sequence, ms in batch.items()}
+        arrivals = [arrival for batch in self._arrivals for arrival in batch.items()]
         self._arrivals.append({})
         self.wake_ms = now_ms + REPORT_INTERVAL_MS if any(self._arrivals) else math.inf
-        return [pack_report(Report(arrivals, self._ready_until, self._undecodable))]
+        starts = range(0, len(arrivals), MOST_ARRIVALS)
+        return [self.report(now_ms, dict(arrivals[at : at + MOST_ARRIVALS])) for at in starts]
 
-    def show(self, frame: int) -> Frame | None:
-        """The frame's picture, or None if it, or one that it depends on, is not here."""
-        self._skip_to_key_frame(frame)
-        if self._ready_until <= frame:
+    def report(self, now_ms: float, arrivals: dict[int, float]) -> bytes:
+        first_wanted = self._released + 1
+        return pack_report(Report(arrivals, now_ms, first_wanted, self.held, self.undecodable))
+
+    def _add(self, piece: Piece) -> CodedFrame | None:
+        partial = self._partial.setdefault(piece.frame, _Partial())
+        if piece.place in partial.payloads:
             return None
-        picture = None
-        while self._next_frame <= frame:  # late frames are still needed as references
-            picture = self._decode_next()
-        return picture
-
-    def _completes_frame(self, piece: Piece) -> bool:
-        if piece.place >= piece.pieces:
-            return False
-        if piece.frame < self._next_frame or piece.frame in self._whole:
-            return False
-        payloads = self._pieces.setdefault(piece.frame, {})
-        payloads[piece.place] = piece.payload
-        if len(payloads) < piece.pieces:
-            return False
-        del self._pieces[piece.frame]
-        self._whole[piece.frame] = b"".join(payloads[place] for place in sorted(payloads))
-        self._advance()
-        return True
-
-    def _advance(self) -> None:
-        while self._ready_until in self._whole:
-            self._ready_until += 1
-
-    def _skip_to_key_frame(self, frame: int) -> None:
-        """Give up all that comes before the last key frame that is whole and due."""
-        keys = (number for number, data in self._whole.items() if number <= frame and is_key(data))
-        if (key := max(keys, default=0)) > self._next_frame:
-            self._whole = {number: data for number, data in self._whole.items() if number >= key}
-            self._pieces = {number: got for number, got in self._pieces.items() if number >= key}
-            self._next_frame = self._ready_until = key
-            self._advance()
-
-    def _decode_next(self) -> Frame | None:
-        frame, data = self._next_frame, self._whole.pop(self._next_frame)
-        self._next_frame += 1
-        if not (self._has_reference or is_key(data)):
+        partial.payloads[piece.place] = piece.payload
+        self._waiting_pieces[piece.frame] = len(partial.payloads)
+        self._all_waiting_pieces += 1
+        if piece.is_last:
+            partial.pieces = piece.place + 1
+        if len(partial.payloads) != partial.pieces:
             return None
-        try:
-            picture = self._decoder.decode(data)
-        except StreamError as error:
-            _log.warning("frame %d is not shown, nor any until a key frame: %s", frame, error)
-            picture, self._undecodable = None, frame
-        self._has_reference = picture is not None
-        return picture
+        del self._partial[piece.frame]
+        data = b"".join(payload for _, payload in sorted(partial.payloads.items()))
+        self._whole[piece.frame] = CodedFrame(piece.frame, piece.follows, data)
+        return self._whole[piece.frame]
+
+    def _forget_until(self, last: int) -> None:
+        for frame in [frame for frame in self._waiting_pieces if frame <= last]:
+            self._all_waiting_pieces -= self._waiting_pieces.pop(frame)
+            self._partial.pop(frame, None)
+            self._whole.pop(frame, None)

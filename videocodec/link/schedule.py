@@ -1,24 +1,35 @@
-"""When frames are captured, coded and shown. Sender and receiver share this, and one clock."""
+"""When frames are captured, coded and shown."""
 
-from dataclasses import dataclass
+import logging
+from typing import NamedTuple
+
+_log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Schedule:
+class Schedule(NamedTuple):
     frame_ms: float
     group: int
     latency_ms: float
+    origin_ms: float = 0.0  # when frame 0 is captured
 
     @property
     def group_ms(self) -> float:
         return self.group * self.frame_ms
 
     def captured_ms(self, frame: int) -> float:
-        return frame * self.frame_ms
+        return self.origin_ms + frame * self.frame_ms
 
     def coded_ms(self, frames: range) -> float:
-        """Coding takes no time, but must wait for a group's last frame."""
+        """In a simulation coding takes no time, but must wait for a group's last frame."""
         return self.captured_ms(frames[-1])
 
     def deadline_ms(self, frame: int) -> float:
         return self.captured_ms(frame) + self.latency_ms
+
+    def warn_if_too_short(self, delay_ms: float) -> None:
+        if self.latency_ms <= (least_ms := self.group_ms - self.frame_ms + delay_ms):
+            _log.warning(
+                "at a latency of %g ms some frames cannot be on time: "
+                "filling a group of %d and crossing the link take %g ms",
+                *(self.latency_ms, self.group, round(least_ms, 1)),
+            )

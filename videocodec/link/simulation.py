@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from videocodec.errors import StreamError
+from videocodec.link.branches import BranchDecoder
 from videocodec.link.channel import Bottleneck, Channel, Losses
 from videocodec.link.feeds import Feed
 from videocodec.link.receiver import Receiver
-from videocodec.link.schedule import Schedule
-from videocodec.link.sender import Sender
 from videocodec.link.settings import Link
 from videocodec.link.traffic import Traffic
+from videocodec.link.wire import CodedFrame
 from videocodec.picture import Frame, VideoFormat
 from videocodec.quality.psnr import mean_squared_error
 from videocodec.rdv.playback import grey_frame
@@ -37,21 +38,15 @@ class Simulation:
     It ends when the last frame is due. The attributes then tell what happened.
     """
 
-    def __init__(
-        self,
-        feed: Feed,
-        format: VideoFormat,
-        schedule: Schedule,
-        link: Link,
-        bottleneck: Bottleneck,
-    ) -> None:
+    def __init__(self, feed: Feed, format: VideoFormat, link: Link, bottleneck: Bottleneck) -> None:
         there, back = (Losses(link.loss, link.burst, 2 * int(link.seed) + way) for way in (0, 1))
-        self.schedule = schedule
-        self.sender = Sender(schedule)
+        self.sender = feed.sender
+        self.schedule = schedule = feed.sender.schedule
         self.forward = Channel(link.delay_ms, there, bottleneck)
         self.fates: list[FrameFate] = []
         self._feed = feed
-        self._receiver = Receiver()
+        self._receiver, self._decoder = Receiver(), BranchDecoder()
+        self._pictures: dict[int, Frame] = {}  # decoded, and not yet due
         self._backward = Channel(link.delay_ms, back)
         self._sources: deque[Frame | None] = deque()  # of the frames not yet due
         self._screen = grey_frame(format)
@@ -67,11 +62,10 @@ class Simulation:
             due_ms = schedule.deadline_ms(shown)
             now_ms = min(coded_ms, due_ms, *(part.wake_ms for part in parts))
             if now_ms == coded_ms:
-                coded = self._feed.send(group, self.sender, now_ms)
-                for frame, data in zip(group, coded, strict=True):
-                    self.fates[frame].size = len(data)
+                for coded in self._feed.send(group, now_ms):
+                    self.fates[coded.frame].size = len(coded.data)
                 group = self._capture()
-            self._exchange(now_ms)
+            self._exchange(now_ms, shown)
             if now_ms == due_ms:
                 yield self._show(self.fates[shown])
                 shown += 1
@@ -83,21 +77,34 @@ class Simulation:
         self.fates += (FrameFate(frame, 0, self.schedule.captured_ms(frame)) for frame in frames)
         return frames
 
-    def _exchange(self, now_ms: float) -> None:
+    def _exchange(self, now_ms: float, next_shown: int) -> None:
         for report in self._backward.deliver(now_ms):
-            self.sender.receive(report)
+            self.sender.receive(report, now_ms)
         for datagram in self.sender.poll(now_ms):
             self.forward.send(datagram, now_ms)
             self.traffic.count_sent(datagram, now_ms)
         for datagram in self.forward.deliver(now_ms):
             self.traffic.count_carried(datagram, now_ms - self.forward.delay_ms)
-            if (frame := self._receiver.receive(datagram, now_ms)) is not None:
-                self.fates[frame].arrived_ms = now_ms
+            if whole := self._receiver.receive(datagram, now_ms):
+                self.fates[whole.frame].arrived_ms = now_ms
+        for coded in self._receiver.release(next_shown):
+            self._decode(coded, on_time=coded.frame >= next_shown)
         for report in self._receiver.poll(now_ms):
             self._backward.send(report, now_ms)
 
+    def _decode(self, coded: CodedFrame, on_time: bool) -> None:
+        """A late frame is still needed by those that follow it."""
+        try:
+            picture = self._decoder.decode(coded)
+        except StreamError:
+            self._receiver.undecodable = coded.frame
+            return
+        self._receiver.held = self._decoder.held
+        if on_time:
+            self._pictures[coded.frame] = picture
+
     def _show(self, fate: FrameFate) -> Frame:
-        if picture := self._receiver.show(fate.frame):
+        if picture := self._pictures.pop(fate.frame, None):
             self._screen, fate.shown = picture, True
         if source := self._sources.popleft():
             fate.error = mean_squared_error(source.planes[0], self._screen.planes[0])

@@ -33,7 +33,7 @@ class LinkSummary:
     packets_lost: int  # at random
     packets_overflowed: int
     packets_resent: int
-    restarts: int  # from a key frame, after dropping a backlog
+    restarts: int  # from an earlier picture or a key frame, after dropping a backlog
 
 
 def summarise(run: Simulation, control: str) -> LinkSummary:
@@ -63,14 +63,26 @@ def summarise(run: Simulation, control: str) -> LinkSummary:
         packets_sent=run.forward.sent,
         packets_lost=run.forward.lost,
         packets_overflowed=run.forward.overflowed,
-        packets_resent=run.sender.resent,
-        restarts=run.sender.restarts,
+        packets_resent=run.sender.counts.resent,
+        restarts=run.sender.counts.restarts,
     )
 
 
 def describe_control(control: str) -> str:
     notes = {"oracle": " (a yardstick: it reads the trace ahead)", "stored": " (sent as it is)"}
     return control + notes.get(control, "")
+
+
+def describe_freezes(count: int, frozen_ms: float, longest_ms: float) -> str:
+    if not count:
+        return "none"
+    return f"{count:,}, {frozen_ms / 1000:.2f} s in all, the longest {longest_ms / 1000:.2f} s"
+
+
+def describe_delays(median_ms: float | None, p95_ms: float | None) -> str:
+    if median_ms is None:
+        return "no frame arrived"
+    return f"median {median_ms:,.0f} ms, 95th percentile {p95_ms:,.0f} ms"
 
 
 def freezes(fates: Sequence[FrameFate]) -> list[list[FrameFate]]:
