@@ -13,10 +13,13 @@ _MODULES = {
     "errors": ("BudgetError", "CodecError", "InputError", "OutputError", "StreamError"),
     "api.decoding": ("decode_video", "inspect_video", "read_video"),
     "api.encoding": ("encode_video",),
+    "api.receiving": ("receive_frames", "receive_video"),
+    "api.sending": ("send_video",),
     "api.transmitting": ("transmit_video",),
     "image.codec": ("decode_image", "encode_image"),
     "link.feedback": ("Delivery", "SenderState"),
     "link.settings": ("Link",),
+    "live.tallies": ("ReceiveSummary", "SendSummary"),
     "media.video": ("Video",),
     "picture": ("Frame", "VideoFormat"),
     "pipeline.encoder": ("Encoder",),
@@ -34,6 +37,9 @@ if TYPE_CHECKING:
     from videocodec.api.decoding import inspect_video as inspect_video
     from videocodec.api.decoding import read_video as read_video
     from videocodec.api.encoding import encode_video as encode_video
+    from videocodec.api.receiving import receive_frames as receive_frames
+    from videocodec.api.receiving import receive_video as receive_video
+    from videocodec.api.sending import send_video as send_video
     from videocodec.api.transmitting import transmit_video as transmit_video
     from videocodec.errors import BudgetError as BudgetError
     from videocodec.errors import CodecError as CodecError
@@ -45,6 +51,8 @@ if TYPE_CHECKING:
     from videocodec.link.feedback import Delivery as Delivery
     from videocodec.link.feedback import SenderState as SenderState
     from videocodec.link.settings import Link as Link
+    from videocodec.live.tallies import ReceiveSummary as ReceiveSummary
+    from videocodec.live.tallies import SendSummary as SendSummary
     from videocodec.media.video import Video as Video
     from videocodec.picture import Frame as Frame
     from videocodec.picture import VideoFormat as VideoFormat

@@ -56,16 +56,29 @@ def progress(total: int | None, unit: str, quiet: bool = False) -> Iterator[Call
     if not shows_progress(quiet):
         yield lambda _: None
         return
+    with _bar(total=total, unit=f" {unit}") as bar:
+        yield bar.update
+
+
+@contextlib.contextmanager
+def status_line(quiet: bool = False) -> Iterator[Callable[[str], None]]:
+    """A line that is written over, on a terminal only. Yields the function that sets its text."""
+    if not shows_progress(quiet):
+        yield lambda _: None
+        return
+    with _bar(bar_format="{desc}") as bar:
+        yield bar.set_description_str
+
+
+@contextlib.contextmanager
+def _bar(**options: Any) -> Iterator[Any]:
+    """One that makes way for notices."""
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=f" {unit}", leave=False, dynamic_ncols=True) as bar:
-
-        def advance(count: int) -> None:
-            bar.update(count)
-
+    with tqdm(leave=False, dynamic_ncols=True, **options) as bar:
         _bars.append(bar)
         try:
-            yield advance
+            yield bar
         finally:
             _bars.pop()
 
