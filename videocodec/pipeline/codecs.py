@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from videocodec.analysis.lookahead import Analysis
 from videocodec.bitstream.layout import Layout
-from videocodec.picture import VideoFormat
+from videocodec.picture import Frame
 from videocodec.rate.frame_coder import FrameCoder, Framing
 from videocodec.rdv.codec import RdvCodec
+
+if TYPE_CHECKING:
+    from videocodec.pipeline.settings import EncoderSettings
 
 
 class Packaging(Framing, Protocol):
@@ -29,6 +32,15 @@ class Codec(Protocol):
     def end_mark(self) -> bytes:
         """What follows the last packet. Every group keeps room for it."""
 
+    def coded_frame(self, frame: Frame) -> Frame:
+        """The frame in the layout's format."""
+
+    def usable_bitrate(self, bitrate: int) -> int:
+        """As much of a rate as the stream can carry."""
+
+    def needs_key_frame(self, bitrate: int) -> bool:
+        """Whether the next group must start with one, to be coded at this rate."""
+
     def frame_coder(self, preset: str, worker: Executor) -> FrameCoder[Any]: ...
 
     def packagings(
@@ -37,8 +49,14 @@ class Codec(Protocol):
         """One for each frame of a group."""
 
 
-CODECS = ("rdv",)
+CODECS = ("rdv", "h264")
 
 
-def new_codec(name: str, format: VideoFormat, method: str, sealed: bool) -> Codec:
-    return RdvCodec(format, method, sealed)
+def new_codec(settings: "EncoderSettings") -> Codec:
+    if settings.codec == "rdv":
+        return RdvCodec(settings.format, settings.method, settings.sealed)
+    # Only here, since every kernel that has been imported gets compiled.
+    from videocodec.h264.codec import H264Codec
+
+    looks = settings.tune, settings.viewing_distance
+    return H264Codec(settings.format, settings.method, *looks, settings.peak_bitrate)

@@ -12,7 +12,7 @@ from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.packet import Packet
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.units import parse_rate
+from videocodec.units import as_rate, parse_rate
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -38,6 +38,7 @@ class Encoder:
         first_frame: int = 0,
         sealed: bool = False,
         codec: str = "rdv",
+        peak_bitrate: float | str = 0,
     ) -> None:
         self._settings = EncoderSettings.of(
             format,
@@ -50,6 +51,7 @@ class Encoder:
             psnr=psnr,
             codec=codec,
             sealed=sealed,
+            peak_bitrate=as_rate(peak_bitrate) if peak_bitrate else 0,
         )
         if first_frame < 0 or not self._settings.starts_gop(first_frame):
             allowed = f"a multiple of keyint, {self.keyint}" if self.keyint else "0 with no keyint"

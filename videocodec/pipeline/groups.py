@@ -4,6 +4,7 @@ import copy
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from videocodec.analysis.group import AnalysedGroup
@@ -50,7 +51,7 @@ class GroupLoop:
         self, settings: EncoderSettings, first_frame: int = 0, least_lambda: float = 0.0
     ) -> None:
         self.settings = settings
-        self.codec = new_codec(settings.codec, settings.format, settings.method, settings.sealed)
+        self.codec = new_codec(settings)
         self._worker = ThreadPoolExecutor(1, "videocodec")
         self._look_ahead = LookAhead(self.codec.layout, settings.tune, settings.viewing_distance)
         coder = self.codec.frame_coder(settings.preset, self._worker)
@@ -80,7 +81,9 @@ class GroupLoop:
         with self._taking:
             number = self._next_frame
             key = key or self.settings.starts_gop(number)
-            self._waiting.append(self._look_ahead.analyse(frame, number, key))
+            self._waiting.append(
+                self._look_ahead.analyse(self.codec.coded_frame(frame), number, key)
+            )
             self._next_frame += 1
         return number
 
@@ -105,10 +108,13 @@ class GroupLoop:
         self, group: list[Analysis], bitrate: int, on_packet: Callable[[Packet], None] | None = None
     ) -> PackedGroup:
         """`on_packet` is given each packet as soon as its frame is settled."""
+        if self.codec.needs_key_frame(bitrate):
+            group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
         settings, first, end = self.settings, group[0].number, group[-1].number + 1
         before, packets, analysed = self._progress, list[Packet](), AnalysedGroup(group)
         frames = analysed.frames
         budget = group_budget(bitrate, settings.format.fps, first, end)
+        usable = group_budget(self.codec.usable_bitrate(bitrate), settings.format.fps, first, end)
         packagings = self.codec.packagings(frames, bitrate, bitrate != before.announced_bitrate)
 
         def pack(index: int, result: FrameResult) -> None:
@@ -122,7 +128,7 @@ class GroupLoop:
             self._rate.first_state if settings.starts_gop(first) else before.rate,
             analysed,
             packagings,
-            budget - len(self.codec.end_mark),
+            min(budget, usable) - len(self.codec.end_mark),
             frames_after=0 if end % settings.group else settings.frames_left_in_gop(end),
             on_settled=pack if on_packet else None,
         )

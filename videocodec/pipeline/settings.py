@@ -33,6 +33,7 @@ class EncoderSettings:
     psnr: float | None = None
     codec: str = "rdv"
     sealed: bool = False
+    peak_bitrate: int = 0  # the highest that will be set, so that H.264 declares one level for all
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, tuple(PRESETS))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from videocodec.analysis.lookahead import Analysis
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.tools import Tools
-from videocodec.picture import VideoFormat
+from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.frame_coder import RdvFrameCoder
 from videocodec.rdv.packets import Header, KeyHeader, Position
@@ -47,6 +47,15 @@ class RdvCodec:
         self.layout = Layout(format, tools)
         self.lowest_bitrate = packets.lowest_bitrate(format)
         self.end_mark = packets.END_MARK if sealed else b""
+
+    def coded_frame(self, frame: Frame) -> Frame:
+        return frame
+
+    def usable_bitrate(self, bitrate: int) -> int:
+        return bitrate
+
+    def needs_key_frame(self, bitrate: int) -> bool:
+        return False
 
     def frame_coder(self, preset: str, worker: Executor) -> RdvFrameCoder:
         efforts = PRESETS[preset].as_published() if self._published else PRESETS[preset]

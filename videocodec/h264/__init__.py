@@ -1,0 +1,4 @@
+"""Standard H.264 under the same budget: High profile, CABAC, I and P frames.
+
+`syntax` writes the bits, `samples` computes what a decoder will, and `search` makes the choices.
+"""

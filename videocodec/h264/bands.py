@@ -1,0 +1,76 @@
+"""Coding one slice on two threads.
+
+Each macroblock depends on those before it, so the worker can only rehearse the lower band, with a
+CABAC state of its own and a row's run-up. When the upper band is written, the rehearsed choices
+are adopted and written after it, which is quick. The bytes do not depend on the threads' timing.
+"""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from videocodec.h264.samples.inter import ReferenceList
+from videocodec.h264.samples.picture import Picture, blank_line_above, new_picture
+from videocodec.h264.search.slice import Band, SliceGoal, Workspace, code_slice
+from videocodec.h264.syntax.macroblock import Macroblocks, field_of, new_macroblocks
+from videocodec.h264.syntax.slice_data import SliceWriter
+from videocodec.h264.syntax.slice_header import SliceHeader
+
+_FEWEST_ROWS = 8  # that are worth sharing
+# The time that a macroblock's search takes grows with its cost in bits, between these two.
+_QUICKEST, _SLOWEST = 20, 200
+
+
+class CodedSlice(NamedTuple):
+    macroblocks: Macroblocks
+    writer: SliceWriter
+
+
+@dataclass(frozen=True)
+class SliceCoding:
+    goal: SliceGoal
+    references: ReferenceList
+    header: SliceHeader
+    longest_down: int  # of a vector, in quarter pixels
+
+    def like(self, models: Macroblocks, picture: Picture) -> CodedSlice:
+        """Keep these modes and vectors."""
+        coded = self._begin()
+        self._code(Band(0, len(self.goal.qps), models, False), picture, coded)
+        return coded
+
+    def anew(self, earlier: Macroblocks | None, picture: Picture, worker: Executor) -> CodedSlice:
+        """An `earlier` frame shows where the work lies."""
+        rows = len(self.goal.qps)
+        middle = self._middle_row(earlier) if rows >= _FEWEST_ROWS else rows
+        rehearsal = worker.submit(self._rehearse, middle - 1) if middle < rows else None
+        coded = self._begin()
+        # A macroblock is absent until it is coded, and so is its own lack of a model.
+        self._code(Band(0, middle, coded.macroblocks, False), picture, coded)
+        if rehearsal:
+            self._code(Band(middle, rows, rehearsal.result(), True), picture, coded)
+        return coded
+
+    def _rehearse(self, first: int) -> Macroblocks:
+        coded, picture = self._begin(), new_picture(*self.goal.qps.shape)
+        blank_line_above(picture, first)
+        self._code(Band(first, len(self.goal.qps), coded.macroblocks, False), picture, coded)
+        return coded.macroblocks
+
+    def _middle_row(self, earlier: Macroblocks | None) -> int:
+        if earlier is None:
+            return len(self.goal.qps) // 2 + 1
+        columns = self.goal.qps.shape[1]
+        work = field_of(earlier, "cost", columns).clip(_QUICKEST, _SLOWEST).sum(axis=1).cumsum()
+        return min(int(work.searchsorted(work[-1] / 2)) + 1, len(work))
+
+    def _begin(self) -> CodedSlice:
+        header, (rows, columns) = self.header, self.goal.qps.shape
+        writer = SliceWriter.begin(
+            rows * columns, header.references, header.context_table, header.qp
+        )
+        return CodedSlice(new_macroblocks(rows, columns), writer)
+
+    def _code(self, band: Band, picture: Picture, coded: CodedSlice) -> None:
+        work = Workspace.new(self.longest_down)
+        code_slice(self.goal, self.references, band, work, coded.macroblocks, picture, coded.writer)

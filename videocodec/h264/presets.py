@@ -1,0 +1,75 @@
+"""How much time each preset spends on which search."""
+
+from typing import NamedTuple
+
+from videocodec.h264.search.effort import Effort
+from videocodec.rate.source import SourceFrame
+
+
+class Preset(NamedTuple):
+    key: Effort
+    inter: Effort
+    abrupt: Effort  # of a P frame with a sudden change, which later frames build on
+    unused_share: float = 0.001  # of a group's budget, that its last frame may leave
+
+    def effort_for(self, frame: SourceFrame) -> Effort:
+        return self.key if frame.is_key else self.abrupt if frame.is_abrupt else self.inter
+
+
+_FAST = Effort(
+    references=1,
+    skip_below=60,
+    roam_above=400,
+    split_above=80,
+    split_within=0.95,
+    refine_within=1.0,
+    part_references=0,
+    directions=4,
+    trial_within=1.0,
+    small_transform_above=400,
+    vector_trials=0,
+    qp_trials=0,
+    intra_above=60,
+    intra_within=1.1,
+    mode_trials=1,
+)
+_MEDIUM = Effort(
+    references=3,
+    skip_below=32,
+    roam_above=200,
+    split_above=60,
+    split_within=1.0,
+    refine_within=1.2,
+    part_references=0,
+    directions=4,
+    trial_within=1.05,
+    small_transform_above=60,
+    vector_trials=0,
+    qp_trials=0,
+    intra_above=24,
+    intra_within=1.3,
+    mode_trials=1,
+)
+_SLOW = Effort(
+    references=6,
+    skip_below=6,
+    roam_above=60,
+    split_above=16,
+    split_within=1.2,
+    refine_within=1.5,
+    part_references=6,
+    directions=8,
+    trial_within=1.25,
+    small_transform_above=12,
+    vector_trials=2,
+    qp_trials=3,
+    intra_above=10,
+    intra_within=1.8,
+    mode_trials=3,
+)
+
+PRESETS = {
+    "fast": Preset(_FAST, _FAST, _MEDIUM, unused_share=0.0025),
+    "medium": Preset(_MEDIUM._replace(mode_trials=4), _MEDIUM, _SLOW._replace(vector_trials=0)),
+    "slow": Preset(_SLOW._replace(mode_trials=9), _SLOW, _SLOW),
+}

@@ -1,0 +1,72 @@
+"""From the allocator's weights and lambdas to scaling lists, QPs and the prices of errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videocodec.h264.samples.scaling import TABLE_8X8, Scaling, in_scan_order
+from videocodec.h264.syntax.parameter_sets import FLAT_SCALE, StreamParameters
+from videocodec.kernels.arrays import Float32Grid, Float64Grid, Int64Grid
+from videocodec.picture import VideoFormat
+from videocodec.quality.visual import visual_weights
+from videocodec.rate.frame_coder import FrameRequest
+
+CHROMA_QP_OFFSET = 0
+# These were tuned on the training clips.
+_LAMBDA_AT_QP_0 = 0.042  # it doubles every three QPs
+_CHROMA_WEIGHT = 1.25
+
+_FINEST_SCALE, _COARSEST_SCALE = 4, 255
+_UNUSABLE_STEP = 1e6
+_MACROBLOCKS_PER_REGION = 2
+
+
+class Quantisers(NamedTuple):
+    """For each macroblock."""
+
+    qps: Float32Grid  # the ideal ones, which need not be whole
+    prices: Float32Grid  # the bits that a squared error of one is worth
+
+
+def error_weights(format: VideoFormat, tune: str, viewing_distance: float | None) -> Float64Grid:
+    """By table and place in the scan. For video they do not depend on what it shows."""
+    if tune == "psnr":
+        subbands = np.ones((3, 8, 8))
+        subbands[1:] = _CHROMA_WEIGHT
+    else:
+        blank = [np.zeros(shape, np.uint8) for shape in format.plane_shapes]
+        subbands = visual_weights(blank, tune, viewing_distance, moving=True).subbands
+    return in_scan_order(subbands)
+
+
+def scaling_lists(weights: Float64Grid, tune: str) -> Int64Grid:
+    """Steps go as the inverse root of the weights."""
+    scales = FLAT_SCALE / np.sqrt(np.ones_like(weights) if tune == "psnr" else weights)
+    lists: Int64Grid = np.rint(scales).clip(_FINEST_SCALE, _COARSEST_SCALE).astype(np.int64)
+    return lists
+
+
+def usable_scaling(stream: StreamParameters) -> Scaling:
+    """With scaling lists, OpenH264 lacks the last QP and holds a 4x4 block's factors in 16 bits.
+
+    So that QP is left out, and a place with a larger factor gets a step that no level is worth.
+    """
+    factors, steps = Scaling.of(stream.scaling_lists, stream.chroma_qp_offset)
+    if (stream.scaling_lists == FLAT_SCALE).all():
+        return Scaling(factors, steps)
+    steps[:TABLE_8X8][factors[:TABLE_8X8] > np.iinfo(np.uint16).max] = _UNUSABLE_STEP
+    return Scaling(factors[:, :-1].copy(), steps[:, :-1].copy())
+
+
+def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: int) -> Quantisers:
+    lambdas = request.plan.region_lambdas(request.lambda_, request.index)
+    for axis in range(2):
+        lambdas = lambdas.repeat(_MACROBLOCKS_PER_REGION, axis)
+    lambdas = lambdas[: stream.rows, : stream.columns]
+    if request.tilt:
+        octaves = np.linspace(-0.5, 0.5, lambdas.size, dtype=np.float32) * np.float32(request.tilt)
+        lambdas = lambdas * np.exp2(octaves).reshape(lambdas.shape)
+    fineness = np.float32(_LAMBDA_AT_QP_0) / lambdas
+    qps = (-3 * np.log2(fineness)).clip(0, qp_count - 1)
+    # Past QP 0 only PCM is finer, and it must win before the plan's lambda reaches its floor.
+    return Quantisers(qps, np.maximum(fineness, 1) / lambdas)

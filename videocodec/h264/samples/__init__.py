@@ -1,0 +1,1 @@
+"""The samples that every H.264 decoder computes: prediction, residual and deblocking."""

@@ -1,0 +1,186 @@
+"""An estimate of the bits that a motion would cost, from the Hadamard spectrum of its error.
+
+Every motion that is tried on a whole macroblock also tells how well it suits each partition.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from videocodec.h264.records import Record
+from videocodec.h264.samples.inter import LumaSource, locate, luma_rows, weigh
+from videocodec.h264.samples.picture import Picture
+from videocodec.h264.search.site import Target
+from videocodec.h264.search.spectrum import BITS_PER_OCTAVE, bits_of_octaves, octaves
+from videocodec.h264.syntax.vectors import Motion, Partition
+from videocodec.kernels import inline, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Row, Int16Grid, Int32Grid, Int32Row
+
+PARTS = 8  # the four quadrants, the upper and lower halves, and the left and right
+REMEMBERED = 64
+_FIRST_OF_PART, _LAST_OF_PART = (0, 1, 2, 3, 0, 2, 0, 1), (0, 1, 2, 3, 1, 3, 2, 3)
+_PART_SHARES = np.array(4 * [0.5] + 4 * [1.0], np.float32)
+_SHARED_BITS = 0.4  # of the whole macroblock's vector, that a part is expected to pay
+_LONGEST_ACROSS = 8191  # in quarter pixels, at every level
+_SIGNS = np.array([1 - 2 * ((np.arange(32) & lane) > 0) for lane in range(17)], np.int16)
+# By the size of a vector's difference in one axis.
+_DIFFERENCE_BITS = np.r_[0.6, 3.0 + 1.7 * np.log2(np.arange(1, 256))]
+
+
+class MotionNotes(Record):
+    # By part, of all the motions tried on the whole macroblock:
+    part_costs: Annotated[Float32Row, PARTS]  # the least, with a share of the vector's bits
+    part_errors: Annotated[Float32Row, PARTS]  # the same without them
+    part_motions: Annotated[Int32Grid, (3, PARTS)]
+    tried: Annotated[Int32Row, REMEMBERED]  # vectors of the present search, by a hash
+    hints: Annotated[Int16Grid, (32, 4)]  # motions to start from
+    hint_count: int
+    longest_down: int  # the level's limit
+
+
+class Match(NamedTuple):
+    motion: Motion
+    cost: float
+
+
+class Block(NamedTuple):
+    """A partition, and what a search for it in one reference starts from."""
+
+    y: int
+    x: int
+    part: Partition
+    predicted: Motion
+    reference_bits: float
+    factor: int  # of weighted prediction
+    offset: int
+
+
+class Search(NamedTuple):
+    target: Target
+    notes: MotionNotes
+    picture: Picture
+    block: Block
+
+
+@inline
+def _butterflies(values: v.Vector, distance: v.Lanes, lanes: v.Lanes) -> v.Vector:
+    sums: v.Vector = values * v.load(_SIGNS, (distance, 0), lanes) + v.swap(values, distance)
+    return sums
+
+
+@inline
+def _row_octaves(rows: v.Vector, width: v.Lanes, lanes: v.Lanes, price: float) -> v.Vector:
+    """Finish 8x8 Hadamard transforms within two rows."""
+    rows = _butterflies(_butterflies(rows, 1, lanes), 2, lanes)
+    rows = _butterflies(_butterflies(rows, 4, lanes), width, lanes)
+    return octaves(v.convert(rows, np.float32), price)
+
+
+@inline
+def _errors(search: Search, source: LumaSource, row: int, width: v.Lanes) -> v.Vector:
+    corner = 8 * search.block.part.row + row, 8 * search.block.part.column
+    predicted = weigh(
+        luma_rows(search.picture, source, row, width), search.block.factor, search.block.offset
+    )
+    return v.load_block(search.target.pixels, corner, 2, width) - predicted
+
+
+@inline
+def _strip_octaves(
+    search: Search, source: LumaSource, top: int, width: v.Lanes, lanes: v.Lanes
+) -> v.Vector:
+    """Of eight rows."""
+    price = search.target.price * (1 / (64 * BITS_PER_OCTAVE))
+    a, b = _errors(search, source, top, width), _errors(search, source, top + 2, width)
+    c, d = _errors(search, source, top + 4, width), _errors(search, source, top + 6, width)
+    a, b, c, d = a + b, a - b, c + d, c - d
+    sums = _row_octaves(a + c, width, lanes, price)
+    sums += _row_octaves(a - c, width, lanes, price)
+    sums += _row_octaves(b + d, width, lanes, price)
+    sums += _row_octaves(b - d, width, lanes, price)
+    return sums
+
+
+@inline
+def _note_parts(notes: MotionNotes, motion: Motion, bits: float, quadrants: v.Vector) -> None:
+    errors = v.permute(quadrants, _FIRST_OF_PART) + v.permute(quadrants, _LAST_OF_PART)
+    errors *= v.load(_PART_SHARES, 0, PARTS)
+    costs, least = errors + bits, v.load(notes.part_costs, 0, PARTS)
+    better = costs < least
+    v.store(notes.part_costs, 0, v.minimum(costs, least))
+    v.store(notes.part_errors, 0, v.where(better, errors, v.load(notes.part_errors, 0, PARTS)))
+    for field in range(3):
+        new, old = (
+            v.splat(motion[field], np.int32, PARTS),
+            v.load(notes.part_motions, (field, 0), PARTS),
+        )
+        v.store(notes.part_motions, (field, 0), v.where(better, new, old))
+
+
+@inline
+def _error_bits(search: Search, motion: Motion, vector_bits: float) -> float:
+    source, part = locate(search.picture, search.block.y, search.block.x, motion), search.block.part
+    if part.width == 1:
+        narrow = v.splat(0, np.int32, 16)
+        for top in range(0, 8 * part.height, 8):
+            narrow += _strip_octaves(search, source, top, 8, 16)
+        return float(bits_of_octaves(v.total(narrow), 64 * part.height))
+    upper = lower = v.splat(0, np.int32, 16)
+    for top in range(0, 8 * part.height, 8):
+        wide = _strip_octaves(search, source, top, 16, 32)
+        upper, lower = lower, v.permute(wide + v.swap(wide, 16), _SIXTEEN)
+    if part.height == 1:
+        return float(bits_of_octaves(v.total(lower), 128))
+    sums = v.where(v.load(_ODD, 0, 16) > 0, lower + v.swap(lower, 1), upper + v.swap(upper, 1))
+    sums += v.swap(sums, 2)
+    sums = v.permute(sums + v.swap(sums, 4), _QUADRANT_LANES)
+    quadrants = bits_of_octaves(v.convert(sums, np.float32), 64)
+    _note_parts(search.notes, motion, _SHARED_BITS * vector_bits, quadrants)
+    return np.float64(v.total(quadrants))
+
+
+_SIXTEEN, _QUADRANT_LANES = tuple(range(16)), (0, 8, 1, 9)
+_ODD = np.arange(16, dtype=np.int32) % 2
+
+
+@inline
+def is_allowed(notes: MotionNotes, motion: Motion) -> bool:
+    return abs(motion.across) <= _LONGEST_ACROSS and abs(motion.down) <= notes.longest_down
+
+
+@inline
+def _difference_bits(difference: int) -> float:
+    return float(_DIFFERENCE_BITS[min(abs(difference), len(_DIFFERENCE_BITS) - 1)])
+
+
+@inline
+def side_bits(block: Block, across: int, down: int) -> float:
+    """Of a vector and its reference."""
+    bits = block.reference_bits + _difference_bits(across - block.predicted.across)
+    return bits + _difference_bits(down - block.predicted.down)
+
+
+@inline
+def is_new(notes: MotionNotes, across: int, down: int) -> bool:
+    """True only the first time that a search asks, as far as it remembers."""
+    slot, key = (across + 11 * down) & (REMEMBERED - 1), (down << 16) + across
+    known, notes.tried[slot] = notes.tried[slot], key
+    return bool(known != key)
+
+
+@subkernel
+def better(search: Search, best: Match, across: int, down: int) -> Match:
+    """The better of a match and this vector."""
+    motion, cost = (
+        Motion(search.block.predicted.reference, across, down),
+        side_bits(search.block, across, down),
+    )
+    if (
+        not is_new(search.notes, across, down)
+        or cost >= best.cost
+        or not is_allowed(search.notes, motion)
+    ):
+        return best
+    cost += _error_bits(search, motion, cost)
+    return Match(motion, cost) if cost < best.cost else best

@@ -1,0 +1,205 @@
+"""The search for the references and vectors of a macroblock's partitions."""
+
+import numpy as np
+
+from videocodec.h264.samples.inter import ReferenceList
+from videocodec.h264.samples.picture import BORDER, WHOLE, Picture, widen
+from videocodec.h264.search.match import (
+    PARTS,
+    REMEMBERED,
+    Block,
+    Match,
+    MotionNotes,
+    Search,
+    better,
+    is_new,
+    side_bits,
+)
+from videocodec.h264.search.site import NEVER, Site, take_bits
+from videocodec.h264.syntax.macroblock import (
+    INTER_16X16,
+    SIDE,
+    Macroblock,
+    begin,
+)
+from videocodec.h264.syntax.modes import code_reference
+from videocodec.h264.syntax.vectors import (
+    Motion,
+    Partition,
+    first_quadrant,
+    is_same,
+    motion_at,
+    partition_count,
+    partition_of,
+    predict_motion,
+    set_motion,
+)
+from videocodec.kernels import inline, subkernel
+from videocodec.kernels import vector as v
+
+STEPS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)])
+FIRST_PART = np.array([0, 0, 0, 4, 6, 0])  # in the notes, by kind of macroblock
+_MOST_MOVES = 16
+_ROAMING_STEPS = (64, 32, 16, 8, 4)
+# Costs in bits, tuned on the training clips.
+_ONE_REFERENCE_BELOW, _HALF_STEPS_ABOVE = 30.0, 100.0
+_NEIGHBOURS = ((0, -1), (-1, 0), (-1, 2))
+
+
+@subkernel
+def add_hint(notes: MotionNotes, motion: Motion) -> None:
+    row = notes.hint_count
+    notes.hints[row, 0], notes.hints[row, 1], notes.hints[row, 2] = motion
+    notes.hint_count += 1
+
+
+@inline
+def _begin_search(
+    site: Site,
+    references: ReferenceList,
+    notes: MotionNotes,
+    draft: Macroblock,
+    part: Partition,
+    reference: int,
+) -> Block:
+    if site.state.references > 1:
+        code_reference(site.coder, draft, site.around, first_quadrant(part), reference)
+    predicted = predict_motion(draft, site.around, part, reference)
+    y, x = site.canvas.y + 8 * part.row, site.canvas.x + 8 * part.column
+    factor, offset = references.weights[reference, 0, 0], references.weights[reference, 0, 1]
+    v.store(notes.tried, 0, v.splat(1 << 30, np.int32, REMEMBERED))
+    bits = take_bits(site.coder)
+    return Block(y, x, part, predicted, bits, int(factor), int(offset))
+
+
+@subkernel
+def _best_start(search: Search, best: Match) -> Match:
+    """Of a match, the predicted vector and the hints."""
+    best, hints = (
+        better(search, best, search.block.predicted.across, search.block.predicted.down),
+        search.notes.hints,
+    )
+    for hint in range(search.notes.hint_count):
+        if hints[hint, 0] == search.block.predicted.reference:
+            best = better(search, best, hints[hint, 1], hints[hint, 2])
+    return best
+
+
+@subkernel
+def _descend(search: Search, best: Match, step: int, directions: int) -> Match:
+    """Move by `step` quarter pixels at a time, for as long as that pays."""
+    for _ in range(_MOST_MOVES):
+        cost = best.cost
+        for way in range(directions):
+            across, down = step * STEPS[way, 0], step * STEPS[way, 1]
+            best = better(search, best, best.motion.across + across, best.motion.down + down)
+        if best.cost == cost:
+            break
+    return best
+
+
+@subkernel
+def _still_cost(site: Site, picture: Picture) -> float:
+    """Of the luma error that a copy of the macroblock's place in this picture would leave."""
+    squares, top, left = v.splat(0, np.int32, 32), BORDER + site.canvas.y, BORDER + site.canvas.x
+    for row in range(0, SIDE, 2):
+        copied = widen(v.load_block(picture, (WHOLE, top + row, left), 2, SIDE))
+        errors = v.convert(v.load(site.target.pixels, (row, 0), 32) - copied, np.int32)
+        squares += errors * errors
+    return float(v.total(squares) * site.target.price)
+
+
+@subkernel
+def search_whole(
+    site: Site, references: ReferenceList, notes: MotionNotes, draft: Macroblock
+) -> float:
+    """Starts from the hints, and leaves the best vector in each reference as the new ones."""
+    effort, whole = site.effort, Partition(0, 0, 2, 2)
+    best = newest = latest = Match(Motion(0, 0, 0), NEVER)
+    begin(draft, INTER_16X16, site.target.qp)
+    v.store(notes.part_costs, 0, v.splat(NEVER, np.float32, PARTS))
+    for row, column in _NEIGHBOURS:
+        add_hint(notes, motion_at(draft, site.around, row, column))
+    first_found = notes.hint_count
+    for reference in range(site.state.references):
+        # An older picture may still hold what a flash or a menu has covered since.
+        is_still = not reference or _still_cost(site, references.pictures[reference]) < best.cost
+        if not is_still and (reference >= effort.references or best.cost < _ONE_REFERENCE_BELOW):
+            continue
+        block = _begin_search(site, references, notes, draft, whole, reference)
+        search = Search(site.target, notes, references.pictures[reference], block)
+        across = latest.motion.across + newest.motion.across  # at the same velocity
+        latest = better(
+            search, Match(block.predicted, NEVER), across, latest.motion.down + newest.motion.down
+        )
+        latest = _best_start(search, better(search, latest, 0, 0) if is_still else latest)
+        if not reference:
+            if latest.cost > effort.roam_above:
+                for step in _ROAMING_STEPS:
+                    latest = _descend(search, latest, step, 4)
+            if latest.cost > _HALF_STEPS_ABOVE:
+                latest = _descend(search, latest, 2, 4)
+        if latest.cost < best.cost * effort.refine_within:
+            latest = _descend(search, latest, 1, effort.directions)
+        newest, best = newest if reference else latest, latest if latest.cost < best.cost else best
+        add_hint(notes, latest.motion)
+    for hint in range(first_found):
+        notes.hints[hint, 0] = -1
+    set_motion(draft, whole, best.motion)
+    return best.cost
+
+
+@subkernel
+def _search_part(
+    site: Site,
+    references: ReferenceList,
+    notes: MotionNotes,
+    draft: Macroblock,
+    index: int,
+    whole: Motion,
+) -> Match:
+    effort, part, noted = (
+        site.effort,
+        partition_of(draft.kind, index),
+        FIRST_PART[draft.kind] + index,
+    )
+    motions = notes.part_motions
+    start = Motion(int(motions[0, noted]), int(motions[1, noted]), int(motions[2, noted]))
+    block = _begin_search(site, references, notes, draft, part, start.reference)
+    search = Search(site.target, notes, references.pictures[start.reference], block)
+    is_new(notes, start.across, start.down)
+    best = Match(start, notes.part_errors[noted] + side_bits(block, start.across, start.down))
+    best = _best_start(search, best)
+    # The steps around the whole macroblock's vector have been tried already.
+    if not is_same(best.motion, whole) or effort.directions > 4:
+        if best.cost > _HALF_STEPS_ABOVE * part.height * part.width:
+            best = _descend(search, best, 2, 4)
+        best = _descend(search, best, 1, effort.directions)
+    for reference in range(min(site.state.references, effort.part_references)):
+        if reference != start.reference:
+            block = _begin_search(site, references, notes, draft, part, reference)
+            search = Search(site.target, notes, references.pictures[reference], block)
+            other = _best_start(search, Match(block.predicted, NEVER))
+            if other.cost < best.cost * effort.refine_within:
+                other = _descend(search, other, 1, effort.directions)
+            best = other if other.cost < best.cost else best
+    return best
+
+
+@subkernel
+def search_parts(
+    site: Site,
+    references: ReferenceList,
+    notes: MotionNotes,
+    kind: int,
+    whole: Motion,
+    draft: Macroblock,
+) -> float:
+    """Each partition starts from the best that it saw in the search for the `whole`."""
+    begin(draft, kind, site.target.qp)
+    cost = 0.0
+    for index in range(partition_count(kind)):
+        motion, own_cost = _search_part(site, references, notes, draft, index, whole)
+        set_motion(draft, partition_of(kind, index), motion)
+        cost += own_cost
+    return cost

@@ -1,0 +1,244 @@
+"""Coding a picture's one slice: each macroblock is chosen, reconstructed and written in turn."""
+
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from videocodec.h264.records import copy_record
+from videocodec.h264.samples.inter import Prediction, ReferenceList, predict_inter
+from videocodec.h264.samples.picture import Picture
+from videocodec.h264.samples.reconstruction import Canvas, reconstruct
+from videocodec.h264.samples.scaling import Scaling
+from videocodec.h264.samples.transform import LARGEST_VALUE
+from videocodec.h264.search.effort import Effort
+from videocodec.h264.search.inter import DRAFTS, adopt_motion, choose_inter, try_inter, try_skip
+from videocodec.h264.search.intra import choose_intra, retry_intra
+from videocodec.h264.search.match import MotionNotes
+from videocodec.h264.search.motion import add_hint
+from videocodec.h264.search.site import NEVER, Site, Target, read_target, set_quantiser
+from videocodec.h264.syntax.macroblock import (
+    ABSENT,
+    ALL_CHROMA,
+    ALL_LUMA,
+    BLOCKS,
+    INTER_16X16,
+    PCM,
+    SIDE,
+    SKIP,
+    Macroblock,
+    Macroblocks,
+    begin,
+    index_of,
+    is_intra,
+    neighbours_of,
+    sends_qp,
+)
+from videocodec.h264.syntax.slice_data import PCM_SAMPLES, SliceWriter, write_macroblock
+from videocodec.h264.syntax.vectors import (
+    Motion,
+    derive_differences,
+    is_same,
+    motion_of,
+    skip_motion,
+)
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Grid, Int16Stack
+
+_PCM_BITS = 8 * PCM_SAMPLES + 16
+_QP_INERTIA = 2.0  # a QP that is this near the ideal one is kept, since a change costs bits
+_MODEL_QP_INERTIA = 4.0  # with a model's QPs held, the size follows lambda smoothly
+_OTHER_QPS = (0, -1, 1, -2, 2)
+
+
+class SliceGoal(NamedTuple):
+    """What a slice aims at. Grids have an entry for each macroblock."""
+
+    luma: Int16Stack  # padded, as the plan gives it
+    chroma: Int16Stack
+    qps: Float32Grid
+    prices: Float32Grid  # the inverse of lambda
+    weights: Float32Grid  # of a squared error, by table and place in the scan
+    seeds: Int16Stack  # vectors to start from: across and down
+    scaling: Scaling
+    effort: Effort
+
+
+class Band(NamedTuple):
+    """Rows of macroblocks, each of which keeps the choices of its model unless that is absent."""
+
+    first: int
+    end: int
+    models: Macroblocks
+    adopts: bool  # the models were made for the same goal, so inter ones keep their levels too
+
+
+class Workspace(NamedTuple):
+    targets: Annotated[Sequence[Target], 1]
+    predictions: Annotated[Sequence[Prediction], 1]
+    notes: Annotated[Sequence[MotionNotes], 1]
+    drafts: Macroblocks
+
+    @classmethod
+    def new(cls, longest_down: int) -> "Workspace":
+        """For vectors that go at most so many quarter pixels up or down."""
+        notes = MotionNotes.row()
+        notes[0].longest_down = longest_down
+        return cls(Target.row(), Prediction.row(), notes, Macroblock.row(DRAFTS))
+
+
+@subkernel
+def _send_as_pcm(target: Target, macroblock: Macroblock) -> None:
+    begin(macroblock, PCM, target.qp)
+    macroblock.pattern, macroblock.coded = ALL_CHROMA | ALL_LUMA, (1 << BLOCKS) - 1
+    for row in range(len(target.pixels)):
+        pixels = v.minimum(v.maximum(v.load(target.pixels, (row, 0), SIDE), 0), 255)
+        v.store(macroblock.levels, SIDE * row, pixels)
+
+
+@subkernel
+def _retry(site: Site, references: ReferenceList, model: Macroblock, draft: Macroblock) -> None:
+    """Offer the modes or the motion of a `model`, quantised anew."""
+    if is_intra(model):
+        retry_intra(site, model, draft)
+    else:
+        adopt_motion(model, draft)
+        try_inter(site, references, draft, model.transform_8x8 or not model.pattern & ALL_LUMA)
+
+
+@subkernel
+def _adopt(site: Site, model: Macroblock) -> bool:
+    """Take an inter `model` with its levels, unless it was skipped at another vector."""
+    best = site.best
+    copy_record(model, best)
+    if best.kind <= INTER_16X16 and not best.pattern:
+        if is_same(motion_of(best, 0), skip_motion(best, site.around)):
+            best.kind = SKIP
+            return True
+        if best.kind == SKIP:
+            best.cost = NEVER
+            return False
+    derive_differences(best, site.around)
+    return True
+
+
+@subkernel
+def _try_other_qps(
+    site: Site, references: ReferenceList, goal: SliceGoal, drafts: Macroblocks
+) -> None:
+    model, first = drafts[SKIP], site.target.qp
+    copy_record(site.best, model)
+    for trial in range(site.effort.qp_trials):
+        qp = first + _OTHER_QPS[trial] if trial else site.state.qp
+        if (
+            qp != first
+            and 0 <= qp < goal.scaling.steps.shape[1]
+            and (trial == 0 or qp != site.state.qp)
+        ):
+            set_quantiser(goal.scaling.steps, goal.weights, qp, site.target.price, site.target)
+            _retry(site, references, model, drafts[0])
+
+
+@inline
+def _choose_qp(ideal: float, previous: int, model: Macroblock) -> int:
+    if sends_qp(model) and abs(ideal - model.qp) < _MODEL_QP_INERTIA:
+        return model.qp
+    return previous if abs(ideal - previous) < _QP_INERTIA else int(ideal + 0.5)
+
+
+@inline
+def _hint_at_seeds(seeds: Int16Stack, canvas: Canvas, notes: MotionNotes) -> None:
+    """The macroblock's own, and those of the neighbours that are not coded yet."""
+    notes.hint_count = 0
+    for down, across in ((0, 0), (0, 1), (1, 0)):
+        row = min(canvas.y // SIDE + down, seeds.shape[0] - 1)
+        column = min(canvas.x // SIDE + across, seeds.shape[1] - 1)
+        add_hint(notes, Motion(0, int(seeds[row, column, 0]), int(seeds[row, column, 1])))
+
+
+@subkernel
+def _choose(
+    site: Site,
+    references: ReferenceList,
+    goal: SliceGoal,
+    work: Workspace,
+    model: Macroblock,
+    adopts: bool,
+) -> None:
+    best, drafts, rival = site.best, work.drafts, NEVER
+    if ABSENT < model.kind < PCM and not (adopts and model.kind == SKIP):
+        if site.state.references:
+            try_skip(site, references, drafts[SKIP])
+        _retry(site, references, model, drafts[0])
+    else:
+        if site.state.references:
+            _hint_at_seeds(goal.seeds, site.canvas, work.notes[0])
+            rival = choose_inter(site, references, work.notes[0], drafts)
+        if best.cost > site.effort.intra_above:
+            begin(drafts[SKIP], ABSENT, 0)
+            choose_intra(site, drafts[0], drafts[SKIP], rival)
+    if site.effort.qp_trials and sends_qp(best) and not adopts:
+        _try_other_qps(site, references, goal, drafts)
+    if best.cost > _PCM_BITS and best.cost > _PCM_BITS + _rounding_cost(site.target):
+        _send_as_pcm(site.target, best)
+
+
+@subkernel
+def _rounding_cost(target: Target) -> float:
+    squares = v.splat(0, np.float32, SIDE)
+    for row in range(len(target.pixels)):
+        pixels = v.convert(v.load(target.pixels, (row, 0), SIDE), np.float32)
+        errors = v.load(target.samples, (row, 0), SIDE) - pixels
+        squares += errors * errors
+    return float(v.total(squares) * target.price)
+
+
+@subkernel
+def _commit(
+    site: Site, references: ReferenceList, goal: SliceGoal, writer: SliceWriter, is_last: bool
+) -> None:
+    """Reconstruct and write the best macroblock, or what the standard's limits leave of it."""
+    best, canvas = site.best, site.canvas
+    if not is_intra(best):
+        predict_inter(references, best, canvas.y, canvas.x, canvas.prediction)
+    if reconstruct(canvas, best) > LARGEST_VALUE:
+        best.pattern = best.coded = 0
+        reconstruct(canvas, best)
+    if not is_intra(best) and not best.pattern & ALL_LUMA:
+        best.transform_8x8 = False
+    if best.kind == SKIP:
+        v.store(best.differences, (0, 0), v.splat(0, np.int16, 8))
+    while not write_macroblock(writer, best, site.around, is_last):
+        read_target(goal.luma, goal.chroma, canvas.y, canvas.x, site.target)
+        _send_as_pcm(site.target, best)
+        reconstruct(canvas, best)
+
+
+@kernel
+def code_slice(
+    goal: SliceGoal,
+    references: ReferenceList,
+    band: Band,
+    work: Workspace,
+    macroblocks: Macroblocks,
+    picture: Picture,
+    writer: SliceWriter,
+) -> None:
+    """Fill a band of `macroblocks` and of `picture`, which is not deblocked."""
+    target, coder, state = work.targets[0], writer.coders[0], writer.states[0]
+    columns = goal.qps.shape[1]
+    for place in range(band.first * columns, band.end * columns):
+        row, column = divmod(place, columns)
+        index, y, x = index_of(row, column, columns), SIDE * row, SIDE * column
+        model = band.models[index]
+        qp = _choose_qp(goal.qps[row, column], state.qp, model)
+        canvas = Canvas(picture, y, x, work.predictions[0], goal.scaling.factors)
+        around = neighbours_of(macroblocks, index, columns)
+        site = Site(target, canvas, around, coder, state, goal.effort, macroblocks[index])
+        coder.counting, site.best.cost = True, NEVER
+        if not (band.adopts and not is_intra(model) and _adopt(site, model)):
+            read_target(goal.luma, goal.chroma, y, x, target)
+            set_quantiser(goal.scaling.steps, goal.weights, qp, goal.prices[row, column], target)
+            _choose(site, references, goal, work, model, band.adopts)
+        _commit(site, references, goal, writer, index == len(macroblocks) - 2)

@@ -1,0 +1,100 @@
+"""Orthonormal forward transforms, in scan order, and a quick estimate of what a spectrum costs."""
+
+from typing import Any
+
+import numpy as np
+
+from videocodec.h264.samples.inter import Prediction
+from videocodec.h264.samples.scaling import BASIS_4, BASIS_8, HADAMARD_4, SCAN_4, SCAN_8
+from videocodec.h264.search.site import Target
+from videocodec.h264.syntax.macroblock import BLOCK_COLUMN, BLOCK_ROW
+from videocodec.kernels import inline, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Grid, Float32Row, Float32Stack, Float64Grid
+
+# A coefficient c at price p costs about this times log2(1 + p c**2 / this): its priced error
+# while it is too small to code, and then so many bits for each doubling of its energy.
+BITS_PER_OCTAVE = 2.2
+
+
+def _spread(basis: Float64Grid, frequencies: list[int]) -> Float32Grid:
+    """For each sample: its share in the frequency of each lane."""
+    unit = basis / np.linalg.norm(basis, axis=1, keepdims=True)
+    return np.ascontiguousarray(unit[frequencies].T, np.float32)
+
+
+def _passes(basis: Float64Grid) -> Float32Stack:
+    return np.array([_spread(basis, list(np.arange(16) // 4)), _spread(basis, list(SCAN_4 % 4))])
+
+
+_COSINES_4, _HADAMARD_4 = _passes(BASIS_4), _passes(HADAMARD_4)
+_COSINES_8 = _spread(BASIS_8, list(np.arange(64) // 8))
+_ROWS_4 = tuple(tuple(4 * row + lane % 4 for lane in range(16)) for row in range(4))
+_COLUMNS_4 = tuple(tuple((SCAN_4 // 4 * 4 + column).tolist()) for column in range(4))
+_EIGHT_TIMES = tuple(range(8)) * 8
+_SCAN_OF_TRANSPOSE = tuple((SCAN_8 % 8 * 8 + SCAN_8 // 8).tolist())
+
+
+@inline
+def _pass_4(
+    values: v.Vector, lines: tuple[tuple[int, ...], ...], passes: Float32Stack, index: int
+) -> v.Vector:
+    total = v.permute(values, lines[0]) * v.load(passes, (index, 0, 0), 16)
+    total = v.multiply_add(v.permute(values, lines[1]), v.load(passes, (index, 1, 0), 16), total)
+    total = v.multiply_add(v.permute(values, lines[2]), v.load(passes, (index, 2, 0), 16), total)
+    return v.multiply_add(v.permute(values, lines[3]), v.load(passes, (index, 3, 0), 16), total)
+
+
+@inline
+def forward_4x4(errors: v.Vector) -> v.Vector:
+    return _pass_4(_pass_4(errors, _ROWS_4, _COSINES_4, 0), _COLUMNS_4, _COSINES_4, 1)
+
+
+@inline
+def forward_luma_dcs(dcs: v.Vector) -> v.Vector:
+    return _pass_4(_pass_4(dcs, _ROWS_4, _HADAMARD_4, 0), _COLUMNS_4, _HADAMARD_4, 1)
+
+
+@inline
+def _down_columns(values: v.Vector) -> v.Vector:
+    rows, total = v.scratch(64, np.float32), v.splat(0, np.float32, 64)
+    v.store(rows, 0, values)
+    for row in range(8):
+        repeated = v.permute(v.load(rows, 8 * row, 8), _EIGHT_TIMES)
+        total = v.multiply_add(repeated, v.load(_COSINES_8, (row, 0), 64), total)
+    return total
+
+
+@inline
+def forward_8x8(errors: v.Vector) -> v.Vector:
+    return v.permute(_down_columns(v.transpose(_down_columns(errors), 8)), _SCAN_OF_TRANSPOSE)
+
+
+@inline
+def _errors(target: Target, prediction: Prediction, block: int, side: v.Lanes) -> v.Vector:
+    corner = BLOCK_ROW[block], BLOCK_COLUMN[block]
+    predicted = v.convert(v.load_block(prediction.tile, corner, side, side), np.float32)
+    return v.load_block(target.samples, corner, side, side) - predicted
+
+
+@subkernel
+def transform_4x4(target: Target, prediction: Prediction, block: int, spectrum: Float32Row) -> None:
+    v.store(spectrum, 0, forward_4x4(_errors(target, prediction, block, 4)))
+
+
+@subkernel
+def transform_8x8(target: Target, prediction: Prediction, block: int, spectrum: Float32Row) -> None:
+    v.store(spectrum, 0, forward_8x8(_errors(target, prediction, block, 8)))
+
+
+@inline
+def octaves(coefficients: v.Vector, price: float) -> v.Vector:
+    """To be summed and given to `bits_of_octaves`. A float's bits are nearly its logarithm."""
+    energies = v.multiply_add(coefficients * coefficients, price, 1)
+    return v.reinterpret(energies, np.int32) >> 10
+
+
+@inline
+def bits_of_octaves(sums: Any, count: int) -> Any:
+    """For a sum, or a vector of sums, over so many coefficients."""
+    return (sums - (count * 127 << 13)) * (BITS_PER_OCTAVE * 2.0**-13)

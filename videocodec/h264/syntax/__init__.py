@@ -1,0 +1,1 @@
+"""How a stream is written down: its headers, and its macroblocks in CABAC."""

@@ -1,0 +1,233 @@
+"""The part of a macroblock before its levels: type, modes, motion, pattern and QP (clause 7.3.5).
+
+The same functions write bins and count their cost.
+"""
+
+from videocodec.h264.records import Record
+from videocodec.h264.syntax.cabac import (
+    Cabac,
+    code_bin,
+    code_bypass,
+    code_golomb,
+    code_termination,
+)
+from videocodec.h264.syntax.macroblock import (
+    ABOVE,
+    ABSENT,
+    ALL_CHROMA,
+    ALL_LUMA,
+    CHROMA_DC_ONLY,
+    DC_MODE,
+    INTER_8X8,
+    INTER_8X16,
+    INTER_16X8,
+    INTRA_8X8,
+    INTRA_16X16,
+    LEFT_OF,
+    PCM,
+    SKIP,
+    Macroblock,
+    Neighbours,
+    is_intra,
+    sends_qp,
+)
+from videocodec.h264.syntax.vectors import first_quadrant, motion_at, partition_count, partition_of
+from videocodec.kernels import inline, subkernel
+
+# The first context of each syntax element (table 9-34).
+_I_TYPE, _SKIP, _P_TYPE, _INTRA_IN_P, _SUBTYPE = 3, 11, 14, 17, 21
+_DIFFERENCE, _REFERENCE, _QP_DELTA, _CHROMA_MODE = 40, 54, 60, 64
+MODE_IS_PREDICTED, OTHER_MODE = 68, 69
+_LUMA_PATTERN, _CHROMA_PATTERN, _TRANSFORM_SIZE = 73, 77, 399
+
+_CONTEXTS_PER_AXIS = 7
+_LONGEST_UNARY_DIFFERENCE = 9
+QP_COUNT = 52
+
+
+class SliceState(Record):
+    references: int  # none in an I slice
+    qp: int  # of the macroblock before
+    qp_changed: bool  # by that macroblock
+
+
+@subkernel
+def _code_unary(coder: Cabac, value: int, first: int, second: int, later: int) -> None:
+    """By the contexts of the first, the second and all later bins."""
+    for place in range(value + 1):
+        code_bin(coder, first if place == 0 else second if place == 1 else later, place < value)
+
+
+@subkernel
+def _code_intra_type(
+    coder: Cabac, state: SliceState, macroblock: Macroblock, around: Neighbours
+) -> None:
+    if state.references:
+        code_bin(coder, _P_TYPE, 1)
+        first, rest, spread = _INTRA_IN_P, _INTRA_IN_P + 1, 0
+    else:
+        wholes = int(around.left.kind >= INTRA_16X16) + int(around.above.kind >= INTRA_16X16)
+        first, rest, spread = _I_TYPE + wholes, _I_TYPE + 3, 1  # its bins share no contexts
+    code_bin(coder, first, macroblock.kind >= INTRA_16X16)
+    if macroblock.kind >= INTRA_16X16:
+        code_termination(coder, macroblock.kind == PCM)
+    if macroblock.kind == INTRA_16X16:
+        code_bin(coder, rest, macroblock.pattern & 1)
+        code_bin(coder, rest + 1, macroblock.pattern >= CHROMA_DC_ONLY)
+        if macroblock.pattern >= CHROMA_DC_ONLY:
+            code_bin(coder, rest + 1 + spread, macroblock.pattern >= ALL_CHROMA)
+        code_bin(coder, rest + 2 + spread, macroblock.luma_mode >> 1)
+        code_bin(coder, rest + 2 + 2 * spread, macroblock.luma_mode & 1)
+
+
+@subkernel
+def predicted_mode(macroblock: Macroblock, around: Neighbours, block: int) -> int:
+    left = macroblock if LEFT_OF[block, 1] else around.left
+    above = macroblock if ABOVE[block, 1] else around.above
+    if left.kind == ABSENT or above.kind == ABSENT:
+        return DC_MODE
+    return int(min(left.modes[LEFT_OF[block, 0]], above.modes[ABOVE[block, 0]]))
+
+
+@subkernel
+def _code_luma_modes(coder: Cabac, macroblock: Macroblock, around: Neighbours) -> None:
+    for block in range(0, 16, 4 if macroblock.kind == INTRA_8X8 else 1):
+        mode, predicted = macroblock.modes[block], predicted_mode(macroblock, around, block)
+        code_bin(coder, MODE_IS_PREDICTED, mode == predicted)
+        if mode != predicted:
+            for place in range(3):
+                code_bin(coder, OTHER_MODE, ((mode - int(mode > predicted)) >> place) & 1)
+
+
+@subkernel
+def code_chroma_mode(coder: Cabac, mode: int, around: Neighbours) -> None:
+    first = int(around.left.chroma_mode != 0) + int(around.above.chroma_mode != 0)
+    for place in range(min(mode + 1, 3)):
+        code_bin(coder, _CHROMA_MODE + (3 if place else first), place < mode)
+
+
+@subkernel
+def code_inter_type(coder: Cabac, kind: int) -> None:
+    halved = int(kind == INTER_16X8) | int(kind == INTER_8X16)
+    code_bin(coder, _P_TYPE, 0)
+    code_bin(coder, _P_TYPE + 1, halved)
+    code_bin(coder, _P_TYPE + 2 + halved, kind == (INTER_16X8 if halved else INTER_8X8))
+    if kind == INTER_8X8:
+        for _ in range(4):
+            code_bin(coder, _SUBTYPE, 1)
+
+
+@subkernel
+def code_reference(
+    coder: Cabac, macroblock: Macroblock, around: Neighbours, quadrant: int, reference: int
+) -> None:
+    row, column = quadrant >> 1, quadrant & 1
+    left = motion_at(macroblock, around, row, column - 1).reference
+    above = motion_at(macroblock, around, row - 1, column).reference
+    first = _REFERENCE + int(left > 0) + 2 * int(above > 0)
+    _code_unary(coder, reference, first, _REFERENCE + 4, _REFERENCE + 5)
+
+
+@subkernel
+def _code_difference(
+    coder: Cabac, macroblock: Macroblock, around: Neighbours, quadrant: int, axis: int
+) -> None:
+    left = macroblock if quadrant & 1 else around.left
+    above = macroblock if quadrant & 2 else around.above
+    nearby = abs(left.differences[quadrant ^ 1, axis]) + abs(above.differences[quadrant ^ 2, axis])
+    difference = int(macroblock.differences[quadrant, axis])
+    size, first = abs(difference), _DIFFERENCE + _CONTEXTS_PER_AXIS * axis
+    code_bin(coder, first + int(nearby > 2) + int(nearby > 32), size > 0)
+    for place in range(1, min(size + 1, _LONGEST_UNARY_DIFFERENCE)):
+        code_bin(coder, first + min(place + 2, 6), place < size)
+    if size >= _LONGEST_UNARY_DIFFERENCE:
+        code_golomb(coder, size - _LONGEST_UNARY_DIFFERENCE, 3)
+    if size:
+        code_bypass(coder, difference < 0)
+
+
+@subkernel
+def _code_motion(
+    coder: Cabac, state: SliceState, macroblock: Macroblock, around: Neighbours
+) -> None:
+    kind = macroblock.kind
+    if state.references > 1:
+        for index in range(partition_count(kind)):
+            quadrant = first_quadrant(partition_of(kind, index))
+            code_reference(coder, macroblock, around, quadrant, macroblock.motions[quadrant, 0])
+    for index in range(partition_count(kind)):
+        quadrant = first_quadrant(partition_of(kind, index))
+        for axis in range(2):
+            _code_difference(coder, macroblock, around, quadrant, axis)
+
+
+@subkernel
+def luma_pattern_context(macroblock: Macroblock, around: Neighbours, quadrant: int) -> int:
+    left = macroblock if quadrant & 1 else around.left
+    above = macroblock if quadrant & 2 else around.above
+    left_empty = left.kind != ABSENT and not (left.pattern >> (quadrant ^ 1)) & 1
+    above_empty = above.kind != ABSENT and not (above.pattern >> (quadrant ^ 2)) & 1
+    return _LUMA_PATTERN + int(left_empty) + 2 * int(above_empty)
+
+
+@inline
+def chroma_pattern_context(around: Neighbours, least: int) -> int:
+    """Of the bin that says whether the pattern reaches CHROMA_DC_ONLY, or ALL_CHROMA."""
+    first = _CHROMA_PATTERN + (4 if least == ALL_CHROMA else 0)
+    return first + int(around.left.pattern >= least) + 2 * int(around.above.pattern >= least)
+
+
+@subkernel
+def _code_pattern(coder: Cabac, macroblock: Macroblock, around: Neighbours) -> None:
+    pattern = macroblock.pattern
+    for quadrant in range(4):
+        context = luma_pattern_context(macroblock, around, quadrant)
+        code_bin(coder, context, (pattern >> quadrant) & 1)
+    code_bin(coder, chroma_pattern_context(around, CHROMA_DC_ONLY), pattern >= CHROMA_DC_ONLY)
+    if pattern >= CHROMA_DC_ONLY:
+        code_bin(coder, chroma_pattern_context(around, ALL_CHROMA), pattern >= ALL_CHROMA)
+
+
+@inline
+def _code_transform_size(coder: Cabac, macroblock: Macroblock, around: Neighbours) -> None:
+    context = _TRANSFORM_SIZE + int(around.left.transform_8x8) + int(around.above.transform_8x8)
+    code_bin(coder, context, macroblock.transform_8x8)
+
+
+@subkernel
+def _code_qp(coder: Cabac, state: SliceState, qp: int) -> None:
+    delta = (qp - state.qp + QP_COUNT // 2) % QP_COUNT - QP_COUNT // 2
+    folded = 2 * delta - 1 if delta > 0 else -2 * delta
+    _code_unary(coder, folded, _QP_DELTA + int(state.qp_changed), _QP_DELTA + 2, _QP_DELTA + 3)
+
+
+@subkernel
+def code_type_and_prediction(
+    coder: Cabac, state: SliceState, macroblock: Macroblock, around: Neighbours
+) -> None:
+    kind = macroblock.kind
+    if state.references:
+        context = _SKIP + int(around.left.kind > SKIP) + int(around.above.kind > SKIP)
+        code_bin(coder, context, kind == SKIP)
+    if is_intra(macroblock):
+        _code_intra_type(coder, state, macroblock, around)
+        if kind < INTRA_16X16:
+            _code_transform_size(coder, macroblock, around)
+            _code_luma_modes(coder, macroblock, around)
+        if kind != PCM:
+            code_chroma_mode(coder, macroblock.chroma_mode, around)
+    elif kind != SKIP:
+        code_inter_type(coder, kind)
+        _code_motion(coder, state, macroblock, around)
+
+
+@subkernel
+def code_pattern_and_qp(
+    coder: Cabac, state: SliceState, macroblock: Macroblock, around: Neighbours
+) -> None:
+    if SKIP < macroblock.kind < INTRA_16X16:
+        _code_pattern(coder, macroblock, around)
+        if macroblock.pattern & ALL_LUMA and not is_intra(macroblock):
+            _code_transform_size(coder, macroblock, around)
+    if sends_qp(macroblock):
+        _code_qp(coder, state, macroblock.qp)

@@ -1,0 +1,134 @@
+"""Writing a slice's macroblocks one after another, within the standard's limits on their size."""
+
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from videocodec.h264.records import copy_record
+from videocodec.h264.syntax import cabac
+from videocodec.h264.syntax.cabac import Cabac
+from videocodec.h264.syntax.macroblock import (
+    INTRA_16X16,
+    PCM,
+    SIDE,
+    SKIP,
+    Macroblock,
+    Macroblocks,
+    Neighbours,
+    begin,
+    index_of,
+    neighbours_of,
+    new_macroblocks,
+    sends_qp,
+)
+from videocodec.h264.syntax.modes import (
+    SliceState,
+    code_pattern_and_qp,
+    code_type_and_prediction,
+)
+from videocodec.h264.syntax.residual import PLACES, write_residual
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels.arrays import Int32Stack, Int64Row, UInt8Row
+
+PCM_SAMPLES = 384
+# Annex A allows a macroblock 128 bits more than its samples have. Those cover the type of one
+# that is sent as PCM, however improbable.
+_MOST_BITS = 8 * PCM_SAMPLES + 128
+# Clause 7.4.2.10 allows a picture 32 bins for every 3 bytes, and this many for each macroblock.
+_FREE_BINS = 96
+_MOST_PCM_BINS = 8
+_WHOLE_DC_MODE = 2
+_SIZE, _MOTION_BITS = range(2)
+
+
+class SliceWriter(NamedTuple):
+    coders: Annotated[Sequence[Cabac], 1]  # the coder, and room for a copy to go back to
+    states: Annotated[Sequence[SliceState], 1]  # just one
+    stream: UInt8Row
+    totals: Int64Row
+    spent: Int32Stack  # the bits of levels, by plane, category and place in the scan
+    macroblock_count: int
+
+    @classmethod
+    def begin(cls, macroblock_count: int, references: int, table: int, qp: int) -> "SliceWriter":
+        """`table` is as in `cabac.starting_states`."""
+        coders, states = Cabac.row(2), SliceState.row()
+        coders[0].states[:] = cabac.starting_states(table, qp)
+        cabac.start(coders[0])
+        states[0].references, states[0].qp = references, qp
+        stream = np.empty((macroblock_count + 1) * (_MOST_BITS // 8 + 4), np.uint8)
+        spent = np.zeros((3, len(PLACES), 64), np.int32)
+        return cls(coders, states, stream, np.zeros(2, np.int64), spent, macroblock_count)
+
+    @property
+    def data(self) -> bytes:
+        return self.stream[: self.totals[_SIZE]].tobytes()
+
+    @property
+    def motion_bits(self) -> int:
+        """Those of the types, references and vectors of inter macroblocks."""
+        return int(self.totals[_MOTION_BITS])
+
+
+@subkernel
+def _write_samples(coder: Cabac, macroblock: Macroblock) -> None:
+    for place in range(SIDE * SIDE):
+        cabac.put_byte(coder, macroblock.levels[place])
+    for plane, row, column in np.ndindex(2, 8, 8):
+        cabac.put_byte(coder, macroblock.levels[SIDE * (SIDE + row) + 8 * plane + column])
+    cabac.start(coder)
+
+
+@inline
+def _has_too_many_bins(writer: SliceWriter) -> bool:
+    """Whether the picture might need filler, even if the rest of it were sent as PCM."""
+    coder = writer.coders[0]
+    size = writer.totals[_SIZE] + coder.digit_count
+    allowed = 32 * size // 3 + _FREE_BINS * writer.macroblock_count
+    return bool(coder.bins > allowed - _MOST_PCM_BINS)
+
+
+@subkernel
+def write_macroblock(
+    writer: SliceWriter, macroblock: Macroblock, around: Neighbours, is_last: bool
+) -> bool:
+    """Returns False, having written nothing, if the limits only allow it as PCM."""
+    coder, state = writer.coders[0], writer.states[0]
+    copy_record(coder, writer.coders[1])
+    coder.counting, before = False, cabac.bits_written(coder)
+    code_type_and_prediction(coder, state, macroblock, around)
+    motion_bits = cabac.bits_written(coder) - before if macroblock.motions[0, 0] >= 0 else 0
+    if macroblock.kind == PCM:
+        _write_samples(coder, macroblock)
+    else:
+        code_pattern_and_qp(coder, state, macroblock, around)
+        write_residual(coder, macroblock, around, writer.spent)
+        if cabac.bits_written(coder) - before > _MOST_BITS or _has_too_many_bins(writer):
+            copy_record(writer.coders[1], coder)
+            return False
+    cabac.code_termination(coder, is_last)
+    writer.totals[_SIZE] = cabac.drain(coder, writer.stream, writer.totals[_SIZE])
+    writer.totals[_MOTION_BITS] += motion_bits
+    if not sends_qp(macroblock):
+        macroblock.qp = state.qp
+    state.qp_changed, state.qp = macroblock.qp != state.qp, macroblock.qp
+    return True
+
+
+def blank_slice_data(rows: int, columns: int, key: bool, qp: int) -> bytes:
+    """Of a grey I slice, or of a P slice with one reference, which it repeats."""
+    writer = SliceWriter.begin(rows * columns, int(not key), int(not key), qp)
+    _write_blanks(writer, new_macroblocks(rows, columns), rows, columns)
+    return writer.data
+
+
+@kernel
+def _write_blanks(writer: SliceWriter, macroblocks: Macroblocks, rows: int, columns: int) -> None:
+    state = writer.states[0]
+    for row, column in np.ndindex(rows, columns):
+        index = index_of(row, column, columns)
+        begin(macroblocks[index], SKIP if state.references else INTRA_16X16, state.qp)
+        macroblocks[index].luma_mode = _WHOLE_DC_MODE
+        around = neighbours_of(macroblocks, index, columns)
+        write_macroblock(writer, macroblocks[index], around, index == len(macroblocks) - 2)
