@@ -12,9 +12,10 @@ from videocodec.api.decoding import Progress, read_video
 from videocodec.api.fitting import write_wrapped
 from videocodec.api.passes import Coder, Destination, repeatable, write_bare
 from videocodec.api.reporting import Reports, tell_of_conversion, warn_if_starved
-from videocodec.api.wrapping import SoundTrack, Wrapper, wrapping
+from videocodec.api.wrapping import SoundTrack, wrapping
 from videocodec.errors import InputError
 from videocodec.media.file_types import file_type
+from videocodec.media.muxing import Container
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import AUTO, ScaleLike
 from videocodec.media.video import Video, notifier
@@ -29,7 +30,7 @@ from videocodec.units import as_rate, as_size
 if TYPE_CHECKING:
     from videocodec.media.sound import Sound
 
-_MOST_FOR_SOUND = 1 / 3  # of a size, unless more is asked for
+_MOST_FOR_SOUND = 1 / 2  # of a size, unless more is asked for
 
 
 def encode_video(
@@ -78,13 +79,16 @@ def encode_video(
         destination = Destination(file, reports.add, progress or (lambda _: None))
         if ceiling.size is not None or scale == AUTO:
             video = repeatable(video, stack)
-        wrapper = None
+        wrapper = track = None
         if kind.container:
-            asked = None if audio_bitrate is None else as_rate(audio_bitrate)
-            track = _sound_track(sound if audio else None, asked, ceiling, video, whole)
+            spare = ceiling.mean_bitrate(video, kind.container) - whole.codec().lowest_bitrate
+            if sound and audio:
+                track = _sound_track(video.name, sound, audio_bitrate, spare, ceiling)
             wrapper = stack.enter_context(wrapping(kind.container, video, track))
         if scale == AUTO:
-            video = stack.enter_context(_at_best_size(video, settings, ceiling, wrapper))
+            sound_size = wrapper.sound_size if wrapper else 0
+            afforded = ceiling.mean_bitrate(video, kind.container, sound_size)
+            video = stack.enter_context(video.reduced(best_scale(video, settings, afforded)))
             whole = replace(whole, settings=replace(settings, format=video.format))
         coded_format = whole.codec().layout.format
         tell_of_conversion(video.name, video.format, coded_format)
@@ -127,13 +131,13 @@ class _Ceiling(NamedTuple):
     def highest_bitrate(self) -> int:
         return HIGHEST_BITRATE if self.bitrate is None else self.bitrate
 
-    def mean_bitrate(self, video: Video, wrapper: Wrapper | None = None) -> float:
-        """With a `wrapper`, that of the pictures in it."""
+    def mean_bitrate(self, video: Video, container: Container | None, sound_size: int = 0) -> float:
+        """Of the pictures."""
         if self.size is None:
             return self.highest_bitrate
-        frames = video.length or 1
-        room = wrapper.room(self.size, frames) if wrapper else self.size
-        return float(8 * room * video.format.fps / frames)
+        frames, fps = video.length or 1, video.format.fps
+        room = container.room(self.size, frames, fps, sound_size) if container else self.size
+        return float(8 * room * fps / frames)
 
 
 def _check_request(
@@ -152,22 +156,13 @@ def _check_request(
 
 
 def _sound_track(
-    sound: "Sound | None", bitrate: int | None, ceiling: _Ceiling, video: Video, whole: Job
+    name: str, sound: "Sound", asked: float | str | None, spare: float, ceiling: _Ceiling
 ) -> SoundTrack | None:
-    if sound is None:
-        return None
-    if bitrate is not None:
-        return SoundTrack(sound, bitrate)
-    spare = ceiling.mean_bitrate(video) - whole.codec().lowest_bitrate
+    """`spare` is the bit rate that the ceiling has beyond the pictures' floor."""
+    if asked is not None:
+        return SoundTrack(sound, as_rate(asked))
     track = SoundTrack(sound, sound.modest_bitrate(spare))
     if ceiling.size is not None and track.bitrate > _MOST_FOR_SOUND * spare:
-        notifier(video.name)("the sound is dropped, as the size has no room for it")
+        notifier(name)("the sound is dropped, as the size has no room for it")
         return None
     return track
-
-
-def _at_best_size(
-    video: Video, settings: EncoderSettings, ceiling: _Ceiling, wrapper: Wrapper | None
-) -> Video:
-    scale = best_scale(video, settings, ceiling.mean_bitrate(video, wrapper))
-    return video.reduced(scale)

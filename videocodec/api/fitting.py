@@ -27,6 +27,7 @@ _LEAST_FILL, _FIRST_AIM, _LATER_AIM = 0.99, 0.999, 0.995  # shares of the size
 _FILLING_PASSES, _MOST_PASSES = 6, 10
 _HUNGRY_SHARE = 0.9  # a group that spent this much of its budget would spend more
 _MOST_CUT = 0.25  # of the hungry groups' bytes; beyond it, all groups give some up
+_BITS_PER_PIXEL = 12  # of 4:2:0
 _RETREAT = 0.005  # of the size, for each pass that was over it
 
 
@@ -110,9 +111,13 @@ class _Fitter:
     def fit(self, whole: Job, size: int) -> None:
         self._limit, overs = size, 0
         floor = whole.codec().lowest_bitrate
+        format = self._video.format
+        uncompressed = math.ceil(_BITS_PER_PIXEL * format.width * format.height * format.fps)
         rates = self._first_rates(whole, size)
         while True:
-            done = self.code(replace(whole, bitrates=tuple(rates)))
+            # A rate that cannot be used would only raise the level that players must have.
+            rates = [min(rate, floor + uncompressed) for rate in rates]
+            done = self.code(whole.at_bitrates(rates))
             overs += done.size > size
             if self._is_full(done):
                 return
@@ -133,8 +138,7 @@ class _Fitter:
 
     def _room_to(self, aim: float, done: WrappedPass) -> int:
         """The bytes that the stream may gain, for the file to come to `aim`."""
-        room = self._wrapper.room
-        return room(int(aim), done.frames) - room(done.size, done.frames)
+        return math.floor((aim - done.size) / self._wrapper.growth)
 
     def _first_rates(self, whole: Job, size: int) -> list[int]:
         frames = self._video.length or 0

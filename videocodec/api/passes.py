@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from io import BufferedReader
 from typing import NamedTuple, cast
 
@@ -72,7 +72,7 @@ def write_bare(
 ) -> None:
     """Write a stream with no container."""
     if size is not None:
-        whole = replace(whole, bitrates=tuple(bitrates_for_size(video, whole.settings, size)))
+        whole = whole.at_bitrates(bitrates_for_size(video, whole.settings, size))
     listeners = [destination.report, lambda _: destination.progress(1)]
     coder.write(whole, video, destination.file, listeners)
 

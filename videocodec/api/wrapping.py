@@ -1,7 +1,6 @@
 """A container around an H.264 stream: the sound that goes with it, and what both will take."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -34,7 +33,7 @@ class Wrapper:
     def __init__(
         self, container: muxing.Container, video: Video, track: SoundTrack | None, folder: Path
     ) -> None:
-        self.folder = folder
+        self.folder, self.growth = folder, container.growth
         self._container, self._name, self._fps = container, video.name, video.format.fps
         self._track, self._sound_file, self._sound_frames = track, folder / "sound", 0
         self._cut_sound(video.length or 0)  # now, so that it cannot fail after the pictures' work
@@ -44,14 +43,10 @@ class Wrapper:
         return self._sound_file.stat().st_size if self._track else 0
 
     def room(self, size: int, frames: int) -> int:
-        """About the bytes that a file of this size has for the stream."""
-        added = self._container.added_bytes(frames, self._fps, self.sound_size)
-        return math.floor((size - added) / self._container.growth)
+        return self._container.room(size, frames, self._fps, self.sound_size)
 
     def size(self, room: int, frames: int) -> int:
-        """The least size that has so much `room`."""
-        added = self._container.added_bytes(frames, self._fps, self.sound_size)
-        return math.ceil(room * self._container.growth + added)
+        return self._container.size(room, frames, self._fps, self.sound_size)
 
     def wrap(self, stream: Path, frames: int, output: Path) -> None:
         self._cut_sound(frames)

@@ -70,7 +70,9 @@ def plan_conversion(
     pixels = fact("fmt")
     is_rgb, alpha = bool(_RGB.search(pixels)), alpha_stream or bool(_ALPHA.search(pixels))
     chroma = "420" if is_rgb else _chroma(pixels)
-    chroma = "420" if alpha and chroma == "grey" else chroma
+    is_hdr = fact("color_trc") in _HDR_TRANSFERS
+    if chroma == "grey" and (alpha or is_hdr):  # ffmpeg has no such grey to give
+        chroma = "420"
     format = VideoFormat(
         first.width,
         first.height,
@@ -85,7 +87,7 @@ def plan_conversion(
         transfer=TRANSFERS.get(fact("color_trc")),
     )
     matrix = MATRIX_NAMES[declared] if declared else fact("color_space")
-    if fact("color_trc") in _HDR_TRANSFERS:
+    if is_hdr:
         notify(f"HDR ({_HDR_TRANSFERS[fact('color_trc')]}) is tone-mapped to SDR")
         return _tone_mapping(raw.Layout(format, alpha=alpha), fact, "bt709" if is_rgb else matrix)
     if (depth := _depth(pixels)) > 8:
@@ -106,7 +108,7 @@ def _from_yuv(
         to_rgb = "zscale=matrix=gbr:range=pc", f"format=gbr{'a' * layout.alpha}p16le"
         return _by_way_of_rgb(layout, replace(format, matrix="bt709"), fact, matrix, to_rgb)
     known = MATRICES.get(matrix) or usual_matrix(format.width, format.height)
-    if matrix not in (*MATRICES, "unknown") and format.chroma != "grey":
+    if matrix not in (*MATRICES, "unknown", "gbr") and format.chroma != "grey":
         notify(f"the {matrix} matrix cannot be converted, and is read as {known}")
     layout = replace(layout, format=replace(format, matrix=known))
     if matrix in MATRICES and not is_declared:

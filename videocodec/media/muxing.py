@@ -1,5 +1,6 @@
 """Wraps an H.264 stream, and sound, in a container. Nothing is coded again."""
 
+import math
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -19,11 +20,24 @@ class Container(NamedTuple):
     # And for each second, without sound and with it; and as a factor on the sound's file.
     second_bytes: tuple[int, int] = (0, 0)
     sound_growth: float = 1.0
+    least_frame_bytes: int = 0  # a frame is padded to this
 
-    def added_bytes(self, frames: int, fps: Fraction, sound_size: int) -> float:
-        """An estimate of all but the stream and its `growth`."""
-        timed = float(frames / fps) * self.second_bytes[sound_size > 0]
-        return self.fixed_bytes + frames * self.frame_bytes + timed + sound_size * self.sound_growth
+    def room(self, size: int, frames: int, fps: Fraction, sound_size: int = 0) -> int:
+        """About the bytes that a file of this size has for the stream."""
+        for_frames = size - self._other_bytes(frames / fps, sound_size)
+        if for_frames < frames * self.least_frame_bytes:
+            return 0
+        return max(math.floor((for_frames - frames * self.frame_bytes) / self.growth), 0)
+
+    def size(self, room: int, frames: int, fps: Fraction, sound_size: int = 0) -> int:
+        """The least size that has so much `room`."""
+        for_frames = room * self.growth + frames * self.frame_bytes
+        for_frames = max(for_frames, frames * self.least_frame_bytes)
+        return math.ceil(for_frames + self._other_bytes(frames / fps, sound_size))
+
+    def _other_bytes(self, seconds: Fraction, sound_size: int) -> float:
+        timed = float(seconds) * self.second_bytes[sound_size > 0]
+        return self.fixed_bytes + timed + sound_size * self.sound_growth
 
 
 # The index goes first, so that playing can begin at once. Long chunks keep it small.
@@ -34,7 +48,7 @@ CONTAINERS = {
     ".mp4": Container("mp4", _QUICKTIME, "mp4", 830, 4.05, 1.0, (1, 45)),
     ".mov": Container("mov", _QUICKTIME, "mp4", 780, 4.05, 1.0, (1, 45)),
     ".mkv": Container("matroska", (), "matroska", 520, 7.1, 1.0, (6, 0)),
-    ".ts": Container("mpegts", _TRANSPORT, "mp4", 400, 118, 188 / 184, (760, 1000), 1.06),
+    ".ts": Container("mpegts", _TRANSPORT, "mp4", 400, 118, 188 / 184, (760, 1000), 1.06, 188),
 }
 
 

@@ -37,7 +37,7 @@ def numbered_source(path: Path, notify: Notify, matrix: Matrix | None = None) ->
     def read(file: Path) -> Pixels:
         try:
             with file.open("rb") as opened:
-                image = images.read_image(opened).in_srgb()
+                image = images.read_image(opened, in_series=True).in_srgb()
         except (InputError, OSError) as error:
             raise InputError(f"{file.name}: {getattr(error, 'strerror', error)}") from None
         for notice in image.notices:

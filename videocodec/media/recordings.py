@@ -49,6 +49,7 @@ class _Recording:
         if every_frame:
             self.timing = Timing(found.timing.fps, False, len(found.edges) - 1)
         self._follows_times = not every_frame and (found.is_timed or found.timing.resample)
+        self._fault: str | None = None
         self._origin = found.first.seconds or 0.0
         self.conversion = plan_conversion(
             found.first,
@@ -82,7 +83,9 @@ class _Recording:
             succeeded, log = run.finish()
         if not succeeded:
             raise refusal(log)
-        if fault := ffmpeg.first_fault(log):
+        # Which fault comes first varies with ffmpeg's threads, and one notice is enough.
+        self._fault = fault = self._fault or ffmpeg.first_fault(log)
+        if fault:
             self._notify(f"it is damaged or cut short ({fault}); the frames that decode are kept")
 
     def _least_pts(self, first: int) -> int | None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from io import BufferedReader
 from typing import IO
@@ -10,9 +10,8 @@ from typing import IO
 from videocodec.errors import OutputError
 from videocodec.media import raw
 from videocodec.picture import Frame, VideoFormat
-from videocodec.pipeline.codecs import Codec
+from videocodec.pipeline.codecs import Codec, new_codec
 from videocodec.pipeline.encoder import Encoder
-from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.report.records import FrameRecord, measure
 
@@ -32,7 +31,12 @@ class Job:
         return Encoder(bitrate=bitrate, first_frame=self.first_frame, **self.settings.arguments())
 
     def codec(self) -> Codec:
-        return GroupLoop(self.settings).codec
+        return new_codec(self.settings)
+
+    def at_bitrates(self, bitrates: Sequence[int]) -> "Job":
+        """With a rate for each group."""
+        settings = dataclasses.replace(self.settings, peak_bitrate=max(bitrates))
+        return dataclasses.replace(self, settings=settings, bitrates=tuple(bitrates))
 
     def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
         return measure(self.encoder().encode_all(frames, self.bitrates), self.metrics)
