@@ -15,11 +15,11 @@ def photo(seed, format=FORMAT):
     return picture[:, ::-1] if seed % 2 else picture
 
 
-def page(seed, format=FORMAT):
+def page(seed, format=FORMAT, words=9):
     random = np.random.default_rng(seed)
     sheet = Image.new("RGB", (format.width, format.height), "white")
     for top in range(seed % 5, format.height, 12):
-        ImageDraw.Draw(sheet).text((2, top), " ".join(random.choice(WORDS, 9)), "black")
+        ImageDraw.Draw(sheet).text((2, top), " ".join(random.choice(WORDS, words)), "black")
     return np.asarray(sheet)
 
 

@@ -92,6 +92,14 @@ def test_a_dialog_is_sharp_from_the_frame_that_opens_it(at):
     assert min(map(luma_psnr, packets[at:])) > 33
 
 
+def test_a_long_scroll_costs_only_the_lines_that_it_brings():
+    sheet = page(3, VideoFormat(176, 400))
+    frames = [sheet[top : top + 144] for top in (0, 0, 0, 41, 82, 82)]
+    packets = coded(frames, None, psnr=36)
+    assert types(packets) == "IPPPPP"
+    assert max(len(packet.data) for packet in packets[3:5]) < 0.45 * len(packets[0].data)
+
+
 def test_a_repeated_picture_costs_only_its_packet():
     frames = [np.roll(photo(2), step // 3 * 2, axis=1) for step in range(24)]
     packets = coded(frames, 60_000, group=24)
@@ -102,10 +110,11 @@ def test_a_repeated_picture_costs_only_its_packet():
 def test_like_slides_get_like_quality_from_a_size(size):
     pictures = [photo(2)] * 13 + [page(1)] * 20 + [photo(3)] * 14 + [page(7)] * 20
     frames = [Frame.from_rgb(picture, FORMAT) for picture in pictures]
-    rates = bitrates_for_size(frames, EncoderSettings.of(FORMAT, group=20), size)
-    packets = list(Encoder(FORMAT, rates[0], group=20).encode_all(frames, rates))
+    sized = EncoderSettings.of(FORMAT, group=20).for_size()
+    rates = bitrates_for_size(frames, sized, size)
+    packets = list(Encoder(bitrate=rates[0], **sized.arguments()).encode_all(frames, rates))
     assert 0.99 * size < sum(len(packet.data) for packet in packets) <= size
-    assert luma_psnr(packets[15]) == pytest.approx(luma_psnr(packets[50]), abs=3)
+    assert luma_psnr(packets[15]) == pytest.approx(luma_psnr(packets[50]), abs=1.5)
 
 
 def test_plain_squared_error_treats_a_sample_of_any_plane_alike():

@@ -222,3 +222,12 @@ def test_a_gop_of_small_moving_pictures_does_not_depend_on_those_before_it():
     options = {"group": 4, "keyint": 4, "preset": "fast"}
     whole = one_by_one(Encoder(format, 200_000, **options), frames)
     assert one_by_one(Encoder(format, 200_000, first_frame=4, **options), frames[4:]) == whole[4:]
+
+
+def test_a_lookahead_holds_a_group_back_and_never_sees_past_its_gop():
+    frames, options = drifting(14), {"group": 3, "keyint": 6, "lookahead": 2}
+    encoder = Encoder(SMALL, 50_000, **options)
+    assert [len(encoder.encode(frame)) for frame in frames[:6]] == [0, 0, 0, 0, 3, 0]
+    whole = list(Encoder(SMALL, 50_000, **options).encode_all(frames))
+    assert whole == one_by_one(Encoder(SMALL, 50_000, **options), frames)
+    assert whole[6:12] == one_by_one(Encoder(SMALL, 50_000, first_frame=6, **options), frames[6:12])

@@ -48,12 +48,18 @@ class Follower:
         self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
 
     def follow(
-        self, luma: Int16Stack, small: Pixels, next_luma: Int16Stack, next_small: Pixels
+        self,
+        luma: Int16Stack,
+        small: Pixels,
+        next_luma: Int16Stack,
+        next_small: Pixels,
+        shift: int = STILL,
     ) -> Field:
+        """`shift` is one more hypothesis for every block to try."""
         self._flow.setFinestScale(1)  # each time: on small pictures, `calc` changes it
         dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
         field = new_field(luma, 1)
-        _refine(luma, as_references([next_luma]), dense, field)
+        _refine(luma, as_references([next_luma]), dense, shift, field)
         return field
 
 
@@ -92,7 +98,7 @@ def _quarters(flow: float) -> int:
 
 
 @inline
-def _best_motion(block: Block, flow: Float32Stack, field: Field) -> int:
+def _best_motion(block: Block, flow: Float32Stack, shift: int, field: Field) -> int:
     y, x = block.y, block.x
     centre = flow[(y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK]
     left, above = field.motions[y >> 3, (x - 1) >> 3], field.motions[(y - 1) >> 3, x >> 3]
@@ -101,17 +107,21 @@ def _best_motion(block: Block, flow: Float32Stack, field: Field) -> int:
     for start in (above or base, hypothesis(0, _quarters(centre[1]), _quarters(centre[0])), STILL):
         if found.error > _GOOD_ENOUGH_BITS and start not in (base, found.motion):
             found = better(block, found, match(block, start), base)
+    if shift not in (STILL, base) and found.error > _GOOD_ENOUGH_BITS:
+        found = better(block, found, match(block, shift), shift)
     return follow_gradient(block, found, base, False, 3).motion
 
 
 @kernel
-def _refine(source: Int16Stack, references: References, flow: Float32Stack, field: Field) -> None:
+def _refine(
+    source: Int16Stack, references: References, flow: Float32Stack, shift: int, field: Field
+) -> None:
     kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
     for y in range(MARGIN, bottom_of(source), _BLOCK):
         for x in range(MARGIN, right_of(source), _BLOCK):
             block = Block(source, references, y, x, _BLOCK, _INVERSE_LAMBDA, kept, predictions)
             forget(block)
-            motion = _best_motion(block, flow, field)
+            motion = _best_motion(block, flow, shift, field)
             for cell in range(4):
                 top, left = quadrant(y, x, 4, cell)
                 if is_in_field(field, top, left):

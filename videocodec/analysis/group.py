@@ -17,10 +17,10 @@ from videocodec.rate.source import FrameError, Propagation
 
 
 class AnalysedGroup:
-    """A `rate.source.SourceGroup`."""
+    """A `rate.source.SourceGroup`. `following` are frames of the next groups that are known."""
 
-    def __init__(self, frames: Sequence[Analysis]) -> None:
-        self.frames = _with_flashes_resolved(frames)
+    def __init__(self, frames: Sequence[Analysis], following: Sequence[Analysis] = ()) -> None:
+        self.frames, self._following = _with_flashes_resolved(frames), following
         layers = frames[0].layers
         self.region_shape = region_shape(layers[0])
         self.chroma_shift = frames[0].layout.shift
@@ -28,7 +28,7 @@ class AnalysedGroup:
         self.rgb_weights = PAPER_WEIGHTS[: self.counts.shape[1]]
 
     def propagation(self, lambda_: float, frames_after: int) -> list[Propagation]:
-        return propagation.propagate(self.frames, lambda_, frames_after)
+        return propagation.propagate(self.frames, lambda_, frames_after, self._following)
 
     def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
         shift = self.chroma_shift if layer else (0, 0)

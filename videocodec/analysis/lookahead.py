@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.analysis import changes, flow
+from videocodec.analysis import changes, flow, scrolling
 from videocodec.analysis.spectrum import subband_variances
 from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.field import MOST_REFERENCES, Field
+from videocodec.bitstream.motion.field import MOST_REFERENCES, STILL, Field
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame, Pixels
 from videocodec.quality.visual import VisualWeights, visual_weights
 
 _RECALL_SHARE = 0.7  # an older picture must predict a frame in this share of the last one's bits
+_SCROLL_SHARE = 0.8  # and a long shift in this share
+_SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
 _RECENT_FRAMES = 3  # that a change is compared with
 
 
@@ -24,6 +26,7 @@ class Prediction(NamedTuple):
     motion: Field  # of the parent, towards this frame
     errors: Float32Stack  # subband variances of what the motion leaves
     bits: float  # roughly, of those errors
+    scroll: int = STILL  # a long shift that many blocks share
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,10 @@ class Analysis:
 
     @property
     def motion_seeds(self) -> Int64Grid | None:
-        return self.used_prediction.motion.motions if self.used_prediction else None
+        if self.used_prediction is None:
+            return None
+        motions, shift = self.used_prediction.motion.motions, self.used_prediction.scroll
+        return motions if shift == STILL else scrolling.carried_along(motions, shift)
 
     @property
     def variances(self) -> Float32Stack:
@@ -107,6 +113,7 @@ class LookAhead:
     def _repeat(self, last: Analysis, number: int) -> Analysis:
         newest, *older = self._pictures
         self._pictures = (newest._replace(number=number), *older)
+        self._last_share *= _SHARE_FADING
         if last.is_repeat and last.prediction:
             return replace(
                 last, number=number, prediction=last.prediction._replace(parent=last.number)
@@ -156,6 +163,13 @@ class LookAhead:
     ) -> tuple[int, Prediction]:
         """From the last picture; or after a flash or a menu, from one that many pictures older."""
         from_last = self._predict(self._pictures[0], self._last_layers, picture, layers)
+        if self._may_have_scrolled(from_last):
+            shift = scrolling.long_shift(self._pictures[0].frame.planes[0], picture.frame.planes[0])
+            if shift != STILL:
+                shifted = self._predict(
+                    self._pictures[0], self._last_layers, picture, layers, shift
+                )
+                from_last = shifted if shifted.bits < _SCROLL_SHARE * from_last.bits else from_last
         age = changes.likest(picture.thumbnail, [each.thumbnail for each in self._pictures])
         if age:
             older = self._pictures[age]
@@ -164,19 +178,27 @@ class LookAhead:
                 return age, recalled
         return 0, from_last
 
+    def _may_have_scrolled(self, plain: Prediction) -> bool:
+        """Looking takes as long as all the rest, so steady footage is spared it."""
+        before = self._last.prediction if self._last else None
+        if before is None or before.scroll != STILL:
+            return True
+        return changes.is_abrupt(plain.bits, self._recent_bits or (0.0,), len(plain.errors))
+
     def _predict(
         self,
         parent: _Picture,
         parent_layers: list[Int16Stack],
         picture: _Picture,
         layers: list[Int16Stack],
+        scroll: int = STILL,
     ) -> Prediction:
         shift = self._layout.shift
         motion = self._follower.follow(
-            parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail
+            parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
         )
         moved = [
             flow.follow_back(motion, *each) for each in zip(layers, [(0, 0), shift], strict=False)
         ]
         errors = subband_variances(parent_layers, moved, shift)
-        return Prediction(parent.number, motion, errors, changes.rough_bits(errors))
+        return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)

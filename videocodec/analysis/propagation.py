@@ -29,28 +29,29 @@ from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int
 from videocodec.rate.source import Propagation
 
 # These were tuned on the training clips. Levels are squared errors, as multiples of lambda.
-_HORIZON = 9  # frames past a group's end that are counted
+_HORIZON = 9  # frames past the last one seen that are counted
 _UNSEEN_CHANGE = 0.02  # of a key frame's variance, when no frame after it has been seen
 _INHERITED_LEVEL, _TEXTURE_LEVEL = 3.2, 9.6
 _BLEND_LEVELS = (2.0, 1.0)  # luma, chroma
 
 
-def propagate(group: Sequence[Analysis], lambda_: float, frames_after: int) -> list[Propagation]:
-    """Backwards through the group, each frame handing its counts to its parent."""
+def propagate(
+    group: Sequence[Analysis], lambda_: float, frames_after: int, following: Sequence[Analysis] = ()
+) -> list[Propagation]:
+    """Backwards from the frames that follow the group, each handing its counts to its parent."""
+    frames = [*group, *following]
     alone = np.ones(region_shape(group[0].layer(0)), np.float32)
-    counts = [Propagation(alone, alone) for _ in group]
-    counts[-1] = Propagation(_beyond_group(group, alone, lambda_, frames_after), alone)
-    for index in range(len(group) - 1, 0, -1):
-        frame, parent = group[index], _parent_index(group, index)
-        if frame.used_prediction and parent is not None:
-            _, motion, errors, _ = frame.used_prediction
-            handed = _one_frame_earlier(
-                counts[index], motion.motions, errors, frame.texture, lambda_
-            )
-            counts[parent] = Propagation(
-                *(a + b - 1 for a, b in zip(counts[parent], handed, strict=True))
-            )
-    return counts
+    counts = [Propagation(alone, alone) for _ in frames]
+    unseen = frames_after - len(following)
+    counts[-1] = Propagation(_beyond_sight(frames, alone, lambda_, unseen), alone)
+    for index in range(len(frames) - 1, 0, -1):
+        prediction, parent = frames[index].used_prediction, _parent_index(frames, index)
+        if prediction and parent is not None:
+            motions, texture = prediction.motion.motions, frames[index].texture
+            handed = _one_frame_earlier(counts[index], motions, prediction.errors, texture, lambda_)
+            in_group = counts[parent].in_group + (handed.in_group - 1) * (index < len(group))
+            counts[parent] = Propagation(counts[parent].all + handed.all - 1, in_group)
+    return counts[: len(group)]
 
 
 def _parent_index(group: Sequence[Analysis], index: int) -> int | None:
@@ -60,7 +61,7 @@ def _parent_index(group: Sequence[Analysis], index: int) -> int | None:
     return prediction.parent - group[0].number
 
 
-def _beyond_group(
+def _beyond_sight(
     group: Sequence[Analysis], alone: Float32Grid, lambda_: float, frames_after: int
 ) -> Float32Grid:
     """The last frame's counts, if the scene goes on as it did last, but for its sudden changes."""

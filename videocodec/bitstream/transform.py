@@ -30,6 +30,7 @@ BASES = np.array(
     ]
 )
 BASIS_COUNT = len(BASES)
+TRANSFORM_SKIP = BASIS_COUNT - 1
 
 
 def exact_matrices(size: int) -> list[v.Vector]:

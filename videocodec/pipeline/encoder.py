@@ -39,6 +39,7 @@ class Encoder:
         sealed: bool = False,
         codec: str = "rdv",
         peak_bitrate: float | str = 0,
+        lookahead: int = 0,
     ) -> None:
         self._settings = EncoderSettings.of(
             format,
@@ -52,6 +53,7 @@ class Encoder:
             codec=codec,
             sealed=sealed,
             peak_bitrate=as_rate(peak_bitrate) if peak_bitrate else 0,
+            lookahead=lookahead,
         )
         if first_frame < 0 or not self._settings.starts_gop(first_frame):
             allowed = f"a multiple of keyint, {self.keyint}" if self.keyint else "0 with no keyint"

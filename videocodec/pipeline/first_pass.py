@@ -7,15 +7,25 @@ from videocodec.picture import Frame
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.rate.sizing import TRIAL_LAMBDA, share_bytes, size_curve
+from videocodec.rate.sizing import FIRST_TRIAL_LAMBDA, is_far_fetched, share_bytes, size_curve
+
+_MOST_TRIALS = 3
 
 
 def bitrates_for_size(frames: Iterable[Frame], settings: EncoderSettings, size: int) -> list[int]:
-    """A bit rate for each group, such that their budgets add up to at most `size`."""
-    quick = replace(settings, preset="fast", psnr=None)
-    loop = GroupLoop(quick, least_lambda=TRIAL_LAMBDA)
-    curves = [
-        size_curve(group[0].number, loop.code(group, HIGHEST_BITRATE).coded)
-        for group in loop.groups_of(frames)
-    ]
-    return share_bytes(curves, size, settings.format.fps, loop.codec.lowest_bitrate)
+    """A bit rate for each group, such that their budgets add up to at most `size`.
+
+    `frames` are read again if the groups are so unlike that one trial cannot be trusted.
+    """
+    quick, lambda_ = replace(settings, preset="fast", psnr=None), FIRST_TRIAL_LAMBDA
+    for _ in range(_MOST_TRIALS):
+        loop = GroupLoop(quick, least_lambda=lambda_)
+        curves = [
+            size_curve(loop.code(group, HIGHEST_BITRATE).coded, lambda_)
+            for group in loop.groups_of(frames)
+        ]
+        shares = share_bytes(curves, size, settings.format.fps, loop.codec.lowest_bitrate)
+        if not is_far_fetched(curves, lambda_, shares.lambda_):
+            break
+        lambda_ = shares.lambda_
+    return shares.bitrates

@@ -91,7 +91,7 @@ class GroupLoop:
         """The whole groups that wait, and with `flush` the rest. Each must be given to `code`."""
         while self._waiting:
             length = self.settings.group - self._waiting[0].number % self.settings.group
-            if len(self._waiting) < length and not flush:
+            if len(self._waiting) < length + self.settings.lookahead and not flush:
                 return
             yield self._waiting[:length]
 
@@ -100,8 +100,10 @@ class GroupLoop:
         self._worker.submit(load_all)  # while the first group is read
         yield from self.due_groups()
         for number in ahead(map(self.take, frames), self.settings.group):
-            if (number + 1) % self.settings.group == 0:
-                yield next(self.due_groups())
+            first = self._waiting[0].number
+            end = first - first % self.settings.group + self.settings.group
+            if number + 1 >= end + self.settings.lookahead:
+                yield self._waiting[: end - first]
         yield from self.due_groups(flush=True)
 
     def code(
@@ -111,7 +113,9 @@ class GroupLoop:
         if self.codec.needs_key_frame(bitrate):
             group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
         settings, first, end = self.settings, group[0].number, group[-1].number + 1
-        before, packets, analysed = self._progress, list[Packet](), AnalysedGroup(group)
+        following, frames_after = self._future_of(group)
+        before, packets = self._progress, list[Packet]()
+        analysed = AnalysedGroup(group, following)
         frames = analysed.frames
         budget = group_budget(bitrate, settings.format.fps, first, end)
         usable = group_budget(self.codec.usable_bitrate(bitrate), settings.format.fps, first, end)
@@ -129,7 +133,7 @@ class GroupLoop:
             analysed,
             packagings,
             min(budget, usable) - len(self.codec.end_mark),
-            frames_after=0 if end % settings.group else settings.frames_left_in_gop(end),
+            frames_after,
             on_settled=pack if on_packet else None,
         )
         for index in range(len(packets), len(group)):
@@ -137,6 +141,14 @@ class GroupLoop:
         self._progress = _Progress(coded.state, before.next_group + 1, bitrate, packets[-1].data)
         del self._waiting[: len(group)]
         return PackedGroup(packets, coded)
+
+    def _future_of(self, group: list[Analysis]) -> tuple[list[Analysis], int]:
+        """The later frames of its GOP that are in sight, and how many there will be in all."""
+        settings, end = self.settings, group[-1].number + 1
+        in_gop = 0 if end % settings.group else settings.frames_left_in_gop(end)
+        in_sight = min(settings.lookahead, in_gop)
+        following = self._waiting[len(group) : len(group) + in_sight]
+        return following, in_gop if len(following) == in_sight else len(following)
 
 
 def _packet(

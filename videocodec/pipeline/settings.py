@@ -1,7 +1,7 @@
 """What a caller asks of an encode, checked, and with the defaults filled in."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -17,6 +17,7 @@ NO_KEYINT = "none"
 
 _log = logging.getLogger(__name__)
 _KEY_SECONDS = 10
+_SIZE_LOOKAHEAD = 25
 _ENDLESS = 2**31  # frames
 _HIGHEST_PSNR = 100
 
@@ -34,12 +35,15 @@ class EncoderSettings:
     codec: str = "rdv"
     sealed: bool = False
     peak_bitrate: int = 0  # the highest that will be set, so that H.264 declares one level for all
+    lookahead: int = 0  # frames past a group that are analysed before it is coded
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, tuple(PRESETS))
         check_choice("method", self.method, tuple(METHODS))
         check_choice("tune", self.tune, TUNES)
         check_choice("codec", self.codec, tuple(CODECS))
+        if self.lookahead != 0:
+            _count("lookahead", self.lookahead)
         pixels_per_degree(self.format.height, self.viewing_distance)
         if self.psnr is not None and not (
             isinstance(self.psnr, Real) and 0 < float(self.psnr) <= _HIGHEST_PSNR
@@ -63,6 +67,10 @@ class EncoderSettings:
     def arguments(self) -> dict[str, Any]:
         """What gives an `Encoder` these settings."""
         return vars(self) | {"keyint": self.keyint or NO_KEYINT}
+
+    def for_size(self) -> "EncoderSettings":
+        """A file of a given size has no delay to keep short, and gains from seeing what lasts."""
+        return replace(self, lookahead=self.lookahead or _SIZE_LOOKAHEAD)
 
     def starts_gop(self, frame: int) -> bool:
         return frame % self.keyint == 0 if self.keyint else frame == 0

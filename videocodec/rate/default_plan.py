@@ -20,7 +20,7 @@ _MOST_ROUNDS, _SETTLED_OCTAVES = 4, 1.0
 _SPREAD_OCTAVES = 3.5  # of the variance within one region's subband
 _LEAST_BITS, _SIDE_BITS_PER_REGION = 12, 1.3
 _ABRUPT_BITS, _ABRUPT_BITS_PER_REGION = 100, 1.0
-_PROPAGATION_POWER = 0.9
+_PROPAGATION_POWER = 0.8
 _KEY_EMPHASIS = 2.5
 _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
 
@@ -91,11 +91,15 @@ def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Flo
 
 
 def _evening_weights(group: Sequence[SourceFrame], lambda_: float) -> Float32Stack:
-    """Factors that favour a group's busier frames, which one step would leave with more error."""
+    """Factors that favour a scene's busier frames, which one step would leave with more error."""
     level = np.float32(lambda_ / 2)
     textures = (analysis.texture[:, 0] for analysis in group)
     shares = np.array([(texture / (texture + level)).mean() + 1e-3 for texture in textures])
-    factors: Float32Stack = np.clip(shares / np.median(shares), 0.5, 2)[:, None, None]
+    scenes = np.split(
+        shares, [index for index, frame in enumerate(group) if index and frame.is_key]
+    )
+    relative = np.concatenate([scene / np.median(scene) for scene in scenes])
+    factors: Float32Stack = np.clip(relative, 0.5, 2)[:, None, None]
     return factors
 
 

@@ -13,34 +13,57 @@ from videocodec.rate.budget import group_budget
 from videocodec.rate.frame_coder import AttemptT
 from videocodec.rate.passes import CodedGroup
 
-TRIAL_LAMBDA = 60.0
-_OCTAVES = np.arange(-8.0, 28.0)
+FIRST_TRIAL_LAMBDA = 60.0
+_OCTAVES = np.arange(-8.0, 28.0, 0.5)
 _FRAMING_BYTES = 6
+_TOLERABLE_DOUBT = 0.3  # octaves of lambda from the trial, times the octaves that gains spread
 
 
 class SizeCurve(NamedTuple):
-    """The bytes that frames `first` to `end - 1` would take, at each octave of lambda."""
+    """The bytes that frames `first` to `end - 1` would take, at each of `_OCTAVES` of lambda."""
 
     first: int
     end: int
     sizes: Floats
+    trial_size: int
+    gain: float  # that size over the model's
 
 
-def size_curve(first: int, coded: CodedGroup[AttemptT]) -> SizeCurve:
-    """The model's curve, scaled through the real size of a group coded at `TRIAL_LAMBDA`."""
-    plan, frames = coded.plan, len(coded.results)
-    at_trial, *modelled = (plan.bits(lambda_).sum() for lambda_ in (TRIAL_LAMBDA, *2**_OCTAVES))
-    real = sum(len(result.payload) + 1 for result in coded.results)
-    sizes = np.array(modelled) * (real / at_trial) + _FRAMING_BYTES * frames
-    return SizeCurve(first, first + frames, sizes)
+class Shares(NamedTuple):
+    bitrates: list[int]
+    lambda_: float
+
+
+def size_curve(trial: CodedGroup[AttemptT], lambda_: float) -> SizeCurve:
+    """The model's curve for each frame, scaled through its real size at `lambda_`."""
+    plan, frames = trial.plan, trial.plan.group.frames
+    real, modelled = np.array([len(each.payload) for each in trial.results]), plan.bits(lambda_) / 8
+    scaling = np.array([plan.bits(at) for at in 2**_OCTAVES]) / 8 / modelled
+    # At a finer lambda the model would refine a repeat, but its picture would be finer already.
+    scaling[:, [frame.is_repeat for frame in frames]] = 1
+    sizes = (real * scaling).sum(axis=1) + _FRAMING_BYTES * len(frames)
+    gain = (real.sum() + 1) / modelled.sum()
+    return SizeCurve(frames[0].number, frames[-1].number + 1, sizes, int(real.sum()), gain)
+
+
+def is_far_fetched(curves: Sequence[SizeCurve], trial_lambda: float, lambda_: float) -> bool:
+    """The model errs alike for like groups, which leaves their shares right, but not for unlike."""
+    if len(curves) < 2:
+        return False
+    gains, weights = (
+        np.log2([each.gain for each in curves]),
+        [each.trial_size + 1 for each in curves],
+    )
+    spread = math.sqrt(np.cov(gains, aweights=weights, ddof=0))
+    return abs(math.log2(lambda_ / trial_lambda)) * spread > _TOLERABLE_DOUBT
 
 
 def share_bytes(
     curves: Sequence[SizeCurve], size: int, fps: Fraction, lowest_bitrate: int
-) -> list[int]:
+) -> Shares:
     """A bit rate for each group, such that their budgets add up to at most `size`."""
     if not curves:
-        return []
+        return Shares([], FIRST_TRIAL_LAMBDA)
     least = np.array([group_budget(lowest_bitrate, fps, each.first, each.end) for each in curves])
     if least.sum() > size:
         message = f"{size} bytes is too small; the least that works is {least.sum()} bytes"
@@ -51,7 +74,7 @@ def share_bytes(
     # Running totals hand each group what rounding took from those before it.
     totals = least.cumsum() + (size - least.sum()) * (wanted.cumsum() / wanted.sum())
     rates, given = [], 0
-    for (first, end, _), total in zip(curves, totals, strict=True):
+    for (first, end, *_), total in zip(curves, totals, strict=True):
         rates.append(max(lowest_bitrate, (int(total) - given - 1) * 8 * fps // (end - first)))
         given += group_budget(rates[-1], fps, first, end)
-    return rates
+    return Shares(rates, float(2**octaves))

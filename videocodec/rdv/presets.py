@@ -39,14 +39,14 @@ _THOROUGH = Effort(
 
 PRESETS = {
     "fast": Preset(
-        key=Effort(angle_step=16, filter_stride=4),
+        key=Effort(transform_skip=True, angle_step=16, filter_stride=4),
         luma=_HASTY,
         chroma=_HASTY,
         motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
         unused_share=0.0025,
     ),
     "medium": Preset(
-        key=Effort(trials=2, filter_stride=2),
+        key=Effort(trials=2, transform_skip=True, filter_stride=2),
         luma=_STEADY,
         chroma=_STEADY,
         motion=MotionEffort(

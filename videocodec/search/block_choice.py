@@ -24,7 +24,7 @@ from videocodec.bitstream.cells import (
 )
 from videocodec.bitstream.intra import EDGE_LENGTH, gather_edges
 from videocodec.bitstream.modes import Neighbours, code_basis, code_mode, surroundings
-from videocodec.bitstream.transform import BASIS_COUNT, load_piece
+from videocodec.bitstream.transform import BASIS_COUNT, TRANSFORM_SKIP, load_piece
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
@@ -176,6 +176,13 @@ def _rank_intra(
 
 
 @inline
+def _is_like_text(search: LayerSearch, around: Neighbours) -> bool:
+    """Whether to try transform skip, which suits sharp edges. Camera footage seldom has it near."""
+    nearby = max(basis_of(around[0]), basis_of(around[1]), basis_of(around[2])) == TRANSFORM_SKIP
+    return search.effort.transform_skip or nearby
+
+
+@inline
 def _gather_all_edges(canvas: Canvas, context: BlockContext) -> None:
     for plane in range(len(canvas.samples)):
         gather_edges(
@@ -212,11 +219,12 @@ def choose_block(
     cost, cell = _UNTRIED, 0
     if canvas.inter:
         cost, cell, ranks[INTER] = _trial(counter, canvas, search, context, INTER, 0, levels)
+    tries_skip = not canvas.chroma and _is_like_text(search, around)
     beside_intra = mode_of(around[0] | around[1]) != INTER
     if cost > search.effort.intra_above * (1 << log_size) * (_BESIDE_INTRA if beside_intra else 1):
         _gather_all_edges(canvas, context)
         _rank_intra(counter, canvas, search, context, ranks)
-    elif search.effort.bases == 1 or not has_levels(cell):
+    elif not (has_levels(cell) and (search.effort.bases > 1 or tries_skip)):
         return cost, cell
     best_mode = _cheapest(ranks, 0)
     bound, ranks[best_mode], ranks[INTER] = ranks[best_mode], _UNTRIED, _UNTRIED
@@ -224,11 +232,16 @@ def choose_block(
         cost, cell = _try_another(
             counter, canvas, search, context, best_mode, 0, cost, cell, levels
         )
-    if has_levels(cell) and search.effort.bases > 1 and not canvas.chroma:
+    trials = search.effort.trials
+    if has_levels(cell) and not canvas.chroma and (search.effort.bases > 1 or tries_skip):
         bits = _mode_cost(counter, canvas, context, best_mode) * _MODE_BITS_WEIGHT + _BASIS_BITS
-        for basis in range(1, min(search.effort.bases, BASIS_COUNT)):
-            ranks[LAST_ANGLE + basis] = estimate(canvas, search, context, best_mode, basis) + bits
-    for _ in range(search.effort.trials - 1):
+        for basis in range(1, BASIS_COUNT):
+            if basis < search.effort.bases or (tries_skip and basis == TRANSFORM_SKIP):
+                ranks[LAST_ANGLE + basis] = (
+                    estimate(canvas, search, context, best_mode, basis) + bits
+                )
+        trials = max(trials, 1 + (ranks[LAST_ANGLE + TRANSFORM_SKIP] < bound))
+    for _ in range(trials - 1):
         index = _cheapest(ranks, 0)
         if ranks[index] > bound * _TRIAL_WITHIN + _TRIAL_SLACK_BITS:
             break

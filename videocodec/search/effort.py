@@ -13,6 +13,7 @@ class Effort(NamedTuple):
     trellis: bool = True  # dependent quantisation with RDOQ; else a dead-zone quantiser
     least_first: float = 1.25  # in units; a smaller value cannot be a block's highest level
     bases: int = 1  # transforms ranked for the best mode
+    transform_skip: bool = False  # is tried everywhere, and not only beside blocks that use it
     angle_step: int = 8  # directions are first ranked this far apart; 0 leaves them out
     filter_stride: int = 1  # the loop filter is fitted to one cell in so many
     filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
