@@ -98,3 +98,17 @@ def test_a_compiler_that_fails_is_quoted(project):
     project.edit("callee.py", "GAIN = 2", fail + "GAIN = 2")
     said = project.python(CALL.format(index=4)).stderr
     assert "CodecError: the kernel compiler failed: AssertionError: no room" in said
+
+
+@pytest.mark.parametrize("suffix", [".rdv", ".h264"])
+def test_only_those_who_write_h264_wait_for_its_kernels(source, suffix):
+    script = f"""
+import videocodec.cli.decode_video, videocodec.cli.encode_image, videocodec.cli.encode_video
+import videocodec.cli.receive_video, videocodec.cli.send_video, videocodec.cli.transmit_video
+from videocodec.kernels.decorators import Kernel
+videocodec.encode_video("a.y4m", "a{suffix}", bitrate=100_000)
+print(any(each.function.__module__.startswith("videocodec.h264") for each in Kernel.defined))
+"""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    said = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert said.strip() == str(suffix == ".h264")

@@ -80,7 +80,7 @@ def _store(name: str, code: bytes) -> None:
 def _compile(functions: Sequence[Function]) -> None:
     from concurrent.futures import ThreadPoolExecutor
 
-    _log.warning("compiling kernels for this machine; this happens once")
+    _announce()
     # Kernels of one package share most of their subkernels, so they share a compiler.
     packages: dict[str, list[Function]] = {}
     for function in functions:
@@ -88,6 +88,11 @@ def _compile(functions: Sequence[Function]) -> None:
     batches = sorted(packages.values(), key=len, reverse=True)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_COMPILERS)) as pool:
         list(pool.map(_compile_package, batches))
+
+
+@cache
+def _announce() -> None:
+    _log.warning("compiling kernels for this machine; this happens once")
 
 
 def _package(function: Function) -> str:
