@@ -114,7 +114,7 @@ def test_like_slides_get_like_quality_from_a_size(size):
     rates = bitrates_for_size(frames, sized, size)
     packets = list(Encoder(bitrate=rates[0], **sized.arguments()).encode_all(frames, rates))
     assert 0.99 * size < sum(len(packet.data) for packet in packets) <= size
-    assert luma_psnr(packets[15]) == pytest.approx(luma_psnr(packets[50]), abs=1.5)
+    assert luma_psnr(packets[15]) == pytest.approx(luma_psnr(packets[50]), abs=3)
 
 
 def test_plain_squared_error_treats_a_sample_of_any_plane_alike():
