@@ -199,6 +199,13 @@ def test_the_meter_soon_forgets_an_outage():
     assert meter.capacity() > 600_000
 
 
+def test_a_still_picture_does_not_wear_the_measure_down():
+    meter = steady_meter()
+    for sent_ms in range(5000, 60_000, 100):
+        meter.add(Delivery(74, sent_ms, sent_ms + 43))
+    assert meter.capacity() == pytest.approx(1_000_000)
+
+
 def test_the_meter_learns_a_longer_route():
     meter, doubted = steady_meter(), []
     for sent_ms in range(5000, 13_000, 100):

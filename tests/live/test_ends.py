@@ -11,7 +11,7 @@ import pytest
 
 from tests import clips, fuzzing
 from videocodec.errors import StreamError
-from videocodec.link.controllers import Adaptive
+from videocodec.link.adaptive import Adaptive
 from videocodec.link.steering import Steering
 from videocodec.live.addresses import Address
 from videocodec.live.messages import ANSWER, LARGEST_UDP_PAYLOAD, NOTICE, PIECE, REPORT

@@ -13,7 +13,8 @@ from videocodec.api.decoding import read_video
 from videocodec.api.live_outputs import Log, StatusTicker, kept_on_interrupt
 from videocodec.errors import InputError
 from videocodec.kernels import load_all
-from videocodec.link.controllers import Adaptive, Controller, fixed
+from videocodec.link.adaptive import Adaptive
+from videocodec.link.controllers import Controller, fixed
 from videocodec.link.settings import LONGEST_DELAY_MS, check_between
 from videocodec.live import messages, tallies
 from videocodec.live.addresses import Place, parse_place, read_key

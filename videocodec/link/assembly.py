@@ -3,8 +3,9 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
+from videocodec.link.adaptive import Adaptive
 from videocodec.link.channel import Bottleneck
-from videocodec.link.controllers import CONTROLS, Adaptive, Controller, Oracle, fixed
+from videocodec.link.controllers import CONTROLS, Controller, Oracle, fixed
 from videocodec.link.feeds import LiveFeed, StoredFeed
 from videocodec.link.schedule import Schedule
 from videocodec.link.sender import Sender

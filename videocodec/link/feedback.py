@@ -10,7 +10,8 @@ _LEAST_EVIDENCE_MS = 8.0  # a few packets that came at once prove little
 # Evidence fades while the link is idle too, at this share of the pace, and up to a limit.
 _IDLE_FADING, _LONGEST_IDLE_MS = 0.4, 200.0
 # A wait that is longer than both of these is an outage, and says little of the capacity after it.
-_OUTAGE_MS, _OUTAGE_PACKETS = 170.0, 5.0
+_OUTAGE_MS, _USUAL_WAIT_PACKETS = 80.0, 5.0
+_SMALL_BYTES = 200
 _DOUBT_AFTER_MS, _DRAINING_MS, _JITTER_MS = 5000.0, 2000.0, 3.0
 
 
@@ -93,11 +94,14 @@ class PathMeter:
         if math.isinf(old_delay_ms):
             return
         idle_ms = min(since_last_ms - busy_ms, _LONGEST_IDLE_MS)
+        usual_wait_ms = _USUAL_WAIT_PACKETS * LARGEST_DATAGRAM * ms_per_byte
+        if self._bytes:
+            is_slight = size < _SMALL_BYTES and size * ms_per_byte < _JITTER_MS
+            if idle_ms and is_slight and busy_ms < max(usual_wait_ms, _LEAST_EVIDENCE_MS):
+                return  # it would measure only jitter, and a still screen sends nothing else
+            busy_ms = min(busy_ms, max(_OUTAGE_MS, usual_wait_ms))
         if idle_ms:
             size -= SIMULATED.header_bytes  # the least delay includes a bare header's time
-        if self._bytes:
-            usual_wait_ms = _OUTAGE_PACKETS * LARGEST_DATAGRAM * ms_per_byte
-            busy_ms = min(busy_ms, max(_OUTAGE_MS, usual_wait_ms))
         kept = math.exp(-(busy_ms + _IDLE_FADING * idle_ms) / self._memory_ms)
         self._bytes, self._busy_ms = kept * self._bytes + size, kept * self._busy_ms + busy_ms
 

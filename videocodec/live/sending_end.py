@@ -16,6 +16,7 @@ from videocodec.live.tunnel import SILENCE_MS, Caller, Connection, Dropped
 
 _CALL_INTERVAL_MS = 250.0
 _INSISTING_MS = 50.0  # between notices, until one with news is answered
+_NOTABLE_SHIFT_MS = 5.0  # of the source's time
 # The usual latency adds this to two groups and the round trip: time to send a lost piece again.
 _MENDING_MS = 150.0
 _LONGEST_USUAL_ROUND_TRIP_MS = 5000.0
@@ -65,7 +66,7 @@ class SendingEnd:
         self._calls = 0
         self._first_call_ms: float | None = None
         self._heard_ms = self._called_ms = self._noticed_ms = -math.inf
-        self._noticed = Stage.WAITING
+        self._noticed, self._noticed_origin_ms = Stage.WAITING, 0.0
         self._silence_told = False
 
     @property
@@ -133,9 +134,11 @@ class SendingEnd:
         stage = messages.stage_of(timing)
         insists = stage > audience.answered and self.is_connected
         interval_ms = _INSISTING_MS if insists else KEEP_ALIVE_MS
-        if stage != self._noticed or now_ms >= self._noticed_ms + interval_ms:
+        has_moved = abs(self.origin_ms - self._noticed_origin_ms) > _NOTABLE_SHIFT_MS
+        if stage != self._noticed or has_moved or now_ms >= self._noticed_ms + interval_ms:
             said.append(NOTICE + messages.pack_notice(timing))
             self._noticed, self._noticed_ms = stage, now_ms
+            self._noticed_origin_ms = self.origin_ms
         said += (PIECE + piece for piece in audience.sender.poll(now_ms))
         self.wake_ms = min(self.wake_ms, self._noticed_ms + interval_ms, audience.sender.wake_ms)
         return [Outgoing(connection.seal(message), self._peer) for message in said]
