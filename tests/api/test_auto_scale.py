@@ -36,3 +36,11 @@ def test_the_size_follows_the_budget_and_the_content(blur, size, width):
 
 def test_a_pipe_can_be_scaled_too():
     assert width_picked(through_a_pipe(clips.y4m_bytes(clouds(3))), bitrate="75k") == 128
+
+
+def test_a_budget_under_the_floor_of_the_full_size_is_met():
+    clips.save("a.y4m", [clips.flat(90, VideoFormat(1280, 720))] * 2)
+    with pytest.raises(videocodec.BudgetError) as refusal:
+        videocodec.encode_video("a.y4m", "a.h264", bitrate=1)
+    bitrate = refusal.value.minimum - 1
+    assert videocodec.encode_video("a.y4m", "a.h264", bitrate=bitrate, scale="auto").frames == 2

@@ -14,7 +14,7 @@ from videocodec.api.auto_scale import SHARES, best_scale
 from videocodec.media.scaling import Scale, resized
 from videocodec.pipeline.settings import EncoderSettings
 
-BITS_PER_PIXEL = (0.005, 0.015, 0.045)
+BITS_PER_PIXEL = (0.01, 0.02, 0.04)
 SCORED_FRAMES = 5
 
 

@@ -15,6 +15,7 @@ from statistics import fmean
 from videocodec.media.scaling import Scale, resized
 from videocodec.media.video import Video
 from videocodec.picture import Frame, VideoFormat
+from videocodec.pipeline.codecs import new_codec
 from videocodec.pipeline.encoder import Encoder
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.quality.psnr import average_error, plane_errors, psnr
@@ -24,6 +25,7 @@ SHARES = tuple(map(Fraction, ("1", "2/3", "1/2", "1/3", "1/4", "1/6", "1/8", "1/
 _LEAST_SIDE = 64
 _MOST_LOSS = 0.2  # the mean squared error of shrinking, over that of coding
 _AMPLE_PSNR = 45.0  # a budget that reaches this has no need of smaller pictures
+_LEAST_OVER_FLOOR = 1.5  # a size leaves bytes to move between groups only above the floor
 _RUNS, _RUN_FRAMES = 3, 8
 
 
@@ -31,7 +33,7 @@ def best_scale(video: Video, settings: EncoderSettings, bitrate: float) -> Scale
     """The smallest size that the budget cannot code so well that the shrinking would show."""
     assert video.length is not None
     runs = _sample(video, video.length)
-    key_frames = math.ceil(video.length / (settings.keyint or video.length))
+    key_share = math.ceil(video.length / (settings.keyint or video.length)) / video.length
     frame_budget = bitrate / 8 / video.format.fps
     best = Scale()
     for scale in (Scale(share=share) for share in SHARES[1:]):
@@ -39,10 +41,10 @@ def best_scale(video: Video, settings: EncoderSettings, bitrate: float) -> Scale
         if min(size) < _LEAST_SIDE:
             break
         small = replace(runs[0][0].format, width=size.width, height=size.height)
-        needed = _frame_bytes(runs, small, settings.codec, key_frames / video.length)
-        if needed <= frame_budget:
+        near_floor = bitrate < _LEAST_OVER_FLOOR * new_codec(settings).lowest_bitrate
+        if not near_floor and _frame_bytes(runs, small, settings.codec, key_share) <= frame_budget:
             break
-        best = scale
+        best, settings = scale, replace(settings, format=small)
     return best
 
 

@@ -17,8 +17,8 @@ from videocodec.report.summary import EncodeSummary, Tally
 
 _log = logging.getLogger(__name__)
 
-# Busy pictures can have a low PSNR and look well, but not with so few bits. Below both of these,
-# smaller pictures looked better in tools/benchmarks/auto_scale.py.
+# Both must be missed: a busy picture with many bits looks well at a low PSNR, and so does a plain
+# one with few.
 _STARVED_PSNR, _STARVED_BITS_PER_PIXEL = 30.0, 0.03
 
 
