@@ -137,6 +137,15 @@ def test_a_lost_piece_goes_first_if_it_can_still_help(sender, first_wanted, fram
     assert (state.group_ms, state.deadline_ms) == (200, 1000)
 
 
+def test_a_clock_that_wakes_late_does_not_slow_the_pace(sender):
+    sender.put(in_a_row(5, [FULL] * 5))
+    times_ms = [360]
+    for _ in range(4):
+        assert len(sender.poll(times_ms[-1])) == 1
+        times_ms.append(sender.wake_ms + 7)
+    assert times_ms == pytest.approx([360, 407, 447, 487, 527])
+
+
 def test_sequence_numbers_wrap(monkeypatch):
     for module in "wire", "sender":
         monkeypatch.setattr(f"videocodec.link.{module}.SEQUENCES", 16)

@@ -32,6 +32,7 @@ _PROBE_INTERVAL_MS = 200.0
 # Sending stops once the link's queue is this long, and so many more bytes have gone into it.
 _LONGEST_QUEUE_MS, _FEW_BYTES = 400.0, 10 * LARGEST_DATAGRAM
 _GRACE_MS = 200.0  # catching up by this much is cheaper than a restart
+_MOST_MADE_UP_MS = 20.0
 _MOST_REMEMBERED = 1 << 16  # packets; only days of probing a dead link come to so many
 
 
@@ -139,7 +140,7 @@ class Sender:
         )
 
     def put(self, frames: Sequence[CodedFrame], pace: float | None = None) -> None:
-        """Queue a whole group, or part of one whose rate on the link is `pace`."""
+        """Queue a whole group, or part of one with the `pace` to send it at."""
         pieces: list[Piece] = []
         for coded in frames:
             if coded.is_key and self.needs_restart:
@@ -208,7 +209,9 @@ class Sender:
 
     def _burst(self, now_ms: float) -> list[bytes]:
         """Up to a full packet. More may follow at the group's pace, or the link's if faster."""
-        datagrams, size, self._free_ms = [], 0, now_ms
+        # A real clock wakes us late, and that time is made up.
+        late_ms = now_ms - self._free_ms if self.wake_ms == self._free_ms else 0.0
+        datagrams, size, self._free_ms = [], 0, now_ms - min(late_ms, _MOST_MADE_UP_MS)
         capacity = self._meter.capacity() or 0.0
         while self._backlog and size + self._backlog[0].size <= self.framing.largest_datagram:
             waiting = heapq.heappop(self._backlog)

@@ -15,6 +15,9 @@ from videocodec.pipeline.groups import EncoderState
 from videocodec.pipeline.packet import Packet
 from videocodec.pipeline.steerable import SteerableEncoder
 
+# Frames leave a little faster than they play. A queue is then on the link, where it is measured.
+_HEADWAY = 1.25
+
 
 class GroupOrder(NamedTuple):
     """How to code one group."""
@@ -22,7 +25,7 @@ class GroupOrder(NamedTuple):
     frames: Sequence[int]
     key: bool  # whether it has to start with a key frame
     bitrate: int
-    pace: float  # its rate on the link
+    pace: float  # for frames that are sent one by one
 
 
 class Steering:
@@ -57,7 +60,8 @@ class Steering:
         frame_ms, stride = sender.schedule.frame_ms, state.group_ms / len(frames)
         bitrate = sender.framing.video_rate(float(rate), stride) * stride / frame_ms
         bitrate = round(min(max(bitrate, self._floor), self._ceiling))
-        return GroupOrder(frames, key, bitrate, sender.framing.link_rate(bitrate, frame_ms))
+        pace = _HEADWAY * sender.framing.link_rate(bitrate, frame_ms)
+        return GroupOrder(frames, key, bitrate, pace)
 
     def code(
         self,
