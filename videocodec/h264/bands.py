@@ -5,8 +5,10 @@ CABAC state of its own and a row's run-up. When the upper band is written, the r
 are adopted and written after it, which is quick. The bytes do not depend on the threads' timing.
 """
 
+import threading
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from videocodec.h264.samples.inter import ReferenceList
@@ -19,6 +21,12 @@ from videocodec.h264.syntax.slice_header import SliceHeader
 _FEWEST_ROWS = 8  # that are worth sharing
 # The time that a macroblock's search takes grows with its cost in bits, between these two.
 _QUICKEST, _SLOWEST = 20, 200
+
+
+@lru_cache(maxsize=8)
+def _workspace(thread: int, longest_down: int) -> Workspace:
+    """One for each thread. Nothing in it outlasts a macroblock."""
+    return Workspace.new(longest_down)
 
 
 class CodedSlice(NamedTuple):
@@ -72,5 +80,5 @@ class SliceCoding:
         return CodedSlice(new_macroblocks(rows, columns), writer)
 
     def _code(self, band: Band, picture: Picture, coded: CodedSlice) -> None:
-        work = Workspace.new(self.longest_down)
+        work = _workspace(threading.get_ident(), self.longest_down)
         code_slice(self.goal, self.references, band, work, coded.macroblocks, picture, coded.writer)

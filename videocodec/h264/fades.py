@@ -1,57 +1,57 @@
 """Weighted prediction: the gain and offset that bring a reference to a frame's brightness."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import cv2
 import numpy as np
 
+from videocodec.h264.samples.inter import MOST_REFERENCES
 from videocodec.h264.syntax.slice_header import UNIT_WEIGHT
-from videocodec.kernels.arrays import Float32Grid, Float64Row, Int16Stack
+from videocodec.kernels.arrays import Float32Grid, Float64Grid, Int16Stack
 from videocodec.picture import Frame
 
 _THUMBNAIL = (16, 12)  # so coarse that motion changes it little
+_SPARSE_SIDE = 64  # it is made from at least so many samples each way
 _LEAST_SHIFT = 0.6  # in levels: a smaller typical change of the thumbnail is no fade
 _MOST_LEFT = 0.6  # weights must leave at most this share of that change
 _FLAT = 1.0  # a deviation, under which a plane has no contrast to scale
 _LOWEST, _HIGHEST = -128, 127  # of a factor or an offset
+NO_WEIGHTS = np.tile(np.array([UNIT_WEIGHT, 0], np.int16), (MOST_REFERENCES, 3, 1))
 
 
-class Brightness(NamedTuple):
-    means: Float64Row  # by plane
-    deviations: Float64Row
-    thumbnail: Float32Grid  # of luma
+class Brightness:
+    """Of a source frame."""
 
-    @classmethod
-    def of(cls, frame: Frame) -> "Brightness":
-        means, deviations = np.reshape([cv2.meanStdDev(plane) for plane in frame.planes], (3, 2)).T
-        sparse = frame.planes[0][::2, ::2].astype(np.float32)
+    def __init__(self, frame: Frame) -> None:
+        self._planes = frame.planes
+        spacing = max(min(frame.format.height, frame.format.width) // _SPARSE_SIDE, 1)
+        sparse = frame.planes[0][::spacing, ::spacing].astype(np.float32)
         thumbnail = cv2.resize(sparse, _THUMBNAIL, interpolation=cv2.INTER_AREA)
-        return cls(means, deviations, np.asarray(thumbnail, np.float32))
+        self.thumbnail = np.asarray(thumbnail, np.float32)
 
-
-def unit_weights(references: int) -> Int16Stack:
-    return np.tile(np.array([UNIT_WEIGHT, 0], np.int16), (references, 3, 1))
+    @cached_property
+    def moments(self) -> Float64Grid:
+        """The planes' means, and their deviations."""
+        return np.reshape([cv2.meanStdDev(plane) for plane in self._planes], (3, 2)).T
 
 
 def fade_weights(frame: Brightness, references: Sequence[Brightness]) -> Int16Stack | None:
     """By reference and plane: a factor and an offset. None if the newest needs none."""
-    weights = unit_weights(len(references))
-    for index, reference in enumerate(references):
-        if (fitted := _fit(frame, reference)) is not None:
-            weights[index] = fitted
-        elif index == 0:
-            return None
-    return weights
+    if (newest := _fit(frame, references[0])) is None:
+        return None
+    older = (_fit(frame, reference) for reference in references[1:])
+    return np.array([newest, *(NO_WEIGHTS[0] if each is None else each for each in older)])
 
 
 def _fit(frame: Brightness, reference: Brightness) -> Int16Stack | None:
     change = _typical(frame.thumbnail - reference.thumbnail)
     if change < _LEAST_SHIFT:
         return None
-    gains = np.maximum(frame.deviations, _FLAT) / np.maximum(reference.deviations, _FLAT)
+    (means, deviations), (old_means, old_deviations) = frame.moments, reference.moments
+    gains = np.maximum(deviations, _FLAT) / np.maximum(old_deviations, _FLAT)
     factors = np.rint(gains * UNIT_WEIGHT).clip(0, _HIGHEST)
-    offsets = np.rint(frame.means - factors / UNIT_WEIGHT * reference.means)
+    offsets = np.rint(means - factors / UNIT_WEIGHT * old_means)
     offsets = offsets.clip(_LOWEST, _HIGHEST)
     weighted = (reference.thumbnail * (factors[0] / UNIT_WEIGHT) + offsets[0]).clip(0, 255)
     if _typical(frame.thumbnail - weighted) > _MOST_LEFT * change:

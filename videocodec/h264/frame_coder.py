@@ -11,7 +11,7 @@ from videocodec.bitstream import planes
 from videocodec.bitstream.motion.field import vector_of
 from videocodec.h264.bands import SliceCoding
 from videocodec.h264.blanks import blank_header, blank_unit
-from videocodec.h264.fades import fade_weights, unit_weights
+from videocodec.h264.fades import NO_WEIGHTS, fade_weights
 from videocodec.h264.presets import Preset
 from videocodec.h264.quantiser import Quantisers, quantisers_for, usable_scaling
 from videocodec.h264.references import DecodedPicture, ReferenceBuffer
@@ -187,7 +187,7 @@ def _reference_list(
 ) -> ReferenceList:
     pictures: Any = [each.interpolated for each in buffer.pictures]
     pictures += [spare.deblocked] * (MOST_REFERENCES - len(pictures))
-    weights = unit_weights(MOST_REFERENCES) if header.weights is None else header.weights
+    weights = NO_WEIGHTS if header.weights is None else header.weights
     return ReferenceList(pictures, weights)
 
 

@@ -13,8 +13,10 @@ from videocodec.rate.frame_coder import FrameRequest
 
 CHROMA_QP_OFFSET = 0
 # These were tuned on the training clips.
-_LAMBDA_AT_QP_0 = 0.042  # it doubles every three QPs
-_CHROMA_WEIGHT = 1.25
+# Lambda doubles every three QPs. Intra blocks predict from each other's levels, so they fare better
+# with a coarser step and fewer levels dropped.
+_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.042, 0.028
+_CHROMA_WEIGHT = 1.15
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255
 _UNUSABLE_STEP = 1e6
@@ -66,7 +68,9 @@ def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: in
     if request.tilt:
         octaves = np.linspace(-0.5, 0.5, lambdas.size, dtype=np.float32) * np.float32(request.tilt)
         lambdas = lambdas * np.exp2(octaves).reshape(lambdas.shape)
-    fineness = np.float32(_LAMBDA_AT_QP_0) / lambdas
+    at_qp_0 = _KEY_LAMBDA_AT_QP_0 if request.source.is_key else _LAMBDA_AT_QP_0
+    prices = 1 / lambdas
+    fineness = np.float32(at_qp_0) * prices
     qps = (-3 * np.log2(fineness)).clip(0, qp_count - 1)
     # Past QP 0 only PCM is finer, and it must win before the plan's lambda reaches its floor.
-    return Quantisers(qps, np.maximum(fineness, 1) / lambdas)
+    return Quantisers(qps, np.maximum(fineness, 1) * prices)

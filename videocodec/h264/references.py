@@ -29,7 +29,7 @@ class DecodedPicture:
 
     @cached_property
     def brightness(self) -> Brightness:
-        return Brightness.of(self.source)
+        return Brightness(self.source)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The binary arithmetic coder of clause 9.3.4, which can also just count what bins would cost."""
 
+from functools import cache
 from typing import Annotated
 
 import numpy as np
@@ -46,6 +47,7 @@ class Cabac(Record):
     cost: int
 
 
+@cache
 def starting_states(table: int, qp: int) -> UInt8Row:
     """Clause 9.3.1.1. Table 0 is that of I slices, and the others are cabac_init_idc plus one."""
     slope, offset = CONTEXT_STARTS[table].T
