@@ -30,6 +30,7 @@ def _workspace(thread: int, longest_down: int) -> Workspace:
 
 
 class CodedSlice(NamedTuple):
+    header: SliceHeader
     macroblocks: Macroblocks
     writer: SliceWriter
 
@@ -41,13 +42,13 @@ class SliceCoding:
     header: SliceHeader
     longest_down: int  # of a vector, in quarter pixels
 
-    def like(self, models: Macroblocks, picture: Picture) -> CodedSlice:
-        """Keep these modes and vectors."""
+    def like(self, model: CodedSlice, picture: Picture) -> CodedSlice:
+        """Keep the modes and vectors of another attempt."""
         coded = self._begin()
-        self._code(Band(0, len(self.goal.qps), models, False), picture, coded)
+        self._code(Band(0, len(self.goal.qps), model.macroblocks, False), picture, coded)
         return coded
 
-    def anew(self, earlier: Macroblocks | None, picture: Picture, worker: Executor) -> CodedSlice:
+    def anew(self, earlier: CodedSlice | None, picture: Picture, worker: Executor) -> CodedSlice:
         """An `earlier` frame shows where the work lies."""
         rows = len(self.goal.qps)
         middle = self._middle_row(earlier) if rows >= _FEWEST_ROWS else rows
@@ -65,11 +66,16 @@ class SliceCoding:
         self._code(Band(first, len(self.goal.qps), coded.macroblocks, False), picture, coded)
         return coded.macroblocks
 
-    def _middle_row(self, earlier: Macroblocks | None) -> int:
+    def _middle_row(self, earlier: CodedSlice | None) -> int:
         if earlier is None:
             return len(self.goal.qps) // 2 + 1
         columns = self.goal.qps.shape[1]
-        work = field_of(earlier, "cost", columns).clip(_QUICKEST, _SLOWEST).sum(axis=1).cumsum()
+        work = (
+            field_of(earlier.macroblocks, "cost", columns)
+            .clip(_QUICKEST, _SLOWEST)
+            .sum(axis=1)
+            .cumsum()
+        )
         return min(int(work.searchsorted(work[-1] / 2)) + 1, len(work))
 
     def _begin(self) -> CodedSlice:
@@ -77,7 +83,7 @@ class SliceCoding:
         writer = SliceWriter.begin(
             rows * columns, header.references, header.context_table, header.qp
         )
-        return CodedSlice(new_macroblocks(rows, columns), writer)
+        return CodedSlice(header, new_macroblocks(rows, columns), writer)
 
     def _code(self, band: Band, picture: Picture, coded: CodedSlice) -> None:
         work = _workspace(threading.get_ident(), self.longest_down)

@@ -11,12 +11,12 @@ from videocodec.picture import VideoFormat
 from videocodec.quality.visual import visual_weights
 from videocodec.rate.frame_coder import FrameRequest
 
-CHROMA_QP_OFFSET = 0
+CHROMA_QP_OFFSET = -1
 # These were tuned on the training clips.
 # Lambda doubles every three QPs. Intra blocks predict from each other's levels, so they fare better
 # with a coarser step and fewer levels dropped.
-_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.042, 0.028
-_CHROMA_WEIGHT = 1.15
+_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.042, 0.036
+_CHROMA_WEIGHT = 1.5
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255
 _UNUSABLE_STEP = 1e6
@@ -69,7 +69,7 @@ def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: in
         octaves = np.linspace(-0.5, 0.5, lambdas.size, dtype=np.float32) * np.float32(request.tilt)
         lambdas = lambdas * np.exp2(octaves).reshape(lambdas.shape)
     at_qp_0 = _KEY_LAMBDA_AT_QP_0 if request.source.is_key else _LAMBDA_AT_QP_0
-    prices = 1 / lambdas
+    prices = np.reciprocal(lambdas)
     fineness = np.float32(at_qp_0) * prices
     qps = (-3 * np.log2(fineness)).clip(0, qp_count - 1)
     # Past QP 0 only PCM is finer, and it must win before the plan's lambda reaches its floor.

@@ -1,12 +1,13 @@
 """The pictures that a decoder keeps, and which of them gives way to a new one."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from videocodec.h264.fades import Brightness
-from videocodec.h264.samples.picture import Picture, complete
+from videocodec.h264.samples.picture import Picture, shown_frame
 from videocodec.h264.syntax.parameter_sets import FRAME_NUMBER_BITS
 from videocodec.picture import Frame
 
@@ -19,17 +20,12 @@ _OLDEST = (1 << FRAME_NUMBER_BITS) - 2  # frames; after that its number would be
 @dataclass(frozen=True, eq=False)
 class DecodedPicture:
     source: Frame  # that it shows
-    deblocked: Picture
+    brightness: Brightness  # of that source
+    samples: Future[Picture]
 
     @cached_property
-    def interpolated(self) -> Picture:
-        """Finished only when a frame predicts from it, which few attempts come to."""
-        complete(self.deblocked)
-        return self.deblocked
-
-    @cached_property
-    def brightness(self) -> Brightness:
-        return Brightness(self.source)
+    def shown(self) -> Frame:
+        return shown_frame(self.samples.result(), self.source.format)
 
 
 @dataclass(frozen=True)

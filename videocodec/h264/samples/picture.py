@@ -10,7 +10,7 @@ from videocodec.h264.syntax.macroblock import SIDE
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Row, UInt8Stack
-from videocodec.picture import Pixels
+from videocodec.picture import Frame, VideoFormat
 
 WHOLE, HALF_ACROSS, HALF_DOWN, HALF_BOTH, CHROMA = range(5)
 GREY = 128
@@ -26,13 +26,14 @@ def new_picture(rows: int, columns: int) -> Picture:
     return np.empty((CHROMA + 1, SIDE * rows + 2 * BORDER, SIDE * columns + 2 * BORDER), np.uint8)
 
 
-def shown_planes(picture: Picture, height: int, width: int) -> tuple[Pixels, ...]:
-    """Copies of Y, Cb and Cr, cropped to this size of luma."""
+def shown_frame(picture: Picture, format: VideoFormat) -> Frame:
+    """A copy, cropped to the format's size."""
+    height, width = format.height, format.width
     planes = [picture[WHOLE, BORDER : BORDER + height, BORDER : BORDER + width]]
     for plane in (1, 2):
         top = chroma_top(picture, plane)
         planes.append(picture[CHROMA, top : top + height // 2, CHROMA_BORDER:][:, : width // 2])
-    return tuple(plane.copy() for plane in planes)
+    return Frame(tuple(plane.copy() for plane in planes), format)
 
 
 def blank_line_above(picture: Picture, row: int) -> None:

@@ -18,6 +18,7 @@ from videocodec.h264.search.match import (
 from videocodec.h264.search.site import NEVER, Site, take_bits
 from videocodec.h264.syntax.macroblock import (
     INTER_16X16,
+    NO_REFERENCE,
     SIDE,
     Macroblock,
     begin,
@@ -110,12 +111,28 @@ def _still_cost(site: Site, picture: Picture) -> float:
 
 
 @subkernel
+def _start_of_whole(site: Site, search: Search, guess: Motion, is_still: bool) -> Match:
+    """In the newest reference, the start is also sought in long steps."""
+    notes, reference = search.notes, search.block.predicted.reference
+    best = better(search, Match(search.block.predicted, NEVER), guess.across, guess.down)
+    if is_still:
+        best = better(search, best, 0, 0)
+    if reference < site.effort.part_references:  # after a flash, the seed leads to an older one
+        best = better(search, best, notes.hints[0, 1], notes.hints[0, 2])
+    best = _best_start(search, best)
+    if not reference and best.cost > site.effort.roam_above:
+        for step in _ROAMING_STEPS:
+            best = _descend(search, best, step, 4)
+    return _descend(search, best, 2, 4) if not reference and best.cost > _HALF_STEPS_ABOVE else best
+
+
+@subkernel
 def search_whole(
     site: Site, references: ReferenceList, notes: MotionNotes, draft: Macroblock
 ) -> float:
     """Starts from the hints, and leaves the best vector in each reference as the new ones."""
     effort, whole = site.effort, Partition(0, 0, 2, 2)
-    best = newest = latest = Match(Motion(0, 0, 0), NEVER)
+    best, velocity, guess = Match(Motion(0, 0, 0), NEVER), Motion(0, 0, 0), Motion(0, 0, 0)
     begin(draft, INTER_16X16, site.target.qp)
     v.store(notes.part_costs, 0, v.splat(NEVER, np.float32, PARTS))
     for row, column in _NEIGHBOURS:
@@ -128,23 +145,17 @@ def search_whole(
             continue
         block = _begin_search(site, references, notes, draft, whole, reference)
         search = Search(site.target, notes, references.pictures[reference], block)
-        across = latest.motion.across + newest.motion.across  # at the same velocity
-        latest = better(
-            search, Match(block.predicted, NEVER), across, latest.motion.down + newest.motion.down
+        found = _start_of_whole(site, search, guess, is_still)
+        if found.cost < best.cost * effort.refine_within:
+            found = _descend(search, found, 1, effort.directions)
+        best, velocity = (
+            found if found.cost < best.cost else best,
+            velocity if reference else found.motion,
         )
-        latest = _best_start(search, better(search, latest, 0, 0) if is_still else latest)
-        if not reference:
-            if latest.cost > effort.roam_above:
-                for step in _ROAMING_STEPS:
-                    latest = _descend(search, latest, step, 4)
-            if latest.cost > _HALF_STEPS_ABOVE:
-                latest = _descend(search, latest, 2, 4)
-        if latest.cost < best.cost * effort.refine_within:
-            latest = _descend(search, latest, 1, effort.directions)
-        newest, best = newest if reference else latest, latest if latest.cost < best.cost else best
-        add_hint(notes, latest.motion)
+        guess = Motion(0, found.motion.across + velocity.across, found.motion.down + velocity.down)
+        add_hint(notes, found.motion)
     for hint in range(first_found):
-        notes.hints[hint, 0] = -1
+        notes.hints[hint, 0] = NO_REFERENCE
     set_motion(draft, whole, best.motion)
     return best.cost
 
