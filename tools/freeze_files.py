@@ -19,6 +19,7 @@ from PIL import ImageCms
 from tests.frozen import catalogue
 from tests.image.pictures import photograph
 from videocodec import Encoder, VideoFormat, encode_image
+from videocodec.bitstream.tools import Tools
 from videocodec.image.methods import RDI_METHODS
 from videocodec.image.settings import CHROMAS
 from videocodec.picture import Pixels
@@ -46,11 +47,24 @@ def video(format: VideoFormat, bitrates: list[int], sealed: bool = True, **optio
     return data + packets.END_MARK * sealed
 
 
-def random_video(format: VideoFormat, lengths: list[int], keyint: int = 100) -> bytes:
+def fading_video(format: VideoFormat, bitrate: int) -> bytes:
+    """A dissolve, and then a fade to black."""
+    first = picture(format.height, format.width)
+    second = first[::-1, ::-1, ::-1]
+    frames = [first + (second - first.astype(float)) * step / 5 for step in range(6)]
+    frames += [second * step / 4 for step in (3, 2, 1, 0)]
+    encoder = Encoder(format, bitrate, sealed=True)
+    coded = encoder.encode_all(frame.astype(np.uint8) for frame in frames)
+    return b"".join(packet.data for packet in coded) + packets.END_MARK
+
+
+def random_video(
+    format: VideoFormat, lengths: list[int], keyint: int = 100, tools: Tools = Tools.NONE
+) -> bytes:
     """Payloads of random bytes, which reach what an encoder seldom chooses."""
     source, data = random.Random(1), b""
     for number, length in enumerate(lengths):
-        key = None if number % keyint else packets.KeyHeader(format, packets.Tools.NONE, number)
+        key = None if number % keyint else packets.KeyHeader(format, tools, number)
         header = packets.Header(key, True, None)
         data += packets.pack(header, packets.Position(number), source.randbytes(length))
     return data
@@ -73,6 +87,8 @@ def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     yield "chained", partial(video, small, [30_000, 7_000, 30_000], keyint=8)
     tagged = replace(small, matrix="bt2020", primaries=9, transfer=18)
     yield "chained-tagged", partial(video, tagged, [30_000], False)
+    yield "extended-fades", partial(fading_video, small, 50_000)
+    yield "extended-random", partial(random_video, small, [400, *[150] * 9], tools=Tools.EXTENDED)
     yield "random-420", partial(random_video, large, [1500, 400, 0, 400, 400, 400, 400, 30])
     yield "random-444", partial(random_video, whole, [0, 600, 300, 300, 2])
     yield "random-keys", partial(random_video, replace(large, chroma="444"), [900] * 5, 1)

@@ -141,5 +141,5 @@ def test_any_payload_decodes_in_any_format():
         size = (source.randint(1, source.choice([12, 70])) for _ in range(2))
         format, decoder = VideoFormat(*size, chroma=source.choice(CHROMAS)), videocodec.Decoder()
         payloads = [payload() for _ in range(source.randint(1, 6))]
-        for part in stream_of(format, payloads, packets.Tools(source.randrange(16))):
+        for part in stream_of(format, payloads, packets.Tools(source.randrange(32))):
             assert decoder.decode(part).format == format

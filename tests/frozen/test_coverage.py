@@ -38,13 +38,14 @@ def tools_of_layer(layer, inter):
 def tools_of_video(pictures):
     rates = [picture.packet.bitrate for picture in pictures if picture.packet.bitrate]
     yield from (("rate change", before != after) for before, after in pairwise(rates))
-    for _, (key, _, payload), field, layers in pictures:
+    for _, (key, _, payload), field, layers, terms in pictures:
         yield "key, empty", (bool(key), not payload)
         if key:
             yield "tools", key.tools
             yield "chroma", key.properties & 3
         for layer in layers if payload else ():
             yield from tools_of_layer(layer, inter=not key)
+        yield from (("weight term", tuple(at)) for at in np.argwhere(terms).tolist())
         for block in field.all:
             yield "motion", (block.n, len(block.motion), block.unmerged)
             for reference, down, across in block.motion:
@@ -62,7 +63,7 @@ def test_the_videos_use_every_tool():
                 used[tool].add(value)
     every = {
         "key, empty": product(BOTH, BOTH),
-        "tools": [0, 1, 3, 5, 12],
+        "tools": [0, 1, 3, 5, 12, 16, 21],
         "chroma": range(4),
         "rate change": BOTH,
         "two quantisers": BOTH,
@@ -78,6 +79,7 @@ def test_the_videos_use_every_tool():
         "basis": range(10),
         "motion": product(range(3, 6), (1, 2), BOTH),
         "reference": range(4),
+        "weight term": product(range(3), repeat=2),
         "phase": product(range(4), repeat=2),
     }
     unused = [(tool, value) for tool in every for value in set(every[tool]) - used[tool]]

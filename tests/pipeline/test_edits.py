@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.edits import EDITS, FORMAT, brightened, edited, page, photo, with_dialog
+from tests.edits import EDITS, FORMAT, brightened, edited, faded, page, photo, with_dialog
 from videocodec import Decoder, Encoder, Frame, VideoFormat
 from videocodec.pipeline.first_pass import bitrates_for_size
 from videocodec.pipeline.settings import EncoderSettings
@@ -98,6 +98,13 @@ def test_a_long_scroll_costs_only_the_lines_that_it_brings():
     packets = coded(frames, None, psnr=36)
     assert types(packets) == "IPPPPP"
     assert max(len(packet.data) for packet in packets[3:5]) < 0.45 * len(packets[0].data)
+
+
+@pytest.mark.parametrize("end", [photo(2), 0 * photo(2)], ids=["dissolve", "to black"])
+def test_text_that_fades_costs_little_more_than_its_pictures(end):
+    frames = [faded(page(1), end, step / 8) for step in range(9)]
+    first, *others = (len(packet.data) for packet in coded(frames, None, psnr=36))
+    assert sum(others) < 0.6 * first
 
 
 def test_a_repeated_picture_costs_only_its_packet():

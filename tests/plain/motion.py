@@ -140,3 +140,21 @@ def compensate(field, luma_shape, references, shift):
             value = rounded(sum(values), 1) if len(values) == 2 else values[0]
             prediction[rows, columns] += q(value - still[rows, columns], q(down[:, None], across))
     return prediction
+
+
+def read_terms(reader):
+    if not reader.bit(("weighted", 0)):
+        return np.zeros((3, 3), np.int64)
+    terms = [[reader.signed("weight_term", term) for term in range(3)] for _ in range(3)]
+    return np.clip(terms, -4095, 4095)
+
+
+def weighted(pictures, terms):
+    if not terms.any():
+        return pictures
+    first, second = pictures[0], pictures[1] if len(pictures) > 1 else pictures[0]
+    gain, second_gain, offset = terms.T[..., None, None]
+    return [
+        limit(rounded((256 + gain) * first + second_gain * second, 8) + 8 * offset),
+        *pictures[1:],
+    ]

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from functools import cache
-from itertools import product
+from itertools import product, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -61,4 +61,4 @@ def starting_weights(name):
         for table, shape in re.findall(r"\| `(\w+)` \| ([\d, ]+) \|", section)
         for indices in product(*(range(int(size)) for size in shape.split(",")))
     ]
-    return dict(zip(contexts, trained(f"{name}_weights").tolist(), strict=True))
+    return dict(zip_longest(contexts, trained(f"{name}_weights").tolist(), fillvalue=0))

@@ -10,12 +10,12 @@ import numpy as np
 
 from tests.plain.bits import Reader
 from tests.plain.layer import Layer, guide_of, read_layer
-from tests.plain.motion import FieldReader, compensate
+from tests.plain.motion import FieldReader, compensate, read_terms, weighted
 from tests.plain.notation import page, rounded, starting_weights, trained
 from tests.plain.quadtree import Blocks
 
 SHIFTS = ((1, 1), (0, 1), (0, 0), None)
-SEALED, PAPER_COLOUR, CHAINED, COLOUR_TAGS = 1, 2, 4, 8
+SEALED, PAPER_COLOUR, CHAINED, COLOUR_TAGS, EXTENDED = 1, 2, 4, 8, 16
 
 
 class Key(NamedTuple):
@@ -58,6 +58,7 @@ class Picture(NamedTuple):
     packet: Packet
     field: Blocks
     layers: list
+    terms: np.ndarray
 
 
 def varint(file):
@@ -93,10 +94,11 @@ class Decoder:
             self.read(Reader(packet.payload), inter=not packet.key)
         if packet.payload or packet.key:
             self.references = [[layer.planes for layer in self.layers], *self.references][:4]
-        return Picture(self.pixels(), packet, self.field, self.layers)
+        return Picture(self.pixels(), packet, self.field, self.layers, self.terms)
 
     def reset(self, key):
         self.key, self.field, self.references = key, Blocks(), []
+        self.terms = np.zeros((3, 3), np.int64)
         self.motion_weights = starting_weights("motion")
         self.shifts = [(0, 0), key.shift] if key.shift else [(0, 0)]
         names = zip(("luma", "chroma"), self.shifts, strict=False)
@@ -106,11 +108,14 @@ class Decoder:
         luma_area, layers = self.layers[0].planes.shape[1:], []
         if inter:
             reader.weights = self.motion_weights = dict(self.motion_weights)
+            self.terms = read_terms(reader) if self.key.tools & EXTENDED else self.terms
             self.field = FieldReader(reader, self.field, len(self.references)).read(luma_area)
         for index, (last, shift) in enumerate(zip(self.layers, self.shifts, strict=True)):
             guide = guide_of(layers[0].planes[0], last.planes.shape[1:], shift) if index else None
             if inter:
-                by_plane = zip(*(picture[index] for picture in self.references), strict=True)
+                pictures = [picture[index] for picture in self.references]
+                terms = self.terms[1:] if index else self.terms[:1]
+                by_plane = zip(*weighted(pictures, terms), strict=True)
                 prediction = [compensate(self.field, luma_area, past, shift) for past in by_plane]
                 layers.append(read_layer(reader, last, prediction, guide))
             else:

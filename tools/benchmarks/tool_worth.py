@@ -88,6 +88,7 @@ REMOVALS = {
         ),
         Edit("bitstream/motion/syntax.py", "    if count > 1:", "    if count < 0:"),
     ],
+    "Weighted prediction": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
     "Older references": setting("motion", "references=1"),
     "Deblocking": [Edit("bitstream/loop_filter.py", "    deblock(canvas)\n", "")],
     "ALF": [

@@ -18,6 +18,7 @@ _CUT_SHARE = 0.9
 _CUT_RISE = 1.5  # ... if that is also this many times the share of the frame before.
 _WASHED_OUT_SHARE = 0.05
 _RELIT_LEVELS, _RELIT_CORRELATION = 12.0, 0.6
+_FADE_SHARE, _FAINTEST_FADE = 0.08, 0.3  # the second is in levels
 _ABRUPT_RISE = 3.0
 _LIKER_SHARE = 0.7
 
@@ -60,6 +61,12 @@ def is_relit(thumbnail: Pixels, parent: Pixels) -> bool:
     own, other = (each - each.mean() for each in (thumbnail, parent))
     spread = np.sqrt(np.square(own).sum() * np.square(other).sum())
     return bool((own * other).sum() > _RELIT_CORRELATION * spread)
+
+
+def is_fading(thumbnail: Pixels, parent: Pixels, errors: Float32Stack) -> bool:
+    """Whether a change of brightness or contrast could explain much of the prediction's errors."""
+    change = np.subtract(cv2.meanStdDev(thumbnail), cv2.meanStdDev(parent))
+    return bool(np.square(change).sum() > max(_FADE_SHARE * errors[:, 0].mean(), _FAINTEST_FADE**2))
 
 
 def is_abrupt(error_bits: float, recent_bits: Sequence[float], regions: int) -> bool:

@@ -1,32 +1,20 @@
 """What is learnt of each source frame before its group is allocated."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.analysis import changes, flow, scrolling
+from videocodec.analysis import changes, flow
+from videocodec.analysis.prediction import Picture, Prediction, Predictor
 from videocodec.analysis.spectrum import subband_variances
 from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.field import MOST_REFERENCES, STILL, Field
+from videocodec.bitstream.motion.field import MOST_REFERENCES, STILL
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
-from videocodec.picture import Frame, Pixels
+from videocodec.picture import Frame
 from videocodec.quality.visual import VisualWeights, visual_weights
 
-_RECALL_SHARE = 0.7  # an older picture must predict a frame in this share of the last one's bits
-_SCROLL_SHARE = 0.8  # and a long shift in this share
 _SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
 _RECENT_FRAMES = 3  # that a change is compared with
-
-
-class Prediction(NamedTuple):
-    """How a frame follows from an earlier one, its parent."""
-
-    parent: int
-    motion: Field  # of the parent, towards this frame
-    errors: Float32Stack  # subband variances of what the motion leaves
-    bits: float  # roughly, of those errors
-    scroll: int = STILL  # a long shift that many blocks share
 
 
 @dataclass(frozen=True)
@@ -62,10 +50,11 @@ class Analysis:
 
     @property
     def motion_seeds(self) -> Int64Grid | None:
-        if self.used_prediction is None:
-            return None
-        motions, shift = self.used_prediction.motion.motions, self.used_prediction.scroll
-        return motions if shift == STILL else scrolling.carried_along(motions, shift)
+        return self.used_prediction.seeds if self.used_prediction else None
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.used_prediction and self.used_prediction.is_weighted)
 
     @property
     def variances(self) -> Float32Stack:
@@ -76,37 +65,26 @@ class Analysis:
         return self.used_prediction.errors
 
 
-class _Picture(NamedTuple):
-    """A picture that a later frame may predict from."""
-
-    number: int  # of the last frame that showed it
-    frame: Frame
-    thumbnail: Pixels
-    bits: float  # roughly, of the picture on its own
-    cut: int | None  # the number of its first frame, if that was a cut
-
-
 class LookAhead:
     """Compares each frame with the pictures before it. A shallow copy is a snapshot."""
 
     def __init__(self, layout: Layout, tune: str, viewing_distance: float | None) -> None:
         self._layout, self._tune, self._viewing_distance = layout, tune, viewing_distance
-        self._follower = flow.Follower()
-        self._pictures: tuple[_Picture, ...] = ()  # distinct ones, the newest first
+        self._predictor = Predictor(layout)
+        self._pictures: tuple[Picture, ...] = ()  # distinct ones, the newest first
         self._last: Analysis | None = None
-        self._last_layers: list[Int16Stack] = []
         self._last_share = 0.0  # of its own bits, that the last picture's prediction error took
-        self._recent_bits: tuple[float, ...] = ()
+        self._recent_bits: tuple[float, ...] = ()  # of the last P frames' prediction errors
 
     def analyse(self, frame: Frame, number: int, key: bool) -> Analysis:
         if key:
-            self._pictures, self._last, self._recent_bits, self._last_share = (), None, (), 0.0
+            self._pictures, self._last, self._last_share = (), None, 0.0
         if self._last and frame == self._last.frame:
             analysis = self._repeat(self._last, number)
         else:
             analysis = self._new_picture(frame, number)
-        bits = analysis.used_prediction.bits if analysis.used_prediction else None
-        recent = () if bits is None else (bits, *self._recent_bits)
+        prediction = analysis.used_prediction
+        recent = (prediction.bits, *self._recent_bits) if prediction else ()
         self._last, self._recent_bits = analysis, recent[:_RECENT_FRAMES]
         return analysis
 
@@ -115,11 +93,10 @@ class LookAhead:
         self._pictures = (newest._replace(number=number), *older)
         self._last_share *= _SHARE_FADING
         if last.is_repeat and last.prediction:
-            return replace(
-                last, number=number, prediction=last.prediction._replace(parent=last.number)
-            )
-        still = flow.still_field(self._last_layers[0])
-        prediction = Prediction(last.number, still, np.zeros_like(last.texture), 0.0)
+            prediction = last.prediction._replace(parent=last.number)
+        else:
+            still = flow.still_field(last.layer(0))
+            prediction = Prediction(last.number, still, np.zeros_like(last.texture), 0.0)
         return Analysis(
             last.frame, number, self._layout, last.texture, last.visual, prediction, is_repeat=True
         )
@@ -128,22 +105,27 @@ class LookAhead:
         layers = self._layout.split(frame)
         texture = subband_variances(layers, None, self._layout.shift)
         thumbnail = flow.thumbnail(frame.planes[0])
-        picture = _Picture(number, frame, thumbnail, changes.rough_bits(texture), None)
+        picture = Picture(number, frame, thumbnail, changes.rough_bits(texture), layers=layers)
         visual = None
         if self._tune != "psnr":
             visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
         analysis = Analysis(frame, number, self._layout, texture, visual)
         if self._pictures:
-            analysis = self._compared(analysis, picture, layers)
-        picture = picture._replace(cut=number if analysis.is_cut else None)
-        self._pictures, self._last_layers = (picture, *self._pictures)[:MOST_REFERENCES], layers
+            analysis = self._compared(analysis, picture)
+        older = (each._replace(layers=None) for each in self._pictures[: MOST_REFERENCES - 1])
+        self._pictures = (picture._replace(cut=number if analysis.is_cut else None), *older)
         return analysis
 
-    def _compared(
-        self, analysis: Analysis, picture: _Picture, layers: list[Int16Stack]
-    ) -> Analysis:
-        age, prediction = self._best_prediction(picture, layers)
-        parent, regions = self._pictures[age], len(analysis.texture)
+    def _compared(self, analysis: Analysis, picture: Picture) -> Analysis:
+        earlier, regions = self._pictures, len(analysis.texture)
+        prediction = self._predictor.by_motion(picture, earlier[0])
+        if self._may_be_fading(prediction, picture):
+            prediction = self._predictor.or_faded(prediction, picture, earlier)
+        if self._may_have_scrolled(prediction):
+            prediction = self._predictor.or_scrolled(prediction, picture, earlier[0])
+        prediction = self._predictor.or_recalled(prediction, picture, earlier)
+        age = [each.number for each in earlier].index(prediction.parent)
+        parent = earlier[age]
         share = changes.share_of_bits(prediction.bits, picture.bits, parent.bits, regions)
         is_cut = changes.is_cut(share, self._last_share) and not (
             changes.is_washed_out(picture.bits, parent.bits)
@@ -155,28 +137,13 @@ class LookAhead:
             prediction=prediction,
             is_cut=is_cut,
             is_abrupt=age > 0 or changes.is_abrupt(prediction.bits, self._recent_bits, regions),
-            cuts_since_parent=tuple(each.cut for each in self._pictures[:age] if each.cut),
+            cuts_since_parent=tuple(each.cut for each in earlier[:age] if each.cut),
         )
 
-    def _best_prediction(
-        self, picture: _Picture, layers: list[Int16Stack]
-    ) -> tuple[int, Prediction]:
-        """From the last picture; or after a flash or a menu, from one that many pictures older."""
-        from_last = self._predict(self._pictures[0], self._last_layers, picture, layers)
-        if self._may_have_scrolled(from_last):
-            shift = scrolling.long_shift(self._pictures[0].frame.planes[0], picture.frame.planes[0])
-            if shift != STILL:
-                shifted = self._predict(
-                    self._pictures[0], self._last_layers, picture, layers, shift
-                )
-                from_last = shifted if shifted.bits < _SCROLL_SHARE * from_last.bits else from_last
-        age = changes.likest(picture.thumbnail, [each.thumbnail for each in self._pictures])
-        if age:
-            older = self._pictures[age]
-            recalled = self._predict(older, self._layout.split(older.frame), picture, layers)
-            if recalled.bits < _RECALL_SHARE * from_last.bits:
-                return age, recalled
-        return 0, from_last
+    def _may_be_fading(self, plain: Prediction, picture: Picture) -> bool:
+        if self._last and self._last.is_weighted:
+            return True
+        return changes.is_fading(picture.thumbnail, self._pictures[0].thumbnail, plain.errors)
 
     def _may_have_scrolled(self, plain: Prediction) -> bool:
         """Looking takes as long as all the rest, so steady footage is spared it."""
@@ -184,21 +151,3 @@ class LookAhead:
         if before is None or before.scroll != STILL:
             return True
         return changes.is_abrupt(plain.bits, self._recent_bits or (0.0,), len(plain.errors))
-
-    def _predict(
-        self,
-        parent: _Picture,
-        parent_layers: list[Int16Stack],
-        picture: _Picture,
-        layers: list[Int16Stack],
-        scroll: int = STILL,
-    ) -> Prediction:
-        shift = self._layout.shift
-        motion = self._follower.follow(
-            parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
-        )
-        moved = [
-            flow.follow_back(motion, *each) for each in zip(layers, [(0, 0), shift], strict=False)
-        ]
-        errors = subband_variances(parent_layers, moved, shift)
-        return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)

@@ -152,7 +152,7 @@ def targets(
     for index in reversed(range(len(group))):
         child = children.get(index)
         prediction = group[child].used_prediction if child else None
-        if child is None or prediction is None:
+        if child is None or prediction is None or prediction.is_weighted:
             aims[index] = group[index].layer(layer)
         elif group[child].is_repeat:  # it will be shown as it is, so it adds nothing to the aim
             aims[index] = aims[child]

@@ -11,3 +11,4 @@ class Tools(IntFlag):
     PAPER_COLOUR = 2  # the planes are the DCT of R, G and B
     CHAINED = 4  # a P frame's checksum covers that of the packet before, and so all that it needs
     COLOUR_TAGS = 8  # the key header gives the primaries and the transfer
+    EXTENDED = 16  # the coding tools added since format 1: weighted prediction

@@ -40,6 +40,10 @@ class SourceFrame(Protocol):
         """Whether it changes far more than the frames before it, or returns to an older picture."""
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether it calls for weighted prediction, as in a fade."""
+
+    @property
     def texture(self) -> Float32Stack:
         """The variances of the picture."""
 

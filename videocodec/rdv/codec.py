@@ -42,7 +42,7 @@ class RdvCodec:
     def __init__(self, format: VideoFormat, method: str, sealed: bool) -> None:
         self._published = method == "paper"
         tools = Tools.CHAINED | packets.header_tools(format)
-        tools |= Tools.PAPER_COLOUR if self._published else Tools.NONE
+        tools |= Tools.PAPER_COLOUR if self._published else Tools.EXTENDED
         tools |= Tools.SEALED if sealed else Tools.NONE
         self.layout = Layout(format, tools)
         self.lowest_bitrate = packets.lowest_bitrate(format)

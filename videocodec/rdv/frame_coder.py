@@ -10,13 +10,17 @@ from functools import partial
 
 import numpy as np
 
+from videocodec.analysis.flow import follow_back
 from videocodec.bitstream import bits
 from videocodec.bitstream.layer import LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import as_references
 from videocodec.bitstream.motion.syntax import code_field
+from videocodec.bitstream.motion.weighting import no_terms, weighted
 from videocodec.bitstream.planes import SAMPLE_SCALE, shrunk_like
 from videocodec.bitstream.steps import mean_step
+from videocodec.bitstream.tools import Tools
+from videocodec.kernels.arrays import Int32Grid, Int64Grid
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
 from videocodec.rdv.attempt import (
     ChromaAndResult,
@@ -30,6 +34,7 @@ from videocodec.rdv.presets import Preset
 from videocodec.search.layer_encoder import encode_layer
 from videocodec.search.motion.field_choice import MotionSearchInput
 from videocodec.search.motion.halves import choose_field
+from videocodec.search.motion.weight_fit import fitted_terms
 
 _MOST_NOTES_PER_CELL = 160
 
@@ -85,19 +90,34 @@ class RdvFrameCoder:
         seeds = request.source.motion_seeds
         assert seeds is not None, "only a key frame lacks the look-ahead's motion"
         lambdas = request.plan.region_lambdas(request.lambda_, request.index)
+        terms = self._weight_terms(request, previous, seeds)
         search = MotionSearchInput(
             source=request.plan.target(request.index, 0),
-            references=as_references(pictures),
+            references=as_references(weighted(pictures, terms[:1])),
             seeds=seeds,
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset_for(request).motion,
         )
         field = choose_field(search, len(pictures), memory.field, memory.weights, self._worker)
+        field = field._replace(terms=terms)
         previous.ending.hand_over(self._worker)
         writer = bits.writer(memory.weights.copy(), _MOST_NOTES_PER_CELL * field.motions.size)
         code_field(writer, field, memory.field)
         after = MotionMemory(field, writer.weights)
         return MotionAttempt(after, field, bits.notes_of(writer), bits.bits_spent(writer))
+
+    def _weight_terms(
+        self, request: FrameRequest, previous: RdvAttempt, motions: Int64Grid
+    ) -> Int32Grid:
+        """Fitted to the coded references, whose noise the look-ahead could not know."""
+        terms, layout = no_terms(), self._layout
+        if request.source.is_weighted and Tools.EXTENDED in layout.tools:
+            motion = previous.motion.memory.field._replace(motions=motions)
+            for index, layer in enumerate(filter(None, (previous.luma, previous.chroma))):
+                target = request.plan.target(request.index, index)
+                moved = follow_back(motion, target, layout.shift if index else (0, 0))
+                terms[index : index + len(moved)] = fitted_terms(moved, layer.memory.references)
+        return terms
 
     def _code_layer(
         self,

@@ -6,6 +6,7 @@ from videocodec.bitstream.layer import Layer, LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import predict
 from videocodec.bitstream.motion.field import MOST_REFERENCES, Field, new_field
+from videocodec.bitstream.motion.weighting import weighted
 from videocodec.bitstream.trained import tables
 from videocodec.kernels.arrays import Int16Stack, Int32Row
 
@@ -33,9 +34,13 @@ class LayerMemory:
 
     def context(self, layout: Layout, field: Field | None) -> LayerContext:
         """For the next picture, less chroma's guide. A key frame has no `field`."""
+        if field is None:
+            return LayerContext(self.layer)
         shift = layout.shift if self.layer.chroma else (0, 0)
-        prediction = predict(field, self.references, shift) if field else None
-        return LayerContext(self.layer, prediction)
+        references = weighted(
+            self.references, field.terms[1:] if self.layer.chroma else field.terms[:1]
+        )
+        return LayerContext(self.layer, predict(field, references, shift))
 
     def after(self, layer: Layer) -> "LayerMemory":
         return LayerMemory(layer, [layer.samples, *self.references][:MOST_REFERENCES])

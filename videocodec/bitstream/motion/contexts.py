@@ -15,4 +15,6 @@ REFERENCE = _space.reserve(2, 4, 4)
 SMALL_DIFFERENCE = _space.reserve(2, 2, 3, 2)
 LARGE_DIFFERENCE = _space.reserve(2, 2, 3, NUMBER_CONTEXTS)
 # Format 1 ends here. A format flag's contexts go below, so that none of these moves.
+WEIGHTED = _space.reserve(1)
+WEIGHT_TERM = _space.reserve(3, NUMBER_CONTEXTS)
 COUNT = _space.count

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from videocodec.bitstream.motion.weighting import no_terms
 from videocodec.bitstream.planes import MARGIN
 from videocodec.kernels import inline
-from videocodec.kernels.arrays import Int16Stack, Int64Grid, UInt8Grid
+from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int64Grid, UInt8Grid
 
 MOST_REFERENCES = 4
 MIN_MOTION_LOG_SIZE, MAX_MOTION_LOG_SIZE = 3, 5  # log2 of a block's side
@@ -28,11 +29,14 @@ class Field(NamedTuple):
     blocks: UInt8Grid  # log2 of each cell's block, plus 8 if it is not merged
     references: int  # how many there are; reference r is r + 1 pictures back
     tools: int  # the stream's format flags
+    terms: Int32Grid  # of weighted prediction
 
 
 def new_field(luma: Int16Stack, references: int, tools: int = 0) -> Field:
     shape = luma.shape[1] // 8, luma.shape[2] // 8
-    return Field(np.zeros(shape, np.int64), np.zeros(shape, np.uint8), references, tools)
+    return Field(
+        np.zeros(shape, np.int64), np.zeros(shape, np.uint8), references, tools, no_terms()
+    )
 
 
 @inline

@@ -33,12 +33,15 @@ from videocodec.bitstream.motion.field import (
     towards,
     vector_of,
 )
+from videocodec.bitstream.motion.weighting import code_terms
 from videocodec.bitstream.planes import MARGIN, REGION
+from videocodec.bitstream.tools import Tools
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float64Row, Int32Row, Int64Row
 
 MOST_MERGE_CANDIDATES = 7
+_EXTENDED = int(Tools.EXTENDED)
 
 
 @inline
@@ -254,6 +257,8 @@ def _code_tree(
 @kernel
 def code_field(coder: BitCoder, field: Field, earlier: Field) -> None:
     """Write a field, or read it into an empty one. `earlier` is that of the frame before."""
+    if field.tools & _EXTENDED:
+        code_terms(coder, field.terms)
     for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, REGION):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, REGION):
             _code_tree(coder, field, earlier, y, x, MAX_MOTION_LOG_SIZE)

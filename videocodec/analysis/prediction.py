@@ -1,0 +1,109 @@
+"""How a source frame follows from the pictures before it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from videocodec.analysis import changes, flow, scrolling
+from videocodec.analysis.spectrum import subband_variances
+from videocodec.bitstream.layout import Layout
+from videocodec.bitstream.motion.field import STILL, Field
+from videocodec.bitstream.motion.weighting import weighted
+from videocodec.bitstream.tools import Tools
+from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
+from videocodec.picture import Frame, Pixels
+from videocodec.search.motion.weight_fit import fitted_terms
+
+# To be taken, each must leave at most this share of the bits of plain motion.
+_RECALL_SHARE, _SCROLL_SHARE, _FADE_SHARE = 0.7, 0.8, 0.97
+_USEFUL_SHARE = 0.85  # of the picture's own bits
+
+
+class Picture(NamedTuple):
+    """A picture that a later frame may predict from."""
+
+    number: int  # of the last frame that showed it
+    frame: Frame
+    thumbnail: Pixels
+    bits: float  # roughly, of the picture on its own
+    cut: int | None = None  # the number of its first frame, if that was a cut
+    layers: list[Int16Stack] | None = None  # only the newest picture keeps them
+
+
+class Prediction(NamedTuple):
+    parent: int  # the number of the frame that it is from
+    motion: Field  # of the parent, towards this frame
+    errors: Float32Stack  # subband variances of what the motion leaves
+    bits: float  # roughly, of those errors
+    scroll: int = STILL  # a long shift that many blocks share
+    is_weighted: bool = False
+
+    @property
+    def seeds(self) -> Int64Grid:
+        motions = self.motion.motions
+        return motions if self.scroll == STILL else scrolling.carried_along(motions, self.scroll)
+
+
+class Predictor:
+    """Each `or_` method tries one more way, and keeps it if it is clearly better."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._follower = layout, flow.Follower()
+
+    def or_faded(
+        self, best: Prediction, picture: Picture, earlier: Sequence[Picture]
+    ) -> Prediction:
+        # A large change of light misleads the search for motion, even where nothing moves.
+        still = flow.still_field(self._layers(picture)[0])
+        fades = (self._by_weights(picture, earlier, motion) for motion in (best.motion, still))
+        fade = min(fades, key=lambda each: each.bits)
+        # At a cut the best gain is zero, which predicts nothing.
+        return (
+            _better(best, fade, _FADE_SHARE) if fade.bits <= _USEFUL_SHARE * picture.bits else best
+        )
+
+    def or_scrolled(self, best: Prediction, picture: Picture, last: Picture) -> Prediction:
+        scroll = scrolling.long_shift(last.frame.planes[0], picture.frame.planes[0])
+        if scroll == STILL:
+            return best
+        return _better(best, self.by_motion(picture, last, scroll), _SCROLL_SHARE)
+
+    def or_recalled(
+        self, best: Prediction, picture: Picture, earlier: Sequence[Picture]
+    ) -> Prediction:
+        """After a flash or a menu, an older picture comes back."""
+        age = changes.likest(picture.thumbnail, [each.thumbnail for each in earlier])
+        return _better(best, self.by_motion(picture, earlier[age]), _RECALL_SHARE) if age else best
+
+    def by_motion(self, picture: Picture, parent: Picture, scroll: int = STILL) -> Prediction:
+        layers, parent_layers = self._layers(picture), self._layers(parent)
+        motion = self._follower.follow(
+            parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
+        )
+        errors = subband_variances(parent_layers, self._moved(layers, motion), self._layout.shift)
+        return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)
+
+    def _by_weights(
+        self, picture: Picture, earlier: Sequence[Picture], motion: Field
+    ) -> Prediction:
+        moved = self._moved(self._layers(picture), motion)
+        has_second = Tools.EXTENDED in self._layout.tools and earlier[0].cut is None
+        parents = earlier[: 1 + has_second]
+        by_layer = map(list, zip(*map(self._layers, parents), strict=True))
+        predicted = [
+            weighted(references, fitted_terms(target, references))[0]
+            for target, references in zip(moved, by_layer, strict=True)
+        ]
+        errors = subband_variances(predicted, moved, self._layout.shift)
+        bits = changes.rough_bits(errors)
+        return Prediction(earlier[0].number, motion, errors, bits, is_weighted=True)
+
+    def _layers(self, picture: Picture) -> list[Int16Stack]:
+        return picture.layers or self._layout.split(picture.frame)
+
+    def _moved(self, layers: list[Int16Stack], motion: Field) -> list[Int16Stack]:
+        shifts = (0, 0), self._layout.shift
+        return [flow.follow_back(motion, *each) for each in zip(layers, shifts, strict=False)]
+
+
+def _better(best: Prediction, other: Prediction, share: float) -> Prediction:
+    return other if other.bits < share * best.bits else best
