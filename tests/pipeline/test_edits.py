@@ -76,9 +76,20 @@ def test_a_flash_is_no_cut_and_the_picture_comes_back_as_it_was(at, preset):
 def test_a_picture_between_two_of_one_scene_is_no_cut(between):
     frames = [np.roll(photo(2), step, axis=1) for step in range(8)]
     frames[4] = between
-    packets = coded(frames, 100_000, group=8)
+    packets = coded(frames, 100_000, group=8, preset="fast")
     assert types(packets) == "IPPPPPPP"
     assert len(packets[5].data) < len(packets[0].data) / 3
+
+
+def test_every_new_slide_is_a_cut():
+    slides = [
+        photo(2, LARGER),
+        page(1, LARGER),
+        photo(5, LARGER),
+        page(8, LARGER),
+        photo(7, LARGER),
+    ]
+    assert types(coded([slide for slide in slides for _ in range(8)], 100_000)) == "IPPPPPPP" * 5
 
 
 def test_a_picture_that_returns_after_a_key_frame_is_a_cut():

@@ -33,3 +33,12 @@ def test_the_finest_lambda_ends_the_search():
 
 def test_nothing_fits():
     assert landed(lambda lambda_: 7, 6)[0] is None
+
+
+def test_choices_are_not_kept_far_from_the_lambda_that_made_them():
+    def attempt(lambda_, like, tilt):
+        made_at = like or lambda_
+        assert abs(math.log2(lambda_ / made_at)) <= 2.5
+        return made_at, round(5000 / made_at**0.5 + 500 / lambda_**0.5)
+
+    assert land(attempt, 100.0, 0.01, 450, 2) > 140

@@ -7,7 +7,7 @@ from videocodec.analysis import changes, flow, scrolling
 from videocodec.analysis.spectrum import subband_variances
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.field import STILL, Field
-from videocodec.bitstream.motion.weighting import weighted
+from videocodec.bitstream.motion.weighting import GAIN_BITS, GAIN_CHANGE, weighted
 from videocodec.bitstream.tools import Tools
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame, Pixels
@@ -15,7 +15,7 @@ from videocodec.search.motion.weight_fit import fitted_terms
 
 # To be taken, each must leave at most this share of the bits of plain motion.
 _RECALL_SHARE, _SCROLL_SHARE, _FADE_SHARE = 0.7, 0.8, 0.97
-_USEFUL_SHARE = 0.85  # of the picture's own bits
+_LEAST_GAIN = 0.25
 
 
 class Picture(NamedTuple):
@@ -54,12 +54,10 @@ class Predictor:
     ) -> Prediction:
         # A large change of light misleads the search for motion, even where nothing moves.
         still = flow.still_field(self._layers(picture)[0])
-        fades = (self._by_weights(picture, earlier, motion) for motion in (best.motion, still))
-        fade = min(fades, key=lambda each: each.bits)
-        # At a cut the best gain is zero, which predicts nothing.
-        return (
-            _better(best, fade, _FADE_SHARE) if fade.bits <= _USEFUL_SHARE * picture.bits else best
+        fades = filter(
+            None, (self._by_weights(picture, earlier, way) for way in (best.motion, still))
         )
+        return _better(best, min(fades, key=lambda each: each.bits, default=best), _FADE_SHARE)
 
     def or_scrolled(self, best: Prediction, picture: Picture, last: Picture) -> Prediction:
         scroll = scrolling.long_shift(last.frame.planes[0], picture.frame.planes[0])
@@ -76,23 +74,30 @@ class Predictor:
 
     def by_motion(self, picture: Picture, parent: Picture, scroll: int = STILL) -> Prediction:
         layers, parent_layers = self._layers(picture), self._layers(parent)
-        motion = self._follower.follow(
-            parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
-        )
+        if changes.is_washed_out(parent.bits, picture.bits):
+            motion = flow.still_field(layers[0])  # or its blocks would all seek the calmest place
+        else:
+            motion = self._follower.follow(
+                parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
+            )
         errors = subband_variances(parent_layers, self._moved(layers, motion), self._layout.shift)
         return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)
 
     def _by_weights(
         self, picture: Picture, earlier: Sequence[Picture], motion: Field
-    ) -> Prediction:
+    ) -> Prediction | None:
         moved = self._moved(self._layers(picture), motion)
         has_second = Tools.EXTENDED in self._layout.tools and earlier[0].cut is None
         parents = earlier[: 1 + has_second]
         by_layer = map(list, zip(*map(self._layers, parents), strict=True))
-        predicted = [
-            weighted(references, fitted_terms(target, references))[0]
-            for target, references in zip(moved, by_layer, strict=True)
+        fits = [
+            (layers, fitted_terms(target, layers))
+            for target, layers in zip(moved, by_layer, strict=True)
         ]
+        luma_gain = 1 + fits[0][1][0, GAIN_CHANGE] / 2**GAIN_BITS
+        if luma_gain < _LEAST_GAIN and not changes.is_washed_out(picture.bits, earlier[0].bits):
+            return None  # as at a cut, where the best that weights can do is predict nothing
+        predicted = [weighted(layers, terms)[0] for layers, terms in fits]
         errors = subband_variances(predicted, moved, self._layout.shift)
         bits = changes.rough_bits(errors)
         return Prediction(earlier[0].number, motion, errors, bits, is_weighted=True)

@@ -13,6 +13,7 @@ _MOST_STRIDE_GROWTH, _OVERSHOOT = 3.0, 1.05  # for each try that stays on one si
 _LEAST_STRIDE = 0.5
 _INNER_SHARE = 0.03  # a new try lies at least this far inside the bracket
 _KEEP_CHOICES_WITHIN = 0.3  # of the aim
+_KEEP_CHOICES_OCTAVES = 2.5
 # A bracket is a cliff if it is this narrow, in octaves, and the bytes fall as this power across it.
 _CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.001, 10.0
 _TILT_PER_CLIFF = 0.7
@@ -34,10 +35,20 @@ class _Search(Generic[Outcome]):
         self._over: _Try[Outcome] | None = None
         self._under: _Try[Outcome] | None = None
         self._stride = 1.0
+        self._like_octaves = 0.0  # at which the choices of `like` were made
 
     def next_octaves(self, latest: _Try[Outcome], fits: bool) -> float:
+        octaves = self._towards_aim(latest, fits)
+        if self.like is not None and abs(octaves - self._like_octaves) > _KEEP_CHOICES_OCTAVES:
+            # Choices made for a much finer lambda would take the bytes, and leave none for levels.
+            octaves = latest.octaves + math.copysign(1, octaves - latest.octaves)
+            self.like, self.tilt = None, 0.0
+            self._forget_bracket(1.0)
+        return octaves
+
+    def _towards_aim(self, latest: _Try[Outcome], fits: bool) -> float:
         if self.like is None and abs(latest.size - self._aim) <= _KEEP_CHOICES_WITHIN * self._aim:
-            self.like = latest.outcome
+            self.like, self._like_octaves = latest.outcome, latest.octaves
             self._forget_bracket(min(self._stride, 1.0))  # kept choices give another curve
         replaced = self._under if fits else self._over
         if fits:

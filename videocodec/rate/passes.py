@@ -37,6 +37,7 @@ class RateState(Generic[AttemptT]):
 class CodedGroup(Generic[AttemptT]):
     plan: Plan
     frames: list[SettledFrame]
+    least_size: int  # that its packets could take
     state: RateState[AttemptT]
 
     @property
@@ -45,7 +46,7 @@ class CodedGroup(Generic[AttemptT]):
 
     @property
     def size(self) -> int:
-        """Beyond the least that its packets could take."""
+        """Beyond `least_size`."""
         return sum(frame.size for frame in self.frames)
 
     @property
@@ -119,7 +120,7 @@ class GroupPasses(Generic[AttemptT]):
             lambda_=statistics.median_low(lambdas[frames_to_code(plan.group.frames)]),
             reference_error=plan.group.coding_error(len(frames) - 1, last.result.decoded),
         )
-        return CodedGroup(plan, frames, after)
+        return CodedGroup(plan, frames, self.budget - self.room, after)
 
 
 class Evenness(NamedTuple):

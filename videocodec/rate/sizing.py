@@ -15,7 +15,6 @@ from videocodec.rate.passes import CodedGroup
 
 FIRST_TRIAL_LAMBDA = 60.0
 _OCTAVES = np.arange(-8.0, 28.0, 0.5)
-_FRAMING_BYTES = 6
 _TOLERABLE_DOUBT = 0.3  # octaves of lambda from the trial, times the octaves that gains spread
 
 
@@ -37,11 +36,11 @@ class Shares(NamedTuple):
 def size_curve(trial: CodedGroup[AttemptT], lambda_: float) -> SizeCurve:
     """The model's curve for each frame, scaled through its real size at `lambda_`."""
     plan, frames = trial.plan, trial.plan.group.frames
-    real, modelled = np.array([len(each.payload) for each in trial.results]), plan.bits(lambda_) / 8
+    real, modelled = np.array([max(each.size, 0) for each in trial.frames]), plan.bits(lambda_) / 8
     scaling = np.array([plan.bits(at) for at in 2**_OCTAVES]) / 8 / modelled
     # At a finer lambda the model would refine a repeat, but its picture would be finer already.
     scaling[:, [frame.is_repeat for frame in frames]] = 1
-    sizes = (real * scaling).sum(axis=1) + _FRAMING_BYTES * len(frames)
+    sizes = (real * scaling).sum(axis=1) + trial.least_size + len(frames)
     gain = (real.sum() + 1) / modelled.sum()
     return SizeCurve(frames[0].number, frames[-1].number + 1, sizes, int(real.sum()), gain)
 

@@ -26,6 +26,9 @@ class SourceFrame(Protocol):
     """Variances are by region, plane and subband, in squared 8-bit levels."""
 
     @property
+    def frame(self) -> Frame: ...
+
+    @property
     def number(self) -> int: ...
 
     @property
