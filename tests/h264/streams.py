@@ -7,7 +7,11 @@ from collections import defaultdict
 import imageio_ffmpeg
 
 from tests.clips import raw_bytes
+from tests.scenes import as_frame, scene
 from videocodec import Encoder
+from videocodec.h264.syntax.macroblock import field_of
+from videocodec.pipeline.groups import GroupLoop
+from videocodec.pipeline.settings import EncoderSettings
 
 DECODERS = ("h264", "libopenh264")
 
@@ -46,3 +50,18 @@ def header_fields(packets):
     for name, value in re.findall(r"\] \d+ +(\S+) +[01]+ = (-?\d+)", trace):
         fields[name].append(int(value))
     return fields
+
+
+def attempts(frames, bitrate, **options):
+    """The frame coder's final attempt at each frame, in groups of one."""
+    loop = GroupLoop(EncoderSettings.of(frames[0].format, 1, codec="h264", **options))
+    return [loop.code(group, bitrate).coded.state.last for group in loop.groups_of(frames)]
+
+
+def fields(attempt, name):
+    """A field of all its macroblocks."""
+    return field_of(attempt.coded.macroblocks, name, -(-attempt.result.decoded.format.width // 16))
+
+
+def photo(height=96, width=128, seed=0):
+    return as_frame(scene(height, width, seed), "420")

@@ -31,7 +31,7 @@ class H264Packaging:
     format: VideoFormat
     level: Level
     is_first: bool  # of the stream
-    later: int  # frames in its group
+    later: Sequence[int]  # the least sizes of the rest of its group
 
     def size(self, payload: bytes) -> int:
         return len(self.prefix) + len(payload)
@@ -39,7 +39,7 @@ class H264Packaging:
     def most_size(self, earlier: Sequence[int]) -> int:
         buffered = self.level.buffered(self.format.fps, earlier, self.later)
         largest = self.level.largest_frame(self.format, self.is_first)
-        return max(min(buffered, largest), self.least_size)
+        return min(buffered, largest)
 
     def packet(self, payload: bytes, previous: bytes) -> bytes:
         return self.prefix + payload
@@ -94,14 +94,15 @@ class H264Codec:
     ) -> list[H264Packaging]:
         if group[0].is_key:
             self._level = self._level_for(bitrate)
-
-        def packaging(frame: Analysis) -> H264Packaging:
-            prefix, later = self._prefix(frame.is_key), group[-1].number - frame.number
-            least_size = len(prefix) + self._blank_sizes[frame.is_key]
-            is_first = frame.number == 0
-            return H264Packaging(prefix, least_size, self._format, self._level, is_first, later)
-
-        return [packaging(frame) for frame in group]
+        prefixes = [self._prefix(frame.is_key) for frame in group]
+        least = [len(p) + self._blank_sizes[f.is_key] for p, f in zip(prefixes, group, strict=True)]
+        is_first = group[0].number == 0
+        return [
+            H264Packaging(
+                prefix, least[at], self._format, self._level, is_first and not at, least[at + 1 :]
+            )
+            for at, prefix in enumerate(prefixes)
+        ]
 
     def _level_for(self, bitrate: int) -> Level:
         if bitrate >= HIGHEST_BITRATE:

@@ -60,8 +60,8 @@ class Level(NamedTuple):
         largest = min(self.largest_frame(format, True), self.largest_frame(format, False))
         return min(self.bitrate, int(8 * format.fps * min(largest, self._buffer_bytes // 2)))
 
-    def buffered(self, fps: Fraction, earlier: Sequence[int], later: int) -> int:
-        """The bytes that a frame may draw, after `earlier` frames of its group and before `later`.
+    def buffered(self, fps: Fraction, earlier: Sequence[int], later: Sequence[int]) -> int:
+        """The bytes that a frame may draw, between its group's frames of these sizes.
 
         Each group finds the buffer half full and leaves it so, whatever the other groups do.
         """
@@ -69,7 +69,7 @@ class Level(NamedTuple):
         held = half
         for size in earlier:
             held = min(held - size + refill, self._buffer_bytes)
-        return min(held, held + (later + 1) * refill - half)
+        return min(held, held + (len(later) + 1) * refill - sum(later) - half)
 
     @property
     def _buffer_bytes(self) -> int:

@@ -15,8 +15,8 @@ CHROMA_QP_OFFSET = -1
 # These were tuned on the training clips.
 # Lambda doubles every three QPs. Intra blocks predict from each other's levels, so they fare better
 # with a coarser step and fewer levels dropped.
-_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.042, 0.036
-_CHROMA_WEIGHT = 1.5
+_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.045, 0.036
+_CHROMA_WEIGHT = 1.6
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255
 _UNUSABLE_STEP = 1e6
@@ -61,7 +61,7 @@ def usable_scaling(stream: StreamParameters) -> Scaling:
 
 
 def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: int) -> Quantisers:
-    lambdas = request.plan.region_lambdas(request.lambda_, request.index)
+    lambdas = request.plan.region_lambdas(request.lambda_, request.index).astype(np.float32)
     for axis in range(2):
         lambdas = lambdas.repeat(_MACROBLOCKS_PER_REGION, axis)
     lambdas = lambdas[: stream.rows, : stream.columns]

@@ -76,8 +76,8 @@ def new_macroblocks(rows: int, columns: int) -> Macroblocks:
 
 
 def field_of(macroblocks: Macroblocks, name: str, columns: int) -> NDArray[Any]:
-    """One number for each macroblock of a picture, by row and column."""
-    return np.asarray(macroblocks)[name][1:].reshape(-1, columns + 1)[1:, :columns]
+    """That of each macroblock of a picture, by row and column."""
+    return np.asarray(macroblocks)[1:].reshape(-1, columns + 1)[1:, :columns][name]
 
 
 @inline

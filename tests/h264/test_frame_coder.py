@@ -1,0 +1,76 @@
+"""What the controller relies on: attempts are values, and `like` makes the size smooth."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.h264.search.test_choices import swirling
+from tests.h264.streams import fields
+from videocodec.h264 import bands
+from videocodec.pipeline.groups import GroupLoop
+from videocodec.pipeline.settings import EncoderSettings
+from videocodec.rate.frame_coder import FrameRequest
+
+
+@pytest.fixture(scope="module")
+def coding():
+    """A codec, its frame coder, and a request for each of three frames."""
+    frames = swirling(3)
+    loop = GroupLoop(EncoderSettings.of(frames[0].format, 3, codec="h264"))
+    (plan,) = (loop.code(group, 400_000).coded.plan for group in loop.groups_of(frames))
+    with ThreadPoolExecutor(1) as worker:
+        requests = [FrameRequest(plan, index, 60.0) for index in range(3)]
+        yield loop.codec, loop.codec.frame_coder("medium", worker), requests
+
+
+def test_an_attempt_that_is_thrown_away_leaves_no_trace(coding):
+    _, coder, (first, second, third) = coding
+    key = coder.code(first, None)
+    once = coder.code(second, key)
+    coder.code(third, coder.code(replace(second, lambda_=5.0), key))
+    again = coder.code(second, key)
+    assert (again.payload, again.result.decoded) == (once.payload, once.result.decoded)
+
+
+def test_like_keeps_the_motion_and_moves_the_size_in_small_steps(coding):
+    _, coder, (first, second, _) = coding
+    key = coder.code(first, None)
+    model = coder.code(second, key)
+    lambdas = 60 * 2 ** np.linspace(-0.5, 0.5, 21)
+    alike = [coder.code(replace(second, lambda_=each), key, model) for each in lambdas]
+    sizes = np.array([len(each.payload) for each in alike])
+    assert sizes[0] > 1.1 * sizes[-1]
+    assert np.abs(np.diff(sizes) / sizes[1:]).max() < 0.04
+    assert (fields(alike[0], "motions") == fields(model, "motions")).mean() > 0.95
+
+
+def test_a_repeat_is_the_picture_before_and_fits_its_reserve(coding):
+    codec, coder, (first, second, _) = coding
+    key = coder.code(first, None)
+    grey, repeat = coder.repeat(first, None), coder.repeat(second, key)
+    assert repeat.result.decoded == key.result.decoded
+    assert all((plane == 128).all() for plane in grey.result.decoded.planes)
+    packagings = codec.packagings(first.plan.group.frames, 400_000, False)
+    for packaging, attempt in zip(packagings, (grey, repeat), strict=False):
+        assert packaging.least_size - 4 <= packaging.size(attempt.payload) <= packaging.least_size
+
+
+def test_two_threads_cost_next_to_nothing(coding, monkeypatch):
+    def cost():
+        _, coder, (first, second, _) = coding
+        attempt = coder.code(second, coder.code(first, None))
+        errors = second.source.frame.planes[0] - attempt.result.decoded.planes[0].astype(float)
+        return (errors**2).sum() / second.lambda_ + 8 * len(attempt.payload)
+
+    shared = cost()
+    monkeypatch.setattr(bands, "_FEWEST_ROWS", 1000)
+    assert shared != cost() == pytest.approx(shared, rel=0.02)
+
+
+def test_the_bits_by_subband_and_of_motion_add_up_to_most_of_the_payload(coding):
+    _, coder, (first, second, _) = coding
+    result = coder.code(second, coder.code(first, None)).result
+    assert min(result.motion_bits, result.subband_bits[0].sum()) > 0
+    assert 0.7 < (result.motion_bits + result.subband_bits.sum()) / (8 * len(result.payload)) < 1
