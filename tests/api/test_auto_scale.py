@@ -5,6 +5,8 @@ from scipy.ndimage import gaussian_filter
 import videocodec
 from tests import clips
 from tests.media.test_y4m import through_a_pipe
+from tools.benchmarks.auto_scale import compare
+from tools.benchmarks.measuring import Journal
 from videocodec import Frame, VideoFormat
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -44,3 +46,10 @@ def test_a_budget_under_the_floor_of_the_full_size_is_met():
         videocodec.encode_video("a.y4m", "a.h264", bitrate=1)
     bitrate = refusal.value.minimum - 1
     assert videocodec.encode_video("a.y4m", "a.h264", bitrate=bitrate, scale="auto").frames == 2
+
+
+def test_the_benchmark_finds_that_a_starved_picture_gains():
+    clips.save("a.y4m", [Frame.from_rgb(f.to_rgb(), VideoFormat(256, 128)) for f in clouds(3)])
+    *_, picked, _, at_full_size, as_picked, at_best = compare("a.y4m", 4, "rdv", 0.1, Journal(None))
+    assert picked == "1/2"
+    assert at_full_size < as_picked <= at_best

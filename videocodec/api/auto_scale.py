@@ -12,6 +12,8 @@ from dataclasses import replace
 from fractions import Fraction
 from statistics import fmean
 
+import numpy as np
+
 from videocodec.media.scaling import Scale, resized
 from videocodec.media.video import Video
 from videocodec.picture import Frame, VideoFormat
@@ -23,9 +25,10 @@ from videocodec.quality.psnr import average_error, plane_errors, psnr
 # Of each side. They lead from one usual size to another: 1080, 720, 540, 360, 270, 180.
 SHARES = tuple(map(Fraction, ("1", "2/3", "1/2", "1/3", "1/4", "1/6", "1/8", "1/12")))
 _LEAST_SIDE = 64
-_MOST_LOSS = 0.2  # the mean squared error of shrinking, over that of coding
+# Shrinking shows once coding comes within so many dB of the shrunk picture's own PSNR. The margin
+# is less for coarse pictures, where blur looks better than coding's faults.
+_SHRUNK_PSNRS, _MARGINS_DB = (30.0, 46.0), (0.0, 7.0)
 _AMPLE_PSNR = 45.0  # a budget that reaches this has no need of smaller pictures
-_LEAST_OVER_FLOOR = 1.5  # a size leaves bytes to move between groups only above the floor
 _RUNS, _RUN_FRAMES = 3, 8
 
 
@@ -41,10 +44,13 @@ def best_scale(video: Video, settings: EncoderSettings, bitrate: float) -> Scale
         if min(size) < _LEAST_SIDE:
             break
         small = replace(runs[0][0].format, width=size.width, height=size.height)
-        near_floor = bitrate < _LEAST_OVER_FLOOR * new_codec(settings).lowest_bitrate
+        smaller = replace(settings, format=small)
+        # Only what is over the codec's floor can go where it is needed.
+        spare, more = (bitrate - new_codec(each).lowest_bitrate for each in (settings, smaller))
+        near_floor = spare < 0 or 2 * spare < more
         if not near_floor and _frame_bytes(runs, small, settings.codec, key_share) <= frame_budget:
             break
-        best, settings = scale, replace(settings, format=small)
+        best, settings = scale, smaller
     return best
 
 
@@ -70,7 +76,8 @@ def _frame_bytes(
         average_error(plane_errors(run[0], resized(little[0], run[0].format)), run[0].format)
         for run, little in zip(runs, shrunk, strict=True)
     )
-    quality = min(psnr(loss / _MOST_LOSS), _AMPLE_PSNR)
+    margin = float(np.interp(psnr(loss), _SHRUNK_PSNRS, _MARGINS_DB))
+    quality = min(psnr(loss) - margin, _AMPLE_PSNR)
     sizes: dict[str, list[int]] = {"I": [], "P": []}
     for run in shrunk:
         trial = Encoder(small, group=len(run), preset="fast", psnr=max(quality, 1), codec=codec)
