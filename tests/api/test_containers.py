@@ -84,7 +84,7 @@ def test_the_sound_has_a_share_that_can_be_set(run, folder):
         assert not outcome.err
         return 8 * json.loads(outcome.out)["sound_size"] / 2
 
-    rates = [sound_bitrate("--size", size) for size in ("40kB", "150kB")]
+    rates = [sound_bitrate("-b", bitrate) for bitrate in ("160k", "600k")]
     assert rates == pytest.approx([16_000, 60_000], rel=0.4)
     assert sound_bitrate("-b", "50k", "--audio-bitrate", "96k") == pytest.approx(96_000, rel=0.2)
     assert sound_bitrate("-b", "50k", "--no-audio") == 0

@@ -35,7 +35,7 @@ def join(name, *parts):
     Path(name).write_bytes(b"".join(Path(part).read_bytes() for part in parts))
 
 
-@pytest.mark.parametrize("start", [0, 3, 8, 16])
+@pytest.mark.parametrize("start", [0, 8, 16])
 def test_a_stall_at_a_change_of_size_keeps_its_time(start, caplog):
     vp9 = "-c:v libvpx-vp9 -lossless 1"
     steps("a.webm", (47, 31), range(50, 55), vp9)

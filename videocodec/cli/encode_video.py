@@ -62,7 +62,9 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
 )
 @scale_options.scale_or_auto
 @scale_options.max_fps
-@click.option("--audio-bitrate", type=options.RATE, help="For the sound.  [default: a tenth]")
+@click.option(
+    "--audio-bitrate", type=options.RATE, help="For the sound.  [default: a tenth of the budget]"
+)
 @click.option("--no-audio", is_flag=True, help="Leave the sound out.")
 @video_options.coding
 @video_options.reading
