@@ -15,7 +15,7 @@ Listener = Callable[[int, FrameResult], object]  # given a frame's index in its 
 _UNUSED_BYTES = 2
 # A frame is coded again if the later ones would have to change by this share to make up for it,
 _LATER_SHARE = 0.2
-_OWN_SHARE = 0.02  # ... and its own size should change by this share of what is left.
+_OWN_SHARE = 0.012  # ... and its own size should change by this share of the budget.
 _TIGHT_SHARE = 0.03  # a landing that must be this exact keeps the frame's choices
 _MOST_FOR_LATER = 0.9
 _MOST_TOP_UPS = 2  # repeated frames that may refine their picture with what is left over
@@ -45,6 +45,7 @@ class GroupController(Generic[AttemptT]):
         self._coder, self._plan, self._framings = coder, plan, framings
         self._forecast, self._on_settled = forecast, on_settled
         self._least_lambda = max(plan.exact_lambda, least_lambda)
+        self._budget = budget
         self._tolerance = max(_UNUSED_BYTES, coder.unused_share * budget)
         # What is left after the settled frames, and the least that each of the others can take.
         self._spare = budget - sum(framing.least_size for framing in framings)
@@ -102,7 +103,10 @@ class GroupController(Generic[AttemptT]):
         if miss < 0 and attempt.lambda_ <= self._least_lambda:
             return True
         own_miss = abs(miss) * size / (size + later + 1)
-        return abs(miss) <= _LATER_SHARE * later or own_miss <= _OWN_SHARE * self._spare
+        is_slight = own_miss <= _OWN_SHARE * self._budget and (
+            miss <= later / 2 or size <= later / 8
+        )
+        return abs(miss) <= _LATER_SHARE * later or is_slight
 
     def _land(self, index: int, lambda_: float, first: AttemptT | None = None) -> AttemptT:
         """Find the lambda at which this frame and the forecast of the later ones fit."""

@@ -13,6 +13,8 @@ from videocodec.rate.source import SourceFrame
 
 _ELASTICITY = 0.5  # near a trial, bits fall about as this power of lambda,
 _FIXED_BITS = 250  # ... but for so many of each frame, which say where to copy from
+_FIXED_MARGIN = 1.3  # a small frame varies from pass to pass, and suffers much if it cannot fit
+_TRIAL_REACH = 4.0  # a factor on lambda, beyond which a trial tells nothing
 
 
 def frames_to_code(frames: Sequence[SourceFrame]) -> NDArray[np.bool_]:
@@ -73,8 +75,8 @@ class TrialForecast:
 
     def __init__(self, lambda_: float, bits: Sequence[float], calibration: Calibration) -> None:
         self._lambda, self.calibration = lambda_, calibration
-        self._fixed = np.minimum(bits, _FIXED_BITS)
-        self._scaled = np.array(bits, float) - self._fixed
+        self._scaled = np.maximum(np.subtract(bits, _FIXED_BITS), 0.0)
+        self._fixed = _FIXED_MARGIN * np.minimum(bits, _FIXED_BITS)
 
     def bits(self, lambda_: float) -> Floats:
         bits: Floats = self._fixed + self._scaled * (self._lambda / lambda_) ** _ELASTICITY
@@ -82,7 +84,9 @@ class TrialForecast:
 
     def lambda_for(self, bits: float, first: int) -> float:
         excess = (self._scaled[first:].sum() + 1) / max(bits - self._fixed[first:].sum(), bits / 8)
-        return float(self._lambda * excess ** (1 / _ELASTICITY))
+        return float(
+            self._lambda * np.clip(excess ** (1 / _ELASTICITY), 1 / _TRIAL_REACH, _TRIAL_REACH)
+        )
 
     def learn(self, index: int, lambda_: float, bits: float) -> None:
         """The trial has taught the calibration already."""

@@ -18,7 +18,7 @@ from videocodec.rate.plan import Plan
 _NO_LIMIT = 2**40
 _TOLERABLE_WASTE = 0.06  # of the budget, lost to frames that were not coded at one lambda
 _STARVED = 4.0  # times the lambda of the others
-_MOST_TRIALS, _TRIAL_WITHIN = 6, 0.06  # of the budget
+_MOST_TRIALS, _TRIAL_WITHIN = 5, 0.1  # of the budget
 _LAST_FRAME_WEIGHT = 4  # its error lives on in the next group
 
 
