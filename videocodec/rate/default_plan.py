@@ -20,8 +20,8 @@ _MOST_ROUNDS, _SETTLED_OCTAVES = 4, 1.0
 _SPREAD_OCTAVES = 3.5  # of the variance within one region's subband
 _LEAST_BITS, _SIDE_BITS_PER_REGION = 12, 1.3
 _ABRUPT_BITS, _ABRUPT_BITS_PER_REGION = 100, 1.0
-_PROPAGATION_POWER = 0.8
-_KEY_EMPHASIS = 2.5
+_PROPAGATION_POWER = 0.75
+_KEY_EMPHASIS, _SHORT_GROUP_EMPHASIS = 1.25, 8.0  # the second is over the number of frames
 _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
 
 
@@ -34,7 +34,7 @@ class DefaultPlan:
         self.group = group
         variances = _with_inherited_error(group.frames, outlook.reference_error)
         subbands = np.array([_subband_weights(frame) for frame in group.frames])
-        self.lambda_ = outlook.least_lambda or outlook.lambda_ or _FIRST_GUESS
+        self.lambda_ = max(outlook.least_lambda, outlook.lambda_ or 0) or _FIRST_GUESS
         for _ in range(_MOST_ROUNDS):  # the weights depend on lambda, and lambda on the weights
             guess = self.lambda_
             propagation = group.propagation(guess, outlook.frames_after)
@@ -125,10 +125,12 @@ def _region_weights(
 def _key_emphasis(frames: Sequence[SourceFrame], index: int) -> float:
     """Frames that are coarser than their reference inherit more of its error than is modelled.
 
+    A short group cannot afford the key frame that its GOP deserves, and gives it all the more.
     Repeats are counted in full already. Late in a group it would starve the frames before it.
     """
     new_pictures = sum(not frame.is_repeat for frame in takewhile(_is_inter, frames[index + 1 :]))
-    return float(_KEY_EMPHASIS ** ((1 + new_pictures) / len(frames)))
+    emphasis = _KEY_EMPHASIS + _SHORT_GROUP_EMPHASIS / len(frames)
+    return float(emphasis ** ((1 + new_pictures) / len(frames)))
 
 
 def _is_inter(frame: SourceFrame) -> bool:

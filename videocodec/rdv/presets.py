@@ -32,7 +32,7 @@ _HASTY = Effort(
     filter_below=0.08,
     intra_above=40,
 )
-_STEADY = Effort(trellis=False, least_first=1.6, angle_step=0, filter_stride=16, intra_above=8)
+_STEADY = Effort(trellis=False, least_first=1.6, angle_step=0, filter_stride=8, intra_above=5)
 _THOROUGH = Effort(
     trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
 )
