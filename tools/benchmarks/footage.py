@@ -1,10 +1,13 @@
 """What the video measurements share: clips, the encoders that are compared, and their quality."""
 
 import contextlib
+import csv
+import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 from imageio_ffmpeg import get_ffmpeg_exe
@@ -18,7 +21,8 @@ from videocodec.media.sinks import video_writer
 from videocodec.quality.psnr import plane_errors, psnr
 from videocodec.rdv.container import PacketReader
 
-Point = tuple[float, float, float]  # bits a second, the planes' weighted PSNR, and luma's alone
+Point = tuple[float, ...]  # bits a second, luma's PSNR, and perhaps VMAF
+LUMA, VMAF = 1, 2
 
 # Like videocodec, the peers predict from past frames only and are tuned for PSNR. Neither is
 # charged for the message that names its version.
@@ -29,6 +33,10 @@ PEERS = {
     "x265": f"-c:v libx265 -preset medium -tune psnr {_BUFFERED} -f hevc"
     " -x265-params bframes=0:rc-lookahead={group}:info=0:log-level=error",
 }
+_VMAF = (
+    "[0]settb=1,setpts=N[a];[1]settb=1,setpts=N[b];"
+    "[a][b]libvmaf=model=version=vmaf_v0.6.1neg:log_fmt=csv:log_path=scores.csv"
+)
 _LEAST_ERROR = 1e-10  # keeps the PSNR of an exact plane finite
 
 
@@ -40,6 +48,10 @@ class Clip:
     length: int
     format: VideoFormat = field(repr=False)
     path: Path = field(repr=False)
+
+    @property
+    def decoded(self) -> Path:
+        return self.path.with_name("decoded.y4m")
 
 
 def save(path: Path, frames: Iterable[Frame], format: VideoFormat) -> Path:
@@ -102,34 +114,47 @@ def frame_sizes(stream: Path) -> list[int]:
 
 
 def decoded_errors(clip: Clip, stream: Path) -> NDArray[np.float64]:
-    """Mean squared errors, by frame and plane."""
-    if stream.suffix != ".rdv":
-        ffmpeg(stream, "-fps_mode passthrough", stream := stream.with_suffix(".y4m"))
-    with videocodec.read_video(clip.path) as source, videocodec.read_video(stream) as decoded:
+    """Mean squared errors, by frame and plane. The pictures are left in `clip.decoded`."""
+    if stream.suffix == ".rdv":
+        videocodec.decode_video(stream, clip.decoded, overwrite=True)
+    else:
+        ffmpeg(stream, "-fps_mode passthrough -pix_fmt yuv420p", clip.decoded)
+    with videocodec.read_video(clip.path) as source, videocodec.read_video(clip.decoded) as decoded:
         errors = [plane_errors(*frames) for frames in zip(source, decoded, strict=True)]
     return np.maximum(errors, _LEAST_ERROR)
 
 
-def _point_of(clip: Clip, stream: Path) -> Point:
-    luma, blue, red = map(psnr, decoded_errors(clip, stream).mean(axis=0))
-    bitrate = 8 * stream.stat().st_size * clip.format.fps / clip.length
-    return float(bitrate), (6 * luma + blue + red) / 8, luma
+def vmaf(source: Path, decoded: Path) -> float:
+    """Of two y4m files, by the model that gives no credit for sharpening."""
+    inputs = ["-v", "error", "-nostdin", "-i", decoded.resolve(), "-i", source.resolve()]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [get_ffmpeg_exe(), *inputs, "-lavfi", _VMAF, "-f", "null", "-"]
+        subprocess.run(command, cwd=folder, check=True)
+        with Path(folder, "scores.csv").open(newline="") as file:
+            return fmean(float(row["vmaf"]) for row in csv.DictReader(file))
 
 
-def bits_added(anchor: Sequence[Point], curve: Sequence[Point], luma: bool = False) -> float:
-    """The BD-rate, by weighted PSNR or by that of `luma`."""
-    return bd_rate(*([(point[0], point[1 + luma]) for point in each] for each in (anchor, curve)))
+def _point_of(clip: Clip, stream: Path, with_vmaf: bool) -> Point:
+    luma = psnr(decoded_errors(clip, stream)[:, 0].mean())
+    bitrate = float(8 * stream.stat().st_size * clip.format.fps / clip.length)
+    return (bitrate, luma, vmaf(clip.path, clip.decoded)) if with_vmaf else (bitrate, luma)
 
 
-def anchor_curve(clip: Clip, rate_factors: Sequence[int]) -> list[Point]:
+def bits_added(anchor: Sequence[Point], curve: Sequence[Point], measure: int = LUMA) -> float:
+    """The BD-rate."""
+    return bd_rate(*([(point[0], point[measure]) for point in each] for each in (anchor, curve)))
+
+
+def anchor_curve(clip: Clip, rate_factors: Sequence[int], with_vmaf: bool = False) -> list[Point]:
     """x264 at constant quality, free of any budget."""
     stream, curve = clip.path.with_name("anchor"), []
     for factor in rate_factors:
         ffmpeg(clip.path, f"{_X264} -threads 1 -crf {factor} -f h264", stream)
-        curve.append(_point_of(clip, stream))
+        curve.append(_point_of(clip, stream, with_vmaf))
     return curve
 
 
 def curve_at(clip: Clip, encoder: str, group: int, anchor: Sequence[Point]) -> list[Point]:
-    """An encoder's points when it is asked for the anchor's bit rates."""
-    return [_point_of(clip, encode(clip, encoder, round(rate), group)) for rate, *_ in anchor]
+    """An encoder's points when it is asked for the anchor's bit rates, by the same measures."""
+    streams = (encode(clip, encoder, round(rate), group) for rate, *_ in anchor)
+    return [_point_of(clip, stream, len(anchor[0]) > VMAF) for stream in streams]

@@ -8,7 +8,6 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import fmean
@@ -168,9 +167,8 @@ def main(videos: Sequence[Path], preset: str, frames: int, only: str, journal: P
         for tool in tools:
             curves = results.result(curves_without, tool, preset, clips, anchors)
             added = list(map(bits_added, whole, curves))
-            by_luma = fmean(map(partial(bits_added, luma=True), whole, curves))
-            rows.append([tool, fmean(added), *added, by_luma])
-    columns = ["Taken out", "Mean", *(clip.name for clip in clips), "Mean by luma"]
+            rows.append([tool, fmean(added), *added])
+    columns = ["Taken out", "Mean", *(clip.name for clip in clips)]
     click.echo(Table("Bits added, %", columns, sorted(rows, key=lambda row: -row[1]), decimals=1))
 
 

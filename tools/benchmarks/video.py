@@ -11,7 +11,9 @@ import numpy as np
 
 from tools.benchmarks import stages
 from tools.benchmarks.footage import (
+    LUMA,
     PEERS,
+    VMAF,
     Clip,
     Point,
     anchor_curve,
@@ -59,7 +61,7 @@ def scaled(bitrate: int, clip: Clip) -> int:
 
 
 def curves_of(bench: Bench, clip: Clip) -> Curves:
-    anchor = bench.journal.result(anchor_curve, clip, RATE_FACTORS)
+    anchor = bench.journal.result(anchor_curve, clip, RATE_FACTORS, True)
     return {ANCHOR: anchor} | {
         encoder: bench.journal.result(curve_at, clip, encoder, bench.group, anchor)
         for encoder in bench.encoders
@@ -68,12 +70,12 @@ def curves_of(bench: Bench, clip: Clip) -> Curves:
 
 def compression(bench: Bench) -> Iterator[Table]:
     curves = [list(curves_of(bench, clip).values()) for clip in bench.clips]
-    for measure, luma in ("weighted", False), ("luma", True):
+    for name, measure in ("luma PSNR", LUMA), ("VMAF", VMAF):
         rows = [
-            [clip.name, *(bits_added(anchor, curve, luma) for curve in others)]
+            [clip.name, *(bits_added(anchor, curve, measure) for curve in others)]
             for clip, (anchor, *others) in zip(bench.clips, curves, strict=True)
         ]
-        title = f"BD-rate by {measure} PSNR against {ANCHOR}, %, k = {bench.group}"
+        title = f"BD-rate by {name} against {ANCHOR}, %, k = {bench.group}"
         yield Table(title, ["Video", *bench.encoders], rows, decimals=1).with_mean()
 
 
@@ -102,7 +104,7 @@ def draw_curves(bench: Bench, path: Path) -> bytes:
         axes.xaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
         axes.set_title(clip.name, parse_math=False)
-        axes.set(xlabel="kbit/s", ylabel="PSNR (6Y + U + V) / 8, dB")
+        axes.set(xlabel="kbit/s", ylabel="luma PSNR, dB")
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure_file(figure, path)
@@ -149,7 +151,7 @@ def race(clip: Clip, encoder: str, group: int, run: int) -> list[Usage]:
     bitrate = scaled(BITRATE, clip)
     if encoder in PEERS:
         return [encode_with_peer(clip, peer, bitrate, group)[1] for peer in ("x264", encoder)]
-    stream, decoded = clip.path.with_name("stream.rdv"), clip.path.with_name("decoded.y4m")
+    stream, decoded = clip.path.with_name("stream.rdv"), clip.decoded
     options = "-b", bitrate, "-k", group, "--preset", encoder
     encoding = "encode-video", clip.path, *options, "-o", stream, "--overwrite", "-q"
     decoding = "decode-video", stream, "-o", decoded, "--overwrite", "-q"
@@ -222,7 +224,7 @@ CHECKS = {"compression": compression, "budget": budget, "speed": speed, "stages"
 
 
 @command(
-    "benchmark_video",
+    "video",
     "tools/run python -m tools.benchmarks.video compression *.y4m --plot curves.png",
     "tools/run python -m tools.benchmarks.video speed hall.y4m -e medium -e x265",
 )

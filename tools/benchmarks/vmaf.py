@@ -5,17 +5,14 @@ in PSNR at equal bits.
 """
 
 import argparse
-import csv
-import subprocess
 import tempfile
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-from imageio_ffmpeg import get_ffmpeg_exe
 
-from tools.benchmarks.footage import save
+from tools.benchmarks import footage
 from tools.benchmarks.measuring import Table, bd_rate
 from videocodec.errors import CodecError
 from videocodec.media.sources import open_video
@@ -26,7 +23,6 @@ from videocodec.quality.visual import TUNES
 from videocodec.rdv.decoder import Decoder
 
 BITS_PER_PIXEL = (0.04, 0.08, 0.16, 0.32)
-FILTER = "libvmaf=model=version=vmaf_v0.6.1neg:log_fmt=csv:log_path=scores.csv"
 
 
 class Point(NamedTuple):
@@ -38,13 +34,10 @@ class Point(NamedTuple):
 
 def vmaf(source: list[Frame], decoded: list[Frame]) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        save(Path(folder, "source.y4m"), source, source[0].format)
-        save(Path(folder, "decoded.y4m"), decoded, source[0].format)
-        inputs = ["-v", "error", "-nostdin", "-i", "decoded.y4m", "-i", "source.y4m"]
-        command = [get_ffmpeg_exe(), *inputs, "-lavfi", FILTER, "-f", "null", "-"]
-        subprocess.run(command, cwd=folder, check=True)
-        with Path(folder, "scores.csv").open(newline="") as file:
-            return fmean(float(row["vmaf"]) for row in csv.DictReader(file))
+        return footage.vmaf(
+            footage.save(Path(folder, "source.y4m"), source, source[0].format),
+            footage.save(Path(folder, "decoded.y4m"), decoded, source[0].format),
+        )
 
 
 def measure(frames: list[Frame], bits_per_pixel: float, tune: str) -> Point:
