@@ -206,3 +206,10 @@ def test_bad_input_gets_one_line_and_changes_no_file(run, folder, decoded, words
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert cause in run("transmit-video", *words.split()).error
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_live_video_may_be_made_smaller_and_a_stream_may_not(run, decoded):
+    smaller = "--bandwidth", "1M", "--scale", "50%", "--max-fps", 12.5
+    assert run("transmit-video", "a.y4m", *smaller, "-o", "seen.y4m").status == 0
+    assert [frame.format.width for frame in videocodec.read_video("seen.y4m")] == [24] * 6
+    assert "--scale does not apply" in run("transmit-video", "a.rdv", *smaller).error

@@ -1,7 +1,7 @@
 import pytest
 
 from tests import clips
-from videocodec import Decoder, Encoder, StreamError
+from videocodec import Decoder, Encoder, InputError, StreamError
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rdv.frame_coder import RdvFrameCoder
 
@@ -50,3 +50,9 @@ def test_effort_may_change_between_groups():
         assert all(decoder.decode(packet) == packet.decoded for packet in group)
         unused.append(group[0].budget - sum(len(packet.data) for packet in group))
     assert min(unused) >= 0 and unused[1] == max(unused)
+
+
+@pytest.mark.parametrize("options", [{"codec": "h264"}, {"lookahead": 5}])
+def test_what_a_link_cannot_carry_is_refused(options):
+    with pytest.raises(InputError):
+        SteerableEncoder(clips.SMALL, 60_000, **options)

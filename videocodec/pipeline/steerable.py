@@ -1,14 +1,23 @@
 """The encoder as a live sender needs it: a group at a time, and able to go back."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from videocodec.picture import Frame, as_frame
+from videocodec.errors import InputError
+from videocodec.picture import Frame, VideoFormat, as_frame
 from videocodec.pipeline.encoder import Encoder
 from videocodec.pipeline.groups import EncoderState
 from videocodec.pipeline.packet import Packet
 
 
 class SteerableEncoder(Encoder):
+    def __init__(self, format: VideoFormat, bitrate: float | str, **options: Any) -> None:
+        super().__init__(format, bitrate, **options)
+        if self._settings.codec != "rdv":
+            raise InputError(f"a link carries only the codec rdv, not {self._settings.codec}")
+        if self._settings.lookahead:
+            raise InputError("live video has no later frames to look ahead to")
+
     @property
     def state(self) -> EncoderState:
         """Set it to one that was kept, and the next group follows that state's last frame."""
