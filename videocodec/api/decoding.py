@@ -19,6 +19,7 @@ from videocodec.rdv.info import StreamInfo, survey
 from videocodec.rdv.packets import KEY_MARK
 from videocodec.rdv.playback import Playback, describe_losses
 from videocodec.runtime.prefetch import ahead
+from videocodec.runtime.threads import Threads
 
 Progress = Callable[[int], object]  # told how many more frames are done
 
@@ -62,6 +63,7 @@ def decode_video(
     *,
     start: int = 0,
     frames: int | None = None,
+    threads: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> int:
@@ -71,6 +73,7 @@ def decode_video(
     then a `StreamError` names them.
     """
     check_range(start, frames)
+    Threads.of(threads)
     plays_unfinished = video_suffix(output) in (".y4m", ".yuv")
     written = 0
     with (
@@ -78,7 +81,7 @@ def decode_video(
         Outputs(overwrite=overwrite, inputs=[source]) as outputs,
     ):
         file = outputs.open(output, keep_partial=plays_unfinished)
-        playback = Playback(reader, start)
+        playback = Playback(reader, start, threads)
         with video_writer(file, reader.format) as write:
             for shown in ahead(itertools.islice(playback, frames), _FRAMES_AHEAD):
                 write(shown.picture)

@@ -53,8 +53,8 @@ def encode_video(
 
     `source` is a name, or what `read_video` returns. The suffix of `output` picks the codec, and
     any container, which keeps the sound. `options` are the `Encoder`'s: group, keyint, preset,
-    method, tune, viewing_distance and psnr. The bytes do not depend on `jobs`, the number of
-    processes, or on `scheduler`, the address of a Dask cluster.
+    method, tune, viewing_distance, psnr and threads. The bytes do not depend on `threads`, on
+    `jobs`, the number of processes, or on `scheduler`, the address of a Dask cluster.
     """
     began = time.perf_counter()
     kind = file_type(output, codec)

@@ -1,17 +1,21 @@
 """The deblocking filter, which smooths the jumps that quantising leaves at block edges."""
 
 from videocodec.bitstream.blocks import Canvas, region_gain
-from videocodec.bitstream.cells import INTER, cell_at, extent_of, log_size_of, mode_of
+from videocodec.bitstream.cells import INTER, cell_at, change_mask, log_size_of, mode_of
 from videocodec.bitstream.planes import BRIGHTEST, DARKEST, MARGIN, bottom_of, right_of
-from videocodec.bitstream.steps import LOW_SUBBAND, REGION_GAIN_BITS, UNIT_BITS
-from videocodec.kernels import inline, subkernel
-from videocodec.kernels.arrays import Int16Grid
+from videocodec.bitstream.steps import LOW_SUBBAND, REGION_GAIN_BITS, SUBBAND, UNIT_BITS, UNITS
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
 
 
 @inline
 def typical_unit(canvas: Canvas, plane: int, y: int, x: int) -> int:
     """The unit of a low subband here, in samples. The loop filters scale their limits by it."""
-    unit = canvas.units[plane][LOW_SUBBAND] * region_gain(canvas.qp_offsets, y, x)
+    return _in_samples(canvas.units[plane][LOW_SUBBAND] * region_gain(canvas.qp_offsets, y, x))
+
+
+@inline
+def _in_samples(unit: int) -> int:
     return int(min(unit >> (UNIT_BITS + REGION_GAIN_BITS), 4095))
 
 
@@ -63,6 +67,15 @@ def _add(samples: Int16Grid, y: int, x: int, change: int) -> None:
     samples[y, x] = min(max(samples[y, x] + change, DARKEST), BRIGHTEST)
 
 
+@inline
+def _smooth_between(
+    samples: Int16Grid, y: int, x: int, down: int, cell: int, other: int, unit: int
+) -> None:
+    side = 1 << min(log_size_of(cell), log_size_of(other))
+    limit = unit * (2 if mode_of(cell | other) == INTER else 3) >> 4
+    _smooth_edge(samples, y, x, down, min(side // 2 - 1, 7), unit, limit)
+
+
 @subkernel
 def deblock(canvas: Canvas) -> None:
     """Filter the vertical edges, then the horizontal ones, of blocks that added anything."""
@@ -74,10 +87,24 @@ def deblock(canvas: Canvas) -> None:
                     if (y if down else x) & ((1 << log_size_of(cell)) - 1):
                         continue
                     other = cell_at(canvas.cells, y - down, x - 1 + down)
-                    intra = mode_of(cell | other) != INTER
-                    if intra or extent_of(cell | other, plane):
-                        side = 1 << min(log_size_of(cell), log_size_of(other))
+                    if (cell | other) & change_mask(plane):
                         unit = typical_unit(canvas, plane, y, x)
-                        limit = unit * (3 if intra else 2) >> 4
-                        reach = min(side // 2 - 1, 7)
-                        _smooth_edge(canvas.samples[plane], y, x, down, reach, unit, limit)
+                        _smooth_between(canvas.samples[plane], y, x, down, cell, other, unit)
+
+
+@kernel
+def deblock_seam(
+    picture: Int16Stack,
+    y: int,
+    upper: Int32Grid,
+    lower: Int32Grid,
+    qps: Int32Grid,
+    offsets: Int32Grid,
+) -> None:
+    """Filter the edge above row `y`, between two bands' cells, at the lower band's steps."""
+    for plane in range(len(picture)):
+        for x in range(MARGIN, right_of(picture), 4):
+            cell, other = cell_at(lower, MARGIN, x), cell_at(upper, 4 * len(upper) - MARGIN - 1, x)
+            if (cell | other) & change_mask(plane):
+                unit = UNITS[qps[plane, SUBBAND[LOW_SUBBAND]]] * region_gain(offsets, MARGIN, x)
+                _smooth_between(picture[plane], y, x, 1, cell, other, _in_samples(unit))

@@ -36,6 +36,7 @@ class Layer:
     qps: Int32Grid
     qp_offsets: Int32Grid
     taps: Int16Grid
+    filtered: bool = False
 
     @classmethod
     def blank(cls, shape: tuple[int, ...], chroma: bool, tools: Tools = Tools.NONE) -> "Layer":
@@ -114,6 +115,7 @@ class LayerBuffers(NamedTuple):
             qps=self.qps,
             qp_offsets=canvas.qp_offsets,
             taps=self.taps if canvas.inter else inter_taps,
+            filtered=filtered,
         )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _TO_PAPER = np.array([(4, 4, 4), (6, 0, -6), (3, -6, 3)])
 _FROM_PAPER = np.array([(3, 3, 2), (3, 0, -4), (3, -3, 2)])  # its inverse, in thirds
 # What each component's squared error adds to that of R, G and B, per sample after decimation.
 PAPER_WEIGHTS = (_FROM_PAPER**2).sum(axis=0) / 27 * (1, 4, 4)
+BAND_PIXELS = 640 * 360  # the least that is worth a band
+_BAND_STRIP = 2 * planes.REGION  # rows; halved, they are still whole regions
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,20 @@ class Layout:
         height, width = self.format.height, self.format.width
         chroma = -(-height >> self.shift[0]), -(-width >> self.shift[1])
         return [(height, width), chroma][: len(self.format.plane_shapes)]
+
+    @cached_property
+    def bands(self) -> list[list[range]]:
+        """For each layer: the rows of its coded area that each band has."""
+        height, width = self.shapes[0]
+        strips = -(-height // _BAND_STRIP)
+        count = height * width // BAND_PIXELS if Tools.EXTENDED in self.tools else 1
+        count = min(max(count, 1), strips)
+        tops = [_BAND_STRIP * -(-strips * band // count) for band in range(count)]
+        bands = []
+        for shape, down in zip(self.shapes, (0, self.shift[0]), strict=False):
+            edges = [*(top >> down for top in tops), planes.coded_length(shape[0])]
+            bands.append([range(*each) for each in pairwise(edges)])
+        return bands
 
     def split(self, frame: Frame) -> list[Int16Stack]:
         return [self.layer_of(frame, index) for index in range(len(self.shapes))]

@@ -22,14 +22,14 @@ REGION = 32  # the side of the largest block, which has one step
 _ALIGNMENT = 8
 
 
+def coded_length(side: int) -> int:
+    return side + -side % _ALIGNMENT
+
+
 def stack_shape(planes: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
     """For planes of this many rows and columns."""
     height, width = shape
-    return (
-        planes,
-        height + -height % _ALIGNMENT + 2 * MARGIN,
-        width + -width % _ALIGNMENT + 2 * MARGIN,
-    )
+    return planes, coded_length(height) + 2 * MARGIN, coded_length(width) + 2 * MARGIN
 
 
 def region_shape(samples: Int16Stack) -> tuple[int, int]:

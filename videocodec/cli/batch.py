@@ -16,6 +16,7 @@ from videocodec.cli import console
 from videocodec.cli.command import FAILED, describe
 from videocodec.errors import CodecError, InputError, OutputError
 from videocodec.media.outputs import PIPE, check_output, write_file
+from videocodec.runtime.threads import usable_cores
 
 Summary = dict[str, Any]
 
@@ -115,7 +116,7 @@ class Batch:
     def _started(self, work: Callable[[int], Result]) -> Iterator[Iterator[Callable[[], Result]]]:
         """For each input in turn, a function that waits for its result."""
         count = len(self.inputs)
-        workers = min(self.jobs or min(os.cpu_count() or 1, _MOST_JOBS), count)
+        workers = min(self.jobs or min(usable_cores(), _MOST_JOBS), count)
         if workers == 1:
             yield (partial(work, index) for index in range(count))
             return

@@ -30,6 +30,7 @@ _MOST_LISTED = 12
 )
 @video_options.frame_range
 @click.option("--info", is_flag=True, help="Only describe it, and check checksums and budgets.")
+@video_options.threads
 @options.overwrite
 @options.as_json
 @options.quiet
@@ -39,6 +40,7 @@ def main(
     start: int,
     frames: int | None,
     info: bool,
+    threads: int | None,
     overwrite: bool,
     as_json: bool,
     quiet: bool,
@@ -58,7 +60,13 @@ def main(
         total = max(videocodec.inspect_video(source).frames - start, 0)
     with console.progress(total, "frames", quiet) as advance:
         written = videocodec.decode_video(
-            source, output, start=start, frames=frames, overwrite=overwrite, progress=advance
+            source,
+            output,
+            start=start,
+            frames=frames,
+            threads=threads,
+            overwrite=overwrite,
+            progress=advance,
         )
     if as_json:
         console.print_json({"output": output, "frames": written}, err=is_stdout(output))

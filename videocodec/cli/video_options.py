@@ -65,6 +65,9 @@ matrix = click.option(
     type=click.Choice(get_args(Matrix)),
     help="Declare the colour matrix.  [default: the input's, or else bt709 for HD and bt601]",
 )
+threads = click.option(
+    "--threads", type=COUNT, help="The result does not depend on it.  [default: one for each core]"
+)
 searching = _together(
     click.option(
         "--preset",
@@ -85,6 +88,7 @@ searching = _together(
         help="The error to minimise; visual is for viewing.  [default: psnr]",
     ),
     click.option("--viewing-distance", type=POSITIVE, help="For --tune, in picture heights."),
+    threads,
 )
 coding = _together(
     click.option(

@@ -1,12 +1,11 @@
 """Coding one slice on two threads.
 
-Each macroblock depends on those before it, so the worker can only rehearse the lower band, with a
+Each macroblock depends on those before it, so a worker can only rehearse the lower band, with a
 CABAC state of its own and a row's run-up. When the upper band is written, the rehearsed choices
 are adopted and written after it, which is quick. The bytes do not depend on the threads' timing.
 """
 
 import threading
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from videocodec.h264.search.slice import Band, SliceGoal, Workspace, code_slice
 from videocodec.h264.syntax.macroblock import Macroblocks, field_of, new_macroblocks
 from videocodec.h264.syntax.slice_data import SliceWriter
 from videocodec.h264.syntax.slice_header import SliceHeader
+from videocodec.runtime.threads import Threads
 
 _FEWEST_ROWS = 8  # that are worth sharing
 # The time that a macroblock's search takes grows with its cost in bits, between these two.
@@ -48,11 +48,11 @@ class SliceCoding:
         self._code(Band(0, len(self.goal.qps), model.macroblocks, False), picture, coded)
         return coded
 
-    def anew(self, earlier: CodedSlice | None, picture: Picture, worker: Executor) -> CodedSlice:
+    def anew(self, earlier: CodedSlice | None, picture: Picture, threads: Threads) -> CodedSlice:
         """An `earlier` frame shows where the work lies."""
         rows = len(self.goal.qps)
         middle = self._middle_row(earlier) if rows >= _FEWEST_ROWS else rows
-        rehearsal = worker.submit(self._rehearse, middle - 1) if middle < rows else None
+        rehearsal = threads.start(self._rehearse, middle - 1) if middle < rows else None
         coded = self._begin()
         # A macroblock is absent until it is coded, and so is its own lack of a model.
         self._code(Band(0, middle, coded.macroblocks, False), picture, coded)

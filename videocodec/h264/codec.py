@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from videocodec.analysis.lookahead import Analysis
@@ -20,6 +19,7 @@ from videocodec.h264.syntax.nal import LONG_START_CODE, START_CODE
 from videocodec.h264.syntax.parameter_sets import StreamParameters, parameter_sets
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.runtime.threads import Threads
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,9 @@ class H264Codec:
     def coded_frame(self, frame: Frame) -> Frame:
         return coded_frame(frame)
 
-    def frame_coder(self, preset: str, worker: Executor) -> H264FrameCoder:
+    def frame_coder(self, preset: str, threads: Threads) -> H264FrameCoder:
         vertical_range = self._least_level.vertical_range
-        return H264FrameCoder(self._stream, self._weights, vertical_range, PRESETS[preset], worker)
+        return H264FrameCoder(self._stream, self._weights, vertical_range, PRESETS[preset], threads)
 
     def usable_bitrate(self, bitrate: int) -> int:
         """With no limit on the rate, the stream keeps to a level that players have."""

@@ -1,6 +1,5 @@
 """One attempt at coding a frame as an H.264 picture."""
 
-from concurrent.futures import Executor
 from typing import Any, cast
 
 import numpy as np
@@ -25,6 +24,7 @@ from videocodec.h264.syntax.slice_header import SliceHeader, slice_unit
 from videocodec.kernels.arrays import Float64Grid, Int16Stack
 from videocodec.picture import Frame
 from videocodec.rate.frame_coder import FrameRequest
+from videocodec.runtime.threads import Threads
 
 _CONTEXT_TABLE = 1  # of P slices; the other two gave 0.4% more bits on the training clips
 _SEED_CELL = 8  # pixels
@@ -39,9 +39,9 @@ class H264FrameCoder:
         weights: Float64Grid,
         vertical_range: int,
         preset: Preset,
-        worker: Executor,
+        threads: Threads,
     ) -> None:
-        self._stream, self._preset, self._worker = stream, preset, worker
+        self._stream, self._preset, self._threads = stream, preset, threads
         self._weights, self._scaling = weights.astype(np.float32), usable_scaling(stream)
         self._longest_down = 4 * vertical_range - 1
         self.unused_share = preset.unused_share
@@ -64,9 +64,9 @@ class H264FrameCoder:
         if model:
             coded = coding.like(model, picture)
         else:
-            coded = coding.anew(before.coded if before else None, picture, self._worker)
+            coded = coding.anew(before.coded if before else None, picture, self._threads)
         decoded = DecodedPicture(
-            source, brightness, self._worker.submit(self._finish, picture, coded)
+            source, brightness, self._threads.start(self._finish, picture, coded)
         )
         return H264Attempt(
             request.lambda_,
@@ -121,7 +121,7 @@ class H264FrameCoder:
         picture = new_picture(self._stream.rows, self._stream.columns)
         picture.fill(GREY)
         frame = shown_frame(picture, self._stream.format)
-        return DecodedPicture(frame, Brightness(frame), self._worker.submit(lambda: picture))
+        return DecodedPicture(frame, Brightness(frame), self._threads.start(lambda: picture))
 
 
 def _header(

@@ -1,6 +1,5 @@
 """The pictures that a decoder keeps, and which of them gives way to a new one."""
 
-from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +9,7 @@ from videocodec.h264.fades import Brightness
 from videocodec.h264.samples.picture import Picture, shown_frame
 from videocodec.h264.syntax.parameter_sets import FRAME_NUMBER_BITS
 from videocodec.picture import Frame
+from videocodec.runtime.threads import Deferred
 
 # A frame that changes less than this share of the luma takes the place of the one before it. So
 # what lay under a menu is still there when the menu closes, however long that takes.
@@ -21,7 +21,7 @@ _OLDEST = (1 << FRAME_NUMBER_BITS) - 2  # frames; after that its number would be
 class DecodedPicture:
     source: Frame  # that it shows
     brightness: Brightness  # of that source
-    samples: Future[Picture]
+    samples: Deferred[Picture]
 
     @cached_property
     def shown(self) -> Frame:

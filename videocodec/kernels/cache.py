@@ -15,6 +15,7 @@ from llvmlite import binding
 from videocodec.errors import CodecError
 from videocodec.kernels.fingerprint import fingerprint
 from videocodec.kernels.target import target_machine
+from videocodec.runtime.threads import usable_cores
 
 Function = Callable[..., Any]
 
@@ -86,7 +87,7 @@ def _compile(functions: Sequence[Function]) -> None:
     for function in functions:
         packages.setdefault(_package(function), []).append(function)
     batches = sorted(packages.values(), key=len, reverse=True)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_COMPILERS)) as pool:
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_COMPILERS)) as pool:
         list(pool.map(_compile_package, batches))
 
 

@@ -10,6 +10,7 @@ from videocodec.link.wire import NO_FRAME, CodedFrame
 from videocodec.picture import Frame
 from videocodec.rdv import packets
 from videocodec.rdv.decoder import DecoderState, state_after
+from videocodec.runtime.threads import Threads
 
 State = TypeVar("State")
 
@@ -64,7 +65,7 @@ class BranchDecoder:
         """Raises `StreamError` unless the checksum proves that the picture is the sender's."""
         last = self._last
         base = last.state if last and last.frame == coded.follows else self._kept.get(coded.follows)
-        state = state_after(coded.data, base)
+        state = state_after(coded.data, base, Threads.of(None))
         self._last = Checkpoint(coded.frame, state)
         self._frames_in_group += 1
         if packets.peek(coded.data)[0].ends_group:

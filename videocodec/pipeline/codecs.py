@@ -1,7 +1,6 @@
 """The table of codecs, and what the encoder asks of each."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Protocol
 
 from videocodec.analysis.lookahead import Analysis
@@ -9,6 +8,7 @@ from videocodec.bitstream.layout import Layout
 from videocodec.picture import Frame
 from videocodec.rate.frame_coder import FrameCoder, Framing
 from videocodec.rdv.codec import RdvCodec
+from videocodec.runtime.threads import Threads
 
 if TYPE_CHECKING:
     from videocodec.pipeline.settings import EncoderSettings
@@ -41,7 +41,7 @@ class Codec(Protocol):
     def needs_key_frame(self, bitrate: int) -> bool:
         """Whether the next group must start with one, to be coded at this rate."""
 
-    def frame_coder(self, preset: str, worker: Executor) -> FrameCoder[Any]: ...
+    def frame_coder(self, preset: str, threads: Threads) -> FrameCoder[Any]: ...
 
     def packagings(
         self, group: Sequence[Analysis], bitrate: int, bitrate_is_new: bool

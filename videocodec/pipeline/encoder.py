@@ -40,6 +40,7 @@ class Encoder:
         codec: str = "rdv",
         peak_bitrate: float | str = 0,
         lookahead: int = 0,
+        threads: int | None = None,
     ) -> None:
         self._settings = EncoderSettings.of(
             format,
@@ -54,6 +55,7 @@ class Encoder:
             sealed=sealed,
             peak_bitrate=as_rate(peak_bitrate) if peak_bitrate else 0,
             lookahead=lookahead,
+            threads=threads,
         )
         if first_frame < 0 or not self._settings.starts_gop(first_frame):
             allowed = f"a multiple of keyint, {self.keyint}" if self.keyint else "0 with no keyint"

@@ -3,7 +3,6 @@
 import copy
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from videocodec.rate.frame_coder import FrameResult
 from videocodec.rate.gop import RateControl
 from videocodec.rate.passes import CodedGroup, RateState
 from videocodec.runtime.prefetch import ahead
+from videocodec.runtime.threads import Threads
 
 
 class PackedGroup(NamedTuple):
@@ -52,10 +52,10 @@ class GroupLoop:
     ) -> None:
         self.settings = settings
         self.codec = new_codec(settings)
-        self._worker = ThreadPoolExecutor(1, "videocodec")
+        self._threads = Threads.of(settings.threads)
         self._look_ahead = LookAhead(self.codec.layout, settings.tune, settings.viewing_distance)
-        coder = self.codec.frame_coder(settings.preset, self._worker)
-        self._rate = RateControl(coder, settings.method, self._worker, settings.psnr, least_lambda)
+        coder = self.codec.frame_coder(settings.preset, self._threads)
+        self._rate = RateControl(coder, settings.method, self._threads, settings.psnr, least_lambda)
         self._progress = _Progress(self._rate.first_state, first_frame // settings.group)
         self._next_frame = first_frame
         self._waiting: list[Analysis] = []
@@ -73,8 +73,8 @@ class GroupLoop:
 
     def set_effort(self, preset: str, unused_share: float) -> None:
         """From the next group on. `unused_share` of a budget is not worth another attempt."""
-        coder = WithTolerance(self.codec.frame_coder(preset, self._worker), unused_share)
-        self._rate = RateControl(coder, self.settings.method, self._worker, self.settings.psnr)
+        coder = WithTolerance(self.codec.frame_coder(preset, self._threads), unused_share)
+        self._rate = RateControl(coder, self.settings.method, self._threads, self.settings.psnr)
 
     def take(self, frame: Frame, key: bool = False) -> int:
         """Analyse a frame that nobody will change, and keep it. Returns its number."""
@@ -97,9 +97,10 @@ class GroupLoop:
 
     def groups_of(self, frames: Iterable[Frame]) -> Iterator[list[Analysis]]:
         """`due_groups` to the video's end, while another thread takes the next group's frames."""
-        self._worker.submit(load_all)  # while the first group is read
+        self._threads.start(load_all)  # while the first group is read
         yield from self.due_groups()
-        for number in ahead(map(self.take, frames), self.settings.group):
+        numbers = map(self.take, frames)
+        for number in ahead(numbers, self.settings.group) if self._threads.count > 1 else numbers:
             first = self._waiting[0].number
             end = first - first % self.settings.group + self.settings.group
             if number + 1 >= end + self.settings.lookahead:

@@ -12,6 +12,7 @@ from videocodec.quality.sensitivity import pixels_per_degree
 from videocodec.quality.visual import TUNES
 from videocodec.rate.gop import METHODS
 from videocodec.rdv.presets import PRESETS
+from videocodec.runtime.threads import Threads
 
 NO_KEYINT = "none"
 
@@ -36,6 +37,7 @@ class EncoderSettings:
     sealed: bool = False
     peak_bitrate: int = 0  # the highest that will be set, so that H.264 declares one level for all
     lookahead: int = 0  # frames past a group that are analysed before it is coded
+    threads: int | None = None  # by default, one for each core
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, tuple(PRESETS))
@@ -44,6 +46,7 @@ class EncoderSettings:
         check_choice("codec", self.codec, tuple(CODECS))
         if self.lookahead != 0:
             _count("lookahead", self.lookahead)
+        Threads.of(self.threads)
         pixels_per_degree(self.format.height, self.viewing_distance)
         if self.psnr is not None and not (
             isinstance(self.psnr, Real) and 0 < float(self.psnr) <= _HIGHEST_PSNR

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from itertools import takewhile
 
 import numpy as np
@@ -12,6 +11,7 @@ from videocodec.rate.allocator import LAMBDA_PER_SQUARED_STEP, RateCurves, steps
 from videocodec.rate.forecast import gains_of
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import Propagation, SourceFrame, SourceGroup
+from videocodec.runtime.threads import Threads
 
 _EXACT_LAMBDA = LAMBDA_PER_SQUARED_STEP * EXACT_STEP**2
 _FIRST_GUESS = 30.0
@@ -30,7 +30,7 @@ class DefaultPlan:
 
     usual_gain = 1.85  # real bits over modelled bits, on the training clips
 
-    def __init__(self, group: SourceGroup, outlook: Outlook, worker: Executor) -> None:
+    def __init__(self, group: SourceGroup, outlook: Outlook, threads: Threads) -> None:
         self.group = group
         variances = _with_inherited_error(group.frames, outlook.reference_error)
         subbands = np.array([_subband_weights(frame) for frame in group.frames])
@@ -55,7 +55,7 @@ class DefaultPlan:
             _unit_steps(subbands[:, :1], regions),
             _unit_steps(subbands[:, -2:], _pooled(regions, group.chroma_shift)),
         )
-        self._chroma = worker.submit(group.targets, 1, propagation, self.lambda_)
+        self._chroma = threads.start(group.targets, 1, propagation, self.lambda_)
         self._luma = group.targets(0, propagation, self.lambda_)
 
     def lambda_for(self, bits: float, gains: Floats) -> float:

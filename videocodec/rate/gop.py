@@ -5,7 +5,6 @@ Nothing is carried over a scheduled key frame, so GOPs can be coded apart, to th
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Generic
 
@@ -19,6 +18,7 @@ from videocodec.rate.paper_plan import PaperPlan
 from videocodec.rate.passes import CodedGroup, GroupPasses, RateState
 from videocodec.rate.plan import Outlook, Plan
 from videocodec.rate.source import SourceGroup
+from videocodec.runtime.threads import Threads
 
 METHODS: dict[str, type[DefaultPlan | PaperPlan]] = {"default": DefaultPlan, "paper": PaperPlan}
 
@@ -37,11 +37,11 @@ class RateControl(Generic[AttemptT]):
         self,
         coder: FrameCoder[AttemptT],
         method: str,
-        worker: Executor,
+        threads: Threads,
         target_psnr: float | None = None,
         least_lambda: float = 0.0,
     ) -> None:
-        self._coder, self._method, self._worker = coder, METHODS[method], worker
+        self._coder, self._method, self._threads = coder, METHODS[method], threads
         self._target_psnr = target_psnr
         if target_psnr is not None:
             least_lambda = _LAMBDA_PER_ERROR * 255**2 / 10 ** (target_psnr / 10)
@@ -72,7 +72,7 @@ class RateControl(Generic[AttemptT]):
                 lambda_=state.lambda_,
                 reference_error=state.reference_error,
             )
-            return self._method(group, outlook, self._worker)
+            return self._method(group, outlook, self._threads)
 
         passes = GroupPasses(self._coder, plan_for, framings, budget, state)
         if self._target_psnr is None:

@@ -3,8 +3,6 @@
 Its "lambda" is the water level: the weighted variance under which a subband gets no bits.
 """
 
-from concurrent.futures import Executor
-
 import numpy as np
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
@@ -12,6 +10,7 @@ from videocodec.rate.forecast import frames_to_code
 from videocodec.rate.paper_allocator import optimal_rates, optimal_steps
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import SourceGroup
+from videocodec.runtime.threads import Threads
 
 _BITS_PER_STEP = 4  # about what an active subband's step costs to send
 _SIDE_BITS_PER_REGION = 8  # motion, and the flags of empty blocks
@@ -22,7 +21,7 @@ class PaperPlan:
 
     usual_gain = 1.0  # real bits over modelled bits: the paper takes its model at its word
 
-    def __init__(self, group: SourceGroup, outlook: Outlook, worker: Executor) -> None:
+    def __init__(self, group: SourceGroup, outlook: Outlook, threads: Threads) -> None:
         self.group = group
         frames, counts = group.frames, group.counts
         self._side_bits = float(_SIDE_BITS_PER_REGION * len(counts))

@@ -1,10 +1,9 @@
 """A coded frame, which may yet be thrown away, and all that the next frame starts from."""
 
 import dataclasses
-from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,27 +13,8 @@ from videocodec.bitstream.motion.field import Field
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.rate.frame_coder import FrameResult
 from videocodec.rdv.memory import LayerMemory, MotionMemory
+from videocodec.runtime.threads import Deferred
 from videocodec.search.layer_encoder import CodedLayer
-
-Value = TypeVar("Value")
-
-
-class Deferred(Generic[Value]):
-    """Work that is done once: by a worker if it is handed over, or else when it is needed."""
-
-    def __init__(self, work: Callable[[], Value]) -> None:
-        self._work: Callable[[], Value] | None = work  # let go once begun, with all that it holds
-        self._future: Future[Value] = Future()
-
-    def hand_over(self, worker: Executor) -> None:
-        if self._work:
-            self._future, self._work = worker.submit(self._work), None
-
-    def value(self) -> Value:
-        if self._work:
-            self._future.set_result(self._work())
-            self._work = None
-        return self._future.result()
 
 
 @dataclass(frozen=True)
@@ -45,17 +25,20 @@ class MotionAttempt:
     bits: float = 0
 
 
-@dataclass(frozen=True)
-class LayerAttempt:
-    memory: LayerMemory  # for the next frame
-    context: LayerContext | None = None
-    coded: CodedLayer | None = None
+class BandAttempt(NamedTuple):
+    context: LayerContext
+    coded: CodedLayer
 
     @property
     def moments(self) -> Float32Stack | None:
         """The ALF's statistics, which a key frame does not pass on."""
-        inter = self.context and self.context.prediction is not None
-        return self.coded.moments if self.coded and inter else None
+        return None if self.context.prediction is None else self.coded.moments
+
+
+@dataclass(frozen=True)
+class LayerAttempt:
+    memory: LayerMemory  # for the next frame
+    bands: Sequence[BandAttempt] = ()  # none if the last picture is repeated
 
 
 class ChromaAndResult(NamedTuple):
@@ -74,12 +57,12 @@ class RdvAttempt:
 
     @property
     def chroma(self) -> LayerAttempt | None:
-        return self.ending.value().chroma
+        return self.ending.result().chroma
 
     @property
     def result(self) -> FrameResult:
-        return self.ending.value().result
+        return self.ending.result().result
 
     @property
     def early_bits(self) -> float:
-        return self.motion.bits + (self.luma.coded.bits if self.luma.coded else 0)
+        return self.motion.bits + sum(band.coded.bits for band in self.luma.bands)

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from videocodec.analysis.lookahead import Analysis
@@ -13,6 +12,7 @@ from videocodec.rdv import packets
 from videocodec.rdv.frame_coder import RdvFrameCoder
 from videocodec.rdv.packets import Header, KeyHeader, Position
 from videocodec.rdv.presets import PRESETS
+from videocodec.runtime.threads import Threads
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ class RdvCodec:
     def needs_key_frame(self, bitrate: int) -> bool:
         return False
 
-    def frame_coder(self, preset: str, worker: Executor) -> RdvFrameCoder:
+    def frame_coder(self, preset: str, threads: Threads) -> RdvFrameCoder:
         efforts = PRESETS[preset].as_published() if self._published else PRESETS[preset]
-        return RdvFrameCoder(self.layout, efforts, worker)
+        return RdvFrameCoder(self.layout, efforts, threads)
 
     def packagings(
         self, group: Sequence[Analysis], bitrate: int, bitrate_is_new: bool

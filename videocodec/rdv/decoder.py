@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from videocodec.bitstream import bits
-from videocodec.bitstream.layer import decode_layer
+from videocodec.bitstream.bands import split_messages
+from videocodec.bitstream.layer import Layer, decode_layer
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.field import new_field
 from videocodec.bitstream.motion.syntax import code_field
-from videocodec.bitstream.planes import shrunk_like
 from videocodec.errors import StreamError
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.memory import LayerMemory, MotionMemory
 from videocodec.rdv.packets import KeyHeader, Position
+from videocodec.runtime.threads import Threads
 
 
 class _HasData(Protocol):
@@ -37,13 +38,14 @@ class DecoderState:
         return cls(layout, layers, None, Position(key.frame))
 
     def picture(self) -> Frame:
-        return self.layout.join([memory.layer.samples for memory in self.layers])
+        return self.layout.join([memory.picture for memory in self.layers])
 
 
 class Decoder:
     """Decodes the packets of an `Encoder`, in order. It can start, or resume, at any key frame."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, threads: int | None = None) -> None:
+        self._threads = Threads.of(threads)
         self._state: DecoderState | None = None
 
     @property
@@ -54,11 +56,11 @@ class Decoder:
     def decode(self, packet: bytes | _HasData) -> Frame:
         """Raises `StreamError`, and changes nothing, if the packet is damaged or out of order."""
         data = packet if isinstance(packet, bytes | bytearray | memoryview) else packet.data
-        self._state = state_after(bytes(data), self._state)
+        self._state = state_after(bytes(data), self._state, self._threads)
         return self._state.picture()
 
 
-def state_after(packet: bytes, state: DecoderState | None) -> DecoderState:
+def state_after(packet: bytes, state: DecoderState | None, threads: Threads) -> DecoderState:
     """Decode one packet. A key frame needs no `state`."""
     header, payload = packets.unpack(packet, state.position if state else Position(0))
     if header.key:
@@ -66,25 +68,30 @@ def state_after(packet: bytes, state: DecoderState | None) -> DecoderState:
     if state is None:
         raise StreamError("the stream does not start with a key frame")
     if payload or header.key:
-        state = _with_picture(state, payload)
+        state = _with_picture(state, payload, threads)
     return replace(state, position=Position.after(packet, state.position.frame, state.layout.tools))
 
 
-def _with_picture(state: DecoderState, payload: bytes) -> DecoderState:
-    layout, luma, field = state.layout, state.layers[0], None
+def _with_picture(state: DecoderState, payload: bytes, threads: Threads) -> DecoderState:
+    luma, field = state.layers[0], None
+    messages = split_messages(payload, len(luma.bands))
+    readers = [bits.reader(bits.new_weights(0), message) for message in messages]
     if state.motion:
-        reader = bits.reader(state.motion.weights.copy(), payload)
-        field = new_field(luma.layer.samples, len(luma.references), layout.tools)
+        reader = readers[0]._replace(weights=state.motion.weights.copy())
+        field = new_field(luma.picture, len(luma.references), state.layout.tools)
         code_field(reader, field, state.motion.field)
-        motion = MotionMemory(field, reader.weights)
-    else:
-        reader = bits.reader(bits.new_weights(0), payload)
-        motion = MotionMemory.at_key_frame(luma.layer)
-    layers: list[LayerMemory] = []
-    for memory in state.layers:
-        context = memory.context(layout, field)
-        if layers:
-            guide = shrunk_like(layers[0].layer.samples, memory.layer.samples, layout.shift)
-            context = replace(context, guide=guide)
-        layers.append(memory.after(decode_layer(reader, context) if payload else memory.layer))
-    return replace(state, layers=tuple(layers), motion=motion)
+    contexts = [memory.contexts(field) for memory in state.layers]
+
+    def decode_band(band: int) -> list[Layer]:
+        layers: list[Layer] = []
+        for context_of in contexts:
+            context = context_of(band, layers[0] if layers else None)
+            layers.append(decode_layer(readers[band], context) if payload else context.earlier)
+        return layers
+
+    by_layer = zip(*threads.map(decode_band, range(len(messages))), strict=True)
+    layers = tuple(
+        memory.after(bands, threads) for memory, bands in zip(state.layers, by_layer, strict=True)
+    )
+    motion = MotionMemory(field, reader.weights) if field else MotionMemory.at_key_frame(layers[0])
+    return replace(state, layers=layers, motion=motion)

@@ -1,66 +1,69 @@
-"""One attempt at coding a frame, on two threads.
+"""One attempt at coding a frame.
 
-Both threads search the motion. Then this one codes luma, while the worker finishes the frame
-before: its chroma and its bytes, which no motion or luma depends on.
+The motion is searched in parts, and luma is then coded in bands. Meanwhile other threads finish the
+frame before: its chroma and its bytes, which no motion or luma depends on.
 """
 
-from concurrent.futures import Executor
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 
 from videocodec.analysis.flow import follow_back
 from videocodec.bitstream import bits
+from videocodec.bitstream.bands import band_of, join_messages, regions_of
 from videocodec.bitstream.layer import LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import as_references
+from videocodec.bitstream.motion.field import Field
 from videocodec.bitstream.motion.syntax import code_field
 from videocodec.bitstream.motion.weighting import no_terms, weighted
-from videocodec.bitstream.planes import SAMPLE_SCALE, shrunk_like
+from videocodec.bitstream.planes import SAMPLE_SCALE, region_shape
 from videocodec.bitstream.steps import mean_step
 from videocodec.bitstream.tools import Tools
-from videocodec.kernels.arrays import Int32Grid, Int64Grid
+from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int64Grid
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
+from videocodec.rate.plan import Steps
 from videocodec.rdv.attempt import (
+    BandAttempt,
     ChromaAndResult,
-    Deferred,
     LayerAttempt,
     MotionAttempt,
     RdvAttempt,
 )
 from videocodec.rdv.memory import LayerMemory, MotionMemory
 from videocodec.rdv.presets import Preset
+from videocodec.runtime.threads import Deferred, Threads
 from videocodec.search.layer_encoder import encode_layer
 from videocodec.search.motion.field_choice import MotionSearchInput
-from videocodec.search.motion.halves import choose_field
+from videocodec.search.motion.parts import choose_field
 from videocodec.search.motion.weight_fit import fitted_terms
 
 _MOST_NOTES_PER_CELL = 160
+_FEWEST_SEARCH_PARTS = 2
 
 
 class RdvFrameCoder:
     """A `rate.frame_coder.FrameCoder`."""
 
-    def __init__(self, layout: Layout, preset: Preset, worker: Executor) -> None:
-        self._layout, self._preset, self._worker = layout, preset, worker
+    def __init__(self, layout: Layout, preset: Preset, threads: Threads) -> None:
+        self._layout, self._preset, self._threads = layout, preset, threads
         self.unused_share = preset.unused_share
 
     def code(
         self, request: FrameRequest, previous: RdvAttempt | None, like: RdvAttempt | None = None
     ) -> RdvAttempt:
         reference = None if request.source.is_key else previous
-        earlier = reference.luma if reference else self._blank(chroma=False)
-        if like:
-            motion = like.motion
-        elif reference:
-            motion = self._code_motion(request, reference)
-        else:
-            motion = _key_motion(earlier)
+        motion = (
+            like.motion if like else self._code_motion(request, reference) if reference else None
+        )
         if previous:
-            previous.ending.hand_over(self._worker)
-        context = (like and like.luma.context) or earlier.memory.context(self._layout, motion.field)
-        luma = self._code_layer(request, earlier, context, like.luma if like else None)
+            self._threads.offer(previous.ending)
+        earlier = reference.luma if reference else self._blank(chroma=False)
+        field = motion.field if motion else None
+        luma = self._code_layer(request, field, earlier, like.luma if like else None)
+        motion = motion or _key_motion(luma)
         finish = partial(self._finish, request, motion, luma, reference, like)
         return RdvAttempt(request.lambda_, motion, luma, Deferred(finish))
 
@@ -71,10 +74,11 @@ class RdvFrameCoder:
             motion, decoded = MotionAttempt(previous.motion.memory), previous.result.decoded
         else:
             layers = range(len(self._layout.shapes))
-            blanks = [LayerMemory.blank(self._layout, layer > 0) for layer in layers]
-            luma, *others = (LayerAttempt(blank.after(blank.layer)) for blank in blanks)
+            blanks = (LayerMemory.blank(self._layout, layer > 0) for layer in layers)
+            greys = [blank.after(blank.bands, self._threads) for blank in blanks]
+            luma, *others = map(LayerAttempt, greys)
             chroma, motion = others[0] if others else None, _key_motion(luma)
-            decoded = self._layout.join([blank.layer.samples for blank in blanks])
+            decoded = self._layout.join([grey.picture for grey in greys])
         result = FrameResult(b"", request.lambda_, None, 0, decoded, np.zeros((3, 8, 8)))
         ending = Deferred(partial(ChromaAndResult, chroma, result))
         return RdvAttempt(request.lambda_, motion, luma, ending)
@@ -98,9 +102,12 @@ class RdvFrameCoder:
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset_for(request).motion,
         )
-        field = choose_field(search, len(pictures), memory.field, memory.weights, self._worker)
+        parts = max(len(previous.luma.memory.bands), _FEWEST_SEARCH_PARTS)
+        field = choose_field(
+            search, len(pictures), memory.field, memory.weights, parts, self._threads
+        )
         field = field._replace(terms=terms)
-        previous.ending.hand_over(self._worker)
+        self._threads.offer(previous.ending)
         writer = bits.writer(memory.weights.copy(), _MOST_NOTES_PER_CELL * field.motions.size)
         code_field(writer, field, memory.field)
         after = MotionMemory(field, writer.weights)
@@ -122,22 +129,37 @@ class RdvFrameCoder:
     def _code_layer(
         self,
         request: FrameRequest,
+        field: Field | None,
         earlier: LayerAttempt,
-        context: LayerContext,
         like: LayerAttempt | None,
+        luma: LayerAttempt | None = None,
     ) -> LayerAttempt:
-        layer, regions = int(context.earlier.chroma), context.earlier.qp_offsets
-        steps = request.plan.steps(request.lambda_, request.index, layer, context.prediction)
-        if request.tilt:
-            octaves = np.linspace(-0.5, 0.5, regions.size).reshape(regions.shape) * request.tilt
-            steps = replace(steps, regions=steps.regions * 2 ** (octaves / 2))
-        preset = self._preset_for(request)
-        effort = preset.key if request.source.is_key else preset.chroma if layer else preset.luma
-        target, similar = request.plan.target(request.index, layer), like.coded if like else None
-        coded = encode_layer(
-            context, target, steps, effort, earlier.moments, similar, request.tilt > 0
+        """Chroma is given the finished `luma`."""
+        layer, memory, preset = int(bool(luma)), earlier.memory, self._preset_for(request)
+        effort = preset.key if request.source.is_key else preset.chroma if luma else preset.luma
+        target, context_of = request.plan.target(request.index, layer), memory.contexts(field)
+
+        def code_band(band: int) -> BandAttempt:
+            similar = like.bands[band] if like else None
+            if similar and not luma:
+                context = similar.context
+            else:
+                context = context_of(band, luma.memory.bands[band] if luma else None)
+            coded = encode_layer(
+                context,
+                band_of(target, memory.rows[band]),
+                _steps(request, target, context, memory.rows[band]),
+                effort,
+                earlier.bands[band].moments if earlier.bands else None,
+                similar.coded if similar else None,
+                keep_qps=request.tilt > 0,
+            )
+            return BandAttempt(context, coded)
+
+        bands = self._threads.map(code_band, range(len(memory.bands)))
+        return LayerAttempt(
+            memory.after([each.coded.layer for each in bands], self._threads), bands
         )
-        return LayerAttempt(earlier.memory.after(coded.layer), context, coded)
 
     def _finish(
         self,
@@ -147,22 +169,41 @@ class RdvFrameCoder:
         previous: RdvAttempt | None,
         like: RdvAttempt | None,
     ) -> ChromaAndResult:
-        layout, chroma = self._layout, None
-        if len(layout.shapes) > 1:
+        chroma = None
+        if len(self._layout.shapes) > 1:
             earlier = (previous and previous.chroma) or self._blank(chroma=True)
             similar = like.chroma if like else None
-            context = (similar and similar.context) or earlier.memory.context(layout, motion.field)
-            guide = shrunk_like(luma.memory.layer.samples, context.earlier.samples, layout.shift)
-            chroma = self._code_layer(request, earlier, replace(context, guide=guide), similar)
-        coded = [layer.coded for layer in (luma, chroma) if layer and layer.coded]
-        notes = [motion.notes, *(layer.notes for layer in coded)]
-        payload = bits.to_bytes(notes) or b"\0"  # an empty one would mean a repeated frame
-        decoded = layout.join([layer.layer.samples for layer in coded])
-        spent = np.concatenate([*(layer.subband_bits for layer in coded), np.zeros((2, 8, 8))])
-        step = mean_step(luma.memory.layer.qps, luma.memory.layer.qp_offsets)
-        result = FrameResult(payload, request.lambda_, step, motion.bits, decoded, spent[:3])
+            chroma = self._code_layer(request, motion.field, earlier, similar, luma)
+        layers = [luma, chroma] if chroma else [luma]
+        spent = [sum(band.coded.subband_bits for band in layer.bands) for layer in layers]
+        steps = [mean_step(band.qps, band.qp_offsets) for band in luma.memory.bands]
+        result = FrameResult(
+            payload=self._payload(motion, layers),
+            lambda_=request.lambda_,
+            luma_step=fmean(steps, [len(rows) for rows in luma.memory.rows]),
+            motion_bits=motion.bits,
+            decoded=self._layout.join([layer.memory.picture for layer in layers]),
+            subband_bits=np.concatenate([*spent, np.zeros((2, 8, 8))])[:3],
+        )
         return ChromaAndResult(chroma, result)
+
+    def _payload(self, motion: MotionAttempt, layers: Sequence[LayerAttempt]) -> bytes:
+        by_band = zip(*(layer.bands for layer in layers), strict=True)
+        notes = [[each.coded.notes for each in band] for band in by_band]
+        notes[0].insert(0, motion.notes)
+        # An empty one would mean a repeated frame.
+        return join_messages(self._threads.map(bits.to_bytes, notes)) or b"\0"
+
+
+def _steps(request: FrameRequest, target: Int16Stack, context: LayerContext, rows: range) -> Steps:
+    """For one band of a layer, whose whole `target` is given."""
+    layer, shape = int(context.earlier.chroma), region_shape(target)
+    steps = request.plan.steps(request.lambda_, request.index, layer, context.prediction)
+    regions = np.full(shape, steps.regions, np.float64)
+    if request.tilt:
+        regions *= 2 ** (np.linspace(-0.25, 0.25, regions.size).reshape(shape) * request.tilt)
+    return Steps(steps.subbands, regions[regions_of(rows)])
 
 
 def _key_motion(luma: LayerAttempt) -> MotionAttempt:
-    return MotionAttempt(MotionMemory.at_key_frame(luma.memory.layer))
+    return MotionAttempt(MotionMemory.at_key_frame(luma.memory))

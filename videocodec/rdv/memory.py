@@ -1,14 +1,18 @@
 """What a frame inherits from those before it. Encoder and decoder keep it alike."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from videocodec.bitstream.bands import joined
 from videocodec.bitstream.layer import Layer, LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import predict
 from videocodec.bitstream.motion.field import MOST_REFERENCES, Field, new_field
 from videocodec.bitstream.motion.weighting import weighted
+from videocodec.bitstream.planes import shrunk_like
 from videocodec.bitstream.trained import tables
 from videocodec.kernels.arrays import Int16Stack, Int32Row
+from videocodec.runtime.threads import Threads
 
 
 @dataclass(frozen=True)
@@ -17,30 +21,46 @@ class MotionMemory:
     weights: Int32Row
 
     @classmethod
-    def at_key_frame(cls, luma: Layer) -> "MotionMemory":
-        return cls(new_field(luma.samples, 0, luma.tools), tables(luma.tools)["motion_weights"])
+    def at_key_frame(cls, luma: "LayerMemory") -> "MotionMemory":
+        tools = luma.bands[0].tools
+        return cls(new_field(luma.picture, 0, tools), tables(tools)["motion_weights"])
 
 
 @dataclass(frozen=True)
 class LayerMemory:
-    """One layer's last picture, and its references, the newest first."""
+    """One layer's last picture band by band, and its references, the newest first."""
 
-    layer: Layer
+    bands: Sequence[Layer]
+    rows: Sequence[range]  # of each band
+    shift: tuple[int, int]  # how often the layer is halved
     references: list[Int16Stack]
 
     @classmethod
     def blank(cls, layout: Layout, chroma: bool) -> "LayerMemory":
-        return cls(Layer.blank(layout.shapes[chroma], chroma, layout.tools), [])
+        rows, width = layout.bands[chroma], layout.shapes[chroma][1]
+        bands = [Layer.blank((len(each), width), chroma, layout.tools) for each in rows]
+        return cls(bands, rows, layout.shift if chroma else (0, 0), [])
 
-    def context(self, layout: Layout, field: Field | None) -> LayerContext:
-        """For the next picture, less chroma's guide. A key frame has no `field`."""
-        if field is None:
-            return LayerContext(self.layer)
-        shift = layout.shift if self.layer.chroma else (0, 0)
-        references = weighted(
-            self.references, field.terms[1:] if self.layer.chroma else field.terms[:1]
-        )
-        return LayerContext(self.layer, predict(field, references, shift))
+    @property
+    def picture(self) -> Int16Stack:
+        return self.references[0]
 
-    def after(self, layer: Layer) -> "LayerMemory":
-        return LayerMemory(layer, [layer.samples, *self.references][:MOST_REFERENCES])
+    def contexts(self, field: Field | None) -> Callable[[int, Layer | None], LayerContext]:
+        """What gives a band of the next picture its context. Chroma's needs that band's luma.
+
+        A key frame has no `field`.
+        """
+        planes = slice(1, None) if self.bands[0].chroma else slice(1)
+        references = weighted(self.references, field.terms[planes]) if field else []
+
+        def context(band: int, luma: Layer | None) -> LayerContext:
+            earlier, rows = self.bands[band], self.rows[band]
+            prediction = predict(field, references, self.shift, rows) if field else None
+            guide = shrunk_like(luma.samples, earlier.samples, self.shift) if luma else None
+            return LayerContext(earlier, prediction, guide)
+
+        return context
+
+    def after(self, bands: Sequence[Layer], threads: Threads) -> "LayerMemory":
+        references = [joined(bands, self.rows, threads), *self.references][:MOST_REFERENCES]
+        return LayerMemory(bands, self.rows, self.shift, references)

@@ -27,8 +27,8 @@ class Shown(NamedTuple):
 class Playback:
     """The frames from number `start` on. Nothing before its key frame is decoded."""
 
-    def __init__(self, reader: PacketReader, start: int = 0) -> None:
-        self._reader, self._start = reader, start
+    def __init__(self, reader: PacketReader, start: int = 0, threads: int | None = None) -> None:
+        self._reader, self._start, self._threads = reader, start, threads
         self._decoder: Decoder | None = None  # None while waiting for a key frame
         self._picture: Frame | None = None
         self._losses: list[Loss] = []
@@ -74,7 +74,7 @@ class Playback:
 
     def _decode(self, packet: StoredPacket) -> bool:
         if packet.header.key:
-            self._decoder = self._decoder or Decoder()
+            self._decoder = self._decoder or Decoder(threads=self._threads)
         if self._decoder:
             try:
                 self._picture = self._decoder.decode(packet.data)

@@ -35,7 +35,6 @@ class CodedLayer:
     notes: bits.Notes
     bits: float
     spent: Int64Grid
-    filtered: bool
     taps: Int16Grid
     moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
 
@@ -73,7 +72,7 @@ def encode_layer(
             buffers.qps[:], buffers.taps[:] = start.qps, like.taps
         writer = bits.writer_into(weights, _buffer_of(room))
         search = _search_input(buffers, source, effort, like)
-        alike, filtered = (True, like.filtered) if like else (False, False)
+        alike, filtered = (True, like.layer.filtered) if like else (False, False)
         filtered = _encode(
             writer, bits.counter(weights), buffers, search, wanted_steps, alike, filtered, history
         )
@@ -84,7 +83,7 @@ def encode_layer(
         bits.notes_of(writer),
         buffers.canvas.spent,
     )
-    return CodedLayer(layer, notes, bits.bits_spent(writer), spent, filtered, buffers.taps, history)
+    return CodedLayer(layer, notes, bits.bits_spent(writer), spent, buffers.taps, history)
 
 
 def _search_input(

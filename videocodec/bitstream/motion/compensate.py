@@ -14,7 +14,14 @@ from videocodec.bitstream.motion.field import (
     vector_of,
 )
 from videocodec.bitstream.motion.interpolate import interpolate
-from videocodec.bitstream.planes import MARGIN, bottom_of, clip_samples, fill_margin, right_of
+from videocodec.bitstream.planes import (
+    MARGIN,
+    REGION,
+    bottom_of,
+    clip_samples,
+    fill_margin,
+    right_of,
+)
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
@@ -39,10 +46,13 @@ def _windows() -> v.Vector:
 OBMC_WINDOWS = _windows()
 
 
-def predict(field: Field, references: list[Int16Stack], shift: tuple[int, int]) -> Int16Stack:
-    """Predict a layer that is halved by `shift` from the same layer of the references."""
-    prediction = np.empty_like(references[0])
-    _compensate(field, as_references(references), shift, prediction)
+def predict(
+    field: Field, references: list[Int16Stack], shift: tuple[int, int], rows: range
+) -> Int16Stack:
+    """Predict some rows of a layer that is halved by `shift`, from that layer of the references."""
+    planes, _, width = references[0].shape
+    prediction = np.empty((planes, len(rows) + 2 * MARGIN, width), np.int16)
+    _compensate(field, as_references(references), shift, rows.start, prediction)
     return prediction
 
 
@@ -79,15 +89,14 @@ def _add_strip(
     both: Int16Stack,
     other: int,
     still: Int16Grid,
-    y: int,
-    x: int,
+    at: tuple[int, int],
     height: int,
     down: Int16Row,
     across: Int16Row,
     out: Int16Grid,
     lanes: v.Lanes,
 ) -> None:
-    weights = v.load(across, 0, lanes)
+    (y, x), weights = at, v.load(across, 0, lanes)
     for row in range(height):
         line = average(v.load(both, (0, row, 0), lanes), v.load(both, (other, row, 0), lanes))
         change = v.scale_q15(
@@ -98,7 +107,13 @@ def _add_strip(
 
 @subkernel
 def _add_block(
-    field: Field, references: References, y: int, x: int, shift: tuple[int, int], out: Int16Stack
+    field: Field,
+    references: References,
+    y: int,
+    x: int,
+    shift: tuple[int, int],
+    top: int,
+    out: Int16Stack,
 ) -> None:
     motion, log_size = field.motions[y >> 3, x >> 3], field.blocks[y >> 3, x >> 3] & 7
     size, other = 1 << log_size, 1 if second_of(motion) else 0
@@ -111,38 +126,41 @@ def _add_block(
     y = MARGIN + ((y - MARGIN - OBMC_OVERLAP) >> shift[0])
     x = MARGIN + ((x - MARGIN - OBMC_OVERLAP) >> shift[1])
     height, width = (size + 2 * OBMC_OVERLAP) >> shift[0], (size + 2 * OBMC_OVERLAP) >> shift[1]
+    skipped = max(top + MARGIN - y, 0)  # the window's rows above the band
+    y, down, height = y + skipped, down[skipped:], min(height, top + bottom_of(out) - y) - skipped
+    if height <= 0:
+        return
     both = v.scratch((2, 48, 32), np.int16)
     for plane in range(len(out)):
-        still = references[0][plane]
+        still, own = references[0][plane][top:], out[plane]
         for left in range(0, width, 32):
-            strip = min(width - left, 32)
+            strip, at = min(width - left, 32), (y - top, x + left)
             for index in range(other + 1):
                 one = second_of(motion) if index else first_of(motion)
                 read_hypothesis(
                     references, plane, one, y, x + left, shift, height, strip, both[index]
                 )
             if strip > 16:
-                _add_strip(
-                    both, other, still, y, x + left, height, down, across[left:], out[plane], 32
-                )
+                _add_strip(both, other, still, at, height, down, across[left:], own, 32)
             else:
-                _add_strip(
-                    both, other, still, y, x + left, height, down, across[left:], out[plane], 16
-                )
+                _add_strip(both, other, still, at, height, down, across[left:], own, 16)
 
 
 @kernel
 def _compensate(
-    field: Field, references: References, shift: tuple[int, int], out: Int16Stack
+    field: Field, references: References, shift: tuple[int, int], top: int, out: Int16Stack
 ) -> None:
+    """`out` is the band that starts `top` rows down the layer."""
     # Blocks add how they differ from the last picture, so rounding leaves a still scene exact.
     for plane in range(len(out)):
         for y in range(MARGIN, bottom_of(out)):
             for x in range(MARGIN, right_of(out), 32):
-                v.store(out, (plane, y, x), v.load(references[0], (plane, y, x), 32))
-    for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, 8):
+                v.store(out, (plane, y, x), v.load(references[0], (plane, top + y, x), 32))
+    first = MARGIN + max((top << shift[0]) - REGION, 0)
+    end = MARGIN + ((top + bottom_of(out) - MARGIN) << shift[0]) + OBMC_OVERLAP
+    for y in range(first, min(end, 8 * field.motions.shape[0] - MARGIN), 8):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, 8):
             size = 1 << (field.blocks[y >> 3, x >> 3] & 7)
             if ((y | x) & (size - 1)) == 0 and field.motions[y >> 3, x >> 3] != STILL:
-                _add_block(field, references, y, x, shift, out)
+                _add_block(field, references, y, x, shift, top, out)
     fill_margin(out, 1)

@@ -212,7 +212,7 @@ def _choose_tree(
 
 
 @kernel
-def choose_band(
+def choose_rows(
     counter: BitCoder,
     search: MotionSearchInput,
     field: Field,
