@@ -69,6 +69,13 @@ def is_fading(thumbnail: Pixels, parent: Pixels, errors: Float32Stack) -> bool:
     return bool(np.square(change).sum() > max(_FADE_SHARE * errors[:, 0].mean(), _FAINTEST_FADE**2))
 
 
+def is_mostly_light(thumbnail: Pixels, parent: Pixels) -> bool:
+    """Whether brightness and contrast changed by much, beside all that changed in place."""
+    change = np.subtract(cv2.meanStdDev(thumbnail), cv2.meanStdDev(parent))
+    in_place = cv2.norm(thumbnail, parent, cv2.NORM_L2SQR) / thumbnail.size
+    return bool(np.square(change).sum() > _FADE_SHARE * in_place)
+
+
 def is_abrupt(error_bits: float, recent_bits: Sequence[float], regions: int) -> bool:
     """Whether a frame changes far more than any of the recent ones did."""
     return (

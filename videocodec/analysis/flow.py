@@ -20,7 +20,7 @@ from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack, Int16Stack
 from videocodec.picture import Pixels
-from videocodec.search.motion.match import Block, better, follow_gradient, forget, match
+from videocodec.search.motion.match import Block, MatchCache, better, follow_gradient, forget, match
 
 _BLOCK, _SHRINK = 16, 4
 _SMALLEST_THUMBNAIL = 32  # OpenCV's flow refuses, or crashes on, less
@@ -59,7 +59,7 @@ class Follower:
         self._flow.setFinestScale(1)  # each time: on small pictures, `calc` changes it
         dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
         field = new_field(luma, 1)
-        _refine(luma, as_references([next_luma]), dense, shift, field)
+        _refine(luma, as_references([next_luma]), dense, shift, MatchCache.new(), field)
         return field
 
 
@@ -87,7 +87,7 @@ def _move_blocks(
             for x in range(MARGIN, right_of(out), width):
                 down, across = (y - MARGIN) << shift[0], (x - MARGIN) << shift[1]
                 one = field.motions[(MARGIN + down) >> 3, (MARGIN + across) >> 3]
-                read_hypothesis(references, plane, one, y, x, shift, height, width, block)
+                read_hypothesis(references, plane, one, y, x, shift, height, width, block, 0)
                 for row in range(height):
                     v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
 
@@ -114,13 +114,17 @@ def _best_motion(block: Block, flow: Float32Stack, shift: int, field: Field) -> 
 
 @kernel
 def _refine(
-    source: Int16Stack, references: References, flow: Float32Stack, shift: int, field: Field
+    source: Int16Stack,
+    references: References,
+    flow: Float32Stack,
+    shift: int,
+    cache: MatchCache,
+    field: Field,
 ) -> None:
-    kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
     for y in range(MARGIN, bottom_of(source), _BLOCK):
         for x in range(MARGIN, right_of(source), _BLOCK):
-            block = Block(source, references, y, x, _BLOCK, _INVERSE_LAMBDA, kept, predictions)
-            forget(block)
+            block = Block(source, references, y, x, _BLOCK, _INVERSE_LAMBDA, cache)
+            forget(cache)
             motion = _best_motion(block, flow, shift, field)
             for cell in range(4):
                 top, left = quadrant(y, x, 4, cell)

@@ -52,11 +52,11 @@ class Predictor:
     def or_faded(
         self, best: Prediction, picture: Picture, earlier: Sequence[Picture]
     ) -> Prediction:
+        motions = [best.motion]
         # A large change of light misleads the search for motion, even where nothing moves.
-        still = flow.still_field(self._layers(picture)[0])
-        fades = filter(
-            None, (self._by_weights(picture, earlier, way) for way in (best.motion, still))
-        )
+        if changes.is_mostly_light(picture.thumbnail, earlier[0].thumbnail):
+            motions.append(flow.still_field(self._layers(picture)[0]))
+        fades = filter(None, (self._by_weights(picture, earlier, way) for way in motions))
         return _better(best, min(fades, key=lambda each: each.bits, default=best), _FADE_SHARE)
 
     def or_scrolled(self, best: Prediction, picture: Picture, last: Picture) -> Prediction:

@@ -11,7 +11,7 @@ import numpy as np
 from videocodec.bitstream import varint
 from videocodec.bitstream.deblock import deblock_seam
 from videocodec.bitstream.layer import Layer
-from videocodec.bitstream.planes import MARGIN, PADDING, REGION, fill_margin
+from videocodec.bitstream.planes import MARGIN, PADDING, fill_margin
 from videocodec.errors import StreamError
 from videocodec.kernels.arrays import Int16Stack
 from videocodec.runtime.threads import Threads
@@ -20,11 +20,6 @@ from videocodec.runtime.threads import Threads
 def band_of(stack: Int16Stack, rows: range) -> Int16Stack:
     """These rows of the coded area as a stack. Its margins hold the rows around them."""
     return np.ascontiguousarray(stack[:, rows.start : rows.stop + 2 * MARGIN])
-
-
-def regions_of(rows: range) -> slice:
-    """The rows of regions that a band covers."""
-    return slice(rows.start // REGION, -(-rows.stop // REGION))
 
 
 def joined(bands: Sequence[Layer], rows: Sequence[range], threads: Threads) -> Int16Stack:

@@ -17,8 +17,7 @@ _TO_PAPER = np.array([(4, 4, 4), (6, 0, -6), (3, -6, 3)])
 _FROM_PAPER = np.array([(3, 3, 2), (3, 0, -4), (3, -3, 2)])  # its inverse, in thirds
 # What each component's squared error adds to that of R, G and B, per sample after decimation.
 PAPER_WEIGHTS = (_FROM_PAPER**2).sum(axis=0) / 27 * (1, 4, 4)
-BAND_PIXELS = 640 * 360  # the least that is worth a band
-_BAND_STRIP = 2 * planes.REGION  # rows; halved, they are still whole regions
+_LEAST_BANDED_PIXELS, _PIXELS_PER_BAND_PAIR = 2**18, 2**19
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,10 @@ class Layout:
     def bands(self) -> list[list[range]]:
         """For each layer: the rows of its coded area that each band has."""
         height, width = self.shapes[0]
-        strips = -(-height // _BAND_STRIP)
-        count = height * width // BAND_PIXELS if Tools.EXTENDED in self.tools else 1
-        count = min(max(count, 1), strips)
-        tops = [_BAND_STRIP * -(-strips * band // count) for band in range(count)]
+        rows, count = -(-height // planes.REGION), 1
+        if Tools.EXTENDED in self.tools and height * width >= _LEAST_BANDED_PIXELS:
+            count = min(2 + 2 * (height * width // _PIXELS_PER_BAND_PAIR), rows)
+        tops = [planes.REGION * (rows * band // count) for band in range(count)]
         bands = []
         for shape, down in zip(self.shapes, (0, self.shift[0]), strict=False):
             edges = [*(top >> down for top in tops), planes.coded_length(shape[0])]

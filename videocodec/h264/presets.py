@@ -10,7 +10,7 @@ class Preset(NamedTuple):
     key: Effort
     inter: Effort
     abrupt: Effort  # of a P frame with a sudden change, which later frames build on
-    unused_share: float = 0.001  # of a group's budget, that its last frame may leave
+    unused_share: float = 0.002  # of a group's budget, that its last frame may leave
 
     def effort_for(self, frame: SourceFrame) -> Effort:
         return self.key if frame.is_key else self.abrupt if frame.is_abrupt else self.inter

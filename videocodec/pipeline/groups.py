@@ -4,6 +4,7 @@ import copy
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from videocodec.analysis.group import AnalysedGroup
@@ -99,13 +100,17 @@ class GroupLoop:
         """`due_groups` to the video's end, while another thread takes the next group's frames."""
         self._threads.start(load_all)  # while the first group is read
         yield from self.due_groups()
-        numbers = map(self.take, frames)
-        for number in ahead(numbers, self.settings.group) if self._threads.count > 1 else numbers:
+        for number in self._taken_ahead(frames):
             first = self._waiting[0].number
             end = first - first % self.settings.group + self.settings.group
             if number + 1 >= end + self.settings.lookahead:
                 yield self._waiting[: end - first]
         yield from self.due_groups(flush=True)
+
+    def _taken_ahead(self, frames: Iterable[Frame]) -> Iterator[int]:
+        if self._threads.count == 1:
+            return map(self.take, frames)
+        return ahead(map(partial(self._threads.in_turn, self.take), frames), self.settings.group)
 
     def code(
         self, group: list[Analysis], bitrate: int, on_packet: Callable[[Packet], None] | None = None

@@ -91,7 +91,10 @@ class GroupController(Generic[AttemptT]):
         forecast.calibration = calibration.after_payload(attempt.early_bits, attempt.result.payload)
         if self._is_near_enough(index, attempt):
             return self._keep(attempt)
-        self._keep(self._land(index, attempt.lambda_, attempt))
+        if self._plan.group.frames[index].is_key:  # too slow to feel its way from the first try
+            self._keep(self._land(index, self._allocate(index)))
+        else:
+            self._keep(self._land(index, attempt.lambda_, attempt))
         return self._previous is attempt
 
     def _is_near_enough(self, index: int, attempt: AttemptT) -> bool:

@@ -12,14 +12,14 @@ import numpy as np
 
 from videocodec.analysis.flow import follow_back
 from videocodec.bitstream import bits
-from videocodec.bitstream.bands import band_of, join_messages, regions_of
+from videocodec.bitstream.bands import band_of, join_messages
 from videocodec.bitstream.layer import LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import as_references
 from videocodec.bitstream.motion.field import Field
 from videocodec.bitstream.motion.syntax import code_field
 from videocodec.bitstream.motion.weighting import no_terms, weighted
-from videocodec.bitstream.planes import SAMPLE_SCALE, region_shape
+from videocodec.bitstream.planes import REGION, SAMPLE_SCALE, region_shape
 from videocodec.bitstream.steps import mean_step
 from videocodec.bitstream.tools import Tools
 from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int64Grid
@@ -202,7 +202,10 @@ def _steps(request: FrameRequest, target: Int16Stack, context: LayerContext, row
     regions = np.full(shape, steps.regions, np.float64)
     if request.tilt:
         regions *= 2 ** (np.linspace(-0.25, 0.25, regions.size).reshape(shape) * request.tilt)
-    return Steps(steps.subbands, regions[regions_of(rows)])
+    # A band of chroma may start halfway down a region of the whole layer.
+    tops = np.arange(rows.start, rows.stop, REGION)
+    feet = np.minimum(tops + REGION, rows.stop) - 1
+    return Steps(steps.subbands, np.sqrt(regions[tops // REGION] * regions[feet // REGION]))
 
 
 def _key_motion(luma: LayerAttempt) -> MotionAttempt:

@@ -11,7 +11,7 @@ class Preset(NamedTuple):
     luma: Effort  # of P frames
     chroma: Effort
     motion: MotionEffort
-    unused_share: float = 0.001  # of a group's budget, that its last frame may leave
+    unused_share: float = 0.002  # of a group's budget, that its last frame may leave
 
     def for_abrupt_change(self) -> "Preset":
         """A flash or a menu is rare, and may be shown for long: it gets a key frame's care."""
@@ -32,7 +32,7 @@ _HASTY = Effort(
     filter_below=0.08,
     intra_above=40,
 )
-_STEADY = Effort(trellis=False, least_first=1.6, angle_step=0, filter_stride=8, intra_above=5)
+_STEADY = Effort(trellis=False, least_first=1.6, angle_step=0, filter_stride=8, intra_above=8)
 _THOROUGH = Effort(
     trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
 )
@@ -46,11 +46,11 @@ PRESETS = {
         unused_share=0.0025,
     ),
     "medium": Preset(
-        key=Effort(trials=2, transform_skip=True, filter_stride=2),
-        luma=_STEADY,
+        key=Effort(trials=2, transform_skip=True, angle_step=16, filter_stride=2),
+        luma=_STEADY._replace(split_doubt=0.05),
         chroma=_STEADY,
         motion=MotionEffort(
-            references=3, candidates=4, pairings=1, roam_above=2, search_above=2, split_above=100
+            references=3, candidates=4, pairings=1, roam_above=2, search_above=4, split_above=100
         ),
     ),
     "slow": Preset(

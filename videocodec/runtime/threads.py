@@ -78,6 +78,10 @@ class Threads:
         self.offer(task)
         return task
 
+    def in_turn(self, work: Callable[..., Value], *arguments: Any) -> Value:
+        """Wait for a worker to do it. For a further thread, which should not compete for a core."""
+        return _pool(self.count - 1).submit(work, *arguments).result()
+
     def map(self, work: Callable[..., Value], *arguments: Iterable[Any]) -> list[Value]:
         tasks = [Deferred(partial(work, *each)) for each in zip(*arguments, strict=True)]
         for task in tasks[1:]:

@@ -10,7 +10,7 @@ from videocodec.bitstream.planes import MARGIN
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import Float64Row
 from videocodec.search.motion import match
-from videocodec.search.motion.match import KEPT, Block
+from videocodec.search.motion.match import Block, MatchCache
 
 SHAPE, CORNER = (96, 96), MARGIN + 32
 SIZES = pytest.mark.parametrize("size", [8, 16, 32])
@@ -30,9 +30,14 @@ def refine(block: Block, gradient_moves: int, step: int, cross_moves: int) -> in
 
 def block_of(size, vector):
     references = as_references([stack(texture(SHAPE, seed=seed)) for seed in range(2)])
-    memory = np.zeros(KEPT, np.int64), np.zeros((KEPT + 1, 32, 32), np.int16)
     return Block(
-        stack(texture(SHAPE, vector)), references, CORNER, CORNER, size, INVERSE_LAMBDA, *memory
+        stack(texture(SHAPE, vector)),
+        references,
+        CORNER,
+        CORNER,
+        size,
+        INVERSE_LAMBDA,
+        MatchCache.new(),
     )
 
 
@@ -42,8 +47,9 @@ def square(picture, size, down=0, across=0):
 
 def test_a_match_costs_the_hadamard_spectrum_of_one_or_two_hypotheses():
     random = np.random.default_rng(0)
-    for size in (8, 16, 32):
-        block = block_of(size, (3, -2))  # shared, so that its remembered predictions collide
+    region = block_of(32, (3, -2))  # all share its cache, whose entries collide and overlap
+    for size in (8, 32, 16, 8):
+        block = region._replace(size=size)
         for _ in range(200):
             moves = random.integers((0, -3, -3), (2, 4, 4), (random.integers(1, 3), 3)).tolist()
             squares = [square(block.references[index], size, y, x) for index, y, x in moves]

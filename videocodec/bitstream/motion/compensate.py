@@ -72,10 +72,11 @@ def read_hypothesis(
     rows: int,
     width: int,
     out: Int16Grid,
+    left: int,
 ) -> None:
     down, across = vector_of(one)
     fine_y, fine_x = 8 * y + (2 * down >> shift[0]), 8 * x + (2 * across >> shift[1])
-    interpolate(references[reference_of(one)], plane, fine_y, fine_x, rows, width, out)
+    interpolate(references[reference_of(one)], plane, fine_y, fine_x, rows, width, out, left)
 
 
 @inline
@@ -138,7 +139,7 @@ def _add_block(
             for index in range(other + 1):
                 one = second_of(motion) if index else first_of(motion)
                 read_hypothesis(
-                    references, plane, one, y, x + left, shift, height, strip, both[index]
+                    references, plane, one, y, x + left, shift, height, strip, both[index], 0
                 )
             if strip > 16:
                 _add_strip(both, other, still, at, height, down, across[left:], own, 32)

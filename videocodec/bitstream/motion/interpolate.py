@@ -26,7 +26,14 @@ TAPS = 128 * np.array(
 
 @inline
 def _filter_across(
-    source: Int16Grid, y: int, x: int, phase: int, rows: int, out: Int16Grid, lanes: v.Lanes
+    source: Int16Grid,
+    y: int,
+    x: int,
+    phase: int,
+    rows: int,
+    out: Int16Grid,
+    left: int,
+    lanes: v.Lanes,
 ) -> None:
     taps = v.load(TAPS, (phase, 0), 8)
     for row in range(rows):
@@ -35,7 +42,7 @@ def _filter_across(
             line = v.scale_q15(line, taps[3])
             for tap in (0, 1, 2, 4, 5, 6, 7):
                 line += v.scale_q15(v.load(source, (y + row, x + tap - 3), lanes), taps[tap])
-        v.store(out, (row, 0), line)
+        v.store(out, (row, left), line)
 
 
 @inline
@@ -47,21 +54,22 @@ def _filter_both_ways(
     across: int,
     rows: int,
     out: Int16Grid,
+    left: int,
     lanes: v.Lanes,
 ) -> None:
     if not down:
-        _filter_across(source, y, x, across, rows, out, lanes)
+        _filter_across(source, y, x, across, rows, out, left, lanes)
         return
     if across:
         lines = v.scratch((56, 32), np.int16)
-        _filter_across(source, y - 3, x, across, rows + 7, lines, lanes)
+        _filter_across(source, y - 3, x, across, rows + 7, lines, 0, lanes)
         source, y, x = lines, 3, 0
     taps = v.load(TAPS, (down, 0), 8)
     for row in range(rows):
         line = v.scale_q15(v.load(source, (y + row - 3, x), lanes), taps[0])
         for tap in range(1, 8):
             line += v.scale_q15(v.load(source, (y + row + tap - 3, x), lanes), taps[tap])
-        v.store(out, (row, 0), line)
+        v.store(out, (row, left), line)
 
 
 @subkernel
@@ -73,15 +81,19 @@ def interpolate(
     rows: int,
     width: int,
     out: Int16Grid,
+    left: int,
 ) -> None:
-    """Read up to 48 rows of up to 32 samples, from a position in eighths of a sample."""
+    """Read up to 48 rows of up to 32 samples into `out`, from its column `left` on.
+
+    The position is in eighths of a sample.
+    """
     # Past these limits every tap would read the same edge sample, so clamping changes nothing.
     y = min(max(fine_y >> PHASE_BITS, MARGIN - PADDING + 3), bottom_of(reference) + 3)
     x = min(max(fine_x >> PHASE_BITS, MARGIN - PADDING + 3), right_of(reference) + 3)
     down, across = fine_y & 7, fine_x & 7
     if width <= 8:
-        _filter_both_ways(reference[plane], y, x, down, across, rows, out, 8)
+        _filter_both_ways(reference[plane], y, x, down, across, rows, out, left, 8)
     elif width <= 16:
-        _filter_both_ways(reference[plane], y, x, down, across, rows, out, 16)
+        _filter_both_ways(reference[plane], y, x, down, across, rows, out, left, 16)
     else:
-        _filter_both_ways(reference[plane], y, x, down, across, rows, out, 32)
+        _filter_both_ways(reference[plane], y, x, down, across, rows, out, left, 32)

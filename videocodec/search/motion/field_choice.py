@@ -37,6 +37,7 @@ from videocodec.kernels.arrays import Float32Grid, Int16Stack, Int64Grid
 from videocodec.search.motion.match import (
     Block,
     Match,
+    MatchCache,
     better,
     cost_of,
     descend,
@@ -126,6 +127,7 @@ def _search_other_frames(
 def _choose_block(
     counter: BitCoder,
     search: MotionSearchInput,
+    cache: MatchCache,
     field: Field,
     earlier: Field,
     y: int,
@@ -139,9 +141,7 @@ def _choose_block(
         np.float64(search.inverse_lambdas[region_of(y, x)]),
         search.effort,
     )
-    kept, predictions = v.scratch(32, np.int64), v.scratch((33, 32, 32), np.int16)
-    block = Block(search.source, search.references, y, x, size, inverse_lambda, kept, predictions)
-    forget(block)
+    block = Block(search.source, search.references, y, x, size, inverse_lambda, cache)
     candidates, bits = v.scratch(8, np.int64), v.scratch(8, np.float64)
     count = list_merge_candidates(field, earlier, y, x, log_size, candidates)
     cost_merge_candidates(counter.weights, field, y, x, log_size, count, bits)
@@ -179,6 +179,7 @@ def _choose_block(
 def _choose_tree(
     counter: BitCoder,
     search: MotionSearchInput,
+    cache: MatchCache,
     field: Field,
     earlier: Field,
     y: int,
@@ -191,7 +192,7 @@ def _choose_tree(
     cost, motion, unmerged, parts = _NEVER, 0, False, 0.0
     if is_in_field(field, y + (1 << log_size) - 1, x + (1 << log_size) - 1):
         cost, motion, unmerged, hint = _choose_block(
-            counter, search, field, earlier, y, x, log_size, hint
+            counter, search, cache, field, earlier, y, x, log_size, hint
         )
         if log_size > MIN_MOTION_LOG_SIZE:
             code_split(counter, field, earlier, y, x, log_size, 0)
@@ -203,7 +204,7 @@ def _choose_tree(
             if parts < cost:
                 top, left = quadrant(y, x, log_size, index)
                 parts += _choose_tree(
-                    counter, search, field, earlier, top, left, log_size - 1, hint
+                    counter, search, cache, field, earlier, top, left, log_size - 1, hint
                 )
         if parts < cost:
             return parts
@@ -215,6 +216,7 @@ def _choose_tree(
 def choose_rows(
     counter: BitCoder,
     search: MotionSearchInput,
+    cache: MatchCache,
     field: Field,
     earlier: Field,
     top: int,
@@ -222,4 +224,5 @@ def choose_rows(
 ) -> None:
     for y in range(top, bottom, REGION):
         for x in range(MARGIN, right_of(search.source), REGION):
-            _choose_tree(counter, search, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)
+            forget(cache)
+            _choose_tree(counter, search, cache, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)

@@ -7,11 +7,15 @@ import numpy as np
 from videocodec.bitstream.motion.compensate import read_hypothesis
 from videocodec.bitstream.motion.field import References, first_of, moved, pair, second_of
 from videocodec.bitstream.motion.syntax import rough_bits
+from videocodec.bitstream.planes import REGION
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int16Stack, Int64Row
+from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int32Stack, Int64Grid
 
-KEPT = 32  # predictions of a block that are remembered, since many motions share a hypothesis
+_SLOTS = 32
+_KEY, _FILLED = range(2)
+_KEY_WORDS = 2 * _SLOTS
+_TILES = np.array([0x1, 0x33, 0xFFFF])  # that a block of 8, 16 or 32 covers, from the top left
 _SIGNS = np.array([1 - 2 * ((np.arange(16) >> stage) & 1) for stage in range(4)], np.float32)
 _CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 # These were tuned on the training clips.
@@ -19,6 +23,27 @@ _SATD_BITS_PER_OCTAVE = 1.3
 _DAMPING_BITS = 2.0
 _STEP_GAIN = 1.7  # 2 undoes the central difference, which overshoots on fine texture
 _PAIR_GAIN = 1.7  # 2 undoes the halving of each hypothesis in a pair
+
+
+class MatchCache(NamedTuple):
+    """What is known of one region. Its blocks, and their parts, try many of the same motions.
+
+    Each slot has a key, and a bit for each 8x8 tile of the region that is filled in.
+    """
+
+    hypotheses: Int64Grid
+    predictions: Int16Stack  # of those, and a spare
+    motions: Int64Grid
+    octaves: Int32Stack  # of their errors, by tile
+
+    @classmethod
+    def new(cls) -> "MatchCache":
+        return cls(
+            hypotheses=np.zeros((_SLOTS, 2), np.int64),
+            predictions=np.empty((_SLOTS + 1, REGION, REGION), np.int16),
+            motions=np.zeros((_SLOTS, 2), np.int64),
+            octaves=np.empty((_SLOTS, 16, 16), np.int32),
+        )
 
 
 class Block(NamedTuple):
@@ -30,8 +55,7 @@ class Block(NamedTuple):
     x: int
     size: int
     inverse_lambda: float  # the bits that a squared sample of error is worth
-    hypotheses: Int64Row  # KEPT of them, zero at first
-    predictions: Int16Stack  # one for each of those, and a spare
+    cache: MatchCache
 
 
 class Match(NamedTuple):
@@ -40,21 +64,41 @@ class Match(NamedTuple):
 
 
 @inline
-def forget(block: Block) -> None:
-    v.store(block.hypotheses, 0, v.splat(0, np.int64, KEPT))
+def forget(cache: MatchCache) -> None:
+    """On moving to another region."""
+    v.store(cache.hypotheses, (0, 0), v.splat(0, np.int64, _KEY_WORDS))
+    v.store(cache.motions, (0, 0), v.splat(0, np.int64, _KEY_WORDS))
+
+
+@inline
+def _tile_at(y: int, x: int) -> int:
+    return (y & 24) >> 1 | (x & 24) >> 3
+
+
+@inline
+def _slot_of(key: int) -> int:
+    return ((key + (key >> 29)) * 0x9E3779B1 >> 27) & (_SLOTS - 1)
+
+
+@inline
+def _claim(slots: Int64Grid, slot: int, key: int, block: Block) -> bool:
+    """Mark the block's tiles as filled in. Returns whether they already were."""
+    tiles = _TILES[block.size >> 4] << _tile_at(block.y, block.x)
+    filled = slots[slot, _FILLED] if slots[slot, _KEY] == key else 0
+    slots[slot, _KEY], slots[slot, _FILLED] = key, filled | tiles
+    return bool(filled & tiles == tiles)
 
 
 @subkernel
 def _fetch(block: Block, one: int, held: int) -> int:
     """Where a hypothesis's prediction is. The one at `held` stays."""
-    slot = (one * 0x9E3779B1 >> 27) & (KEPT - 1)
-    if block.hypotheses[slot] != one:
-        if slot == held:
-            slot = KEPT
-        else:
-            block.hypotheses[slot] = one
-        y, x, size = block.y, block.x, block.size
-        read_hypothesis(block.references, 0, one, y, x, (0, 0), size, size, block.predictions[slot])
+    slot, y, x, size, cache = _slot_of(one), block.y, block.x, block.size, block.cache
+    if slot == held and cache.hypotheses[slot, _KEY] != one:
+        slot = _SLOTS
+    elif _claim(cache.hypotheses, slot, one, block):
+        return slot
+    out = cache.predictions[slot][y & 31 :]
+    read_hypothesis(block.references, 0, one, y, x, (0, 0), size, size, out, x & 31)
     return slot
 
 
@@ -67,9 +111,10 @@ def _fetch_both(block: Block, motion: int) -> tuple[int, int]:
 @inline
 def _error(block: Block, slots: tuple[int, int], y: int, x: int) -> v.Vector:
     """The error of two rows of eight samples."""
-    first = v.load_block(block.predictions, (slots[0], y, x), 2, 8)
-    second = v.load_block(block.predictions, (slots[1], y, x), 2, 8)
-    source = v.load_block(block.source, (0, block.y + y, block.x + x), 2, 8)
+    y, x, predictions = block.y + y, block.x + x, block.cache.predictions
+    first = v.load_block(predictions, (slots[0], y & 31, x & 31), 2, 8)
+    second = v.load_block(predictions, (slots[1], y & 31, x & 31), 2, 8)
+    source = v.load_block(block.source, (0, y, x), 2, 8)
     return v.convert(source - ((first + second) >> 1), np.float32)
 
 
@@ -87,17 +132,27 @@ def _octaves(values: v.Vector, weight: float) -> v.Vector:
 
 
 @subkernel
-def match(block: Block, motion: int) -> Match:
-    """A motion's error as a logarithmic SATD: the octaves of its 8x8 Hadamard spectrum."""
-    slots = _fetch_both(block, motion)
-    octaves, weight = v.splat(0, np.int32, 16), block.inverse_lambda / (64 * _SATD_BITS_PER_OCTAVE)
+def _measure_tiles(block: Block, motion: int, octaves: Int32Grid) -> None:
+    slots, weight = _fetch_both(block, motion), block.inverse_lambda / (64 * _SATD_BITS_PER_OCTAVE)
     for y in range(0, block.size, 8):
         for x in range(0, block.size, 8):
             a, b = _error(block, slots, y, x), _error(block, slots, y + 2, x)
             c, d = _error(block, slots, y + 4, x), _error(block, slots, y + 6, x)
             a, b, c, d = a + b, a - b, c + d, c - d
-            octaves += _octaves(a + c, weight) + _octaves(a - c, weight)
-            octaves += _octaves(b + d, weight) + _octaves(b - d, weight)
+            tile = _octaves(a + c, weight) + _octaves(a - c, weight)
+            tile += _octaves(b + d, weight) + _octaves(b - d, weight)
+            v.store(octaves, (_tile_at(block.y + y, block.x + x), 0), tile)
+
+
+@subkernel
+def match(block: Block, motion: int) -> Match:
+    """A motion's error as a logarithmic SATD: the octaves of its 8x8 Hadamard spectrum."""
+    slot, octaves = _slot_of(motion), v.splat(0, np.int32, 16)
+    if not _claim(block.cache.motions, slot, motion, block):
+        _measure_tiles(block, motion, block.cache.octaves[slot])
+    for y in range(block.y, block.y + block.size, 8):
+        for x in range(block.x, block.x + block.size, 8):
+            octaves += v.load(block.cache.octaves, (slot, _tile_at(y, x), 0), 16)
     total = v.total(octaves) - (block.size * block.size * 127 << 13)
     return Match(motion, total * 2.0**-13 * _SATD_BITS_PER_OCTAVE)
 

@@ -8,6 +8,7 @@ from videocodec.bitstream.planes import MARGIN, REGION, region_shape
 from videocodec.kernels.arrays import Int32Row
 from videocodec.runtime.threads import Threads
 from videocodec.search.motion.field_choice import MotionSearchInput, choose_rows
+from videocodec.search.motion.match import MatchCache
 
 # About how long the search of one cell took, by its entry in `Field.blocks`.
 _WORK = np.array([1, 0, 0, 16, 7, 2, 0, 0, 0, 0, 0, 20, 9, 4], np.uint8)
@@ -28,7 +29,7 @@ def choose_field(
             new_field(search.source, references, earlier.tools),
             slice(top // 8, bottom // 8),
         )
-        choose_rows(counter(weights), search, own, earlier, top, bottom)
+        choose_rows(counter(weights), search, MatchCache.new(), own, earlier, top, bottom)
         field.motions[cells], field.blocks[cells] = own.motions[cells], own.blocks[cells]
 
     edges = _even_edges(earlier, region_shape(search.source)[0], parts)
