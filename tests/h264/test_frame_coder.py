@@ -1,6 +1,5 @@
 """What the controller relies on: attempts are values, and `like` makes the size smooth."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from videocodec.h264 import bands
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.frame_coder import FrameRequest
+from videocodec.runtime.threads import Threads
 
 
 @pytest.fixture(scope="module")
@@ -20,9 +20,8 @@ def coding():
     frames = swirling(3)
     loop = GroupLoop(EncoderSettings.of(frames[0].format, 3, codec="h264"))
     (plan,) = (loop.code(group, 400_000).coded.plan for group in loop.groups_of(frames))
-    with ThreadPoolExecutor(1) as worker:
-        requests = [FrameRequest(plan, index, 60.0) for index in range(3)]
-        yield loop.codec, loop.codec.frame_coder("medium", worker), requests
+    requests = [FrameRequest(plan, index, 60.0) for index in range(3)]
+    return loop.codec, loop.codec.frame_coder("medium", Threads(2)), requests
 
 
 def test_an_attempt_that_is_thrown_away_leaves_no_trace(coding):

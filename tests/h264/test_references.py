@@ -26,7 +26,8 @@ def test_a_menu_closes_cheaply_however_long_the_pointer_moved_over_it(preset):
     menu = with_luma(desk, np.s_[16:80, 64:120], 230)
     pointed = [with_luma(menu, np.s_[20 + row : 23 + row, 70:73], 0) for row in range(20)]
     packets = encode([desk, *pointed, desk], psnr=38, group=22, preset=preset)
-    assert len(packets[-1].data) < len(packets[0].data) / 10
+    share_hidden = 64 * 56 / desk.planes[0].size
+    assert len(packets[-1].data) < len(packets[0].data) * share_hidden / 2
     assert luma_error(packets[-1]) < 1.2 * luma_error(packets[0])
     assert_decoders_agree(packets)
 

@@ -42,3 +42,13 @@ def test_choices_are_not_kept_far_from_the_lambda_that_made_them():
         return made_at, round(5000 / made_at**0.5 + 500 / lambda_**0.5)
 
     assert land(attempt, 100.0, 0.01, 450, 2) > 140
+
+
+def test_a_long_plateau_just_over_the_limit_is_crossed():
+    """As when a format sends samples as they are, until lambda is high."""
+
+    def attempt(lambda_, like, tilt):
+        size = 1200 / max(lambda_ / 2**22, 1)
+        return size, size
+
+    assert 990 <= land(attempt, 0.01, 0.01, 1000, 10) <= 1000

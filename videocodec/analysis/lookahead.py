@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from videocodec.analysis import changes, flow
-from videocodec.analysis.prediction import Picture, Prediction, Predictor
+from videocodec.analysis.prediction import Prediction, Predictor, SourcePicture
 from videocodec.analysis.spectrum import subband_variances
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.field import MOST_REFERENCES, STILL
@@ -71,7 +71,7 @@ class LookAhead:
     def __init__(self, layout: Layout, tune: str, viewing_distance: float | None) -> None:
         self._layout, self._tune, self._viewing_distance = layout, tune, viewing_distance
         self._predictor = Predictor(layout)
-        self._pictures: tuple[Picture, ...] = ()  # distinct ones, the newest first
+        self._pictures: tuple[SourcePicture, ...] = ()  # distinct ones, the newest first
         self._last: Analysis | None = None
         self._last_share = 0.0  # of its own bits, that the last picture's prediction error took
         self._recent_bits: tuple[float, ...] = ()  # of the last P frames' prediction errors
@@ -105,7 +105,9 @@ class LookAhead:
         layers = self._layout.split(frame)
         texture = subband_variances(layers, None, self._layout.shift)
         thumbnail = flow.thumbnail(frame.planes[0])
-        picture = Picture(number, frame, thumbnail, changes.rough_bits(texture), layers=layers)
+        picture = SourcePicture(
+            number, frame, thumbnail, changes.rough_bits(texture), layers=layers
+        )
         visual = None
         if self._tune != "psnr":
             visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
@@ -116,7 +118,7 @@ class LookAhead:
         self._pictures = (picture._replace(cut=number if analysis.is_cut else None), *older)
         return analysis
 
-    def _compared(self, analysis: Analysis, picture: Picture) -> Analysis:
+    def _compared(self, analysis: Analysis, picture: SourcePicture) -> Analysis:
         earlier, regions = self._pictures, len(analysis.texture)
         prediction = self._predictor.by_motion(picture, earlier[0])
         if self._may_be_fading(prediction, picture):
@@ -140,7 +142,7 @@ class LookAhead:
             cuts_since_parent=tuple(each.cut for each in earlier[:age] if each.cut),
         )
 
-    def _may_be_fading(self, plain: Prediction, picture: Picture) -> bool:
+    def _may_be_fading(self, plain: Prediction, picture: SourcePicture) -> bool:
         if self._last and self._last.is_weighted:
             return True
         return changes.is_fading(picture.thumbnail, self._pictures[0].thumbnail, plain.errors)

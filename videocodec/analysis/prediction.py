@@ -18,7 +18,7 @@ _RECALL_SHARE, _SCROLL_SHARE, _FADE_SHARE = 0.7, 0.8, 0.97
 _LEAST_GAIN = 0.25
 
 
-class Picture(NamedTuple):
+class SourcePicture(NamedTuple):
     """A picture that a later frame may predict from."""
 
     number: int  # of the last frame that showed it
@@ -50,7 +50,7 @@ class Predictor:
         self._layout, self._follower = layout, flow.Follower()
 
     def or_faded(
-        self, best: Prediction, picture: Picture, earlier: Sequence[Picture]
+        self, best: Prediction, picture: SourcePicture, earlier: Sequence[SourcePicture]
     ) -> Prediction:
         motions = [best.motion]
         # A large change of light misleads the search for motion, even where nothing moves.
@@ -59,20 +59,24 @@ class Predictor:
         fades = filter(None, (self._by_weights(picture, earlier, way) for way in motions))
         return _better(best, min(fades, key=lambda each: each.bits, default=best), _FADE_SHARE)
 
-    def or_scrolled(self, best: Prediction, picture: Picture, last: Picture) -> Prediction:
+    def or_scrolled(
+        self, best: Prediction, picture: SourcePicture, last: SourcePicture
+    ) -> Prediction:
         scroll = scrolling.long_shift(last.frame.planes[0], picture.frame.planes[0])
         if scroll == STILL:
             return best
         return _better(best, self.by_motion(picture, last, scroll), _SCROLL_SHARE)
 
     def or_recalled(
-        self, best: Prediction, picture: Picture, earlier: Sequence[Picture]
+        self, best: Prediction, picture: SourcePicture, earlier: Sequence[SourcePicture]
     ) -> Prediction:
         """After a flash or a menu, an older picture comes back."""
         age = changes.likest(picture.thumbnail, [each.thumbnail for each in earlier])
         return _better(best, self.by_motion(picture, earlier[age]), _RECALL_SHARE) if age else best
 
-    def by_motion(self, picture: Picture, parent: Picture, scroll: int = STILL) -> Prediction:
+    def by_motion(
+        self, picture: SourcePicture, parent: SourcePicture, scroll: int = STILL
+    ) -> Prediction:
         layers, parent_layers = self._layers(picture), self._layers(parent)
         if changes.is_washed_out(parent.bits, picture.bits):
             motion = flow.still_field(layers[0])  # or its blocks would all seek the calmest place
@@ -84,7 +88,7 @@ class Predictor:
         return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)
 
     def _by_weights(
-        self, picture: Picture, earlier: Sequence[Picture], motion: Field
+        self, picture: SourcePicture, earlier: Sequence[SourcePicture], motion: Field
     ) -> Prediction | None:
         moved = self._moved(self._layers(picture), motion)
         has_second = Tools.EXTENDED in self._layout.tools and earlier[0].cut is None
@@ -102,7 +106,7 @@ class Predictor:
         bits = changes.rough_bits(errors)
         return Prediction(earlier[0].number, motion, errors, bits, is_weighted=True)
 
-    def _layers(self, picture: Picture) -> list[Int16Stack]:
+    def _layers(self, picture: SourcePicture) -> list[Int16Stack]:
         return picture.layers or self._layout.split(picture.frame)
 
     def _moved(self, layers: list[Int16Stack], motion: Field) -> list[Int16Stack]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from videocodec.h264.samples.inter import ReferenceList
 from videocodec.h264.samples.picture import Picture, blank_line_above, new_picture
-from videocodec.h264.search.slice import Band, SliceGoal, Workspace, code_slice
+from videocodec.h264.search.slice import Band, SliceTarget, Workspace, code_slice
 from videocodec.h264.syntax.macroblock import Macroblocks, field_of, new_macroblocks
 from videocodec.h264.syntax.slice_data import SliceWriter
 from videocodec.h264.syntax.slice_header import SliceHeader
@@ -37,7 +37,7 @@ class CodedSlice(NamedTuple):
 
 @dataclass(frozen=True)
 class SliceCoding:
-    goal: SliceGoal
+    wanted: SliceTarget
     references: ReferenceList
     header: SliceHeader
     longest_down: int  # of a vector, in quarter pixels
@@ -45,12 +45,12 @@ class SliceCoding:
     def like(self, model: CodedSlice, picture: Picture) -> CodedSlice:
         """Keep the modes and vectors of another attempt."""
         coded = self._begin()
-        self._code(Band(0, len(self.goal.qps), model.macroblocks, False), picture, coded)
+        self._code(Band(0, len(self.wanted.qps), model.macroblocks, False), picture, coded)
         return coded
 
     def anew(self, earlier: CodedSlice | None, picture: Picture, threads: Threads) -> CodedSlice:
         """An `earlier` frame shows where the work lies."""
-        rows = len(self.goal.qps)
+        rows = len(self.wanted.qps)
         middle = self._middle_row(earlier) if rows >= _FEWEST_ROWS else rows
         rehearsal = threads.start(self._rehearse, middle - 1) if middle < rows else None
         coded = self._begin()
@@ -61,15 +61,15 @@ class SliceCoding:
         return coded
 
     def _rehearse(self, first: int) -> Macroblocks:
-        coded, picture = self._begin(), new_picture(*self.goal.qps.shape)
+        coded, picture = self._begin(), new_picture(*self.wanted.qps.shape)
         blank_line_above(picture, first)
-        self._code(Band(first, len(self.goal.qps), coded.macroblocks, False), picture, coded)
+        self._code(Band(first, len(self.wanted.qps), coded.macroblocks, False), picture, coded)
         return coded.macroblocks
 
     def _middle_row(self, earlier: CodedSlice | None) -> int:
         if earlier is None:
-            return len(self.goal.qps) // 2 + 1
-        columns = self.goal.qps.shape[1]
+            return len(self.wanted.qps) // 2 + 1
+        columns = self.wanted.qps.shape[1]
         work = (
             field_of(earlier.macroblocks, "cost", columns)
             .clip(_QUICKEST, _SLOWEST)
@@ -79,7 +79,7 @@ class SliceCoding:
         return min(int(work.searchsorted(work[-1] / 2)) + 1, len(work))
 
     def _begin(self) -> CodedSlice:
-        header, (rows, columns) = self.header, self.goal.qps.shape
+        header, (rows, columns) = self.header, self.wanted.qps.shape
         writer = SliceWriter.begin(
             rows * columns, header.references, header.context_table, header.qp
         )
@@ -87,4 +87,6 @@ class SliceCoding:
 
     def _code(self, band: Band, picture: Picture, coded: CodedSlice) -> None:
         work = _workspace(threading.get_ident(), self.longest_down)
-        code_slice(self.goal, self.references, band, work, coded.macroblocks, picture, coded.writer)
+        code_slice(
+            self.wanted, self.references, band, work, coded.macroblocks, picture, coded.writer
+        )

@@ -17,7 +17,7 @@ from videocodec.h264.references import DecodedPicture, ReferenceBuffer
 from videocodec.h264.samples.deblock import deblock
 from videocodec.h264.samples.inter import MOST_REFERENCES, ReferenceList
 from videocodec.h264.samples.picture import GREY, Picture, complete, new_picture, shown_frame
-from videocodec.h264.search.slice import SliceGoal
+from videocodec.h264.search.slice import SliceTarget
 from videocodec.h264.syntax.macroblock import field_of
 from videocodec.h264.syntax.parameter_sets import StreamParameters
 from videocodec.h264.syntax.slice_header import SliceHeader, slice_unit
@@ -52,15 +52,15 @@ class H264FrameCoder:
         stream, source = self._stream, cast(Analysis, request.source).frame
         before = None if request.source.is_key else previous
         buffer = before.references if before else ReferenceBuffer()
-        model, goal, brightness = (
+        model, wanted, brightness = (
             like.coded if like else None,
-            self._goal(request),
+            self._slice_target(request),
             Brightness(source),
         )
-        header = model.header if model else _header(request, goal, source, brightness, buffer)
+        header = model.header if model else _header(request, wanted, source, brightness, buffer)
         picture = new_picture(stream.rows, stream.columns)
         references = _reference_list(buffer, header, picture)
-        coding = SliceCoding(goal, references, header, self._longest_down)
+        coding = SliceCoding(wanted, references, header, self._longest_down)
         if model:
             coded = coding.like(model, picture)
         else:
@@ -85,9 +85,9 @@ class H264FrameCoder:
         after = buffer.after(picture, forgets, self._stream.references)
         return H264Attempt(request.lambda_, blank_unit(self._stream, header), after)
 
-    def _goal(self, request: FrameRequest) -> SliceGoal:
+    def _slice_target(self, request: FrameRequest) -> SliceTarget:
         quantisers = quantisers_for(request, self._stream, qp_count=self._scaling.steps.shape[1])
-        return SliceGoal(
+        return SliceTarget(
             luma=request.plan.target(request.index, 0),
             chroma=request.plan.target(request.index, 1),
             qps=quantisers.qps,
@@ -126,12 +126,12 @@ class H264FrameCoder:
 
 def _header(
     request: FrameRequest,
-    goal: SliceGoal,
+    wanted: SliceTarget,
     source: Frame,
     brightness: Brightness,
     buffer: ReferenceBuffer,
 ) -> SliceHeader:
-    qp = round(float(goal.qps.mean()))
+    qp = round(float(wanted.qps.mean()))
     if not buffer.pictures:
         return SliceHeader(0, qp, key_id=request.source.number % 2)
     return SliceHeader(

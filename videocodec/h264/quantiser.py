@@ -15,7 +15,7 @@ CHROMA_QP_OFFSET = -1
 # These were tuned on the training clips.
 # Lambda doubles every three QPs. Intra blocks predict from each other's levels, so they fare better
 # with a coarser step and fewer levels dropped.
-_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.045, 0.036
+_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.045, 0.034
 _CHROMA_WEIGHT = 1.6
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255

@@ -6,7 +6,7 @@ from typing import Generic
 
 from videocodec.rate.forecast import Forecast, frames_to_code
 from videocodec.rate.frame_coder import AttemptT, FrameCoder, FrameRequest, FrameResult, Framing
-from videocodec.rate.landing import COARSEST_LAMBDA, land
+from videocodec.rate.landing import COARSEST_LAMBDA, KEEP_CHOICES_WITHIN, land
 from videocodec.rate.plan import Plan
 from videocodec.rate.source import FrameError
 
@@ -17,6 +17,7 @@ _UNUSED_BYTES = 2
 _LATER_SHARE = 0.2
 _OWN_SHARE = 0.012  # ... and its own size should change by this share of the budget.
 _TIGHT_SHARE = 0.03  # a landing that must be this exact keeps the frame's choices
+_KEY_CHOICES_WITHIN = 0.05  # of its size: a key frame lasts, so its choices must suit its lambda
 _MOST_FOR_LATER = 0.9
 _MOST_TOP_UPS = 2  # repeated frames that may refine their picture with what is left over
 _HARM = 1.07  # a new picture's error, over that of repeating the last, that is not accepted
@@ -91,7 +92,7 @@ class GroupController(Generic[AttemptT]):
         forecast.calibration = calibration.after_payload(attempt.early_bits, attempt.result.payload)
         if self._is_near_enough(index, attempt):
             return self._keep(attempt)
-        if self._plan.group.frames[index].is_key:  # too slow to feel its way from the first try
+        if self._is_key(index):  # too slow to feel its way from the first try
             self._keep(self._land(index, self._allocate(index)))
         else:
             self._keep(self._land(index, attempt.lambda_, attempt))
@@ -116,7 +117,7 @@ class GroupController(Generic[AttemptT]):
 
         later = min(self._later_size(index, lambda_), self._spare)
         tolerance = max(_LATER_SHARE / 2 * later, self._tolerance)
-        out_of_reach = self._spare - self._most_size()
+        limit = self._most_size()
         is_tight = tolerance <= _TIGHT_SHARE * self._spare or not later
 
         def attempt(at: float, like: AttemptT | None, tilt: float) -> tuple[AttemptT, float]:
@@ -125,9 +126,10 @@ class GroupController(Generic[AttemptT]):
             coded, first = first or self._coder.code(request, self._previous, like), None
             # However much the later frames seem to need, they can be repeated.
             others = min(self._later_size(index, at), _MOST_FOR_LATER * self._spare)
-            return coded, self._size(index, coded) + max(others, out_of_reach)
+            return coded, self._size(index, coded) + max(others - (self._spare - limit), 0)
 
-        landed = land(attempt, lambda_, self._least_lambda, self._spare, tolerance)
+        near = _KEY_CHOICES_WITHIN if self._is_key(index) else KEEP_CHOICES_WITHIN
+        landed = land(attempt, lambda_, self._least_lambda, limit, tolerance, keep_within=near)
         if landed is None:
             return self._repeat(COARSEST_LAMBDA)
         self._forecast.learn(index, landed.lambda_, 8 * self._size(index, landed))
@@ -170,6 +172,9 @@ class GroupController(Generic[AttemptT]):
         """The lambda at which the frames from `index` on spend what is left."""
         lambda_ = self._forecast.lambda_for(8 * max(self._spare - unsettled, 1), index)
         return min(max(lambda_, self._least_lambda), COARSEST_LAMBDA)
+
+    def _is_key(self, index: int) -> bool:
+        return self._plan.group.frames[index].is_key
 
     def _most_size(self) -> int:
         """That the next frame may take, by the budget and by the format."""

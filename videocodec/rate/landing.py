@@ -7,12 +7,12 @@ from typing import Generic, NamedTuple, TypeVar
 Outcome = TypeVar("Outcome")
 
 COARSEST_LAMBDA = 2.0**34
+KEEP_CHOICES_WITHIN = 0.3  # of the aim
 _MOST_TRIES = 30
 _ELASTICITY = 0.7  # bytes fall about as this power of lambda
 _MOST_STRIDE_GROWTH, _OVERSHOOT = 3.0, 1.05  # for each try that stays on one side of the aim
 _LEAST_STRIDE = 0.5
 _INNER_SHARE = 0.03  # a new try lies at least this far inside the bracket
-_KEEP_CHOICES_WITHIN = 0.3  # of the aim
 _KEEP_CHOICES_OCTAVES = 2.5
 # A bracket is a cliff if it is this narrow, in octaves, and the bytes fall as this power across it.
 _CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.001, 10.0
@@ -28,26 +28,27 @@ class _Try(NamedTuple, Generic[Outcome]):
 class _Search(Generic[Outcome]):
     """Steps towards the aim until it has a try on each side, then closes in between the two."""
 
-    def __init__(self, aim: float) -> None:
+    def __init__(self, aim: float, keep_within: float) -> None:
         self.like: Outcome | None = None
         self.tilt = 0.0
-        self._aim = aim
+        self._aim, self._keep_within = aim, keep_within
         self._over: _Try[Outcome] | None = None
         self._under: _Try[Outcome] | None = None
         self._stride = 1.0
         self._like_octaves = 0.0  # at which the choices of `like` were made
+        self._leap = 1.0  # in octaves, on giving those up; it grows, to cross a plateau
 
     def next_octaves(self, latest: _Try[Outcome], fits: bool) -> float:
         octaves = self._towards_aim(latest, fits)
         if self.like is not None and abs(octaves - self._like_octaves) > _KEEP_CHOICES_OCTAVES:
             # Choices made for a much finer lambda would take the bytes, and leave none for levels.
-            octaves = latest.octaves + math.copysign(1, octaves - latest.octaves)
-            self.like, self.tilt = None, 0.0
+            octaves = latest.octaves + math.copysign(self._leap, octaves - latest.octaves)
+            self.like, self.tilt, self._leap = None, 0.0, 2 * self._leap
             self._forget_bracket(1.0)
         return octaves
 
     def _towards_aim(self, latest: _Try[Outcome], fits: bool) -> float:
-        if self.like is None and abs(latest.size - self._aim) <= _KEEP_CHOICES_WITHIN * self._aim:
+        if self.like is None and abs(latest.size - self._aim) <= self._keep_within * self._aim:
             self.like, self._like_octaves = latest.outcome, latest.octaves
             self._forget_bracket(min(self._stride, 1.0))  # kept choices give another curve
         replaced = self._under if fits else self._over
@@ -105,16 +106,17 @@ def land(
     limit: float,
     tolerance: float,
     most_tries: int = _MOST_TRIES,
+    keep_within: float = KEEP_CHOICES_WITHIN,
 ) -> Outcome | None:
     """The largest outcome found within `limit` bytes; None if even the coarsest is over.
 
-    `attempt(lambda_, like, tilt)` gives an outcome and its size. Given `like`, an outcome near the
-    aim, it keeps that one's choices, which makes it quick and its size a smooth function of
-    lambda. With a `tilt`, lambda rises by so many octaves from the picture's top to its foot,
-    and `like`'s QPs are kept too.
+    `attempt(lambda_, like, tilt)` gives an outcome and its size. Given `like`, an outcome that
+    missed the aim by at most `keep_within` of it, it keeps that one's choices, which makes it quick
+    and its size a smooth function of lambda. With a `tilt`, lambda rises by so many octaves from
+    the picture's top to its foot, and `like`'s QPs are kept too.
     """
     lowest, highest = math.log2(least_lambda), math.log2(COARSEST_LAMBDA)
-    search = _Search[Outcome](aim=max(limit - tolerance / 2, 1))
+    search = _Search[Outcome](max(limit - tolerance / 2, 1), keep_within)
     octaves, best = math.log2(lambda_), None
     for _ in range(most_tries):
         octaves = min(max(octaves, lowest), highest)

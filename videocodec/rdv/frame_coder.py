@@ -202,10 +202,11 @@ def _steps(request: FrameRequest, target: Int16Stack, context: LayerContext, row
     regions = np.full(shape, steps.regions, np.float64)
     if request.tilt:
         regions *= 2 ** (np.linspace(-0.25, 0.25, regions.size).reshape(shape) * request.tilt)
-    # A band of chroma may start halfway down a region of the whole layer.
-    tops = np.arange(rows.start, rows.stop, REGION)
-    feet = np.minimum(tops + REGION, rows.stop) - 1
-    return Steps(steps.subbands, np.sqrt(regions[tops // REGION] * regions[feet // REGION]))
+    first, count = rows.start // REGION, len(context.earlier.qp_offsets)
+    own = regions[first : first + count]
+    if rows.start % REGION:  # a band of chroma may start halfway down the whole layer's regions
+        own = np.sqrt(own * regions.take(range(first + 1, first + 1 + count), 0, mode="clip"))
+    return Steps(steps.subbands, own)
 
 
 def _key_motion(luma: LayerAttempt) -> MotionAttempt:

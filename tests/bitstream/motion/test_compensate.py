@@ -14,13 +14,20 @@ from videocodec.bitstream.motion.compensate import predict
 from videocodec.bitstream.planes import BRIGHTEST, DARKEST, MARGIN
 
 
-def predicted(blocks, luma_shape, references, shift):
+def predicted(blocks, luma_shape, references, shift, band=1000):
     field = fields.new_field(np.empty(planes.stack_shape(1, luma_shape)), len(references))
     for y, x, log_size, motion, unmerged in blocks.all:
         first, second, *_ = *(fields.hypothesis(*one) for one in motion), 0
         fields.place(field, MARGIN + y, MARGIN + x, log_size, fields.pair(first, second), unmerged)
     stacks = [planes.from_values(plane[None].astype(np.int16)) for plane in references]
-    return planes.picture_area(predict(field, stacks, shift), references[0].shape)[0]
+    height, width = references[0].shape
+    bands = (range(top, min(top + band, height)) for top in range(0, height, band))
+    return np.vstack(
+        [
+            planes.picture_area(predict(field, stacks, shift, rows), (len(rows), width))[0]
+            for rows in bands
+        ]
+    )
 
 
 def test_every_phase_of_interpolation():
@@ -51,4 +58,6 @@ def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest):
     references = rng.integers(-20_000, 20_000, (4, *area)).clip(DARKEST, BRIGHTEST)
     expected = plain.compensate(blocks, shape, references, shift)
     np.testing.assert_array_equal(predicted(blocks, shape, references, shift), expected)
+    in_bands = predicted(blocks, shape, references, shift, band=32 >> shift[0])
+    np.testing.assert_array_equal(in_bands, expected)
     assert np.abs(expected - limit(expected)).max() <= 4

@@ -40,7 +40,11 @@ def test_a_pan_is_found(preset):
 @pytest.mark.parametrize("preset", ["medium", "slow"])
 def test_every_kind_of_macroblock_and_mode_is_used_and_decoded(preset):
     frames = swirling(5)
-    coded = [*attempts(frames, 200_000, preset=preset), *attempts(frames, 900_000, preset=preset)]
+    coded = [
+        each
+        for rate in (60_000, 200_000, 900_000)
+        for each in attempts(frames, rate, preset=preset)
+    ]
 
     def used(name, *kinds):
         return {

@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 import pytest
 
+from videocodec.h264.search.current import Target
 from videocodec.h264.search.rdoq import quantise
-from videocodec.h264.search.site import Target
 from videocodec.h264.syntax import cabac, residual
 from videocodec.h264.syntax.cabac import Cabac
 from videocodec.h264.syntax.macroblock import Macroblock, Macroblocks

@@ -1,5 +1,3 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 
@@ -16,7 +14,8 @@ from videocodec.bitstream.motion.field import (
 from videocodec.bitstream.planes import MARGIN, region_shape
 from videocodec.bitstream.trained import tables
 from videocodec.rdv.presets import PRESETS
-from videocodec.search.motion import halves
+from videocodec.runtime.threads import Threads
+from videocodec.search.motion import parts
 from videocodec.search.motion.field_choice import MotionSearchInput
 
 SHAPE = 128, 160
@@ -30,8 +29,8 @@ def searched(preset, pixels, references, seed=STILL):
     search = MotionSearchInput(
         source, as_references(stacks), seeds, inverse_lambdas, PRESETS[preset].motion
     )
-    with ThreadPoolExecutor(1) as worker:
-        return halves.choose_field(search, len(stacks), earlier, tables()["motion_weights"], worker)
+    weights = tables()["motion_weights"]
+    return parts.choose_field(search, len(stacks), earlier, weights, 2, Threads(2))
 
 
 @EACH_PRESET
@@ -82,7 +81,7 @@ def test_the_threads_get_about_equal_work(busy_rows):
     earlier = new_field(stack(texture((256, 64))), 1)
     blocks = inner_cells(earlier.blocks, 0)
     blocks[:], blocks[: 4 * busy_rows] = 5, 3
-    work = halves._WORK[earlier.blocks[MARGIN // 8 : -MARGIN // 8]].reshape(8, -1).sum(axis=1)
-    rows = (halves._middle_of_the_work(earlier, MARGIN + 256) - MARGIN) // 32
+    work = parts._WORK[earlier.blocks[MARGIN // 8 : -MARGIN // 8]].reshape(8, -1).sum(axis=1)
+    rows = (parts._even_edges(earlier, 8, 2)[1] - MARGIN) // 32
     slower = [max(work[:cut].sum(), work[cut:].sum()) for cut in range(9)]
     assert slower[rows] == min(slower)

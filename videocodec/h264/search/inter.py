@@ -3,10 +3,10 @@
 import numpy as np
 
 from videocodec.h264.samples.inter import ReferenceList, predict_inter
+from videocodec.h264.search.current import NEVER, Costs, CurrentMacroblock, added, offer, take_bits
 from videocodec.h264.search.match import MotionNotes, is_allowed
 from videocodec.h264.search.motion import FIRST_PART, STEPS, add_hint, search_parts, search_whole
 from videocodec.h264.search.residual import quantise_chroma, quantise_inter_luma, uncoded_cost
-from videocodec.h264.search.site import NEVER, Costs, Site, added, offer, take_bits
 from videocodec.h264.syntax.macroblock import (
     INTER_8X8,
     INTER_8X16,
@@ -39,23 +39,25 @@ _PART_BITS = 1.0
 
 
 @subkernel
-def try_inter(site: Site, references: ReferenceList, draft: Macroblock, large: bool) -> None:
+def try_inter(
+    current: CurrentMacroblock, references: ReferenceList, draft: Macroblock, large: bool
+) -> None:
     """Offer a draft whose motion is set, with the `large` transform or the small one."""
-    predict_inter(references, draft, site.canvas.y, site.canvas.x, site.canvas.prediction)
-    draft.qp, draft.transform_8x8 = site.target.qp, large
-    luma = quantise_inter_luma(site, draft)
-    if luma.coded < site.best.cost:
-        derive_differences(draft, site.around)
-        offer(site, draft, added(luma, quantise_chroma(site, draft)))
+    predict_inter(references, draft, current.canvas.y, current.canvas.x, current.canvas.prediction)
+    draft.qp, draft.transform_8x8 = current.target.qp, large
+    luma = quantise_inter_luma(current, draft)
+    if luma.coded < current.best.cost:
+        derive_differences(draft, current.around)
+        offer(current, draft, added(luma, quantise_chroma(current, draft)))
 
 
 @subkernel
-def try_skip(site: Site, references: ReferenceList, draft: Macroblock) -> None:
-    begin(draft, SKIP, site.target.qp)
-    set_motion(draft, Partition(0, 0, 2, 2), skip_motion(draft, site.around))
-    predict_inter(references, draft, site.canvas.y, site.canvas.x, site.canvas.prediction)
-    cost = uncoded_cost(site)
-    offer(site, draft, Costs(cost, cost))
+def try_skip(current: CurrentMacroblock, references: ReferenceList, draft: Macroblock) -> None:
+    begin(draft, SKIP, current.target.qp)
+    set_motion(draft, Partition(0, 0, 2, 2), skip_motion(draft, current.around))
+    predict_inter(references, draft, current.canvas.y, current.canvas.x, current.canvas.prediction)
+    cost = uncoded_cost(current)
+    offer(current, draft, Costs(cost, cost))
 
 
 @inline
@@ -65,35 +67,35 @@ def adopt_motion(model: Macroblock, draft: Macroblock) -> None:
 
 
 @inline
-def _type_bits(site: Site, kind: int) -> float:
-    code_inter_type(site.coder, kind)
-    return take_bits(site.coder)
+def _type_bits(current: CurrentMacroblock, kind: int) -> float:
+    code_inter_type(current.coder, kind)
+    return take_bits(current.coder)
 
 
 @subkernel
 def _refine_vectors(
-    site: Site, references: ReferenceList, notes: MotionNotes, draft: Macroblock
+    current: CurrentMacroblock, references: ReferenceList, notes: MotionNotes, draft: Macroblock
 ) -> None:
     """Try each vector of the best macroblock at its prediction, and a step either way."""
-    kind = max(site.best.kind, INTER_16X16)
+    kind = max(current.best.kind, INTER_16X16)
     for index in range(partition_count(kind)):
         part = partition_of(kind, index)
-        adopt_motion(site.best, draft)
+        adopt_motion(current.best, draft)
         centre = motion_of(draft, first_quadrant(part))
-        motion = predict_motion(draft, site.around, part, centre.reference)
-        for way in range(-1, site.effort.directions):
+        motion = predict_motion(draft, current.around, part, centre.reference)
+        for way in range(-1, current.effort.directions):
             if way >= 0:
                 across, down = centre.across + STEPS[way, 0], centre.down + STEPS[way, 1]
                 motion = Motion(centre.reference, across, down)
             if is_allowed(notes, motion) and not is_same(motion, centre):
                 set_motion(draft, part, motion)
-                try_inter(site, references, draft, True)
+                try_inter(current, references, draft, True)
 
 
 @inline
-def _foreseen_cost(site: Site, notes: MotionNotes, kind: int) -> float:
+def _foreseen_cost(current: CurrentMacroblock, notes: MotionNotes, kind: int) -> float:
     """Of a partitioning, from what the search for the whole macroblock saw."""
-    cost = _type_bits(site, kind)
+    cost = _type_bits(current, kind)
     for part in range(FIRST_PART[kind], FIRST_PART[kind] + partition_count(kind)):
         cost += notes.part_costs[part] + _PART_BITS
     return cost
@@ -101,37 +103,37 @@ def _foreseen_cost(site: Site, notes: MotionNotes, kind: int) -> float:
 
 @subkernel
 def choose_inter(
-    site: Site, references: ReferenceList, notes: MotionNotes, drafts: Macroblocks
+    current: CurrentMacroblock, references: ReferenceList, notes: MotionNotes, drafts: Macroblocks
 ) -> float:
     """The notes hold hints. Returns the least estimate of any partitioning."""
-    effort, best, estimates = site.effort, site.best, v.scratch(DRAFTS, np.float64)
-    try_skip(site, references, drafts[SKIP])
+    effort, best, estimates = current.effort, current.best, v.scratch(DRAFTS, np.float64)
+    try_skip(current, references, drafts[SKIP])
     if best.cost < effort.skip_below:
         return 0.0
-    least = search_whole(site, references, notes, drafts[INTER_16X16]) + _type_bits(
-        site, INTER_16X16
+    least = search_whole(current, references, notes, drafts[INTER_16X16]) + _type_bits(
+        current, INTER_16X16
     )
     estimates[INTER_16X16], whole = least, motion_of(drafts[INTER_16X16], 0)
     for kind in (INTER_8X8, INTER_16X8, INTER_8X16):
         estimates[kind] = NEVER
         if (
             least > effort.split_above
-            and _foreseen_cost(site, notes, kind) < estimates[INTER_16X16] * effort.split_within
+            and _foreseen_cost(current, notes, kind) < estimates[INTER_16X16] * effort.split_within
         ):
-            cost = search_parts(site, references, notes, kind, whole, drafts[kind])
-            estimates[kind] = cost + _type_bits(site, kind)
+            cost = search_parts(current, references, notes, kind, whole, drafts[kind])
+            estimates[kind] = cost + _type_bits(current, kind)
             least = min(least, estimates[kind])
             for quadrant in range(4 if kind == INTER_8X8 else 0):
                 add_hint(notes, motion_of(drafts[kind], quadrant))
     for kind in range(INTER_16X16, DRAFTS):
         if estimates[kind] <= least * effort.trial_within:
-            try_inter(site, references, drafts[kind], True)
+            try_inter(current, references, drafts[kind], True)
     for _ in range(effort.vector_trials):
         cost = best.cost
-        _refine_vectors(site, references, notes, drafts[0])
+        _refine_vectors(current, references, notes, drafts[0])
         if best.cost == cost:
             break
     if best.cost > effort.small_transform_above:
         adopt_motion(best, drafts[0])
-        try_inter(site, references, drafts[0], False)
+        try_inter(current, references, drafts[0], False)
     return least

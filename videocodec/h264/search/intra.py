@@ -18,6 +18,7 @@ from videocodec.h264.samples.intra import (
     whole_modes_at,
 )
 from videocodec.h264.samples.reconstruction import add_luma_block
+from videocodec.h264.search.current import NEVER, Costs, CurrentMacroblock, offer, take_bits
 from videocodec.h264.search.residual import (
     LUMA_BLOCKS,
     mark_quadrant,
@@ -26,7 +27,6 @@ from videocodec.h264.search.residual import (
     quantise_flagged,
     quantise_whole_luma,
 )
-from videocodec.h264.search.site import NEVER, Costs, Site, offer, take_bits
 from videocodec.h264.search.spectrum import (
     BITS_PER_OCTAVE,
     bits_of_octaves,
@@ -65,18 +65,18 @@ _HOPELESS = 1.4  # blocks are given up once they cost this many times their shar
 
 
 @inline
-def _estimate(site: Site, coefficients: v.Vector, count: int) -> float:
-    sums = octaves(coefficients, site.target.price * (1 / BITS_PER_OCTAVE))
+def _estimate(current: CurrentMacroblock, coefficients: v.Vector, count: int) -> float:
+    sums = octaves(coefficients, current.target.price * (1 / BITS_PER_OCTAVE))
     return float(bits_of_octaves(v.total(sums), count))
 
 
 @subkernel
-def _estimate_prediction(site: Site, first: int, end: int) -> float:
+def _estimate_prediction(current: CurrentMacroblock, first: int, end: int) -> float:
     """Of the canvas's prediction of these blocks."""
     spectrum, bits = v.scratch(64, np.float32), 0.0
     for block in range(first, end, 4):
-        transform_8x8(site.target, site.canvas.prediction, block, spectrum)
-        bits += _estimate(site, v.load(spectrum, 0, 64), 64)
+        transform_8x8(current.target, current.canvas.prediction, block, spectrum)
+        bits += _estimate(current, v.load(spectrum, 0, 64), 64)
     return bits
 
 
@@ -92,32 +92,32 @@ def _take_least(estimates: Float64Row, count: int) -> int:
 
 
 @subkernel
-def _code_chroma(site: Site, draft: Macroblock, mode: int) -> float:
-    canvas, draft.chroma_mode = site.canvas, mode
+def _code_chroma(current: CurrentMacroblock, draft: Macroblock, mode: int) -> float:
+    canvas, draft.chroma_mode = current.canvas, mode
     predict_chroma(canvas.picture, canvas.y, canvas.x, mode, canvas.prediction)
-    return quantise_chroma(site, draft).coded
+    return quantise_chroma(current, draft).coded
 
 
 @subkernel
-def _choose_chroma(site: Site, draft: Macroblock) -> float:
-    canvas, estimates = site.canvas, v.scratch(WHOLE_MODES, np.float64)
+def _choose_chroma(current: CurrentMacroblock, draft: Macroblock) -> float:
+    canvas, estimates = current.canvas, v.scratch(WHOLE_MODES, np.float64)
     for mode in range(WHOLE_MODES):
         estimates[mode] = NEVER
         if (whole_modes_at(canvas.y, canvas.x) >> CHROMA_MODES[mode]) & 1:
             predict_chroma(canvas.picture, canvas.y, canvas.x, mode, canvas.prediction)
-            code_chroma_mode(site.coder, mode, site.around)
-            estimates[mode] = take_bits(site.coder) + _estimate_prediction(
-                site, FIRST_CHROMA, LUMA_DC
+            code_chroma_mode(current.coder, mode, current.around)
+            estimates[mode] = take_bits(current.coder) + _estimate_prediction(
+                current, FIRST_CHROMA, LUMA_DC
             )
     best, least, cost = 0, NEVER, 0.0
-    for _ in range(site.effort.mode_trials):
+    for _ in range(current.effort.mode_trials):
         mode = _take_least(estimates, WHOLE_MODES)
         if mode >= 0:
-            cost = _code_chroma(site, draft, mode)
-            code_chroma_mode(site.coder, mode, site.around)
-            total = cost + take_bits(site.coder)
+            cost = _code_chroma(current, draft, mode)
+            code_chroma_mode(current.coder, mode, current.around)
+            total = cost + take_bits(current.coder)
             best, least = (mode, total) if total < least else (best, least)
-    return cost if best == draft.chroma_mode else _code_chroma(site, draft, best)
+    return cost if best == draft.chroma_mode else _code_chroma(current, draft, best)
 
 
 @subkernel
@@ -129,60 +129,69 @@ def _restart_luma(draft: Macroblock, kind: int) -> None:
 
 
 @subkernel
-def _try_whole(site: Site, draft: Macroblock, mode: int, chroma_cost: float) -> None:
+def _try_whole(
+    current: CurrentMacroblock, draft: Macroblock, mode: int, chroma_cost: float
+) -> None:
     _restart_luma(draft, INTRA_16X16)
-    canvas, draft.luma_mode = site.canvas, mode
+    canvas, draft.luma_mode = current.canvas, mode
     predict_whole_luma(canvas.picture, canvas.y, canvas.x, mode, canvas.prediction)
-    offer(site, draft, Costs(quantise_whole_luma(site, draft) + chroma_cost, NEVER))
+    offer(current, draft, Costs(quantise_whole_luma(current, draft) + chroma_cost, NEVER))
 
 
 @subkernel
 def _transform_mode(
-    site: Site, predictions: Int16Grid, mode: int, block: int, side: int, spectra: Float32Grid
+    current: CurrentMacroblock,
+    predictions: Int16Grid,
+    mode: int,
+    block: int,
+    side: int,
+    spectra: Float32Grid,
 ) -> float:
     """Returns the estimate of its error."""
-    samples, corner = site.target.samples, (BLOCK_ROW[block], BLOCK_COLUMN[block])
+    samples, corner = current.target.samples, (BLOCK_ROW[block], BLOCK_COLUMN[block])
     if side == 8:
         predicted = v.convert(v.load(predictions, (mode, 0), 64), np.float32)
         large = forward_8x8(v.load_block(samples, corner, 8, 8) - predicted)
         v.store(spectra, (mode, 0), large)
-        return _estimate(site, large, 64)
+        return _estimate(current, large, 64)
     errors = v.load_block(samples, corner, 4, 4)
     small = forward_4x4(errors - v.convert(v.load(predictions, (mode, 0), 16), np.float32))
     v.store(spectra, (mode, 0), small)
-    return _estimate(site, small, 16)
+    return _estimate(current, small, 16)
 
 
 @inline
-def _quantise_block(site: Site, spectrum: Float32Row, draft: Macroblock, block: int) -> Costs:
+def _quantise_block(
+    current: CurrentMacroblock, spectrum: Float32Row, draft: Macroblock, block: int
+) -> Costs:
     if draft.transform_8x8:
-        return quantise_8x8(site, spectrum, draft, block)
-    return quantise_flagged(site, spectrum, LUMA_4X4, draft, block)
+        return quantise_8x8(current, spectrum, draft, block)
+    return quantise_flagged(current, spectrum, LUMA_4X4, draft, block)
 
 
 @subkernel
-def _choose_block(site: Site, draft: Macroblock, block: int, modes: int) -> Costs:
+def _choose_block(current: CurrentMacroblock, draft: Macroblock, block: int, modes: int) -> Costs:
     """Choose among a set of modes, and reconstruct the block for those after it."""
-    canvas, side = site.canvas, 8 if draft.transform_8x8 else 4
+    canvas, side = current.canvas, 8 if draft.transform_8x8 else 4
     predictions, spectra = v.scratch((9, 64), np.int16), v.scratch((9, 64), np.float32)
-    estimates, predicted = v.scratch(9, np.float64), predicted_mode(draft, site.around, block)
-    surcharge = _OTHER_MODE_BITS + bits_of(site.coder, MODE_IS_PREDICTED, 0)
-    surcharge -= bits_of(site.coder, MODE_IS_PREDICTED, 1)
+    estimates, predicted = v.scratch(9, np.float64), predicted_mode(draft, current.around, block)
+    surcharge = _OTHER_MODE_BITS + bits_of(current.coder, MODE_IS_PREDICTED, 0)
+    surcharge -= bits_of(current.coder, MODE_IS_PREDICTED, 1)
     predict_block(canvas.picture, canvas.y, canvas.x, block, side, predictions)
     for mode in range(BLOCK_MODES):
         estimates[mode] = NEVER
         if (modes >> mode) & 1:
-            estimates[mode] = _transform_mode(site, predictions, mode, block, side, spectra)
+            estimates[mode] = _transform_mode(current, predictions, mode, block, side, spectra)
             estimates[mode] += surcharge * (mode != predicted)
     best, latest, least, costs = 0, 0, NEVER, Costs(0.0, 0.0)
-    for _ in range(site.effort.mode_trials):
+    for _ in range(current.effort.mode_trials):
         mode = _take_least(estimates, BLOCK_MODES)
         if mode >= 0:
-            latest, costs = mode, _quantise_block(site, spectra[mode], draft, block)
+            latest, costs = mode, _quantise_block(current, spectra[mode], draft, block)
             total = costs.coded + surcharge * (mode != predicted)
             best, least = (mode, total) if total < least else (best, least)
     if best != latest:
-        costs = _quantise_block(site, spectra[best], draft, block)
+        costs = _quantise_block(current, spectra[best], draft, block)
     for covered in range(block, block + side * side // 16):
         draft.modes[covered] = best
     adopt_mode(predictions, best, block, side, canvas.prediction)
@@ -192,7 +201,7 @@ def _choose_block(site: Site, draft: Macroblock, block: int, modes: int) -> Cost
 
 @subkernel
 def _try_blocks(
-    site: Site, draft: Macroblock, kind: int, chroma_cost: float, model: Macroblock
+    current: CurrentMacroblock, draft: Macroblock, kind: int, chroma_cost: float, model: Macroblock
 ) -> None:
     """If the `model` is of this kind, its modes are kept."""
     _restart_luma(draft, kind)
@@ -200,47 +209,49 @@ def _try_blocks(
     for quadrant in range(4):
         coded = uncoded = 0.0
         for block in range(4 * quadrant, 4 * quadrant + 4, 4 if kind == INTRA_8X8 else 1):
-            y, x = site.canvas.y + BLOCK_ROW[block], site.canvas.x + BLOCK_COLUMN[block]
+            y, x = current.canvas.y + BLOCK_ROW[block], current.canvas.x + BLOCK_COLUMN[block]
             modes = 1 << model.modes[block] if keeps_modes else block_modes_at(y, x)
-            costs = _choose_block(site, draft, block, modes)
+            costs = _choose_block(current, draft, block, modes)
             coded, uncoded = coded + costs.coded, uncoded + costs.uncoded
         mark_quadrant(draft, quadrant)
         cost += coded if (draft.pattern >> quadrant) & 1 else uncoded
-        if cost > (site.best.cost - chroma_cost) * min(_HOPELESS * (quadrant + 2) / 5, 1.0):
+        if cost > (current.best.cost - chroma_cost) * min(_HOPELESS * (quadrant + 2) / 5, 1.0):
             return
-    offer(site, draft, Costs(cost + chroma_cost, NEVER))
+    offer(current, draft, Costs(cost + chroma_cost, NEVER))
 
 
 @subkernel
-def choose_intra(site: Site, draft: Macroblock, absent: Macroblock, rival: float) -> None:
+def choose_intra(
+    current: CurrentMacroblock, draft: Macroblock, absent: Macroblock, rival: float
+) -> None:
     """Goes on only if the estimate for 16x16 comes near the estimate of an inter `rival`."""
-    canvas, estimates, least = site.canvas, v.scratch(WHOLE_MODES, np.float64), NEVER
+    canvas, estimates, least = current.canvas, v.scratch(WHOLE_MODES, np.float64), NEVER
     for mode in (FLAT, VERTICAL, HORIZONTAL, PLANE):
         estimates[mode] = NEVER
         if (whole_modes_at(canvas.y, canvas.x) >> mode) & 1:
             predict_whole_luma(canvas.picture, canvas.y, canvas.x, mode, canvas.prediction)
-            estimates[mode] = _estimate_prediction(site, 0, FIRST_CHROMA)
+            estimates[mode] = _estimate_prediction(current, 0, FIRST_CHROMA)
             least = min(least, estimates[mode])
-        if least > rival * site.effort.intra_within * (1.0 if mode == PLANE else _FLAT_MARGIN):
+        if least > rival * current.effort.intra_within * (1.0 if mode == PLANE else _FLAT_MARGIN):
             return
-    begin(draft, INTRA_16X16, site.target.qp)
-    chroma_cost = _choose_chroma(site, draft)
-    for _ in range((site.effort.mode_trials + 1) // 2):
+    begin(draft, INTRA_16X16, current.target.qp)
+    chroma_cost = _choose_chroma(current, draft)
+    for _ in range((current.effort.mode_trials + 1) // 2):
         mode = _take_least(estimates, WHOLE_MODES)
         if mode >= 0:
-            _try_whole(site, draft, mode, chroma_cost)
+            _try_whole(current, draft, mode, chroma_cost)
     draft.cost = NEVER
-    _try_blocks(site, draft, INTRA_8X8, chroma_cost, absent)
-    if rival == NEVER or draft.cost < NEVER or site.best.kind == INTRA_16X16:
-        _try_blocks(site, draft, INTRA_4X4, chroma_cost, absent)
+    _try_blocks(current, draft, INTRA_8X8, chroma_cost, absent)
+    if rival == NEVER or draft.cost < NEVER or current.best.kind == INTRA_16X16:
+        _try_blocks(current, draft, INTRA_4X4, chroma_cost, absent)
 
 
 @subkernel
-def retry_intra(site: Site, model: Macroblock, draft: Macroblock) -> None:
+def retry_intra(current: CurrentMacroblock, model: Macroblock, draft: Macroblock) -> None:
     """Offer the modes of a `model`, quantised anew."""
-    begin(draft, model.kind, site.target.qp)
-    chroma_cost = _code_chroma(site, draft, model.chroma_mode)
+    begin(draft, model.kind, current.target.qp)
+    chroma_cost = _code_chroma(current, draft, model.chroma_mode)
     if model.kind == INTRA_16X16:
-        _try_whole(site, draft, model.luma_mode, chroma_cost)
+        _try_whole(current, draft, model.luma_mode, chroma_cost)
     else:
-        _try_blocks(site, draft, model.kind, chroma_cost, model)
+        _try_blocks(current, draft, model.kind, chroma_cost, model)

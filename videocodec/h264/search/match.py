@@ -10,7 +10,7 @@ import numpy as np
 from videocodec.h264.records import Record
 from videocodec.h264.samples.inter import LumaSource, locate, luma_rows, weigh
 from videocodec.h264.samples.picture import Picture
-from videocodec.h264.search.site import Target
+from videocodec.h264.search.current import Target
 from videocodec.h264.search.spectrum import BITS_PER_OCTAVE, bits_of_octaves, octaves
 from videocodec.h264.syntax.vectors import Motion, Partition
 from videocodec.kernels import inline, subkernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from videocodec.h264.samples.inter import ReferenceList
 from videocodec.h264.samples.picture import BORDER, WHOLE, Picture, widen
+from videocodec.h264.search.current import NEVER, CurrentMacroblock, take_bits
 from videocodec.h264.search.match import (
     PARTS,
     REMEMBERED,
@@ -15,7 +16,6 @@ from videocodec.h264.search.match import (
     is_new,
     side_bits,
 )
-from videocodec.h264.search.site import NEVER, Site, take_bits
 from videocodec.h264.syntax.macroblock import (
     INTER_16X16,
     NO_REFERENCE,
@@ -56,20 +56,20 @@ def add_hint(notes: MotionNotes, motion: Motion) -> None:
 
 @inline
 def _begin_search(
-    site: Site,
+    current: CurrentMacroblock,
     references: ReferenceList,
     notes: MotionNotes,
     draft: Macroblock,
     part: Partition,
     reference: int,
 ) -> Block:
-    if site.state.references > 1:
-        code_reference(site.coder, draft, site.around, first_quadrant(part), reference)
-    predicted = predict_motion(draft, site.around, part, reference)
-    y, x = site.canvas.y + 8 * part.row, site.canvas.x + 8 * part.column
+    if current.state.references > 1:
+        code_reference(current.coder, draft, current.around, first_quadrant(part), reference)
+    predicted = predict_motion(draft, current.around, part, reference)
+    y, x = current.canvas.y + 8 * part.row, current.canvas.x + 8 * part.column
     factor, offset = references.weights[reference, 0, 0], references.weights[reference, 0, 1]
     v.store(notes.tried, 0, v.splat(1 << 30, np.int32, REMEMBERED))
-    bits = take_bits(site.coder)
+    bits = take_bits(current.coder)
     return Block(y, x, part, predicted, bits, int(factor), int(offset))
 
 
@@ -100,27 +100,33 @@ def _descend(search: Search, best: Match, step: int, directions: int) -> Match:
 
 
 @subkernel
-def _still_cost(site: Site, picture: Picture) -> float:
+def _still_cost(current: CurrentMacroblock, picture: Picture) -> float:
     """Of the luma error that a copy of the macroblock's place in this picture would leave."""
-    squares, top, left = v.splat(0, np.int32, 32), BORDER + site.canvas.y, BORDER + site.canvas.x
+    squares, top, left = (
+        v.splat(0, np.int32, 32),
+        BORDER + current.canvas.y,
+        BORDER + current.canvas.x,
+    )
     for row in range(0, SIDE, 2):
         copied = widen(v.load_block(picture, (WHOLE, top + row, left), 2, SIDE))
-        errors = v.convert(v.load(site.target.pixels, (row, 0), 32) - copied, np.int32)
+        errors = v.convert(v.load(current.target.pixels, (row, 0), 32) - copied, np.int32)
         squares += errors * errors
-    return float(v.total(squares) * site.target.price)
+    return float(v.total(squares) * current.target.price)
 
 
 @subkernel
-def _start_of_whole(site: Site, search: Search, guess: Motion, is_still: bool) -> Match:
+def _start_of_whole(
+    current: CurrentMacroblock, search: Search, guess: Motion, is_still: bool
+) -> Match:
     """In the newest reference, the start is also sought in long steps."""
     notes, reference = search.notes, search.block.predicted.reference
     best = better(search, Match(search.block.predicted, NEVER), guess.across, guess.down)
     if is_still:
         best = better(search, best, 0, 0)
-    if reference < site.effort.part_references:  # after a flash, the seed leads to an older one
+    if reference < current.effort.part_references:  # after a flash, the seed leads to an older one
         best = better(search, best, notes.hints[0, 1], notes.hints[0, 2])
     best = _best_start(search, best)
-    if not reference and best.cost > site.effort.roam_above:
+    if not reference and best.cost > current.effort.roam_above:
         for step in _ROAMING_STEPS:
             best = _descend(search, best, step, 4)
     return _descend(search, best, 2, 4) if not reference and best.cost > _HALF_STEPS_ABOVE else best
@@ -128,24 +134,24 @@ def _start_of_whole(site: Site, search: Search, guess: Motion, is_still: bool) -
 
 @subkernel
 def search_whole(
-    site: Site, references: ReferenceList, notes: MotionNotes, draft: Macroblock
+    current: CurrentMacroblock, references: ReferenceList, notes: MotionNotes, draft: Macroblock
 ) -> float:
     """Starts from the hints, and leaves the best vector in each reference as the new ones."""
-    effort, whole = site.effort, Partition(0, 0, 2, 2)
+    effort, whole = current.effort, Partition(0, 0, 2, 2)
     best, velocity, guess = Match(Motion(0, 0, 0), NEVER), Motion(0, 0, 0), Motion(0, 0, 0)
-    begin(draft, INTER_16X16, site.target.qp)
+    begin(draft, INTER_16X16, current.target.qp)
     v.store(notes.part_costs, 0, v.splat(NEVER, np.float32, PARTS))
     for row, column in _NEIGHBOURS:
-        add_hint(notes, motion_at(draft, site.around, row, column))
+        add_hint(notes, motion_at(draft, current.around, row, column))
     first_found = notes.hint_count
-    for reference in range(site.state.references):
+    for reference in range(current.state.references):
         # An older picture may still hold what a flash or a menu has covered since.
-        is_still = not reference or _still_cost(site, references.pictures[reference]) < best.cost
+        is_still = not reference or _still_cost(current, references.pictures[reference]) < best.cost
         if not is_still and (reference >= effort.references or best.cost < _ONE_REFERENCE_BELOW):
             continue
-        block = _begin_search(site, references, notes, draft, whole, reference)
-        search = Search(site.target, notes, references.pictures[reference], block)
-        found = _start_of_whole(site, search, guess, is_still)
+        block = _begin_search(current, references, notes, draft, whole, reference)
+        search = Search(current.target, notes, references.pictures[reference], block)
+        found = _start_of_whole(current, search, guess, is_still)
         if found.cost < best.cost * effort.refine_within:
             found = _descend(search, found, 1, effort.directions)
         best, velocity = (
@@ -162,7 +168,7 @@ def search_whole(
 
 @subkernel
 def _search_part(
-    site: Site,
+    current: CurrentMacroblock,
     references: ReferenceList,
     notes: MotionNotes,
     draft: Macroblock,
@@ -170,14 +176,14 @@ def _search_part(
     whole: Motion,
 ) -> Match:
     effort, part, noted = (
-        site.effort,
+        current.effort,
         partition_of(draft.kind, index),
         FIRST_PART[draft.kind] + index,
     )
     motions = notes.part_motions
     start = Motion(int(motions[0, noted]), int(motions[1, noted]), int(motions[2, noted]))
-    block = _begin_search(site, references, notes, draft, part, start.reference)
-    search = Search(site.target, notes, references.pictures[start.reference], block)
+    block = _begin_search(current, references, notes, draft, part, start.reference)
+    search = Search(current.target, notes, references.pictures[start.reference], block)
     is_new(notes, start.across, start.down)
     best = Match(start, notes.part_errors[noted] + side_bits(block, start.across, start.down))
     best = _best_start(search, best)
@@ -186,10 +192,10 @@ def _search_part(
         if best.cost > _HALF_STEPS_ABOVE * part.height * part.width:
             best = _descend(search, best, 2, 4)
         best = _descend(search, best, 1, effort.directions)
-    for reference in range(min(site.state.references, effort.part_references)):
+    for reference in range(min(current.state.references, effort.part_references)):
         if reference != start.reference:
-            block = _begin_search(site, references, notes, draft, part, reference)
-            search = Search(site.target, notes, references.pictures[reference], block)
+            block = _begin_search(current, references, notes, draft, part, reference)
+            search = Search(current.target, notes, references.pictures[reference], block)
             other = _best_start(search, Match(block.predicted, NEVER))
             if other.cost < best.cost * effort.refine_within:
                 other = _descend(search, other, 1, effort.directions)
@@ -199,7 +205,7 @@ def _search_part(
 
 @subkernel
 def search_parts(
-    site: Site,
+    current: CurrentMacroblock,
     references: ReferenceList,
     notes: MotionNotes,
     kind: int,
@@ -207,10 +213,10 @@ def search_parts(
     draft: Macroblock,
 ) -> float:
     """Each partition starts from the best that it saw in the search for the `whole`."""
-    begin(draft, kind, site.target.qp)
+    begin(draft, kind, current.target.qp)
     cost = 0.0
     for index in range(partition_count(kind)):
-        motion, own_cost = _search_part(site, references, notes, draft, index, whole)
+        motion, own_cost = _search_part(current, references, notes, draft, index, whole)
         set_motion(draft, partition_of(kind, index), motion)
         cost += own_cost
     return cost

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.h264.search.site import NEVER, Costs, Target
+from videocodec.h264.search.current import NEVER, Costs, Target
 from videocodec.h264.syntax.cabac import COST_PER_BIT, Cabac, cost_of
 from videocodec.h264.syntax.macroblock import Macroblock
 from videocodec.h264.syntax.residual import (

@@ -1,14 +1,14 @@
 """Quantising a draft's prediction error, and choosing its coded block pattern.
 
-The prediction is on the site's canvas. The costs leave out the pattern, which `offer` counts.
+The prediction is on the canvas. The costs leave out the pattern, which `offer` counts.
 """
 
 import numpy as np
 
 from videocodec.h264.samples.scaling import DC_TABLES, TABLE_8X8
 from videocodec.h264.samples.transform import hadamard_2x2
+from videocodec.h264.search.current import Costs, CurrentMacroblock, added
 from videocodec.h264.search.rdoq import priced_energies, quantise, savings
-from videocodec.h264.search.site import Costs, Site, added
 from videocodec.h264.search.spectrum import forward_luma_dcs, transform_4x4, transform_8x8
 from videocodec.h264.syntax.cabac import Cabac, bits_of
 from videocodec.h264.syntax.macroblock import (
@@ -59,20 +59,22 @@ def _table_of(block: int) -> int:
 
 @subkernel
 def quantise_flagged(
-    site: Site, spectrum: Float32Row, category: int, draft: Macroblock, block: int
+    current: CurrentMacroblock, spectrum: Float32Row, category: int, draft: Macroblock, block: int
 ) -> Costs:
     """Of a block of 16 levels or fewer, with the flag that says whether it has any."""
-    coder, context = site.coder, coded_flag_context(draft, site.around, block, category)
+    coder, context = current.coder, coded_flag_context(draft, current.around, block, category)
     table, entry_bits = _table_of(block), _extra_bits(coder, context)
-    costs = quantise(site.target, coder, spectrum, category, table, entry_bits, draft, block)
+    costs = quantise(current.target, coder, spectrum, category, table, entry_bits, draft, block)
     return Costs(costs.coded + bits_of(coder, context, is_coded(draft, block)), costs.uncoded)
 
 
 @subkernel
-def quantise_8x8(site: Site, spectrum: Float32Row, draft: Macroblock, block: int) -> Costs:
-    entry_bits = _extra_bits(site.coder, luma_pattern_context(draft, site.around, block >> 2))
+def quantise_8x8(
+    current: CurrentMacroblock, spectrum: Float32Row, draft: Macroblock, block: int
+) -> Costs:
+    entry_bits = _extra_bits(current.coder, luma_pattern_context(draft, current.around, block >> 2))
     costs = quantise(
-        site.target, site.coder, spectrum, LUMA_8X8, TABLE_8X8, entry_bits, draft, block
+        current.target, current.coder, spectrum, LUMA_8X8, TABLE_8X8, entry_bits, draft, block
     )
     mark_quadrant(draft, block >> 2)
     return costs
@@ -86,12 +88,14 @@ def mark_quadrant(draft: Macroblock, quadrant: int) -> None:
 
 
 @subkernel
-def _quantise_quadrant_in_four(site: Site, draft: Macroblock, quadrant: int) -> Costs:
+def _quantise_quadrant_in_four(
+    current: CurrentMacroblock, draft: Macroblock, quadrant: int
+) -> Costs:
     spectrum, costs = v.scratch(64, np.float32), Costs(0.0, 0.0)
     for block in range(4 * quadrant, 4 * quadrant + 4):
-        transform_4x4(site.target, site.canvas.prediction, block, spectrum)
-        costs = added(costs, quantise_flagged(site, spectrum, LUMA_4X4, draft, block))
-    entry_bits = _extra_bits(site.coder, luma_pattern_context(draft, site.around, quadrant))
+        transform_4x4(current.target, current.canvas.prediction, block, spectrum)
+        costs = added(costs, quantise_flagged(current, spectrum, LUMA_4X4, draft, block))
+    entry_bits = _extra_bits(current.coder, luma_pattern_context(draft, current.around, quadrant))
     if costs.coded + entry_bits >= costs.uncoded:
         draft.coded &= ~(15 << (4 * quadrant))
     mark_quadrant(draft, quadrant)
@@ -99,35 +103,35 @@ def _quantise_quadrant_in_four(site: Site, draft: Macroblock, quadrant: int) -> 
 
 
 @subkernel
-def quantise_inter_luma(site: Site, draft: Macroblock) -> Costs:
+def quantise_inter_luma(current: CurrentMacroblock, draft: Macroblock) -> Costs:
     spectrum, costs = v.scratch(64, np.float32), Costs(0.0, 0.0)
     for quadrant in range(4):
         if draft.transform_8x8:
-            transform_8x8(site.target, site.canvas.prediction, 4 * quadrant, spectrum)
-            costs = added(costs, quantise_8x8(site, spectrum, draft, 4 * quadrant))
+            transform_8x8(current.target, current.canvas.prediction, 4 * quadrant, spectrum)
+            costs = added(costs, quantise_8x8(current, spectrum, draft, 4 * quadrant))
         else:
-            costs = added(costs, _quantise_quadrant_in_four(site, draft, quadrant))
+            costs = added(costs, _quantise_quadrant_in_four(current, draft, quadrant))
     return costs
 
 
 @inline
-def _transform_ac(site: Site, block: int, spectrum: Float32Row) -> float:
+def _transform_ac(current: CurrentMacroblock, block: int, spectrum: Float32Row) -> float:
     """Returns the DC, which is left out of the spectrum."""
-    transform_4x4(site.target, site.canvas.prediction, block, spectrum)
+    transform_4x4(current.target, current.canvas.prediction, block, spectrum)
     values = v.load(spectrum, 0, 16)
     v.store(spectrum, 0, values * v.load(_AC_ONLY, 0, 16))
     return float(values[0])
 
 
 @subkernel
-def quantise_whole_luma(site: Site, draft: Macroblock) -> float:
+def quantise_whole_luma(current: CurrentMacroblock, draft: Macroblock) -> float:
     """Of INTRA_16X16, whose DCs are transformed again."""
     dcs, spectrum, ac = v.scratch(64, np.float32), v.scratch(64, np.float32), Costs(0.0, 0.0)
     for block in range(FIRST_CHROMA):
-        dcs[BLOCK_ROW[block] + (BLOCK_COLUMN[block] >> 2)] = _transform_ac(site, block, spectrum)
-        ac = added(ac, quantise_flagged(site, spectrum, LUMA_AC, draft, block))
+        dcs[BLOCK_ROW[block] + (BLOCK_COLUMN[block] >> 2)] = _transform_ac(current, block, spectrum)
+        ac = added(ac, quantise_flagged(current, spectrum, LUMA_AC, draft, block))
     v.store(dcs, 0, forward_luma_dcs(v.load(dcs, 0, 16)))
-    dc = quantise_flagged(site, dcs, LUMA_DCS, draft, LUMA_DC)
+    dc = quantise_flagged(current, dcs, LUMA_DCS, draft, LUMA_DC)
     if ac.coded < ac.uncoded:
         draft.pattern |= ALL_LUMA
         return dc.coded + ac.coded
@@ -138,59 +142,65 @@ def quantise_whole_luma(site: Site, draft: Macroblock) -> float:
 
 @subkernel
 def _quantise_chroma_blocks(
-    site: Site, spectra: Float32Grid, category: int, draft: Macroblock, first: int
+    current: CurrentMacroblock, spectra: Float32Grid, category: int, draft: Macroblock, first: int
 ) -> Costs:
     """All the AC blocks, or both of DCs."""
     energies = saved = v.splat(0, np.float32, 16)
     for index in range(len(spectra)):
         values, table = v.load(spectra, (index, 0), 16), _table_of(first + index)
-        energies += priced_energies(site.target, values, table, 0)
-        saved = v.maximum(saved, savings(site.target, values, table, 0))
+        energies += priced_energies(current.target, values, table, 0)
+        saved = v.maximum(saved, savings(current.target, values, table, 0))
     draft.coded &= ~(((1 << len(spectra)) - 1) << first)
     if v.largest(saved) < _LEAST_CHROMA_SAVING:
         energy = np.float64(v.total(energies))
         return Costs(energy + len(spectra) * _FLAG_BITS, energy)
     costs = Costs(0.0, 0.0)
     for index in range(len(spectra)):
-        costs = added(costs, quantise_flagged(site, spectra[index], category, draft, first + index))
+        costs = added(
+            costs, quantise_flagged(current, spectra[index], category, draft, first + index)
+        )
     return costs
 
 
 @subkernel
-def _transform_chroma(site: Site, spectra: Float32Grid, dc_spectra: Float32Grid) -> None:
+def _transform_chroma(
+    current: CurrentMacroblock, spectra: Float32Grid, dc_spectra: Float32Grid
+) -> None:
     dcs = v.scratch(4, np.float32)
     v.store(dc_spectra, (0, 0), v.splat(0, np.float32, 32))
     for plane in range(2):
         for index in range(4 * plane, 4 * plane + 4):
-            dcs[index & 3] = _transform_ac(site, FIRST_CHROMA + index, spectra[index])
+            dcs[index & 3] = _transform_ac(current, FIRST_CHROMA + index, spectra[index])
         v.store(dc_spectra, (plane, 0), hadamard_2x2(v.load(dcs, 0, 4), np.float32) * 0.5)
 
 
 @subkernel
-def uncoded_cost(site: Site) -> float:
+def uncoded_cost(current: CurrentMacroblock) -> float:
     """Of the whole prediction error, left without levels."""
     spectrum, energies = v.scratch(64, np.float32), v.splat(0, np.float32, 16)
     for block in range(0, FIRST_CHROMA, 4):
-        transform_8x8(site.target, site.canvas.prediction, block, spectrum)
+        transform_8x8(current.target, current.canvas.prediction, block, spectrum)
         for start in range(0, 64, 16):
-            energies += priced_energies(site.target, v.load(spectrum, start, 16), TABLE_8X8, start)
+            energies += priced_energies(
+                current.target, v.load(spectrum, start, 16), TABLE_8X8, start
+            )
     for block in range(FIRST_CHROMA, LUMA_DC):
-        transform_4x4(site.target, site.canvas.prediction, block, spectrum)
-        energies += priced_energies(site.target, v.load(spectrum, 0, 16), plane_of(block), 0)
+        transform_4x4(current.target, current.canvas.prediction, block, spectrum)
+        energies += priced_energies(current.target, v.load(spectrum, 0, 16), plane_of(block), 0)
     return np.float64(v.total(energies))
 
 
 @subkernel
-def quantise_chroma(site: Site, draft: Macroblock) -> Costs:
+def quantise_chroma(current: CurrentMacroblock, draft: Macroblock) -> Costs:
     spectra, dc_spectra = v.scratch((8, 16), np.float32), v.scratch((2, 16), np.float32)
-    _transform_chroma(site, spectra, dc_spectra)
-    ac = _quantise_chroma_blocks(site, spectra, CHROMA_AC, draft, FIRST_CHROMA)
-    dc = _quantise_chroma_blocks(site, dc_spectra, CHROMA_DCS, draft, CHROMA_DC)
-    coder, uncoded = site.coder, ac.uncoded + dc.uncoded
+    _transform_chroma(current, spectra, dc_spectra)
+    ac = _quantise_chroma_blocks(current, spectra, CHROMA_AC, draft, FIRST_CHROMA)
+    dc = _quantise_chroma_blocks(current, dc_spectra, CHROMA_DCS, draft, CHROMA_DC)
+    coder, uncoded = current.coder, ac.uncoded + dc.uncoded
     pattern, cost, bits = 0, uncoded, 0.0
     if draft.coded & (_CHROMA_BLOCKS | _CHROMA_DC_BLOCKS):
-        any_bits = _extra_bits(coder, chroma_pattern_context(site.around, CHROMA_DC_ONLY))
-        context = chroma_pattern_context(site.around, ALL_CHROMA)
+        any_bits = _extra_bits(coder, chroma_pattern_context(current.around, CHROMA_DC_ONLY))
+        context = chroma_pattern_context(current.around, ALL_CHROMA)
         for has_ac in range(2):
             own_cost = dc.coded + (ac.coded if has_ac else ac.uncoded)
             own_bits = any_bits + bits_of(coder, context, has_ac)

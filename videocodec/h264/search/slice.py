@@ -11,12 +11,18 @@ from videocodec.h264.samples.picture import Picture
 from videocodec.h264.samples.reconstruction import Canvas, reconstruct
 from videocodec.h264.samples.scaling import Scaling
 from videocodec.h264.samples.transform import LARGEST_VALUE
+from videocodec.h264.search.current import (
+    NEVER,
+    CurrentMacroblock,
+    Target,
+    read_target,
+    set_quantiser,
+)
 from videocodec.h264.search.effort import Effort
 from videocodec.h264.search.inter import DRAFTS, adopt_motion, choose_inter, try_inter, try_skip
 from videocodec.h264.search.intra import choose_intra, retry_intra
 from videocodec.h264.search.match import MotionNotes
 from videocodec.h264.search.motion import add_hint
-from videocodec.h264.search.site import NEVER, Site, Target, read_target, set_quantiser
 from videocodec.h264.syntax.macroblock import (
     ABSENT,
     ALL_CHROMA,
@@ -48,11 +54,11 @@ from videocodec.kernels.arrays import Float32Grid, Int16Stack
 
 _PCM_BITS = 8 * PCM_SAMPLES + 16
 _QP_INERTIA = 2.0  # a QP that is this near the ideal one is kept, since a change costs bits
-_MODEL_QP_INERTIA = 4.0  # with a model's QPs held, the size follows lambda smoothly
+_MODEL_QP_INERTIA = 3.0  # with a model's QPs held, the size follows lambda smoothly
 _OTHER_QPS = (0, -1, 1, -2, 2)
 
 
-class SliceGoal(NamedTuple):
+class SliceTarget(NamedTuple):
     """What a slice aims at. Grids have an entry for each macroblock."""
 
     luma: Int16Stack  # padded, as the plan gives it
@@ -71,7 +77,7 @@ class Band(NamedTuple):
     first: int
     end: int
     models: Macroblocks
-    adopts: bool  # the models were made for the same goal, so inter ones keep their levels too
+    adopts: bool  # the models were made for the same target, so inter ones keep their levels too
 
 
 class Workspace(NamedTuple):
@@ -98,46 +104,50 @@ def _send_as_pcm(target: Target, macroblock: Macroblock) -> None:
 
 
 @subkernel
-def _retry(site: Site, references: ReferenceList, model: Macroblock, draft: Macroblock) -> None:
+def _retry(
+    current: CurrentMacroblock, references: ReferenceList, model: Macroblock, draft: Macroblock
+) -> None:
     """Offer the modes or the motion of a `model`, quantised anew."""
     if is_intra(model):
-        retry_intra(site, model, draft)
+        retry_intra(current, model, draft)
     else:
         adopt_motion(model, draft)
-        try_inter(site, references, draft, model.transform_8x8 or not model.pattern & ALL_LUMA)
+        try_inter(current, references, draft, model.transform_8x8 or not model.pattern & ALL_LUMA)
 
 
 @subkernel
-def _adopt(site: Site, model: Macroblock) -> bool:
+def _adopt(current: CurrentMacroblock, model: Macroblock) -> bool:
     """Take an inter `model` with its levels, unless it was skipped at another vector."""
-    best = site.best
+    best = current.best
     copy_record(model, best)
     if best.kind <= INTER_16X16 and not best.pattern:
-        if is_same(motion_of(best, 0), skip_motion(best, site.around)):
+        if is_same(motion_of(best, 0), skip_motion(best, current.around)):
             best.kind = SKIP
             return True
         if best.kind == SKIP:
             best.cost = NEVER
             return False
-    derive_differences(best, site.around)
+    derive_differences(best, current.around)
     return True
 
 
 @subkernel
 def _try_other_qps(
-    site: Site, references: ReferenceList, goal: SliceGoal, drafts: Macroblocks
+    current: CurrentMacroblock, references: ReferenceList, wanted: SliceTarget, drafts: Macroblocks
 ) -> None:
-    model, first = drafts[SKIP], site.target.qp
-    copy_record(site.best, model)
-    for trial in range(site.effort.qp_trials):
-        qp = first + _OTHER_QPS[trial] if trial else site.state.qp
+    model, first = drafts[SKIP], current.target.qp
+    copy_record(current.best, model)
+    for trial in range(current.effort.qp_trials):
+        qp = first + _OTHER_QPS[trial] if trial else current.state.qp
         if (
             qp != first
-            and 0 <= qp < goal.scaling.steps.shape[1]
-            and (trial == 0 or qp != site.state.qp)
+            and 0 <= qp < wanted.scaling.steps.shape[1]
+            and (trial == 0 or qp != current.state.qp)
         ):
-            set_quantiser(goal.scaling.steps, goal.weights, qp, site.target.price, site.target)
-            _retry(site, references, model, drafts[0])
+            set_quantiser(
+                wanted.scaling.steps, wanted.weights, qp, current.target.price, current.target
+            )
+            _retry(current, references, model, drafts[0])
 
 
 @inline
@@ -159,29 +169,29 @@ def _hint_at_seeds(seeds: Int16Stack, canvas: Canvas, notes: MotionNotes) -> Non
 
 @subkernel
 def _choose(
-    site: Site,
+    current: CurrentMacroblock,
     references: ReferenceList,
-    goal: SliceGoal,
+    wanted: SliceTarget,
     work: Workspace,
     model: Macroblock,
     adopts: bool,
 ) -> None:
-    best, drafts, rival = site.best, work.drafts, NEVER
+    best, drafts, rival = current.best, work.drafts, NEVER
     if ABSENT < model.kind < PCM and not (adopts and model.kind == SKIP):
-        if site.state.references:
-            try_skip(site, references, drafts[SKIP])
-        _retry(site, references, model, drafts[0])
+        if current.state.references:
+            try_skip(current, references, drafts[SKIP])
+        _retry(current, references, model, drafts[0])
     else:
-        if site.state.references:
-            _hint_at_seeds(goal.seeds, site.canvas, work.notes[0])
-            rival = choose_inter(site, references, work.notes[0], drafts)
-        if best.cost > site.effort.intra_above:
+        if current.state.references:
+            _hint_at_seeds(wanted.seeds, current.canvas, work.notes[0])
+            rival = choose_inter(current, references, work.notes[0], drafts)
+        if best.cost > current.effort.intra_above:
             begin(drafts[SKIP], ABSENT, 0)
-            choose_intra(site, drafts[0], drafts[SKIP], rival)
-    if site.effort.qp_trials and sends_qp(best) and not adopts:
-        _try_other_qps(site, references, goal, drafts)
-    if best.cost > _PCM_BITS and best.cost > _PCM_BITS + _rounding_cost(site.target):
-        _send_as_pcm(site.target, best)
+            choose_intra(current, drafts[0], drafts[SKIP], rival)
+    if current.effort.qp_trials and sends_qp(best) and not adopts:
+        _try_other_qps(current, references, wanted, drafts)
+    if best.cost > _PCM_BITS and best.cost > _PCM_BITS + _rounding_cost(current.target):
+        _send_as_pcm(current.target, best)
 
 
 @subkernel
@@ -196,10 +206,14 @@ def _rounding_cost(target: Target) -> float:
 
 @subkernel
 def _commit(
-    site: Site, references: ReferenceList, goal: SliceGoal, writer: SliceWriter, is_last: bool
+    current: CurrentMacroblock,
+    references: ReferenceList,
+    wanted: SliceTarget,
+    writer: SliceWriter,
+    is_last: bool,
 ) -> None:
     """Reconstruct and write the best macroblock, or what the standard's limits leave of it."""
-    best, canvas = site.best, site.canvas
+    best, canvas = current.best, current.canvas
     if not is_intra(best):
         predict_inter(references, best, canvas.y, canvas.x, canvas.prediction)
     if reconstruct(canvas, best) > LARGEST_VALUE:
@@ -209,15 +223,15 @@ def _commit(
         best.transform_8x8 = False
     if best.kind == SKIP:
         v.store(best.differences, (0, 0), v.splat(0, np.int16, 8))
-    while not write_macroblock(writer, best, site.around, is_last):
-        read_target(goal.luma, goal.chroma, canvas.y, canvas.x, site.target)
-        _send_as_pcm(site.target, best)
+    while not write_macroblock(writer, best, current.around, is_last):
+        read_target(wanted.luma, wanted.chroma, canvas.y, canvas.x, current.target)
+        _send_as_pcm(current.target, best)
         reconstruct(canvas, best)
 
 
 @kernel
 def code_slice(
-    goal: SliceGoal,
+    wanted: SliceTarget,
     references: ReferenceList,
     band: Band,
     work: Workspace,
@@ -227,18 +241,22 @@ def code_slice(
 ) -> None:
     """Fill a band of `macroblocks` and of `picture`, which is not deblocked."""
     target, coder, state = work.targets[0], writer.coders[0], writer.states[0]
-    columns = goal.qps.shape[1]
+    columns = wanted.qps.shape[1]
     for place in range(band.first * columns, band.end * columns):
         row, column = divmod(place, columns)
         index, y, x = index_of(row, column, columns), SIDE * row, SIDE * column
         model = band.models[index]
-        qp = _choose_qp(goal.qps[row, column], state.qp, model)
-        canvas = Canvas(picture, y, x, work.predictions[0], goal.scaling.factors)
+        qp = _choose_qp(wanted.qps[row, column], state.qp, model)
+        canvas = Canvas(picture, y, x, work.predictions[0], wanted.scaling.factors)
         around = neighbours_of(macroblocks, index, columns)
-        site = Site(target, canvas, around, coder, state, goal.effort, macroblocks[index])
-        coder.counting, site.best.cost = True, NEVER
-        if not (band.adopts and not is_intra(model) and _adopt(site, model)):
-            read_target(goal.luma, goal.chroma, y, x, target)
-            set_quantiser(goal.scaling.steps, goal.weights, qp, goal.prices[row, column], target)
-            _choose(site, references, goal, work, model, band.adopts)
-        _commit(site, references, goal, writer, index == len(macroblocks) - 2)
+        current = CurrentMacroblock(
+            target, canvas, around, coder, state, wanted.effort, macroblocks[index]
+        )
+        coder.counting, current.best.cost = True, NEVER
+        if not (band.adopts and not is_intra(model) and _adopt(current, model)):
+            read_target(wanted.luma, wanted.chroma, y, x, target)
+            set_quantiser(
+                wanted.scaling.steps, wanted.weights, qp, wanted.prices[row, column], target
+            )
+            _choose(current, references, wanted, work, model, band.adopts)
+        _commit(current, references, wanted, writer, index == len(macroblocks) - 2)

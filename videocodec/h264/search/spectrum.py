@@ -6,7 +6,7 @@ import numpy as np
 
 from videocodec.h264.samples.inter import Prediction
 from videocodec.h264.samples.scaling import BASIS_4, BASIS_8, HADAMARD_4, SCAN_4, SCAN_8
-from videocodec.h264.search.site import Target
+from videocodec.h264.search.current import Target
 from videocodec.h264.syntax.macroblock import BLOCK_COLUMN, BLOCK_ROW
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v

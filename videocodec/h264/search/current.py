@@ -42,7 +42,7 @@ class Target(Record):
     qp: int
 
 
-class Site(NamedTuple):
+class CurrentMacroblock(NamedTuple):
     target: Target
     canvas: Canvas
     around: Neighbours
@@ -103,21 +103,21 @@ def take_bits(coder: Cabac) -> float:
 
 
 @subkernel
-def offer(site: Site, draft: Macroblock, costs: Costs) -> None:
+def offer(current: CurrentMacroblock, draft: Macroblock, costs: Costs) -> None:
     """Complete a draft's cost, and keep it if it is the best so far."""
-    coder, draft.cost = site.coder, NEVER
-    if costs.coded >= site.best.cost:
+    coder, draft.cost = current.coder, NEVER
+    if costs.coded >= current.best.cost:
         return
-    code_type_and_prediction(coder, site.state, draft, site.around)
+    code_type_and_prediction(coder, current.state, draft, current.around)
     prediction_bits = take_bits(coder)
-    code_pattern_and_qp(coder, site.state, draft, site.around)
+    code_pattern_and_qp(coder, current.state, draft, current.around)
     draft.cost = costs.coded + prediction_bits + take_bits(coder)
-    if draft.cost < site.best.cost:
-        copy_record(draft, site.best)
+    if draft.cost < current.best.cost:
+        copy_record(draft, current.best)
     is_marginal = draft.pattern and costs.uncoded < costs.coded + _SURE_SAVING
     if is_marginal and not is_intra(draft):
         draft.pattern = draft.coded = 0
-        code_pattern_and_qp(coder, site.state, draft, site.around)
+        code_pattern_and_qp(coder, current.state, draft, current.around)
         draft.cost = costs.uncoded + prediction_bits + take_bits(coder)
-        if draft.cost < site.best.cost:
-            copy_record(draft, site.best)
+        if draft.cost < current.best.cost:
+            copy_record(draft, current.best)
