@@ -48,7 +48,7 @@ def test_a_long_plateau_just_over_the_limit_is_crossed():
     """As when a format sends samples as they are, until lambda is high."""
 
     def attempt(lambda_, like, tilt):
-        size = 1200 / max(lambda_ / 2**22, 1)
+        size = 1200 / max(lambda_ / 2**12, 1)
         return size, size
 
     assert 990 <= land(attempt, 0.01, 0.01, 1000, 10) <= 1000

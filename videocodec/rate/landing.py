@@ -13,7 +13,7 @@ _ELASTICITY = 0.7  # bytes fall about as this power of lambda
 _MOST_STRIDE_GROWTH, _OVERSHOOT = 3.0, 1.05  # for each try that stays on one side of the aim
 _LEAST_STRIDE = 0.5
 _INNER_SHARE = 0.03  # a new try lies at least this far inside the bracket
-_KEEP_CHOICES_OCTAVES = 2.5
+_KEEP_CHOICES_OCTAVES, _LONGEST_LEAP = 2.5, 4.0
 # A bracket is a cliff if it is this narrow, in octaves, and the bytes fall as this power across it.
 _CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.001, 10.0
 _TILT_PER_CLIFF = 0.7
@@ -43,7 +43,7 @@ class _Search(Generic[Outcome]):
         if self.like is not None and abs(octaves - self._like_octaves) > _KEEP_CHOICES_OCTAVES:
             # Choices made for a much finer lambda would take the bytes, and leave none for levels.
             octaves = latest.octaves + math.copysign(self._leap, octaves - latest.octaves)
-            self.like, self.tilt, self._leap = None, 0.0, 2 * self._leap
+            self.like, self.tilt, self._leap = None, 0.0, min(2 * self._leap, _LONGEST_LEAP)
             self._forget_bracket(1.0)
         return octaves
 

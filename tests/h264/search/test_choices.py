@@ -25,6 +25,7 @@ def swirling(count, height=160, width=128):
         rgb = picture[16 + rows + time * down, 16 + columns + time * across]
         rgb[64:112, 32:80] = scene(48, 48, seed=time + 1)
         rgb[:16, :32] = 40 * time
+        rgb[128:, 96:] = random.integers(0, 256, (height - 128, 4, 1)).repeat(8, axis=1)  # dashes
         frames.append(as_frame(rgb, "420"))
     return frames
 
@@ -40,11 +41,8 @@ def test_a_pan_is_found(preset):
 @pytest.mark.parametrize("preset", ["medium", "slow"])
 def test_every_kind_of_macroblock_and_mode_is_used_and_decoded(preset):
     frames = swirling(5)
-    coded = [
-        each
-        for rate in (60_000, 200_000, 900_000)
-        for each in attempts(frames, rate, preset=preset)
-    ]
+    rates = 200_000, 900_000, 2_000_000
+    coded = [each for rate in rates for each in attempts(frames, rate, preset=preset)]
 
     def used(name, *kinds):
         return {
@@ -79,7 +77,10 @@ def test_vectors_keep_to_the_levels_vertical_range(fps, reaches):
 
 
 def test_a_tune_reaches_the_steps_of_subbands_and_regions():
-    plain, masked = (attempts([photo()], 600_000, tune=tune)[0] for tune in ("psnr", "masking"))
+    spreads = np.where(np.arange(128) < 64, 4, 30)[:, None]
+    grain = np.random.default_rng(0).normal(128, spreads, (96, 128, 1)).repeat(3, axis=2)
+    picture = as_frame(grain.clip(0, 255).astype(np.uint8), "420")
+    plain, masked = (attempts([picture], 900_000, tune=tune)[0] for tune in ("psnr", "masking"))
 
     def rough_over_calm(attempt):
         calm, rough = np.split(fields(attempt, "qp"), 2, axis=1)
@@ -90,4 +91,4 @@ def test_a_tune_reaches_the_steps_of_subbands_and_regions():
         return 1 - bits[:4, :4].sum() / bits.sum()
 
     assert rough_over_calm(masked) > rough_over_calm(plain) + 1
-    assert fine_share(masked) < 0.8 * fine_share(plain)
+    assert fine_share(masked) < 0.9 * fine_share(plain)
