@@ -1,4 +1,4 @@
-"""Train the tables that every key frame and still picture starts from.
+"""Train the tables that every key frame of an extended stream starts from.
 
     tools/run python -m tools.training.tables VIDEO... PICTURE...
 
@@ -9,6 +9,7 @@ round starts from that. The tables are part of the format: a file needs those it
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
@@ -26,9 +27,11 @@ from videocodec.rdv.attempt import RdvAttempt
 
 LAMBDAS = (12.0, 50.0, 200.0)
 FRAMES, GROUP = 21, 7
+STREAM_TOOLS = Tools.CHAINED | Tools.EXTENDED
 NO_KEYS = 1000 * GROUP
 # A trained weight learns as slowly as one that has been used this often.
 SETTLED_USES = 120
+_SCALE = 1e4  # of one picture's error, beside the ridge in `best_taps`
 # These follow the user's options, not the footage, so they are left to be learnt.
 SET_BY_OPTIONS = [contexts.DEPENDENT, *range(contexts.RESHAPED, contexts.FILTERED + 1)]
 
@@ -46,8 +49,11 @@ class Lessons:
         kind = "inter" if attempt.motion.field else "key"
         self._add_weights("motion_weights", attempt.motion.memory.weights)
         for name, part in (("luma", attempt.luma), ("chroma", attempt.chroma)):
-            self._add_weights(f"{name}_weights", part.memory.layer.weights)
-            self.moments[f"{name}_{kind}_taps"] += part.coded.moments.astype(np.float64)
+            for band in part.bands:
+                self._add_weights(f"{name}_weights", band.coded.layer.weights)
+                moments = band.coded.moments.astype(np.float64)
+                # Or the pictures with the most error would decide the taps alone.
+                self.moments[f"{name}_{kind}_taps"] += moments / moments[:, -1, -1].sum() * _SCALE
 
     def _add_weights(self, name: str, weights: np.ndarray) -> None:
         uses = (weights & bits.USES_MASK) - (self.tables[name] & bits.USES_MASK)
@@ -97,13 +103,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("material", nargs="+", type=Path, help="colour videos and pictures")
     parser.add_argument("--rounds", type=int, default=4)
-    parser.add_argument("--output", type=Path, default=trained.TABLES_PATH)
+    parser.add_argument("--output", type=Path, default=trained.tables_path(Tools.EXTENDED))
     arguments = parser.parse_args()
     material = []
     for path in arguments.material:
         with open_video(path, frames=FRAMES) as video:
-            material.append((list(video), video.format))
-    tables = trained.tables(Tools.NONE)
+            format = replace(video.format, primaries=None, transfer=None)  # tags would be another flag
+            material.append(([Frame(frame.planes, format) for frame in video], format))
+    tables = trained.tables(STREAM_TOOLS)  # the very arrays that the encoder will look up
     tables.update(blank_tables())
     for number in range(arguments.rounds):
         lessons = Lessons(tables)

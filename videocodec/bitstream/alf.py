@@ -1,7 +1,9 @@
 """The adaptive loop filter (ALF): a Wiener filter whose taps are sent in the stream.
 
-Each 4x4 cell falls in a class by its texture. The class's taps weigh fifteen clipped differences:
-twelve from a diamond of neighbours, one towards the prediction, and two from a guide picture.
+Each 4x4 cell falls in a class by its texture. The class's taps weigh fifteen differences: twelve
+from the sample's neighbours, one towards the prediction, and two from a guide picture. Format 1
+clips them all near one unit. An extended stream takes fewer neighbours, both clipped and whole, so
+that the filter can smooth ripples and sharpen edges at once.
 """
 
 import numpy as np
@@ -12,6 +14,7 @@ from videocodec.bitstream.blocks import Canvas
 from videocodec.bitstream.cells import change_mask
 from videocodec.bitstream.deblock import typical_unit
 from videocodec.bitstream.planes import MARGIN, bottom_of, clip_samples, right_of
+from videocodec.bitstream.tools import EXTENDED
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
@@ -27,6 +30,8 @@ _DIAMOND = np.array(
     [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0),
      (1, 2), (1, -2), (2, 1), (2, -1), (0, 3), (3, 0)]
 )  # fmt: skip
+_NEAR, _SLANT, _MID, _FAR = 0, 2, 4, 10  # where each pair of directions lies in it
+_WHOLE = -1
 _ROUGHNESS_STEPS = (3, 10, 24)  # in eighths of a unit
 _EACH_CELL = tuple(range(0, 32, 4))
 _EACH_SAMPLE = tuple(lane % 32 // 4 for lane in range(128))
@@ -47,9 +52,13 @@ def _clipped(difference: v.Vector, limit: int) -> v.Vector:
 def _bend(
     samples: Int16Stack, plane: int, y: int, x: int, tap: int, limit: int, width: v.Lanes
 ) -> v.Vector:
+    """The second difference towards a place of the diamond; a `limit` clips each half of it."""
     centre, down, across = rows_of(samples, plane, y, x, width), _DIAMOND[tap, 0], _DIAMOND[tap, 1]
     before = rows_of(samples, plane, y - down, x - across, width) - centre
     after = rows_of(samples, plane, y + down, x + across, width) - centre
+    if limit == _WHOLE:
+        halved: v.Vector = (before + after) >> 1
+        return halved
     return _clipped(before, limit) + _clipped(after, limit)
 
 
@@ -58,13 +67,22 @@ def gather_inputs(
     canvas: Canvas, plane: int, y: int, x: int, out: Int16Grid, width: v.Lanes
 ) -> None:
     """The filter's fifteen inputs, for each sample of four rows."""
-    unit = typical_unit(canvas, plane, y, x)
+    samples, unit = canvas.samples, typical_unit(canvas, plane, y, x)
+    gap = rows_of(canvas.prediction, plane, y, x, width) - rows_of(samples, plane, y, x, width)
+    v.store(out, (12, 0), _clipped(gap, 2 * unit))
+    if canvas.tools & EXTENDED:
+        for axis in range(2):
+            v.store(out, (axis, 0), _bend(samples, plane, y, x, _NEAR + axis, unit >> 1, width))
+            v.store(out, (2 + axis, 0), _bend(samples, plane, y, x, _SLANT + axis, 4 * unit, width))
+            v.store(out, (4 + axis, 0), _bend(samples, plane, y, x, _MID + axis, unit >> 2, width))
+            v.store(out, (6 + axis, 0), _bend(samples, plane, y, x, _NEAR + axis, _WHOLE, width))
+            v.store(out, (8 + axis, 0), _bend(samples, plane, y, x, _MID + axis, _WHOLE, width))
+            v.store(out, (10 + axis, 0), _bend(samples, plane, y, x, _FAR + axis, _WHOLE, width))
+            v.store(out, (13 + axis, 0), _bend(canvas.guide, 0, y, x, _NEAR + axis, _WHOLE, width))
+        return
     for tap in range(len(_DIAMOND)):
         limit = 2 * unit if tap < 2 else unit
-        v.store(out, (tap, 0), _bend(canvas.samples, plane, y, x, tap, limit, width))
-    predicted = rows_of(canvas.prediction, plane, y, x, width)
-    gap = predicted - rows_of(canvas.samples, plane, y, x, width)
-    v.store(out, (12, 0), _clipped(gap, 2 * unit))
+        v.store(out, (tap, 0), _bend(samples, plane, y, x, tap, limit, width))
     for tap in range(2):
         v.store(out, (13 + tap, 0), _bend(canvas.guide, 0, y, x, tap, 2 * unit, width))
 

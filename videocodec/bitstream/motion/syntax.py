@@ -35,13 +35,12 @@ from videocodec.bitstream.motion.field import (
 )
 from videocodec.bitstream.motion.weighting import code_terms
 from videocodec.bitstream.planes import MARGIN, REGION
-from videocodec.bitstream.tools import Tools
+from videocodec.bitstream.tools import EXTENDED
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float64Row, Int32Row, Int64Row
 
 MOST_MERGE_CANDIDATES = 7
-_EXTENDED = int(Tools.EXTENDED)
 
 
 @inline
@@ -257,7 +256,7 @@ def _code_tree(
 @kernel
 def code_field(coder: BitCoder, field: Field, earlier: Field) -> None:
     """Write a field, or read it into an empty one. `earlier` is that of the frame before."""
-    if field.tools & _EXTENDED:
+    if field.tools & EXTENDED:
         code_terms(coder, field.terms)
     for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, REGION):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, REGION):
