@@ -29,7 +29,7 @@ from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int
 from videocodec.rate.source import Propagation
 
 # These were tuned on the training clips. Levels are squared errors, as multiples of lambda.
-_HORIZON = 9  # frames past the last one seen that are counted
+_HORIZON = 6  # frames past the last one seen that are counted
 _UNSEEN_CHANGE = 0.02  # of a key frame's variance, when no frame after it has been seen
 _INHERITED_LEVEL, _TEXTURE_LEVEL = 3.2, 9.6
 _BLEND_LEVELS = (2.0, 1.0)  # luma, chroma

@@ -125,6 +125,7 @@ def classify(canvas: Canvas, classes: UInt8Stack) -> None:
                 across = _roughness(samples, plane, y, x, 0)
                 down = _roughness(samples, plane, y, x, 1)
                 unit, kind = typical_unit(canvas, plane, y, x), one * 0
+                unit *= 2 if canvas.tools & EXTENDED else 1
                 for threshold in _ROUGHNESS_STEPS:
                     kind += v.where(across + down > unit * threshold >> 3, one, 0)
                 if canvas.chroma:

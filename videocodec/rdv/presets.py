@@ -32,7 +32,7 @@ _HASTY = Effort(
     filter_below=0.08,
     intra_above=40,
 )
-_STEADY = Effort(trellis=False, least_first=1.6, angle_step=0, filter_stride=8, intra_above=8)
+_STEADY = Effort(trellis=False, least_first=1.4, angle_step=0, filter_stride=16, intra_above=20)
 _THOROUGH = Effort(
     trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
 )
@@ -47,10 +47,10 @@ PRESETS = {
     ),
     "medium": Preset(
         key=Effort(trials=2, transform_skip=True, angle_step=16, filter_stride=2),
-        luma=_STEADY._replace(split_doubt=0.05),
+        luma=_STEADY._replace(filter_stride=4, split_doubt=0.05, intra_above=8),
         chroma=_STEADY,
         motion=MotionEffort(
-            references=3, candidates=4, pairings=1, roam_above=2, search_above=4, split_above=100
+            references=4, candidates=4, pairings=1, roam_above=2, search_above=4, split_above=150
         ),
     ),
     "slow": Preset(
