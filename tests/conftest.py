@@ -9,6 +9,8 @@ from hypothesis import settings
 
 import videocodec
 from tests import clips
+from tests.plain import bands
+from videocodec.bitstream import layout
 
 ROOT = Path(__file__).parent.parent
 
@@ -99,3 +101,14 @@ def decoded(source):
     videocodec.encode_video("a.y4m", "a.rdv", bitrate=60_000, group=2, keyint=4)
     decoder = videocodec.Decoder()
     return [decoder.decode(packet.data) for packet in clips.stored_packets("a.rdv")]
+
+
+@pytest.fixture
+def small_bands(monkeypatch):
+    """Pictures of 3,000 pixels get bands, in the codec and in the plain decoder."""
+    for module, least, per_pair in (
+        (layout, "_LEAST_BANDED_PIXELS", "_PIXELS_PER_BAND_PAIR"),
+        (bands, "LEAST_PIXELS", "PIXELS_PER_PAIR"),
+    ):
+        monkeypatch.setattr(module, least, 3000)
+        monkeypatch.setattr(module, per_pair, 4000)

@@ -58,6 +58,15 @@ def fading_video(format: VideoFormat, bitrate: int) -> bytes:
     return b"".join(packet.data for packet in coded) + packets.END_MARK
 
 
+def banded_video(bitrate: int) -> bytes:
+    """Just large enough for two bands, and flat but for a picture that drifts over their seam."""
+    frames = np.full((3, 520, 512, 3), 100, np.uint8)
+    for time, frame in enumerate(frames):
+        frame[220:292, 200:288] = picture(72, 88, time)
+    coded = Encoder(VideoFormat(512, 520), bitrate, sealed=True).encode_all(frames)
+    return b"".join(packet.data for packet in coded) + packets.END_MARK
+
+
 def random_video(
     format: VideoFormat, lengths: list[int], keyint: int = 100, tools: Tools = Tools.NONE
 ) -> bytes:
@@ -89,6 +98,8 @@ def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     yield "chained-tagged", partial(video, tagged, [30_000], False)
     yield "extended-fades", partial(fading_video, small, 50_000)
     yield "extended-random", partial(random_video, small, [400, *[150] * 9], tools=Tools.EXTENDED)
+    yield "extended-slow", partial(video, large, [80_000, 50_000], preset="slow")
+    yield "extended-bands", partial(banded_video, 90_000)
     yield "random-420", partial(random_video, large, [1500, 400, 0, 400, 400, 400, 400, 30])
     yield "random-444", partial(random_video, whole, [0, 600, 300, 300, 2])
     yield "random-keys", partial(random_video, replace(large, chroma="444"), [900] * 5, 1)

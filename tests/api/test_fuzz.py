@@ -129,6 +129,7 @@ def test_damage_with_good_checksums_reaches_the_decoder(folder, method):
     assert decoded_wrongly
 
 
+@pytest.mark.usefixtures("small_bands")
 def test_any_payload_decodes_in_any_format():
     source = random.Random(fuzzing.SEED)
 
@@ -138,7 +139,7 @@ def test_any_payload_decodes_in_any_format():
         return source.randbytes(source.choice([0, 2, 20, 400])) + run
 
     for _ in range(CASES):
-        size = (source.randint(1, source.choice([12, 70])) for _ in range(2))
+        size = (source.randint(1, source.choice([12, 70, 140])) for _ in range(2))
         format, decoder = VideoFormat(*size, chroma=source.choice(CHROMAS)), videocodec.Decoder()
         payloads = [payload() for _ in range(source.randint(1, 6))]
         for part in stream_of(format, payloads, packets.Tools(source.randrange(32))):

@@ -38,10 +38,11 @@ def tools_of_layer(layer, inter):
 def tools_of_video(pictures):
     rates = [picture.packet.bitrate for picture in pictures if picture.packet.bitrate]
     yield from (("rate change", before != after) for before, after in pairwise(rates))
-    for _, (key, _, payload), field, layers, terms in pictures:
+    for _, (key, _, payload), field, layers, terms, _ in pictures:
         yield "key, empty", (bool(key), not payload)
         if key:
             yield "tools", key.tools
+            yield "bands", sum(layer.name == "luma" for layer in layers)
             yield "chroma", key.properties & 3
         for layer in layers if payload else ():
             yield from tools_of_layer(layer, inter=not key)
@@ -64,6 +65,7 @@ def test_the_videos_use_every_tool():
     every = {
         "key, empty": product(BOTH, BOTH),
         "tools": [0, 1, 3, 5, 12, 16, 21],
+        "bands": (1, 2),
         "chroma": range(4),
         "rate change": BOTH,
         "two quantisers": BOTH,

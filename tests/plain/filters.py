@@ -87,21 +87,38 @@ def direction(across, down, falling, rising):
     return 0 if 2 * max(a, b) <= 3 * min(a, b) else (3 if slanted else 1) + (b > a)
 
 
-def alf(samples, prediction, guide, classes, table, units):
+def alf(samples, prediction, guide, classes, table, units, extended=False):
     """`guide` has one more sample on every side."""
 
-    def bend(source, start, d, most):
+    def differences(source, start, d):
         before, centre, after = (
             window(source, start + k * d[0], start + k * d[1], *samples.shape) for k in (-1, 0, 1)
         )
-        return np.clip(before - centre, -most, most) + np.clip(after - centre, -most, most)
+        return before - centre, after - centre
 
-    inputs = [
-        *(bend(samples, 0, d, 2 * units) for d in CROSS),
-        *(bend(samples, 0, d, units) for d in DIAMOND),
-        np.clip(prediction - samples, -2 * units, 2 * units),
-        *(bend(guide, 1, d, 2 * units) for d in CROSS),
-    ]
+    def bend(source, start, d, most):
+        return sum(np.clip(each, -most, most) for each in differences(source, start, d))
+
+    def whole(source, start, d):
+        return sum(differences(source, start, d)) >> 1
+
+    gap = np.clip(prediction - samples, -2 * units, 2 * units)
+    if extended:
+        inputs = [
+            *(bend(samples, 0, d, units >> 1) for d in CROSS),
+            *(bend(samples, 0, d, 4 * units) for d in ((1, 1), (1, -1))),
+            *(bend(samples, 0, d, units >> 2) for d in ((0, 2), (2, 0))),
+            *(whole(samples, 0, (k * y, k * x)) for k in (1, 2, 3) for y, x in CROSS),
+            gap,
+            *(whole(guide, 1, d) for d in CROSS),
+        ]
+    else:
+        inputs = [
+            *(bend(samples, 0, d, 2 * units) for d in CROSS),
+            *(bend(samples, 0, d, units) for d in DIAMOND),
+            gap,
+            *(bend(guide, 1, d, 2 * units) for d in CROSS),
+        ]
     taps = table[classes.repeat(4, 0).repeat(4, 1)]
     change = sum(rounded(values * taps[..., t], 7) for t, values in enumerate(inputs))
     return limit(wrap(samples + change * taps[..., 15], 16))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
-TABLES = ROOT / "videocodec/bitstream/tables.npz"
+TABLES = [ROOT / f"videocodec/bitstream/tables{flag}.npz" for flag in ("", "-extended")]
 
 
 def clip(value, low, high):
@@ -46,13 +46,13 @@ def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-def trained(name):
-    with np.load(TABLES) as archive:
+def trained(name, extended=False):
+    with np.load(TABLES[extended]) as archive:
         return archive[name].astype(np.int64)
 
 
 @cache
-def starting_weights(name):
+def starting_weights(name, extended=False):
     """By context, which is a tuple of a table's name and its indices."""
     text = page("format-motion.md" if name == "motion" else "format-layers.md")
     section = text.split("## Contexts")[1].split("\n## ")[0]
@@ -61,4 +61,4 @@ def starting_weights(name):
         for table, shape in re.findall(r"\| `(\w+)` \| ([\d, ]+) \|", section)
         for indices in product(*(range(int(size)) for size in shape.split(",")))
     ]
-    return dict(zip_longest(contexts, trained(f"{name}_weights").tolist(), fillvalue=0))
+    return dict(zip_longest(contexts, trained(f"{name}_weights", extended).tolist(), fillvalue=0))

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tests.plain import bands
+from tests.plain.bands import varint
 from tests.plain.bits import Reader
 from tests.plain.layer import Layer, guide_of, read_layer
 from tests.plain.motion import FieldReader, compensate, read_terms, weighted
@@ -57,13 +59,9 @@ class Picture(NamedTuple):
     pixels: list
     packet: Packet
     field: Blocks
-    layers: list
+    layers: list  # their bands, that is
     terms: np.ndarray
-
-
-def varint(file):
-    byte = file.read(1)[0]
-    return byte if byte < 128 else byte - 128 + 128 * varint(file)
+    samples: list
 
 
 def read_packets(data):
@@ -87,48 +85,67 @@ def read_packets(data):
 
 
 class Decoder:
+    """`bands` has each layer's last bands."""
+
     def decode(self, packet):
         if packet.key:
             self.reset(packet.key)
         if packet.payload:
-            self.read(Reader(packet.payload), inter=not packet.key)
+            self.read(bands.messages(packet.payload, len(self.bands[0])), inter=not packet.key)
         if packet.payload or packet.key:
-            self.references = [[layer.planes for layer in self.layers], *self.references][:4]
-        return Picture(self.pixels(), packet, self.field, self.layers, self.terms)
+            self.references = [list(map(bands.joined, self.bands)), *self.references][:4]
+        layers = [band for layer in self.bands for band in layer]
+        return Picture(self.pixels(), packet, self.field, layers, self.terms, self.references[0])
 
     def reset(self, key):
         self.key, self.field, self.references = key, Blocks(), []
+        self.extended = bool(key.tools & EXTENDED)
         self.terms = np.zeros((3, 3), np.int64)
-        self.motion_weights = starting_weights("motion")
+        self.motion_weights = starting_weights("motion", self.extended)
         self.shifts = [(0, 0), key.shift] if key.shift else [(0, 0)]
-        names = zip(("luma", "chroma"), self.shifts, strict=False)
-        self.layers = [Layer.reset(name, key.shape(shift)) for name, shift in names]
+        self.tops = bands.tops(key.width, key.height) if self.extended else [0]
+        self.bands = []
+        for name, shift in zip(("luma", "chroma"), self.shifts, strict=False):
+            height, width = key.shape(shift)
+            heights = np.diff([*(top >> shift[0] for top in self.tops), height]).tolist()
+            self.bands.append([Layer.reset(name, (rows, width), self.extended) for rows in heights])
 
-    def read(self, reader, inter):
-        luma_area, layers = self.layers[0].planes.shape[1:], []
-        if inter:
-            reader.weights = self.motion_weights = dict(self.motion_weights)
-            self.terms = read_terms(reader) if self.key.tools & EXTENDED else self.terms
-            self.field = FieldReader(reader, self.field, len(self.references)).read(luma_area)
-        for index, (last, shift) in enumerate(zip(self.layers, self.shifts, strict=True)):
-            guide = guide_of(layers[0].planes[0], last.planes.shape[1:], shift) if index else None
-            if inter:
-                pictures = [picture[index] for picture in self.references]
-                terms = self.terms[1:] if index else self.terms[:1]
-                by_plane = zip(*weighted(pictures, terms), strict=True)
-                prediction = [compensate(self.field, luma_area, past, shift) for past in by_plane]
-                layers.append(read_layer(reader, last, prediction, guide))
-            else:
-                layer = read_layer(reader, last, guide=guide)
-                layers.append(replace(layer, table=trained(f"{layer.name}_inter_taps")))
-        self.layers = layers
+    def read(self, messages, inter):
+        readers = list(map(Reader, messages))
+        predictions = self.read_motion(readers[0]) if inter else None
+        for band, reader in enumerate(readers):
+            for index, shift in enumerate(self.shifts):
+                last, luma = self.bands[index][band], self.bands[0][band]
+                top, (height, width) = self.tops[band] >> shift[0], last.planes.shape[1:]
+                guide = guide_of(luma.planes[0], (height, width), shift) if index else None
+                if inter:
+                    prediction = predictions[index][:, top : top + height]
+                    layer = read_layer(reader, last, prediction, guide)
+                else:
+                    table = trained(f"{last.name}_inter_taps", self.extended)
+                    layer = replace(read_layer(reader, last, guide=guide), table=table)
+                self.bands[index][band] = layer
+
+    def read_motion(self, reader):
+        """Returns each layer's prediction."""
+        luma_area, predictions = self.references[0][0].shape[1:], []
+        reader.weights = self.motion_weights = dict(self.motion_weights)
+        self.terms = read_terms(reader) if self.extended else self.terms
+        self.field = FieldReader(reader, self.field, len(self.references)).read(luma_area)
+        for index, shift in enumerate(self.shifts):
+            pictures = [picture[index] for picture in self.references]
+            terms = self.terms[1:] if index else self.terms[:1]
+            by_plane = zip(*weighted(pictures, terms), strict=True)
+            planes = [compensate(self.field, luma_area, past, shift) for past in by_plane]
+            predictions.append(np.array(planes))
+        return predictions
 
     def pixels(self):
         shapes = map(self.key.shape, self.shifts)
         planes = [
             plane[:height, :width]
-            for layer, (height, width) in zip(self.layers, shapes, strict=True)
-            for plane in layer.planes
+            for layer, (height, width) in zip(self.references[0], shapes, strict=True)
+            for plane in layer
         ]
         if self.key.paper_colour:
             return from_paper_colour(planes, self.key)

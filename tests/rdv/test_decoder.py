@@ -39,9 +39,9 @@ def decoded_both_ways(parts):
     for part, plain in zip(parts, stream.decode(b"".join(parts)), strict=True):
         frames.append(decoder.decode(part))
         # Samples have six more bits than pixels, in which a fault could hide for many frames.
-        for memory, layer in zip(decoder._state.layers, plain.layers, strict=True):
-            samples = planes.picture_area(memory.layer.samples, layer.planes.shape[1:])
-            np.testing.assert_array_equal(samples, layer.planes)
+        for memory, samples in zip(decoder._state.layers, plain.samples, strict=True):
+            area = planes.picture_area(memory.picture, samples.shape[1:])
+            np.testing.assert_array_equal(area, samples)
         for plane, pixels in zip(frames[-1].planes, plain.pixels, strict=True):
             np.testing.assert_array_equal(plane, pixels)
     return frames
@@ -64,6 +64,25 @@ def test_tiny_pictures_at_the_finest_steps(shape):
     format = VideoFormat(*shape)
     coded = list(Encoder(format, 10**7).encode_all(clips.drifting(3, format)))
     assert decoded_both_ways([packet.data for packet in coded]) == [p.decoded for p in coded]
+
+
+@pytest.mark.usefixtures("small_bands")
+@pytest.mark.parametrize("chroma", CHROMAS)
+@pytest.mark.parametrize(("preset", "width", "height"), [("medium", 37, 131), ("slow", 48, 70)])
+def test_real_streams_in_bands(preset, width, height, chroma):
+    format = VideoFormat(width, height, chroma=chroma)
+    coded = list(Encoder(format, 60_000, preset=preset).encode_all(clips.drifting(4, format)))
+    assert decoded_both_ways([packet.data for packet in coded]) == [p.decoded for p in coded]
+
+
+@pytest.mark.usefixtures("small_bands")
+@pytest.mark.parametrize("chroma", CHROMAS)
+def test_random_payloads_in_bands(chroma):
+    source = random.Random(chroma)
+    sound = [bytes([120, 60, 90]) + source.randbytes(400) for _ in range(4)]
+    broken = [b"\x05", b"\xff" * 9, b"", b"\xff\x7f\x01\x01" + source.randbytes(99)]
+    format = VideoFormat(40, 105, chroma=chroma)
+    decoded_both_ways(stream_of(format, sound + broken, Tools.EXTENDED))
 
 
 def stream_of(format, payloads, tools=Tools.NONE):

@@ -7,6 +7,7 @@ import pytest
 from tests import clips
 from tests.conftest import ROOT
 from videocodec import CodecError, VideoFormat
+from videocodec.runtime.threads import Threads
 
 
 @pytest.fixture
@@ -57,7 +58,25 @@ def test_compression_is_tabled_and_drawn_for_a_video_of_any_name_and_shape(tool,
     assert (folder / "curves.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("encoder", ["x264", "fast"])
+def test_the_critical_path_is_the_longest_chain_of_tasks(tool, monkeypatch):
+    module, clock, threads = tool("critical_path"), [0.0], Threads(1)
+    monkeypatch.setattr(module.time, "thread_time", lambda: clock[0])
+    monkeypatch.setattr(module.Kernel, "defined", [])
+
+    def spend(seconds):
+        clock[0] += seconds
+
+    with (schedule := module.Schedule()).tracing():
+        spend(1)
+        aside = threads.start(spend, 4)
+        threads.map(spend, [2, 3, 1])
+        aside.result()
+        spend(1)
+        assert (schedule.now, schedule.work) == (6, 12)
+    assert (schedule.speed_up(1), schedule.speed_up(8)) == (1, 2)
+
+
+@pytest.mark.parametrize("encoder", ["x264", "fast", "h264-fast"])
 def test_every_byte_of_a_stream_is_charged_to_a_group(tool, folder, encoder):
     clips.save("a.y4m", clips.drifting(12))
     with tool("footage").copied([folder / "a.y4m"], None) as (clip,):

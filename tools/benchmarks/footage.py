@@ -20,22 +20,32 @@ from videocodec.media.outputs import Outputs
 from videocodec.media.sinks import video_writer
 from videocodec.quality.psnr import plane_errors, psnr
 from videocodec.rdv.container import PacketReader
+from videocodec.rdv.presets import PRESETS
 
 Point = tuple[float, ...]  # bits a second, luma's PSNR, and perhaps VMAF
 LUMA, VMAF = 1, 2
 
-# Like videocodec, the peers predict from past frames only and are tuned for PSNR. Neither is
-# charged for the message that names its version.
-_X264 = "-c:v libx264 -preset medium -tune psnr -bf 0 -g 250 -bsf:v filter_units=remove_types=6"
+# All are tuned for PSNR, and none is charged for a message that names its version.
+_X264_B = "-c:v libx264 -preset medium -tune psnr -g 250 -bsf:v filter_units=remove_types=6"
+_X264 = f"{_X264_B} -bf 0"
 _BUFFERED = "-b:v {bitrate} -maxrate {bitrate} -bufsize {buffer}"
-PEERS = {
+# Like videocodec, these predict from past frames only, and have a buffer as long as a group.
+IN_ORDER = {
     "x264": f"{_X264} {_BUFFERED} -rc-lookahead {{group}} -f h264",
     "x265": f"-c:v libx265 -preset medium -tune psnr {_BUFFERED} -f hevc"
     " -x265-params bframes=0:rc-lookahead={group}:info=0:log-level=error",
 }
+# These are set as people set them for files: they reorder frames, and promise only a mean rate.
+REORDERING = {
+    "x264-2pass": f"{_X264_B} -b:v {{bitrate}} -pass {{turn}} -passlogfile {{notes}} -f h264",
+    "svt-av1": "-c:v libsvtav1 -preset 6 -b:v {bitrate} -g 250 -svtav1-params tune=1 -f ivf",
+    "vvenc": "-c:v libvvenc -preset faster -b:v {bitrate} -qpa 0 -period 10 -f vvc",
+}
+PEERS = IN_ORDER | REORDERING
+H264_PRESETS = {f"h264-{preset}": preset for preset in PRESETS}
 _VMAF = (
     "[0]settb=1,setpts=N[a];[1]settb=1,setpts=N[b];"
-    "[a][b]libvmaf=model=version=vmaf_v0.6.1neg:log_fmt=csv:log_path=scores.csv"
+    "[a][b]libvmaf=model=version=vmaf_v0.6.1neg:n_threads=2:log_fmt=csv:log_path=scores.csv"
 )
 _LEAST_ERROR = 1e-10  # keeps the PSNR of an exact plane finite
 
@@ -84,19 +94,29 @@ def _copy(original: Path, most_frames: int | None, folder: Path) -> Clip:
 
 
 def encode_with_peer(clip: Clip, peer: str, bitrate: int, group: int) -> tuple[Path, Usage]:
-    """With a buffer as long as a group."""
     stream, buffer = clip.path.with_name(peer), bitrate * group // clip.format.fps
-    options = PEERS[peer].format(bitrate=bitrate, buffer=buffer, group=group)
-    return stream, ffmpeg(clip.path, options, stream)
+    values = {"bitrate": bitrate, "buffer": buffer, "group": group, "notes": "notes"}
+    with contextlib.chdir(stream.parent):
+        turns = [
+            ffmpeg(clip.path, PEERS[peer].format(turn=turn, **values), stream)
+            for turn in ((1, 2) if "{turn}" in PEERS[peer] else (1,))
+        ]
+    return stream, turns[-1]._replace(seconds=sum(turn.seconds for turn in turns))
+
+
+def our_stream(clip: Clip, encoder: str) -> tuple[Path, str]:
+    """The file that one of videocodec's encoders writes, and its preset."""
+    name = "stream.h264" if encoder in H264_PRESETS else "stream.rdv"
+    return clip.path.with_name(name), H264_PRESETS.get(encoder, encoder)
 
 
 def encode(clip: Clip, encoder: str, bitrate: int, group: int) -> Path:
     """`encoder` is a peer, or one of videocodec's presets."""
     if encoder in PEERS:
         return encode_with_peer(clip, encoder, bitrate, group)[0]
-    stream = clip.path.with_name("stream.rdv")
+    stream, preset = our_stream(clip, encoder)
     videocodec.encode_video(
-        clip.path, stream, bitrate=bitrate, group=group, preset=encoder, overwrite=True
+        clip.path, stream, bitrate=bitrate, group=group, preset=preset, overwrite=True
     )
     return stream
 

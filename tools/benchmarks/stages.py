@@ -18,7 +18,7 @@ REST = "Rate control, reading, writing and the rest"
 STAGES = {
     "Look-ahead": ["analysis.lookahead.LookAhead.analyse"],
     "Allocation": ["rate.default_plan.DefaultPlan.__init__", "analysis.propagation.targets"],
-    "Motion search": ["rdv.frame_coder.choose_field", "search.motion.halves.choose_band"],
+    "Motion search": ["rdv.frame_coder.choose_field", "search.motion.parts.choose_rows"],
     "Motion compensation": ["rdv.memory.predict"],
     "Motion syntax and range coding": ["rdv.frame_coder.code_field", "bitstream.bits.to_bytes"],
 }

@@ -41,7 +41,7 @@ class Edit(NamedTuple):
 def setting(parts: str, change: str) -> list[Edit]:
     """Change a field in some parts of every preset."""
     changed = ", ".join(f"{part}=preset.{part}._replace({change})" for part in parts.split())
-    line = "        self._layout, self._preset, self._worker ="
+    line = "        self._layout, self._preset, self._threads ="
     return [
         Edit("rdv/frame_coder.py", line, f"        preset = preset._replace({changed})\n{line}")
     ]
@@ -87,7 +87,10 @@ REMOVALS = {
         ),
         Edit("bitstream/motion/syntax.py", "    if count > 1:", "    if count < 0:"),
     ],
-    "Weighted prediction": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
+    "All of the extended flag": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
+    "Activity contexts": after(
+        "bitstream/layer.py", "        if self.prediction is None", " or True"
+    ),
     "Older references": setting("motion", "references=1"),
     "Deblocking": [Edit("bitstream/loop_filter.py", "    deblock(canvas)\n", "")],
     "ALF": [

@@ -1,7 +1,7 @@
-"""Measure the video codec beside x264 and x265, on any videos."""
+"""Measure the video codec beside other encoders, on any videos."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -11,11 +11,12 @@ import numpy as np
 
 from tools.benchmarks import stages
 from tools.benchmarks.footage import (
+    H264_PRESETS,
+    IN_ORDER,
     LUMA,
     PEERS,
     VMAF,
     Clip,
-    Point,
     anchor_curve,
     bits_added,
     copied,
@@ -24,23 +25,23 @@ from tools.benchmarks.footage import (
     encode,
     encode_with_peer,
     frame_sizes,
+    our_stream,
 )
 from tools.benchmarks.measuring import Cell, Journal, Table, Usage, run_command
+from tools.benchmarks.plots import Curves, draw_curves, draw_trade_off
 from videocodec.cli.command import command
 from videocodec.media.outputs import Outputs
 from videocodec.quality.psnr import psnr
 from videocodec.rate.budget import group_budget
 from videocodec.rdv.presets import PRESETS
-from videocodec.report.figures import figure_file, plot_type, titled_figure
+from videocodec.report.figures import plot_type
 
-ENCODERS = (*PEERS, *PRESETS)
+ENCODERS = (*PEERS, *PRESETS, *H264_PRESETS)
 ANCHOR = "x264 at constant quality"
 RATE_FACTORS = (17, 22, 27, 32)
 # Bit rates are for CIF, and grow with the picture's area.
 CIF_PIXELS, BITRATE, LOW_BITRATE = 352 * 288, 1_055_000, 150_000
 SHORT_GROUP = 5
-
-Curves = dict[str, list[Point]]
 
 
 @dataclass(frozen=True)
@@ -77,37 +78,6 @@ def compression(bench: Bench) -> Iterator[Table]:
         ]
         title = f"BD-rate by {name} against {ANCHOR}, %, k = {bench.group}"
         yield Table(title, ["Video", *bench.encoders], rows, decimals=1).with_mean()
-
-
-def draw_curves(bench: Bench, path: Path) -> bytes:
-    from matplotlib.ticker import LogLocator
-
-    columns = min(len(bench.clips), 3)
-    rows = -(-len(bench.clips) // columns)
-    title = f"Rate and quality in groups of {bench.group} frames"
-    figure = titled_figure(title, max(3.8 * columns, 6), 3.1 * rows + 1)
-    styles = {
-        ANCHOR: "k:",
-        "x264": "C7--",
-        "x265": "C3--",
-        "fast": "C9-",
-        "medium": "C0-",
-        "slow": "C2-",
-    }
-    for place, clip in enumerate(bench.clips, start=1):
-        axes = figure.add_subplot(rows, columns, place)
-        for encoder, curve in curves_of(bench, clip).items():
-            rates, qualities, _ = np.transpose(curve)
-            label = f"videocodec {encoder}" if encoder in PRESETS else encoder
-            axes.semilogx(rates / 1000, qualities, styles[encoder], marker=".", lw=1, label=label)
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.minorticks_off()
-        axes.set_title(clip.name, parse_math=False)
-        axes.set(xlabel="kbit/s", ylabel="luma PSNR, dB")
-        axes.grid(alpha=0.3)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return figure_file(figure, path)
 
 
 def spending(clip: Clip, encoder: str, bitrate: int, group: int) -> dict[str, list[float]]:
@@ -147,19 +117,19 @@ def budget(bench: Bench) -> Iterator[Table]:
 
 
 def race(clip: Clip, encoder: str, group: int, run: int) -> list[Usage]:
-    """Whole processes, one after another: x264, the encoder, and for a preset its decoder."""
+    """Whole processes, one after another: x264, the encoder, and for .rdv its decoder."""
     bitrate = scaled(BITRATE, clip)
     if encoder in PEERS:
         return [encode_with_peer(clip, peer, bitrate, group)[1] for peer in ("x264", encoder)]
-    stream, decoded = clip.path.with_name("stream.rdv"), clip.decoded
-    options = "-b", bitrate, "-k", group, "--preset", encoder
-    encoding = "encode-video", clip.path, *options, "-o", stream, "--overwrite", "-q"
-    decoding = "decode-video", stream, "-o", decoded, "--overwrite", "-q"
-    if run == 0:  # so that the kernels are compiled
-        run_command(*encoding, "--frames", 2)
-        run_command(*decoding)
+    stream, preset = our_stream(clip, encoder)
+    options = "-b", bitrate, "-k", group, "--preset", preset
+    steps = [("encode-video", clip.path, *options, "-o", stream, "--overwrite", "-q")]
+    decoding = "decode-video", stream, "-o", clip.decoded, "--overwrite", "-q"
+    steps += [decoding] if encoder in PRESETS else []
+    for step in steps if run == 0 else ():  # so that the kernels are compiled
+        run_command(*step, "--frames", 2)
     x264 = encode_with_peer(clip, "x264", bitrate, group)[1]
-    return [x264, run_command(*encoding), run_command(*decoding)]
+    return [x264, *(run_command(*step) for step in steps)]
 
 
 def speed(bench: Bench) -> Iterator[Table]:
@@ -194,6 +164,13 @@ def _pace(clips: Sequence[Clip], races: list[list[list[Usage]]], step: int) -> l
     ratio, rate, nanoseconds = map(geometric_mean, zip(*figures, strict=True))
     peak = max(run[step].megabytes for runs in races for run in runs)
     return [ratio, round(rate), round(nanoseconds), round(peak)]
+
+
+def trade_off(bench: Bench, timed: Sequence[Clip]) -> dict[str, tuple[float, float]]:
+    """Each encoder's time on the `timed` clips, and its mean BD-rate by luma on the bench's."""
+    rates = next(compression(bench)).rows[-1][1:]
+    times = [row[1] for row in next(speed(replace(bench, clips=timed))).rows]
+    return dict(zip(bench.encoders, zip(times, rates, strict=True), strict=True))
 
 
 def stage_times(clip: Clip, preset: str, group: int) -> dict[str, stages.Times]:
@@ -236,12 +213,18 @@ CHECKS = {"compression": compression, "budget": budget, "speed": speed, "stages"
     "encoders",
     type=click.Choice(ENCODERS),
     multiple=True,
-    help="A peer or a preset; may be repeated. Default: all.",
+    help="A peer or a preset; may be repeated. Default: x264, x265 and the presets of .rdv.",
 )
 @click.option("-k", "--group", type=click.IntRange(1), default=25, help="Frames in a group.")
 @click.option("--frames", type=click.IntRange(1), help="Of each video, at most.")
 @click.option("--runs", type=click.IntRange(1), default=3, help="Of each timing.")
 @click.option("--plot", type=Path, help="Draw the rate-distortion curves in this file.")
+@click.option(
+    "--timed",
+    type=Path,
+    multiple=True,
+    help="Time this video, and plot BD-rate against that time instead; may be repeated.",
+)
 @click.option("--journal", type=Path, help="Keep results in this file, and reuse those in it.")
 def main(
     check: str,
@@ -251,19 +234,29 @@ def main(
     frames: int | None,
     runs: int,
     plot: Path | None,
+    timed: Sequence[Path],
     journal: Path | None,
 ) -> None:
-    """Measure the presets on VIDEOS beside x264 and x265, and print Markdown tables."""
+    """Measure the presets on VIDEOS beside other encoders, and print Markdown tables."""
     if plot:
         plot_type(plot)
     results = Journal(journal)
-    with Outputs(overwrite=True, inputs=videos) as outputs, copied(videos, frames) as clips:
+    with (
+        Outputs(overwrite=True, inputs=[*videos, *timed]) as outputs,
+        copied(videos, frames) as clips,
+    ):
         picture = outputs.open(plot) if plot else None
-        bench = Bench(clips, list(dict.fromkeys(encoders or ENCODERS)), group, runs, results)
+        bench = Bench(
+            clips, list(dict.fromkeys(encoders or (*IN_ORDER, *PRESETS))), group, runs, results
+        )
         for table in CHECKS[check](bench):
             click.echo(table)
-        if picture:
-            picture.write(draw_curves(bench, plot))
+        if picture and timed:
+            with copied(timed, None) as long_clips:
+                picture.write(draw_trade_off(trade_off(bench, long_clips), plot))
+        elif picture:
+            curves = [(clip.name, curves_of(bench, clip)) for clip in clips]
+            picture.write(draw_curves(curves, group, plot))
 
 
 if __name__ == "__main__":

@@ -108,7 +108,9 @@ def main() -> None:
     material = []
     for path in arguments.material:
         with open_video(path, frames=FRAMES) as video:
-            format = replace(video.format, primaries=None, transfer=None)  # tags would be another flag
+            format = replace(
+                video.format, primaries=None, transfer=None
+            )  # tags would be another flag
             material.append(([Frame(frame.planes, format) for frame in video], format))
     tables = trained.tables(STREAM_TOOLS)  # the very arrays that the encoder will look up
     tables.update(blank_tables())

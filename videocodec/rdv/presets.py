@@ -1,5 +1,6 @@
 """How much time each preset spends on which search. One decoder plays them all."""
 
+import math
 from typing import NamedTuple
 
 from videocodec.search.effort import Effort
@@ -40,7 +41,7 @@ _THOROUGH = Effort(
 PRESETS = {
     "fast": Preset(
         key=Effort(transform_skip=True, angle_step=16, filter_stride=4),
-        luma=_HASTY,
+        luma=_HASTY._replace(filter_below=math.inf),
         chroma=_HASTY,
         motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
         unused_share=0.0025,

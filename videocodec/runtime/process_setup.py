@@ -14,7 +14,7 @@ _MALLOC_OPTIONS = {-1: 64 << 20, -2: 64 << 20, -3: 32 << 20}
 
 
 def prepare() -> None:
-    """Call it before numpy or OpenCV is imported."""
+    """Call it before numpy or OpenCV is imported, or their pools of threads will stay."""
     # The codec runs its own threads. These pools are slow to start, and would compete with them.
     for pool in "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM":
         os.environ.setdefault(pool, "1")

@@ -91,9 +91,6 @@ class Threads:
         return [task.result() for task in tasks]
 
 
-ONE_THREAD = Threads(1)
-
-
 @cache
 def _pool(workers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, "videocodec")

@@ -1,0 +1,58 @@
+"""Large pictures are cut into bands by their size alone, so threads never change a byte."""
+
+import numpy as np
+import pytest
+
+from tests import clips
+from videocodec import Decoder, Encoder, VideoFormat
+from videocodec.bitstream.layout import Layout
+from videocodec.bitstream.tools import Tools
+
+FORMAT = VideoFormat(64, 168)
+
+
+@pytest.mark.parametrize(
+    ("size", "count"),
+    [((352, 288), 1), ((704, 576), 2), ((1280, 720), 4), ((1920, 1080), 8), ((8192, 33), 2)],
+)
+def test_the_bands_cover_each_layer(size, count):
+    luma, chroma = Layout(VideoFormat(*size), Tools.EXTENDED).bands
+    assert len(luma) == len(chroma) == count
+    assert [row for rows in luma for row in rows] == list(range(size[1] + -size[1] % 8))
+    assert [2 * rows.start for rows in chroma] == [rows.start for rows in luma]
+    assert len(Layout(VideoFormat(*size), Tools.NONE).bands[0]) == 1
+
+
+@pytest.mark.usefixtures("small_bands")
+@pytest.mark.parametrize("codec", ["rdv", "h264"])
+@pytest.mark.parametrize("tune", ["psnr", "visual"])
+def test_the_bytes_do_not_depend_on_the_threads(codec, tune):
+    def encoded(threads):
+        encoder = Encoder(FORMAT, "150k", group=4, codec=codec, tune=tune, threads=threads)
+        return [packet.data for packet in encoder.encode_all(clips.drifting(9, FORMAT))]
+
+    assert encoded(1) == encoded(2) == encoded(7)
+
+
+@pytest.mark.usefixtures("small_bands")
+@pytest.mark.parametrize("bitrate", [6_000, 30_000, 400_000])
+@pytest.mark.parametrize("threads", [1, 4])
+def test_groups_fit_and_decode_to_the_encoders_pictures(bitrate, threads):
+    packets = list(Encoder(FORMAT, bitrate, group=3).encode_all(clips.drifting(9, FORMAT)))
+    sizes = np.reshape([len(packet.data) for packet in packets], (3, 3)).sum(axis=1)
+    assert all(size <= packet.budget for size, packet in zip(sizes, packets[::3], strict=True))
+    decoder = Decoder(threads=threads)
+    assert all(decoder.decode(packet) == packet.decoded for packet in packets)
+
+
+def test_the_commands_take_threads(run, folder):
+    clips.save("a.y4m", clips.drifting(4))
+    for threads in (1, 3):
+        options = "--threads", threads, "--overwrite"
+        assert (
+            run("encode-video", "a.y4m", "-b", "90k", "-o", f"{threads}.rdv", *options).status == 0
+        )
+        assert run("decode-video", f"{threads}.rdv", "-o", f"{threads}.y4m", *options).status == 0
+    for suffix in ("rdv", "y4m"):
+        assert (folder / f"1.{suffix}").read_bytes() == (folder / f"3.{suffix}").read_bytes()
+    assert "threads" in run("decode-video", "1.rdv", "--threads", 9999).error

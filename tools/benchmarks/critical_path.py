@@ -1,0 +1,133 @@
+"""Compute how much faster more cores could code a video, from its work and its critical path.
+
+    tools/run python -m tools.benchmarks.critical_path street.y4m --bitrate 4M
+
+Everything runs on one thread, and is timed as if each task had begun on a core of its own at the
+moment that it was offered. No schedule can beat the longest chain of tasks, nor the work divided by
+the cores. Memory bandwidth is not counted, nor Python's lock, which some of the time outside
+kernels needs.
+"""
+
+import argparse
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from tools.benchmarks.link import print_row
+from videocodec import CodecError, Decoder, Encoder, read_video
+from videocodec.kernels import load_all
+from videocodec.kernels.decorators import Kernel
+from videocodec.pipeline.groups import GroupLoop
+from videocodec.runtime import process_setup
+from videocodec.runtime.threads import Deferred, Threads
+
+CORES = 2, 8, 16
+
+
+class Schedule:
+    """`now` is when the running task would have come so far, given cores without number."""
+
+    def __init__(self) -> None:
+        self.work = self.in_kernels = self._now = self._looked_ahead = self._group_began = 0.0
+        self._last_reading = time.thread_time()
+
+    @property
+    def now(self) -> float:
+        reading = time.thread_time()
+        spent, self._last_reading = reading - self._last_reading, reading
+        self.work, self._now = self.work + spent, self._now + spent
+        return self._now
+
+    def aside(self, start: float, work: Callable[[], Any]) -> tuple[Any, float]:
+        """Do work on another core from `start` on. Returns its result, and when it ends."""
+        resumed, self._now = self.now, start
+        result = work()
+        end, self._now = self.now, resumed
+        return result, end
+
+    def wait_until(self, moment: float) -> None:
+        self._now = max(self.now, moment)
+
+    def speed_up(self, cores: int) -> float:
+        return self.work / max(self.work / cores, self._now)
+
+    @contextlib.contextmanager
+    def tracing(self) -> Iterator[None]:
+        result, take, code = Deferred.result, GroupLoop.take, GroupLoop.code
+
+        def offer(_: Threads, task: Any) -> None:
+            vars(task).setdefault("offered", self.now)
+
+        def result_of(task: Any) -> Any:
+            if not task.is_done:
+                _, task.end = self.aside(vars(task).get("offered", self.now), lambda: result(task))
+            self.wait_until(vars(task).get("end", 0.0))
+            return result(task)
+
+        def take_ahead(*arguments: Any) -> Any:
+            start = max(self._looked_ahead, self._group_began)  # it keeps one group ahead
+            number, self._looked_ahead = self.aside(start, lambda: take(*arguments))
+            return number
+
+        def code_group(*arguments: Any) -> Any:
+            self.wait_until(self._looked_ahead)
+            self._group_began = self.now
+            return code(*arguments)
+
+        with contextlib.ExitStack() as patches:
+            for owner, name, stand_in in (
+                (Threads, "offer", offer),
+                (Deferred, "result", result_of),
+                (GroupLoop, "take", take_ahead),
+                (GroupLoop, "code", code_group),
+                *((kernel, "_entry", self._timed(kernel.load())) for kernel in Kernel.defined),
+            ):
+                patches.enter_context(mock.patch.object(owner, name, stand_in))
+            self._last_reading = time.thread_time()
+            yield
+
+    def _timed(self, entry: Callable[..., int]) -> Callable[..., int]:
+        def run(*arguments: Any) -> int:
+            began = time.thread_time()
+            status = entry(*arguments)
+            self.in_kernels += time.thread_time() - began
+            return status
+
+        return run
+
+
+def report(name: str, frames: int, work: Callable[[], Any]) -> Any:
+    with (schedule := Schedule()).tracing():
+        result, path = work(), schedule.now
+    times = schedule.work, path, schedule.work - schedule.in_kernels
+    print_row([name, *(1000 * each / frames for each in times), *map(schedule.speed_up, CORES)])
+    return result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("video", type=Path)
+    parser.add_argument("--bitrate", required=True)
+    parser.add_argument("--preset", default="medium")
+    parser.add_argument("--loops", type=int, default=1, help="play the video so many times")
+    arguments = parser.parse_args()
+    try:
+        frames = list(read_video(arguments.video)) * arguments.loops
+        encoder = Encoder(frames[0].format, arguments.bitrate, preset=arguments.preset, threads=1)
+    except CodecError as error:
+        raise SystemExit(str(error)) from None
+    process_setup.prepare()
+    load_all()
+    columns = "Work, ms a frame", "Critical path", "Outside kernels"
+    print_row(["", *columns, *(f"{cores} cores" for cores in CORES)])
+    print_row(["---"] + ["---:"] * 6)
+    count, decoder = len(frames), Decoder(threads=1)
+    data = report("Encoding", count, lambda: [each.data for each in encoder.encode_all(frames)])
+    report("Decoding", count, lambda: all(map(decoder.decode, data)))
+
+
+if __name__ == "__main__":
+    main()
