@@ -21,11 +21,12 @@ def swirling(count, height=160, width=128):
     speeds, frames = random.integers(-2, 3, (height // 24 + 1, width // 24 + 1, 2)), []
     rows, columns = np.indices((height, width))
     down, across = np.moveaxis(speeds[rows // 24, columns // 24], 2, 0)
+    dashes = random.integers(0, 256, (height - 128, 4, 1)).repeat(8, axis=1)
     for time in range(count):
         rgb = picture[16 + rows + time * down, 16 + columns + time * across]
         rgb[64:112, 32:80] = scene(48, 48, seed=time + 1)
         rgb[:16, :32] = 40 * time
-        rgb[128:, 96:] = random.integers(0, 256, (height - 128, 4, 1)).repeat(8, axis=1)  # dashes
+        rgb[128:, 96:] = dashes
         frames.append(as_frame(rgb, "420"))
     return frames
 
