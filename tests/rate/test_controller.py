@@ -17,7 +17,7 @@ def coded(modelled, coder, budget, least_lambda=0.0, repeats=(), framing=None, o
         lambda _, least: ToyPlan(modelled, repeats, least or 30.0),
         [framing or ToyFraming()] * len(modelled),
         budget,
-        RateState(Calibration(1), least_lambda),
+        RateState(Calibration(1, 1), least_lambda),
     )
     group = passes.code_once() if once else passes.code_evenly()
     attempts = [group.state.last]
@@ -83,7 +83,7 @@ def test_a_frame_that_the_model_misjudges_gets_its_share_in_a_second_pass(place)
 
 
 def test_small_frames_teach_nothing_about_a_large_one():
-    calibration = Calibration(2)
+    calibration = Calibration(2, 2)
     for _ in range(30):
         calibration = calibration.after_frame(False, modelled_bits=10, real_bits=150)
     small, large = calibration.gains(np.array([False, False]), np.array([10.0, 1e5]))

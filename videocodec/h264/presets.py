@@ -34,8 +34,8 @@ _FAST = Effort(
     mode_trials=1,
 )
 _MEDIUM = Effort(
-    references=3,
-    skip_below=40,
+    references=2,
+    skip_below=50,
     roam_above=400,
     split_above=60,
     split_within=0.98,

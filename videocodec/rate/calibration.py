@@ -25,16 +25,19 @@ class Observation(NamedTuple):
 class Calibration:
     """A gain is real bits over modelled bits. Key frames and P frames are learnt apart."""
 
-    usual_gain: float
+    usual_key_gain: float
+    usual_inter_gain: float
     key_frames: tuple[Observation, ...] = ()  # the newest first
     inter_frames: tuple[Observation, ...] = ()
     late_share: float = 0.15  # what a payload adds to its `early_bits`
 
     def gains(self, keys: NDArray[np.bool_], modelled_bits: Floats) -> Floats:
         """For frames that are, or are not, key frames."""
-        gains = self._mean_gains(self.inter_frames, modelled_bits)
+        gains = self._mean_gains(self.inter_frames, self.usual_inter_gain, modelled_bits)
         if keys.any():
-            gains[keys] = self._mean_gains(self.key_frames, modelled_bits[keys])
+            gains[keys] = self._mean_gains(
+                self.key_frames, self.usual_key_gain, modelled_bits[keys]
+            )
         return gains
 
     def after_frame(self, key: bool, modelled_bits: float, real_bits: float) -> "Calibration":
@@ -48,7 +51,9 @@ class Calibration:
         change = _LATE_SHARE_TRUST * (share - self.late_share)
         return replace(self, late_share=self.late_share + change)
 
-    def _mean_gains(self, seen: tuple[Observation, ...], modelled_bits: Floats) -> Floats:
+    def _mean_gains(
+        self, seen: tuple[Observation, ...], usual: float, modelled_bits: Floats
+    ) -> Floats:
         """An observation counts for a frame by how alike their sizes are.
 
         So a hundred frames in which nothing moves say nothing about the flash that follows them.
@@ -57,7 +62,7 @@ class Calibration:
         ratios = sizes / modelled_bits[:, None]
         weights = np.minimum(ratios, 1 / ratios) * _FADING ** np.arange(len(seen))
         prior = max(_PRIOR_WEIGHT * _PRIOR_FADING ** len(seen), _LEAST_PRIOR_WEIGHT)
-        means: Floats = ((weights * gains).sum(axis=1) + prior * self.usual_gain) / (
+        means: Floats = ((weights * gains).sum(axis=1) + prior * usual) / (
             weights.sum(axis=1) + prior
         )
         return means

@@ -21,14 +21,14 @@ _SPREAD_OCTAVES = 3.5  # of the variance within one region's subband
 _LEAST_BITS, _SIDE_BITS_PER_REGION = 12, 1.3
 _ABRUPT_BITS, _ABRUPT_BITS_PER_REGION = 100, 1.0
 _PROPAGATION_POWER = 0.75
-_KEY_EMPHASIS, _SHORT_GROUP_EMPHASIS = 1.4, 3.0  # the second is over the number of frames
+_KEY_EMPHASIS, _SHORT_GROUP_EMPHASIS = 1.15, 3.0  # the second is over the number of frames
 _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
 
 
 class DefaultPlan:
     """A `Plan` whose weights come from propagation and the visual model."""
 
-    usual_gain = 1.85  # real bits over modelled bits, on the training clips
+    usual_gains = 1.7, 1.25  # real over modelled bits of key and P frames, on the training clips
 
     def __init__(self, group: SourceGroup, outlook: Outlook, threads: Threads) -> None:
         self.group = group

@@ -45,7 +45,7 @@ class RateControl(Generic[AttemptT]):
         self._target_psnr = target_psnr
         if target_psnr is not None:
             least_lambda = _LAMBDA_PER_ERROR * 255**2 / 10 ** (target_psnr / 10)
-        self.first_state = RateState[AttemptT](Calibration(self._method.usual_gain), least_lambda)
+        self.first_state = RateState[AttemptT](Calibration(*self._method.usual_gains), least_lambda)
 
     def code(
         self,

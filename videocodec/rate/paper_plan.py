@@ -19,7 +19,7 @@ _SIDE_BITS_PER_REGION = 8  # motion, and the flags of empty blocks
 class PaperPlan:
     """A `Plan` by equations 9, 15, 17 and 18 over the 3kB subbands of equations 23 and 24."""
 
-    usual_gain = 1.0  # real bits over modelled bits: the paper takes its model at its word
+    usual_gains = 1.0, 1.0  # real bits over modelled bits: the paper takes its model at its word
 
     def __init__(self, group: SourceGroup, outlook: Outlook, threads: Threads) -> None:
         self.group = group

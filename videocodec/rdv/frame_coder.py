@@ -55,15 +55,18 @@ class RdvFrameCoder:
         self, request: FrameRequest, previous: RdvAttempt | None, like: RdvAttempt | None = None
     ) -> RdvAttempt:
         reference = None if request.source.is_key else previous
-        motion = (
-            like.motion if like else self._code_motion(request, reference) if reference else None
-        )
+        if like:
+            field, writing = like.motion.field, Deferred(lambda: like.motion)
+        elif reference:
+            field = self._choose_motion(request, reference)
+            writing = self._threads.start(_written_motion, field, reference.motion.memory)
+        else:
+            field, writing = None, None
         if previous:
             self._threads.offer(previous.ending)
         earlier = reference.luma if reference else self._blank(chroma=False)
-        field = motion.field if motion else None
         luma = self._code_layer(request, field, earlier, like.luma if like else None)
-        motion = motion or _key_motion(luma)
+        motion = writing.result() if writing else _key_motion(luma)
         finish = partial(self._finish, request, motion, luma, reference, like)
         return RdvAttempt(request.lambda_, motion, luma, Deferred(finish))
 
@@ -89,7 +92,7 @@ class RdvFrameCoder:
     def _blank(self, chroma: bool) -> LayerAttempt:
         return LayerAttempt(LayerMemory.blank(self._layout, chroma))
 
-    def _code_motion(self, request: FrameRequest, previous: RdvAttempt) -> MotionAttempt:
+    def _choose_motion(self, request: FrameRequest, previous: RdvAttempt) -> Field:
         memory, pictures = previous.motion.memory, previous.luma.memory.references
         seeds = request.source.motion_seeds
         assert seeds is not None, "only a key frame lacks the look-ahead's motion"
@@ -106,12 +109,7 @@ class RdvFrameCoder:
         field = choose_field(
             search, len(pictures), memory.field, memory.weights, parts, self._threads
         )
-        field = field._replace(terms=terms)
-        self._threads.offer(previous.ending)
-        writer = bits.writer(memory.weights.copy(), _MOST_NOTES_PER_CELL * field.motions.size)
-        code_field(writer, field, memory.field)
-        after = MotionMemory(field, writer.weights)
-        return MotionAttempt(after, field, bits.notes_of(writer), bits.bits_spent(writer))
+        return field._replace(terms=terms)
 
     def _weight_terms(
         self, request: FrameRequest, previous: RdvAttempt, motions: Int64Grid
@@ -207,6 +205,14 @@ def _steps(request: FrameRequest, target: Int16Stack, context: LayerContext, row
     if rows.start % REGION:  # a band of chroma may start halfway down the whole layer's regions
         own = np.sqrt(own * regions.take(range(first + 1, first + 1 + count), 0, mode="clip"))
     return Steps(steps.subbands, own)
+
+
+def _written_motion(field: Field, memory: MotionMemory) -> MotionAttempt:
+    """Writing settles which blocks count as merged. It changes nothing that luma is reading."""
+    writer = bits.writer(memory.weights.copy(), _MOST_NOTES_PER_CELL * field.motions.size)
+    code_field(writer, field, memory.field)
+    after = MotionMemory(field, writer.weights)
+    return MotionAttempt(after, field, bits.notes_of(writer), bits.bits_spent(writer))
 
 
 def _key_motion(luma: LayerAttempt) -> MotionAttempt:

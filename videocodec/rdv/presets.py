@@ -47,11 +47,11 @@ PRESETS = {
         unused_share=0.0025,
     ),
     "medium": Preset(
-        key=Effort(trials=2, transform_skip=True, angle_step=16, filter_stride=2),
-        luma=_STEADY._replace(filter_stride=4, split_doubt=0.05, intra_above=8),
+        key=Effort(transform_skip=True, angle_step=16, filter_stride=2),
+        luma=_STEADY._replace(filter_stride=8, intra_above=12),
         chroma=_STEADY,
         motion=MotionEffort(
-            references=4, candidates=4, pairings=1, roam_above=2, search_above=4, split_above=150
+            references=3, candidates=4, pairings=1, roam_above=2, search_above=4, split_above=150
         ),
     ),
     "slow": Preset(
