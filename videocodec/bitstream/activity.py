@@ -19,6 +19,7 @@ NO_SUMS = np.zeros((0, 0), np.int64)
 # By a block's mean, in sixteenths of a unit.
 _DETAIL_CLASS = np.searchsorted([4, 8, 16, 32, 64, 128, 255], np.arange(256), "right")
 _CHANGE_CLASS = np.searchsorted([1, 2, 4, 10, 26], np.arange(256), "right")
+_LOW_HALF = 2**32 - 1
 _EACH_CELL = tuple(range(0, 32, 4))
 
 
@@ -31,14 +32,15 @@ def activity_sums(prediction: Int16Stack, last: Int16Stack) -> Int64Grid:
 
 @inline
 def activity_of(sums: Int64Grid, y: int, x: int, log_size: int, unit: int) -> int:
+    """A square that reaches past the coded area gets some class, which means nothing."""
     if len(sums) == 0:
         return UNKNOWN
     top, left, side = y >> 2, x >> 2, 1 << (log_size - 2)
     upper = sums[top, left + side] - sums[top, left]
     total = sums[top + side, left + side] - sums[top + side, left] - upper
     area_in_units = max(unit, 1) << 2 * log_size
-    detail = min(((total & 0xFFFFFFFF) << 8) // area_in_units, 255)
-    change = min((total >> 32 << 8) // area_in_units, 255)
+    detail = min(((total & _LOW_HALF) << 8) // area_in_units, 255)
+    change = min(((total >> 32 & _LOW_HALF) << 8) // area_in_units, 255)
     return int(_DETAIL_CLASS[detail] * CHANGE_CLASSES + _CHANGE_CLASS[change])
 
 
