@@ -56,16 +56,11 @@ def extent_class(extent):
 class Square:
     """A square of the quadtree with its neighbours, which may split or be read as a block."""
 
-    def __init__(self, reader, blocks, last, y, x, n, activity):
+    def __init__(self, reader, blocks, last, y, x, n):
         self.reader, self.place, self.n, half = reader, (y, x, n), n, 2**n // 2
         left, above = blocks.at(y + half, x - 1), blocks.at(y - 1, x + half)
         self.around = left or above or MISSING, above or left or MISSING
         self.before = last.at(y + half, x + half) or MISSING
-        self.activity = activity
-
-    def by_activity(self, table):
-        """One row, or none if the square has no activity."""
-        return [(table, self.n - 2, *self.activity)] if self.activity else []
 
     def count(self, holds):
         return sum(map(holds, self.around))
@@ -75,7 +70,6 @@ class Square:
         return self.reader.bit(
             ("split_by_neighbours", inter, self.n - 2, finer, self.count(lambda b: b.has_levels)),
             ("split_by_earlier", self.n - 2, self.before.n - 2, self.before.has_levels),
-            *self.by_activity("split_by_activity"),
         )
 
     def read(self, inter, planes, dependent):
@@ -97,7 +91,6 @@ class Square:
         if inter and not bit(
             ("intra_by_neighbours", self.n - 2, self.count(lambda b: b.mode > 0)),
             ("intra_by_earlier", (before.mode > 0) + before.has_levels),
-            *self.by_activity("intra_by_activity"),
         ):
             return 0
         if not bit(("smooth", inter, self.n - 2, self.count(lambda b: b.mode >= 4))):
@@ -132,11 +125,9 @@ class Square:
         size, widest = self.n - 2, 2 * 2**self.n - 1
         nearby = rounded(sum(min(scaled(other), 63) for other in self.around), 1)
         hint = first_extent if plane else scaled(self.before)
-        by_mode = "extent_by_mode", size, block.mode > 0, self.count(lambda b: b.extents[plane] > 0)
-        by_activity = self.by_activity("extent_by_activity")
         kind = self.reader.unary(
             extent_class(widest),
-            by_activity[0] if by_activity and block.mode == 0 else by_mode,
+            ("extent_by_mode", size, block.mode > 0, self.count(lambda b: b.extents[plane] > 0)),
             ("extent_by_neighbours", size, extent_class(nearby)),
             ("extent_by_earlier", size, plane, extent_class(hint)),
         )

@@ -1,12 +1,13 @@
 """One layer of one picture, from docs/format-layers.md."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from tests.plain import filters, intra, transform
 from tests.plain.blocks import Block, Square
-from tests.plain.notation import clip, grade, limit, rounded, starting_weights, trained, window
+from tests.plain.notation import clip, limit, rounded, starting_weights, trained, window
 from tests.plain.quadtree import Blocks, regions, walk
 
 OCTAVE = np.array([256, 279, 304, 332, 362, 395, 431, 470])
@@ -85,7 +86,7 @@ def read_layer(reader, last, prediction=None, guide=None):
         blocks=Blocks(),
     )
     for region in regions(layer.planes.shape[1:]):
-        for block, values in read_region(reader, layer, last, *region, prediction):
+        for block, values in read_region(reader, layer, last, *region, prediction is not None):
             reconstruct(layer, block, values, prediction, guide)
             layer.blocks.add(block)
     layer.filtered = reader.bit(("filtered", 0))
@@ -104,18 +105,15 @@ def read_indices(reader, last):
     return indices
 
 
-def read_region(reader, layer, last, y, x, prediction):
-    inter, left, above = prediction is not None, (y, x - 32), (y - 32, x)
+def read_region(reader, layer, last, y, x, inter):
+    left, above = (y, x - 32), (y - 32, x)
     busy = layer.is_touched(left) + layer.is_touched(above)
     coded = not inter or reader.bit(("region_coded", busy, last.is_touched((y, x))))
     if coded:
         model = (y, x) if inter or y == x == 0 else left if x else above
         change = reader.signed("region_offset", inter)
         layer.offsets[y, x] = clip(layer.offsets[model] + change, -12, 12)
-
-    def square(y, x, n):
-        known = activity(layer, last, prediction, y, x, n) if inter and layer.extended else None
-        return Square(reader, layer.blocks, last.blocks, y, x, n, known)
+    square = partial(Square, reader, layer.blocks, last.blocks)
 
     def splits(y, x, n):
         return coded and n > 2 and square(y, x, n).splits(inter)
@@ -125,17 +123,6 @@ def read_region(reader, layer, last, y, x, prediction):
             yield square(*place).read(inter, len(layer.planes), layer.dependent)
         else:
             yield Block(*place), {}
-
-
-def activity(layer, last, prediction, y, x, n):
-    side, unit = 2**n, max(min(int(layer.steps(0, y, x)[1, 1]) >> 17, 4095), 1)
-    here, right, below = (
-        window(prediction[0], y + i, x + j, side, side) for i, j in ((0, 0), (0, 1), (1, 0))
-    )
-    detail = (abs(right - here) + abs(below - here) >> 4).sum()
-    change = (abs(window(last.planes[0], y, x, side, side) - here) >> 4).sum()
-    detail, change = (256 * int(total) // (unit * side * side) for total in (detail, change))
-    return grade(detail, 4, 8, 16, 32, 64, 128, 255), grade(change, 1, 2, 4, 10, 26)
 
 
 def reconstruct(layer, block, values, prediction, guide):

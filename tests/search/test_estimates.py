@@ -6,11 +6,9 @@ from scipy.fft import dctn
 from scipy.linalg import hadamard
 
 from tests.search.canvases import INVERSE_LAMBDA, UNIT, broken_log2, canvas_and_search, noise, tiles
-from videocodec.bitstream.activity import UNKNOWN
 from videocodec.bitstream.blocks import region_gain
 from videocodec.bitstream.cells import FLAT, INTER, z_order
 from videocodec.bitstream.intra import EDGE_LENGTH
-from videocodec.bitstream.modes import Neighbours
 from videocodec.bitstream.planes import MARGIN
 from videocodec.kernels import kernel
 from videocodec.search import block_choice, survey
@@ -44,7 +42,7 @@ def test_an_estimate_costs_the_dct_of_the_error_in_units(count, log_size, mode):
     edges, values = np.full((2, 2, EDGE_LENGTH), level, np.int16), np.zeros((2, 1024), np.float32)
     scale = 1 / region_gain(canvas.qp_offsets, Y, X)
     context = block_choice.BlockContext(
-        Y, X, log_size, Neighbours(0, 0, 0, UNKNOWN), INVERSE_LAMBDA, scale, edges, values
+        Y, X, log_size, (0, 0, 0), INVERSE_LAMBDA, scale, edges, values
     )
     cost = estimate(canvas, search, context, mode, 0)
     error = (source - (prediction if mode == INTER else level))[:, :side, :side]

@@ -8,10 +8,9 @@ import pytest
 from tests.search.canvases import INVERSE_LAMBDA, coefficients, extent_of, scan
 from videocodec.bitstream import bits, contexts
 from videocodec.bitstream import levels as syntax
-from videocodec.bitstream.activity import UNKNOWN
 from videocodec.bitstream.cells import INTER
 from videocodec.bitstream.levels import Surroundings
-from videocodec.bitstream.modes import Neighbours, surroundings
+from videocodec.bitstream.modes import surroundings
 from videocodec.bitstream.trained import tables
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import Float32Row, Float64Row, Int32Row
@@ -46,9 +45,7 @@ class Problem:
         self.values, self.weights, self.inverse_lambda = values, weights, inverse_lambda
         self.side = int(np.sqrt(len(values)))
         self.order = scan(self.side)
-        self.block = surroundings(
-            Neighbours(0, 0, 0, UNKNOWN), self.side.bit_length() - 1, INTER, 0, 0
-        )
+        self.block = surroundings((0, 0, 0), self.side.bit_length() - 1, INTER, 0, 0)
 
     def solved(self):
         """The trellis's levels, and what it says they cost."""

@@ -88,9 +88,6 @@ REMOVALS = {
         Edit("bitstream/motion/syntax.py", "    if count > 1:", "    if count < 0:"),
     ],
     "All of the extended flag": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
-    "Activity contexts": after(
-        "bitstream/layer.py", "        if self.prediction is None", " or True"
-    ),
     "Older references": setting("motion", "references=1"),
     "Deblocking": [Edit("bitstream/loop_filter.py", "    deblock(canvas)\n", "")],
     "ALF": [

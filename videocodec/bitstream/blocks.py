@@ -33,7 +33,6 @@ class Canvas(NamedTuple):
     guide: Int16Stack  # finished luma at this layer's size; unused unless `chroma`
     cells: Int32Grid
     earlier_cells: Int32Grid  # those of the picture before
-    activity_sums: Int64Grid  # empty unless the activity is a context
     qp_offsets: Int32Grid
     units: Int32Stack
     spent: Int64Grid  # the cost of the levels written, by plane and subband; 4x4 blocks from 64

@@ -1,6 +1,5 @@
 """Where each of a layer's decisions keeps its weights. docs/format-layers.md has the same names."""
 
-from videocodec.bitstream.activity import ACTIVITIES
 from videocodec.bitstream.bits import NUMBER_CONTEXTS, ContextSpace
 
 LEVEL_ROW = 8  # the four magnitude bits of a level, under each of the two quantisers
@@ -44,7 +43,4 @@ CLASS_ON_BY_CLASS = _space.reserve(32)
 TAPS_CHANGED = _space.reserve(1)
 TAP_CHANGE = _space.reserve(15, NUMBER_CONTEXTS)
 # Format 1 ends here. A format flag's contexts go below, so that none of these moves.
-EXTENT_BY_ACTIVITY = _space.reserve(4, ACTIVITIES, EXTENT_ROW)
-SPLIT_BY_ACTIVITY = _space.reserve(4, ACTIVITIES)
-INTRA_BY_ACTIVITY = _space.reserve(4, ACTIVITIES)
 COUNT = _space.count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream import activity, alf, bits, contexts, planes, steps
+from videocodec.bitstream import alf, bits, contexts, planes, steps
 from videocodec.bitstream.blocks import Canvas
 from videocodec.bitstream.cells import new_cells
 from videocodec.bitstream.loop_filter import begin_filtering
@@ -18,7 +18,6 @@ from videocodec.kernels.arrays import (
     Int16Stack,
     Int32Grid,
     Int32Row,
-    Int64Grid,
     UInt8Stack,
 )
 
@@ -63,11 +62,6 @@ class LayerContext:
     prediction: Int16Stack | None = None  # by motion
     guide: Int16Stack | None = None  # for chroma: `planes.shrunk_like` of the finished luma
 
-    def activity_sums(self) -> Int64Grid:
-        if self.prediction is None or Tools.EXTENDED not in self.earlier.tools:
-            return activity.NO_SUMS
-        return activity.activity_sums(self.prediction, self.earlier.samples)
-
 
 class LayerBuffers(NamedTuple):
     """The arrays that the kernels fill for one layer."""
@@ -91,7 +85,6 @@ class LayerBuffers(NamedTuple):
             guide=prediction if context.guide is None else context.guide,
             cells=new_cells(samples),
             earlier_cells=earlier.cells,
-            activity_sums=context.activity_sums(),
             qp_offsets=earlier.qp_offsets.copy(),
             units=np.empty((count, *steps.SUBBAND.shape), np.int32),
             spent=np.zeros((count, 128), np.int64),

@@ -1,11 +1,8 @@
 """The syntax of what a block is: whether it splits, how it is predicted, and its transform."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from videocodec.bitstream import contexts
-from videocodec.bitstream.activity import ACTIVITIES, UNKNOWN, activity_of
 from videocodec.bitstream.bits import BitCoder, code_bit, code_raw, code_unary
 from videocodec.bitstream.blocks import Canvas
 from videocodec.bitstream.cells import (
@@ -25,7 +22,6 @@ from videocodec.bitstream.cells import (
     mode_of,
 )
 from videocodec.bitstream.contexts import BASIS_ROW, EXTENT_ROW
-from videocodec.bitstream.deblock import typical_unit
 from videocodec.bitstream.levels import EXTENT_CLASS, Surroundings
 from videocodec.bitstream.transform import BASIS_COUNT, MIN_LOG_SIZE
 from videocodec.kernels import inline, subkernel
@@ -33,38 +29,19 @@ from videocodec.kernels import inline, subkernel
 _NEAR_TURNS = 4
 _MODE_CLASS = np.array([0, 1, 1, 1, *[2] * (DIAGONAL - FIRST_ANGLE), *[3] * 33])
 
-
-class Neighbours(NamedTuple):
-    """The cells to the left, above, and here in the picture before; and what was predicted here."""
-
-    left: int
-    above: int
-    earlier: int
-    activity: int
+Neighbours = tuple[int, int, int]  # the cells to the left, above, and here in the picture before
 
 
 @inline
 def neighbours_of(canvas: Canvas, y: int, x: int, log_size: int) -> Neighbours:
-    half, unit = 1 << (log_size - 1), typical_unit(canvas, 0, y, x)
+    half = 1 << (log_size - 1)
     left, above = cell_at(canvas.cells, y + half, x - 1), cell_at(canvas.cells, y - 1, x + half)
-    earlier = cell_at(canvas.earlier_cells, y + half, x + half)
-    activity = activity_of(canvas.activity_sums, y, x, log_size, unit)
-    return Neighbours(left or above, above or left, earlier, activity)
-
-
-@inline
-def _code_by_activity(
-    coder: BitCoder, rows: tuple[int, int], table: int, size_class: int, activity: int, value: int
-) -> int:
-    """Under two contexts, and a third from `table` if the activity is known."""
-    if activity == UNKNOWN:
-        return code_bit(coder, rows, value)
-    return code_bit(coder, (rows[0], rows[1], table + size_class * ACTIVITIES + activity), value)
+    return left or above, above or left, cell_at(canvas.earlier_cells, y + half, x + half)
 
 
 @subkernel
 def code_split(coder: BitCoder, around: Neighbours, log_size: int, inter: bool, split: int) -> int:
-    left, above, earlier, activity = around
+    left, above, earlier = around
     size_class, finer = log_size - MIN_LOG_SIZE, 0
     for cell in (left, above):
         finer += min(max(log_size - log_size_of(cell), 0), 2) if cell else 0
@@ -73,20 +50,19 @@ def code_split(coder: BitCoder, around: Neighbours, log_size: int, inter: bool, 
     earlier_class = max(log_size_of(earlier) - MIN_LOG_SIZE, 0)
     by_earlier = (size_class * 4 + earlier_class) * 2 + has_levels(earlier)
     rows = contexts.SPLIT_BY_NEIGHBOURS + by_neighbours, contexts.SPLIT_BY_EARLIER + by_earlier
-    return _code_by_activity(coder, rows, contexts.SPLIT_BY_ACTIVITY, size_class, activity, split)
+    return code_bit(coder, rows, split)
 
 
 @subkernel
 def code_mode(
     coder: BitCoder, around: Neighbours, log_size: int, inter: bool, chroma: bool, mode: int
 ) -> int:
-    left, above, earlier = mode_of(around.left), mode_of(around.above), mode_of(around.earlier)
+    left, above, earlier = mode_of(around[0]), mode_of(around[1]), mode_of(around[2])
     size_class = log_size - MIN_LOG_SIZE
     if inter:
         by_neighbours = contexts.INTRA_BY_NEIGHBOURS + size_class * 3 + (left > 0) + (above > 0)
-        by_earlier = contexts.INTRA_BY_EARLIER + (earlier > 0) + has_levels(around.earlier)
-        rows, table = (by_neighbours, by_earlier), contexts.INTRA_BY_ACTIVITY
-        if not _code_by_activity(coder, rows, table, size_class, around.activity, mode != INTER):
+        by_earlier = contexts.INTRA_BY_EARLIER + (earlier > 0) + has_levels(around[2])
+        if not code_bit(coder, (by_neighbours, by_earlier), mode != INTER):
             return INTER
     angled = (left >= FIRST_ANGLE) + (above >= FIRST_ANGLE)
     smooth = contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled
@@ -150,18 +126,15 @@ def surroundings(
 ) -> Surroundings:
     """The contexts for a plane's levels. `first_extent` is that of plane 0, if this is plane 1."""
     size_class = log_size - MIN_LOG_SIZE
-    nearby = _extent_at_size(around.left, plane, log_size)
-    nearby += _extent_at_size(around.above, plane, log_size)
-    busy = (extent_of(around.left, plane) > 0) + (extent_of(around.above, plane) > 0)
-    hint = first_extent if plane else _extent_at_size(around.earlier, plane, log_size)
-    by_kind = contexts.EXTENT_BY_MODE + ((size_class * 2 + (mode != INTER)) * 3 + busy) * EXTENT_ROW
-    if mode == INTER and around.activity != UNKNOWN:
-        by_activity = size_class * ACTIVITIES + around.activity
-        by_kind = contexts.EXTENT_BY_ACTIVITY + by_activity * EXTENT_ROW
+    nearby = _extent_at_size(around[0], plane, log_size)
+    nearby += _extent_at_size(around[1], plane, log_size)
+    busy = (extent_of(around[0], plane) > 0) + (extent_of(around[1], plane) > 0)
+    hint = first_extent if plane else _extent_at_size(around[2], plane, log_size)
+    by_mode = (size_class * 2 + (mode != INTER)) * 3 + busy
     by_neighbours = size_class * EXTENT_ROW + EXTENT_CLASS[(nearby + 1) >> 1]
     by_earlier = (size_class * 2 + plane) * EXTENT_ROW + EXTENT_CLASS[hint]
     rows = (
-        by_kind,
+        contexts.EXTENT_BY_MODE + by_mode * EXTENT_ROW,
         contexts.EXTENT_BY_NEIGHBOURS + by_neighbours * EXTENT_ROW,
         contexts.EXTENT_BY_EARLIER + by_earlier * EXTENT_ROW,
     )

@@ -161,7 +161,7 @@ def _rank_intra(
     _rank_mode(counter, canvas, search, context, FLAT, ranks)
     if canvas.chroma:
         _rank_mode(counter, canvas, search, context, FROM_LUMA, ranks)
-    for cell in (context.around.left, context.around.above):
+    for cell in context.around[:2]:
         _rank_mode(counter, canvas, search, context, max(mode_of(cell), PLANAR), ranks)
     step = search.effort.angle_step
     if step:
@@ -178,10 +178,7 @@ def _rank_intra(
 @inline
 def _is_like_text(search: LayerSearch, around: Neighbours) -> bool:
     """Whether to try transform skip, which suits sharp edges. Camera footage seldom has it near."""
-    nearby = (
-        max(basis_of(around.left), basis_of(around.above), basis_of(around.earlier))
-        == TRANSFORM_SKIP
-    )
+    nearby = max(basis_of(around[0]), basis_of(around[1]), basis_of(around[2])) == TRANSFORM_SKIP
     return search.effort.transform_skip or nearby
 
 
@@ -223,7 +220,7 @@ def choose_block(
     if canvas.inter:
         cost, cell, ranks[INTER] = _trial(counter, canvas, search, context, INTER, 0, levels)
     tries_skip = not canvas.chroma and _is_like_text(search, around)
-    beside_intra = mode_of(around.left | around.above) != INTER
+    beside_intra = mode_of(around[0] | around[1]) != INTER
     if cost > search.effort.intra_above * (1 << log_size) * (_BESIDE_INTRA if beside_intra else 1):
         _gather_all_edges(canvas, context)
         _rank_intra(counter, canvas, search, context, ranks)
