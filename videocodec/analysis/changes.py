@@ -63,17 +63,23 @@ def is_relit(thumbnail: Pixels, parent: Pixels) -> bool:
     return bool((own * other).sum() > _RELIT_CORRELATION * spread)
 
 
+def _change_of_light(thumbnail: Pixels, parent: Pixels) -> float:
+    """The squared change of brightness, plus that of contrast."""
+    return float(np.square(np.subtract(cv2.meanStdDev(thumbnail), cv2.meanStdDev(parent))).sum())
+
+
 def is_fading(thumbnail: Pixels, parent: Pixels, errors: Float32Stack) -> bool:
     """Whether a change of brightness or contrast could explain much of the prediction's errors."""
-    change = np.subtract(cv2.meanStdDev(thumbnail), cv2.meanStdDev(parent))
-    return bool(np.square(change).sum() > max(_FADE_SHARE * errors[:, 0].mean(), _FAINTEST_FADE**2))
+    return bool(
+        _change_of_light(thumbnail, parent)
+        > max(_FADE_SHARE * errors[:, 0].mean(), _FAINTEST_FADE**2)
+    )
 
 
 def is_mostly_light(thumbnail: Pixels, parent: Pixels) -> bool:
     """Whether brightness and contrast changed by much, beside all that changed in place."""
-    change = np.subtract(cv2.meanStdDev(thumbnail), cv2.meanStdDev(parent))
     in_place = cv2.norm(thumbnail, parent, cv2.NORM_L2SQR) / thumbnail.size
-    return bool(np.square(change).sum() > _FADE_SHARE * in_place)
+    return bool(_change_of_light(thumbnail, parent) > _FADE_SHARE * in_place)
 
 
 def is_abrupt(error_bits: float, recent_bits: Sequence[float], regions: int) -> bool:

@@ -99,8 +99,9 @@ class GroupLoop:
     def groups_of(self, frames: Iterable[Frame]) -> Iterator[list[Analysis]]:
         """`due_groups` to the video's end, while another thread takes the next group's frames."""
         yield from self.due_groups()
-        for number in self._taken_ahead(frames):
-            load_all()  # takes time only once, while the rest of the first group is analysed
+        for taken, number in enumerate(self._taken_ahead(frames)):
+            if taken == 0:
+                load_all()  # while the rest of the first group is analysed
             first = self._waiting[0].number
             end = first - first % self.settings.group + self.settings.group
             if number + 1 >= end + self.settings.lookahead:
