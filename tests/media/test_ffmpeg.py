@@ -10,6 +10,7 @@ from tests import clips
 from tests.clips import ffmpeg
 from tests.media.test_y4m import through_a_pipe
 from videocodec.errors import InputError, OutputError
+from videocodec.media.ffmpeg import first_fault, running, untangled
 from videocodec.media.outputs import Outputs
 from videocodec.media.sinks import video_writer
 from videocodec.media.sources import open_video
@@ -128,6 +129,20 @@ def test_a_cut_recording_gives_its_whole_frames(output, caplog):
     assert len(read) > 15
     assert read == pixels(frames[: len(read)])
     assert "cut short" in caplog.text
+
+
+def test_a_fault_is_found_in_the_middle_of_another_thread_s_line():
+    picture = "[info] n: 3 pts: 120 pts_time:0.12 type:P "
+    lines = list(untangled([f"{picture}\x1b[1;31mFile ended prematurely\n", "\x1b[0m\n"]))
+    assert lines[0] == picture + "\n"
+    assert first_fault("".join(lines)) == "File ended prematurely"
+
+
+def test_ffmpeg_colours_its_faults_whatever_the_terminal(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm-256color")
+    monkeypatch.setenv("NO_COLOR", "1")
+    with running(["-v", "-level", "-i", "missing.mp4"], None, None) as run:  # with no level tags
+        assert "No such file" in first_fault(run.finish()[1])
 
 
 def test_files_without_pictures_are_refused():

@@ -10,16 +10,20 @@ import queue
 import re
 import subprocess
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from videocodec.errors import CodecError
 
 _FAULT = re.compile(r"^(?:\[[^]]*\] )*?\[(?:error|fatal)\] (?:\[[^]]*\] )*(.*\w.*)", re.MULTILINE)
 _LACKING = re.compile(r"No such filter: '\w+'|Unknown (?:en|de)coder '[\w-]+'")
+# A message in its level's colour: an error, a fatal one or a warning. Information has no colour.
+_COLOURED = re.compile(r"\x1b\[(1;31|4;31|0;33)m([^\x1b]*)")
+_LEVELS = {"1;31": "[error] ", "4;31": "[fatal] ", "0;33": "[warning] "}
+_ESCAPE = re.compile(r"\x1b\[[\d;]*m")
 _LONGEST_LOG = 1 << 20
 _OLDEST_VERSION, _OLDEST_LIBAVFORMAT = 7, 61
-_LOG_SETTINGS = ("AV_LOG_FORCE_COLOR", "AV_LOG_FORCE_256COLOR", "FFREPORT")
+_LOG_SETTINGS = ("AV_LOG_FORCE_NOCOLOR", "AV_LOG_FORCE_256COLOR", "NO_COLOR", "TERM", "FFREPORT")
 _REMEDY = "reinstall imageio-ffmpeg, or name another in IMAGEIO_FFMPEG_EXE"
 
 
@@ -52,14 +56,29 @@ class Run:
         assert self.process.stderr
         kept = 0
         with self.process.stderr as said:
-            for data in said:
-                line = data.decode(errors="replace").rstrip("\r\n") + "\n"
+            for line in untangled(data.decode(errors="replace") for data in said):
                 if watch and watch.search(line):
                     self._watched.put(line)
                 elif kept < _LONGEST_LOG:
                     self._log.append(line)
                     kept += len(line)
         self._watched.put(None)
+
+
+def untangled(said: Iterable[str]) -> Iterator[str]:
+    """Plain lines, with each fault on one of its own.
+
+    When one of ffmpeg's threads speaks while another's line is unfinished, it joins that line with
+    no tag. Only its colour then tells a fault.
+    """
+    for coloured in said:
+        line = coloured.rstrip("\r\n")
+        message = _COLOURED.search(line)
+        if message and message[2] != _LEVELS[message[1]]:
+            yield _ESCAPE.sub("", line[: message.start()] + line[message.end() :]) + "\n"
+            yield _LEVELS[message[1]] + message[2] + "\n"
+        else:
+            yield _ESCAPE.sub("", line) + "\n"
 
 
 @contextlib.contextmanager
@@ -79,7 +98,7 @@ def running(
             stdin=stdin,
             stdout=stdout,
             stderr=subprocess.PIPE,
-            env=plain | {"AV_LOG_FORCE_NOCOLOR": "1"},
+            env=plain | {"AV_LOG_FORCE_COLOR": "1"},
             start_new_session=True,
         )
     except OSError as error:
