@@ -97,3 +97,12 @@ def test_each_tool_can_still_be_taken_out(tool):
     for edits in worth.REMOVALS.values():
         for edit in edits:
             compile(edit.applied_to((worth.PACKAGE / edit.file).read_text()), edit.file, "exec")
+
+
+def test_crops_are_drawn_at_no_more_than_x264s_size(tool, folder):
+    clips.save("a.y4m", clips.drifting(8, VideoFormat(96, 64)))
+    with tool("footage").copied([folder / "a.y4m"], None) as (clip,):
+        source, *coded = tool("crops").panels(clip, 200_000, 5)
+    theirs, *ours = (float(title.split("\n")[1].split()[0]) for title, _ in coded)
+    assert max(ours) <= theirs
+    assert all(0 < abs(source[1] - pixels.astype(int)).mean() < 12 for _, pixels in coded)
