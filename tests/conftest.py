@@ -106,9 +106,5 @@ def decoded(source):
 @pytest.fixture
 def small_bands(monkeypatch):
     """Pictures of 3,000 pixels get bands, in the codec and in the plain decoder."""
-    for module, least, per_pair in (
-        (layout, "_LEAST_BANDED_PIXELS", "_PIXELS_PER_BAND_PAIR"),
-        (bands, "LEAST_PIXELS", "PIXELS_PER_PAIR"),
-    ):
-        monkeypatch.setattr(module, least, 3000)
-        monkeypatch.setattr(module, per_pair, 4000)
+    monkeypatch.setattr(layout, "_PIXELS_PER_BAND_PAIR", 3000)
+    monkeypatch.setattr(bands, "PIXELS_PER_PAIR", 3000)

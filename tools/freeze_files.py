@@ -59,11 +59,11 @@ def fading_video(format: VideoFormat, bitrate: int) -> bytes:
 
 
 def banded_video(bitrate: int) -> bytes:
-    """Just large enough for two bands, and flat but for a picture that drifts over their seam."""
-    frames = np.full((3, 520, 512, 3), 100, np.uint8)
+    """Just large enough for bands, and flat but for a picture that drifts over a seam."""
+    frames = np.full((3, 520, 1016, 3), 100, np.uint8)
     for time, frame in enumerate(frames):
         frame[220:292, 200:288] = picture(72, 88, time)
-    coded = Encoder(VideoFormat(512, 520), bitrate, sealed=True).encode_all(frames)
+    coded = Encoder(VideoFormat(1016, 520), bitrate, sealed=True).encode_all(frames)
     return b"".join(packet.data for packet in coded) + packets.END_MARK
 
 

@@ -67,7 +67,8 @@ def test_blending_pulls_a_sample_by_its_share_unless_the_gap_is_wide(shift):
     shares = random.uniform(0, 1, REGIONS).astype(np.float32)
     tolerances = np.geomspace(1e3, 1e7, 6, dtype=np.float32).reshape(REGIONS)
     blended = planes.from_values(later)
-    propagation._blend(planes.from_values(source), blended, *shift, shares, tolerances)
+    rows = planes.MARGIN, planes.bottom_of(blended)
+    propagation._blend(planes.from_values(source), blended, *shift, shares, tolerances, *rows)
     region = np.ones((32 >> shift[0], 32 >> shift[1]))
     share, tolerance = np.kron(shares, region), np.kron(tolerances, region)
     for own, other, found in zip(source, later, planes.picture_area(blended, shape), strict=True):

@@ -25,6 +25,7 @@ def tools_of_layer(layer, inter):
     if inter:
         yield from (("touched region", layer.is_touched(region)) for region in layer.offsets)
     if layer.filtered:
+        yield "network", (inter, layer.guessing)
         yield from (("class on", on) for on in layer.table[:, 15])
     for block in layer.blocks.all:
         yield "block", (layer.name, inter, block.n)
@@ -65,7 +66,8 @@ def test_the_videos_use_every_tool():
     every = {
         "key, empty": product(BOTH, BOTH),
         "tools": [0, 1, 3, 5, 12, 16, 21],
-        "bands": (1, 2),
+        "bands": (1, 4),
+        "network": product(BOTH, BOTH),
         "chroma": range(4),
         "rate change": BOTH,
         "two quantisers": BOTH,

@@ -35,6 +35,13 @@ def integer_operations(work: Work) -> int:
     v.store(out, (5, 0), v.minimum(v.absolute(a), 900) + v.maximum(a, b))
     v.store(out, (6, 0), v.swap(a, 2) - v.transpose(b, 4))
     v.store(out, (7, 0), v.permute(a, SHUFFLE) + v.splat(9, np.int16, 8))
+    dots = v.dot_pairs(v.load(work.source, (9, 1), 32), -0x1234_5678)
+    v.store(out, (10, 0), v.reinterpret(dots, np.int16))
+    v.store(
+        out,
+        (11, 0),
+        v.reinterpret(v.dot_pairs(v.load(work.source, (9, 1), 4), 0x7FFF_8000), np.int16),
+    )
     spare = v.scratch((2, 16), np.int16)
     v.store(spare, (1, 0), a)
     v.store_block(out, (8, 5), 2, v.load(spare, (1, 0), 16))

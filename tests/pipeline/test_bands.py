@@ -5,15 +5,18 @@ import pytest
 
 from tests import clips
 from videocodec import Decoder, Encoder, VideoFormat
+from videocodec.analysis.spectrum import subband_variances
+from videocodec.bitstream import planes
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.tools import Tools
+from videocodec.runtime.threads import Threads
 
 FORMAT = VideoFormat(64, 168)
 
 
 @pytest.mark.parametrize(
     ("size", "count"),
-    [((352, 288), 1), ((704, 576), 2), ((1280, 720), 4), ((1920, 1080), 8), ((8192, 33), 2)],
+    [((352, 288), 1), ((704, 576), 1), ((1280, 720), 4), ((1920, 1080), 8), ((8192, 65), 3)],
 )
 def test_the_bands_cover_each_layer(size, count):
     luma, chroma = Layout(VideoFormat(*size), Tools.EXTENDED).bands
@@ -26,7 +29,9 @@ def test_the_bands_cover_each_layer(size, count):
 @pytest.mark.usefixtures("small_bands")
 @pytest.mark.parametrize("codec", ["rdv", "h264"])
 @pytest.mark.parametrize("tune", ["psnr", "visual"])
-def test_the_bytes_do_not_depend_on_the_threads(codec, tune):
+def test_the_bytes_do_not_depend_on_the_threads(codec, tune, monkeypatch):
+    monkeypatch.setattr(planes, "_REGIONS_PER_STRIP", 3)
+
     def encoded(threads):
         encoder = Encoder(FORMAT, "150k", group=4, codec=codec, tune=tune, threads=threads)
         return [packet.data for packet in encoder.encode_all(clips.drifting(9, FORMAT))]
@@ -43,6 +48,16 @@ def test_groups_fit_and_decode_to_the_encoders_pictures(bitrate, threads):
     assert all(size <= packet.budget for size, packet in zip(sizes, packets[::3], strict=True))
     decoder = Decoder(threads=threads)
     assert all(decoder.decode(packet) == packet.decoded for packet in packets)
+
+
+def test_work_in_strips_gives_what_the_whole_picture_does(monkeypatch):
+    format = VideoFormat(70, 163)
+    frame, layout = clips.drifting(1, format)[0], Layout(format, Tools.EXTENDED)
+    whole = subband_variances(layout.split(frame), None, layout.shift)
+    monkeypatch.setattr(planes, "_REGIONS_PER_STRIP", 3)
+    layers = layout.split(frame, Threads(3))
+    assert layout.join(layers, Threads(3)) == frame
+    assert np.array_equal(subband_variances(layers, None, layout.shift, Threads(3)), whole)
 
 
 def test_the_commands_take_threads(run, folder):

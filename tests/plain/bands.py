@@ -7,12 +7,12 @@ import numpy as np
 
 from tests.plain.filters import smooth_piece
 
-LEAST_PIXELS, PIXELS_PER_PAIR = 2**18, 2**19
+PIXELS_PER_PAIR = 2**19
 
 
 def tops(width, height):
     rows, pixels = (height + 31) // 32, width * height
-    count = min(2 + 2 * (pixels // PIXELS_PER_PAIR), rows) if pixels >= LEAST_PIXELS else 1
+    count = min(2 + 2 * (pixels // PIXELS_PER_PAIR), rows) if pixels >= PIXELS_PER_PAIR else 1
     return [32 * (rows * band // count) for band in range(count)]
 
 

@@ -87,8 +87,8 @@ def direction(across, down, falling, rising):
     return 0 if 2 * max(a, b) <= 3 * min(a, b) else (3 if slanted else 1) + (b > a)
 
 
-def alf(samples, prediction, guide, classes, table, units, extended=False):
-    """`guide` has one more sample on every side."""
+def alf(samples, prediction, guide, classes, table, units, extended=False, guess=None):
+    """`guide` has one more sample on every side. Only extended luma has a `guess`."""
 
     def differences(source, start, d):
         before, centre, after = (
@@ -112,6 +112,8 @@ def alf(samples, prediction, guide, classes, table, units, extended=False):
             gap,
             *(whole(guide, 1, d) for d in CROSS),
         ]
+        if guess is not None:
+            inputs[13:] = guess, (inputs[13] >> 1) + (inputs[14] >> 1)
     else:
         inputs = [
             *(bend(samples, 0, d, 2 * units) for d in CROSS),

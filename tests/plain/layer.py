@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.plain import filters, intra, transform
+from tests.plain import filters, intra, network, transform
 from tests.plain.blocks import Block, Square
 from tests.plain.notation import clip, limit, rounded, starting_weights, trained, window
 from tests.plain.quadtree import Blocks, regions, walk
@@ -27,6 +27,7 @@ class Layer:
     blocks: Blocks = field(default_factory=Blocks)
     dependent: bool = False
     filtered: bool = False
+    guessing: bool = False
 
     @classmethod
     def reset(cls, name, shape, extended=False):
@@ -40,6 +41,13 @@ class Layer:
             trained(f"{name}_key_taps", extended),
             extended,
         )
+
+    def touched(self):
+        """For each sample, whether its region is."""
+        touched = np.zeros(self.planes.shape[1:], bool)
+        for y, x in self.offsets:
+            touched[y : y + 32, x : x + 32] = self.is_touched((y, x))
+        return touched
 
     def is_touched(self, region):
         return any(
@@ -91,6 +99,8 @@ def read_layer(reader, last, prediction=None, guide=None):
             layer.blocks.add(block)
     layer.filtered = reader.bit(("filtered", 0))
     if layer.filtered:
+        has_network = layer.extended and layer.name == "luma"
+        layer.guessing = has_network and reader.bit(("network", 0))
         layer.table = filters.read_table(reader, last.table)
         filter_planes(layer, layer.planes if prediction is None else prediction, guide)
     return layer
@@ -149,5 +159,7 @@ def filter_planes(layer, prediction, guide):
         units = layer.units(p)
         deblocked = filters.deblock(plane, p, layer.blocks, units)
         classes = filters.classify(deblocked, p, chroma, layer.blocks, units << layer.extended)
-        inputs = deblocked, prediction[p], guide
-        plane[:] = filters.alf(*inputs, classes, layer.table, units, layer.extended)
+        inputs, guess = (deblocked, prediction[p], guide), None
+        if layer.extended and not chroma:
+            guess = network.guesses(deblocked, units, layer.guessing * layer.touched())
+        plane[:] = filters.alf(*inputs, classes, layer.table, units, layer.extended, guess)

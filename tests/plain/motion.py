@@ -1,21 +1,25 @@
 """docs/format-motion.md. A motion is a tuple of hypotheses, each (reference, down, across)."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
-from tests.plain.notation import clip, limit, q, rounded, window
+from tests.plain.notation import clip, limit, page, q, rounded, window
 from tests.plain.quadtree import Blocks, regions, walk
 
 STILL = ((0, 0, 0),)
-TAPS = [
-    (0, 0, 0, 256, 0, 0, 0, 0),
-    (-2, 7, -21, 247, 32, -10, 3, 0),
-    (-3, 12, -35, 227, 71, -21, 6, -1),
-    (-3, 13, -40, 195, 113, -30, 10, -2),
-    (-3, 12, -37, 156, 156, -37, 12, -3),
-]
-TAPS += [TAPS[phase][::-1] for phase in (3, 2, 1)]
+
+
+def taps_in(heading):
+    """By 16ths of a sample, from the table in the format's page."""
+    table = page("format-motion.md").split(f"| Phase | {heading} |")[1].split("\n\n")[0]
+    rows = re.findall(r"(?m)^\| (\d) \| ([-\d, ]+) \|", table)
+    taps = {int(phase): [int(tap) for tap in row.split(",")] for phase, row in rows}
+    return {16 - phase: row[::-1] for phase, row in taps.items()} | taps
+
+
+SHORT_TAPS, LONG_TAPS = taps_in("Short taps"), taps_in("Long taps")
 FADES = ([1, 4, 10, 23, 41, 54, 60, 63], [2, 16, 48, 62])
 
 
@@ -35,16 +39,26 @@ def clipped(part):
     return clip(part, -8191, 8191)
 
 
-class FieldReader:
-    def __init__(self, reader, last, references):
-        self.reader, self.last, self.references = reader, last, references
-        self.field = Blocks()
+def distinct(items):
+    return list(dict.fromkeys(items))
 
-    def read(self, shape):
+
+def combined(one, other):
+    return tuple(distinct([one[0], other[-1]]))
+
+
+class FieldReader:
+    """For one band, whose rows are the only ones that `field` has."""
+
+    def __init__(self, reader, last, references, extended):
+        self.reader, self.last, self.references = reader, last, references
+        self.field, self.extended = Blocks(), extended
+
+    def read(self, shape, rows):
         for corner in regions(shape):
-            for y, x, n in walk(shape, *corner, self.splits):
+            for y, x, n in walk(shape, *corner, self.splits) if corner[0] in rows else ():
                 self.field.add(self.block(y, x, n))
-        return self.field
+        return self.field.all
 
     def splits(self, y, x, n):
         half = 2**n // 2
@@ -65,20 +79,40 @@ class FieldReader:
             self.last.at(y + side // 2, x + side // 2),
             self.field.at(y - 1, x - 1),
         ]
-        motions = list(dict.fromkeys(block.motion for block in blocks if block))
+        motions = distinct(block.motion for block in blocks if block)
         if len(motions) > 1:
-            motions.append(tuple(dict.fromkeys([motions[0][0], motions[1][-1]])))
-        return list(dict.fromkeys([*motions, STILL]))[:7]
+            motions.append(combined(motions[0], motions[1]))
+        motions = distinct([*motions, STILL])
+        if not self.extended:
+            return motions[:7]
+        blocks = [
+            self.last.at(y + side, x + side),
+            self.field.at(y, x - 2 * side),
+            self.field.at(y - 2 * side, x),
+            self.field.at(y - side - 1, x - side - 1),
+            self.field.at(y - side - 1, x + 2 * side),
+            self.last.at(y + side, x),
+            self.last.at(y, x + side),
+            self.last.at(y, x),
+        ]
+        motions = distinct([*motions, *(block.motion for block in blocks if block)])
+        if len(motions) > 2:
+            motions += combined(motions[0], motions[2]), combined(motions[1], motions[2])
+        return distinct(motions)[:12]
 
     def block(self, y, x, n):
         reader, candidates = self.reader, self.candidates(y, x, 2**n)
         count, corner = len(candidates), 2 * (y % 32 >> n & 1) + (x % 32 >> n & 1)
+        kind = clip(count - 3, 0, 7) if self.extended else count
         busy = count_unmerged(self.field.at(y, x - 1), self.field.at(y - 1, x))
         unmerged = reader.bit(
-            ("unmerged_by_neighbours", n - 3, busy), ("unmerged_by_candidates", count, corner == 3)
+            ("unmerged_by_neighbours", n - 3, busy), ("unmerged_by_candidates", kind, corner == 3)
         )
-        rows = ("index_by_size", unmerged, n - 3, corner), ("index_by_count", unmerged, count)
-        motion = base = candidates[reader.unary(count - 1, *rows)]
+        rows = ("index_by_size", unmerged, n - 3, corner), ("index_by_count", unmerged, kind)
+        rank = 0
+        while rank < count - 1 and reader.bit(*((*row, min(rank, 7)) for row in rows)):
+            rank += 1
+        motion = base = candidates[rank]
         if unmerged:
             is_pair = reader.bit(("paired", n - 3, len(base) == 2))
             motion = (self.hypothesis(base[0], 0, 0),)
@@ -105,11 +139,13 @@ class FieldReader:
         return self.reader.with_sign(size)
 
 
-def interpolate(plane, top, left, height, width, dy, dx):
-    """A rectangle of the plane, displaced by eighths of a sample."""
-    area = window(plane, top + (dy >> 3) - 3, left + (dx >> 3) - 3, height + 7, width + 7)
-    lines = sum(rounded(tap * area[:, t : t + width], 8) for t, tap in enumerate(TAPS[dx & 7]))
-    return sum(rounded(tap * lines[t : t + height], 8) for t, tap in enumerate(TAPS[dy & 7]))
+def interpolate(plane, top, left, height, width, dy, dx, long=False):
+    """A rectangle of the plane, displaced by 16ths of a sample."""
+    taps, bits, length = (LONG_TAPS, 12, 12) if long else (SHORT_TAPS, 8, 8)
+    corner = top + (dy >> 4) - length // 2 + 1, left + (dx >> 4) - length // 2 + 1
+    area = window(plane, *corner, height + length - 1, width + length - 1)
+    lines = sum(rounded(tap * area[:, t : t + width], bits) for t, tap in enumerate(taps[dx & 15]))
+    return sum(rounded(tap * lines[t : t + height], bits) for t, tap in enumerate(taps[dy & 15]))
 
 
 def overlap(position, side, luma_length, shift, length):
@@ -124,9 +160,9 @@ def overlap(position, side, luma_length, shift, length):
     return span, np.minimum(512 * weights, 32767)[span.start - start : span.stop - start]
 
 
-def compensate(field, luma_shape, references, shift):
+def compensate(field, luma_shape, references, shift, extended=False):
     """Predict a plane from that plane of each reference."""
-    still = references[0]
+    still, step, long = references[0], 2 if extended else 4, extended and shift == (0, 0)
     prediction = still.copy()
     for y, x, n, motion, _ in field.all:
         if motion != STILL:
@@ -134,7 +170,11 @@ def compensate(field, luma_shape, references, shift):
             columns, across = overlap(x, 2**n, luma_shape[1], shift[1], still.shape[1])
             area = rows.start, columns.start, len(down), len(across)
             values = [
-                limit(interpolate(references[r], *area, 2 * dy >> shift[0], 2 * dx >> shift[1]))
+                limit(
+                    interpolate(
+                        references[r], *area, step * dy >> shift[0], step * dx >> shift[1], long
+                    )
+                )
                 for r, dy, dx in motion
             ]
             value = rounded(sum(values), 1) if len(values) == 2 else values[0]

@@ -101,9 +101,9 @@ class Decoder:
         self.key, self.field, self.references = key, Blocks(), []
         self.extended = bool(key.tools & EXTENDED)
         self.terms = np.zeros((3, 3), np.int64)
-        self.motion_weights = starting_weights("motion", self.extended)
         self.shifts = [(0, 0), key.shift] if key.shift else [(0, 0)]
         self.tops = bands.tops(key.width, key.height) if self.extended else [0]
+        self.motion_weights = [starting_weights("motion", self.extended)] * len(self.tops)
         self.bands = []
         for name, shift in zip(("luma", "chroma"), self.shifts, strict=False):
             height, width = key.shape(shift)
@@ -112,7 +112,7 @@ class Decoder:
 
     def read(self, messages, inter):
         readers = list(map(Reader, messages))
-        predictions = self.read_motion(readers[0]) if inter else None
+        predictions = self.read_motion(readers) if inter else None
         for band, reader in enumerate(readers):
             for index, shift in enumerate(self.shifts):
                 last, luma = self.bands[index][band], self.bands[0][band]
@@ -126,17 +126,24 @@ class Decoder:
                     layer = replace(read_layer(reader, last, guide=guide), table=table)
                 self.bands[index][band] = layer
 
-    def read_motion(self, reader):
+    def read_motion(self, readers):
         """Returns each layer's prediction."""
         luma_area, predictions = self.references[0][0].shape[1:], []
-        reader.weights = self.motion_weights = dict(self.motion_weights)
-        self.terms = read_terms(reader) if self.extended else self.terms
-        self.field = FieldReader(reader, self.field, len(self.references)).read(luma_area)
+        last, self.field, ends = self.field, Blocks(), [*self.tops[1:], luma_area[0]]
+        for band, reader in enumerate(readers):
+            reader.weights = self.motion_weights[band] = dict(self.motion_weights[band])
+            if self.extended and band == 0:
+                self.terms = read_terms(reader)
+            own = FieldReader(reader, last, len(self.references), self.extended)
+            for block in own.read(luma_area, range(self.tops[band], ends[band])):
+                self.field.add(block)
         for index, shift in enumerate(self.shifts):
             pictures = [picture[index] for picture in self.references]
             terms = self.terms[1:] if index else self.terms[:1]
             by_plane = zip(*weighted(pictures, terms), strict=True)
-            planes = [compensate(self.field, luma_area, past, shift) for past in by_plane]
+            planes = [
+                compensate(self.field, luma_area, past, shift, self.extended) for past in by_plane
+            ]
             predictions.append(np.array(planes))
         return predictions
 

@@ -15,7 +15,7 @@ fill_scales = kernel(choice.fill_scales.function)
 
 STEPS = np.random.default_rng(0).uniform(2, 60, (2, 64))
 ONES = np.ones((5, 7))
-PUBLISHED = Effort(trellis=False, published=True)
+PUBLISHED = Effort(trellis=False, unit=0.5, published=True)
 
 
 @kernel
@@ -40,12 +40,10 @@ def ideal_qps(units):
     return 8 * np.log2(16 * units)
 
 
-@pytest.mark.parametrize(
-    ("trellis", "share"), [(True, choice._TRELLIS_UNIT), (False, choice._DEAD_ZONE_UNIT)]
-)
-def test_a_tables_level_and_shape_are_rounded_apart(trellis, share):
+@pytest.mark.parametrize("share", [0.55, 0.72])
+def test_a_tables_level_and_shape_are_rounded_apart(share):
     ideal = ideal_qps(share * STEPS)
-    qps, shortfall, held = chosen(STEPS, Effort(trellis=trellis))
+    qps, shortfall, held = chosen(STEPS, Effort(unit=share))
     assert np.array_equal(qps, np.rint(ideal[:, :1]) + np.rint(ideal - ideal[:, :1]))
     assert (shortfall, held) == (pytest.approx(np.mean(ideal - qps)), False)
 
@@ -78,12 +76,19 @@ def test_lambdas_make_up_for_what_the_offsets_miss(inertia):
     regions = 2 ** random.normal(0, 2, ONES.shape)
     earlier = random.integers(-2, 3, ONES.shape, np.int32)
     qp_offsets, inverse_lambdas = earlier.copy(), np.empty(ONES.shape, np.float32)
-    choose_qp_offsets(WantedSteps(STEPS, regions), 0.6, inertia, qp_offsets, inverse_lambdas)
+    choose_qp_offsets(
+        WantedSteps(STEPS, regions),
+        Effort(inverse_lambda=3.0),
+        0.6,
+        inertia,
+        qp_offsets,
+        inverse_lambdas,
+    )
     ideal = 4 * np.log2(regions) + 0.3
     nearest = np.rint(ideal).clip(-WIDEST_OFFSET, WIDEST_OFFSET)
     assert np.array_equal(qp_offsets, np.where(np.abs(ideal - earlier) < inertia, earlier, nearest))
     too_coarse = 2 ** ((qp_offsets - ideal) / 4)
-    expected = np.minimum(choice._INVERSE_LAMBDA * too_coarse**2, choice._MOST_INVERSE_LAMBDA)
+    expected = np.minimum(3 * too_coarse**2, choice._MOST_INVERSE_LAMBDA)
     assert inverse_lambdas == pytest.approx(expected, rel=1e-5)
 
 

@@ -10,7 +10,7 @@ round_to_nearest = kernel(rounding.round_to_nearest.function)
 
 
 @kernel
-def round_with_dead_zone(
+def round_by_cost(
     values: Float32Row,
     log_size: int,
     inverse_lambda: float,
@@ -18,26 +18,27 @@ def round_with_dead_zone(
     levels: Int32Row,
     cost: Float64Row,
 ) -> int:
-    cost[0], extent = rounding.round_with_dead_zone(values, log_size, inverse_lambda, least, levels)
+    cost[0], extent = rounding.round_by_cost(values, log_size, inverse_lambda, least, levels)
     return extent
 
 
 def plain_thrift(values, side, inverse_lambda, least):
     """The levels, and their cost."""
     up = max(0.5 - rounding._ROUNDING_UP_BITS / (8 * inverse_lambda), 0)
-    sizes = 2 * np.floor(np.abs(values) / 2 + up)
+    sizes = 2 * np.maximum(np.floor(np.abs(values) / 2 + up), 1)
+    energies = np.minimum(values**2, rounding._MOST_NEIGHBOUR_ENERGY)
+    energies = np.r_[[rounding._ENERGY_ABOVE_BLOCK] * side, energies, [0] * side]
+    around = sum(energies[side + step :][: len(values)] for step in (-1, 1, -side, side))
+    bits = rounding._LEVEL_BITS + rounding._BITS_PER_DOUBLING * broken_log2(sizes)
+    bits -= rounding._NEIGHBOUR_BITS * broken_log2(around + 1)
+    gains = np.maximum(inverse_lambda * (values**2 - (np.abs(values) - sizes) ** 2) - bits, 0)
     order = scan(side)
-    while order and abs(values[order[-1]]) <= max(least, 2.001 - 2 * up):
-        sizes[order.pop()] = 0
-    bits = rounding._BLOCK_BITS + rounding._PLACE_BITS * (len(order) - 1)
-    bits += np.sum(
-        rounding._LEVEL_BITS + rounding._BITS_PER_DOUBLING * broken_log2(sizes[sizes > 0])
-    )
-    cost, empty = (
-        bits + inverse_lambda * np.sum((np.abs(values) - sizes) ** 2),
-        inverse_lambda * np.sum(values**2),
-    )
-    return (np.sign(values) * sizes, cost) if order and cost < empty else (0 * sizes, empty)
+    while order and abs(values[order[-1]]) <= least:
+        order.pop()
+    gained = np.r_[0, gains[order].cumsum() - rounding._REACH_BITS[: len(order)]]
+    levels, kept = np.zeros_like(values), order[: gained.argmax()]
+    levels[kept] = (np.sign(values) * sizes * (gains > 0))[kept]
+    return levels, float(inverse_lambda * np.sum(values**2) - gained.max())
 
 
 @pytest.mark.parametrize("log_size", [2, 3, 4, 5])
@@ -54,14 +55,15 @@ def test_plain_rounding_takes_the_nearest_even_multiple(log_size, peak):
 @pytest.mark.parametrize(
     ("inverse_lambda", "least"), [(0.5, 1.25), (2.7, 1.25), (2.7, 2.5), (16.0, 1.0)]
 )
-def test_thrifty_rounding_is_a_dead_zone_that_drops_a_block_which_does_not_pay(
+def test_rounding_by_cost_keeps_the_levels_that_pay_and_ends_where_it_has_gained_most(
     log_size, inverse_lambda, least
 ):
     for seed, peak in enumerate(np.geomspace(0.3, 100, 24)):
         values = coefficients(1 << log_size, peak, seed)
         expected, expected_cost = plain_thrift(values, 1 << log_size, inverse_lambda, least)
         levels, cost = np.empty(len(values), np.int32), np.empty(1)
-        extent = round_with_dead_zone(values, log_size, inverse_lambda, least, levels, cost)
+        extent = round_by_cost(values, log_size, inverse_lambda, least, levels, cost)
         assert extent == extent_of(expected, 1 << log_size)
         assert not extent or np.array_equal(levels, expected)
-        assert cost[0] == pytest.approx(expected_cost, rel=1e-4)
+        noise = inverse_lambda * float(values @ values) / 1e6  # of float32
+        assert cost[0] == pytest.approx(expected_cost, rel=1e-4, abs=noise)

@@ -20,7 +20,7 @@ STAGES = {
     "Allocation": ["rate.default_plan.DefaultPlan.__init__", "analysis.propagation.targets"],
     "Motion search": ["rdv.frame_coder.choose_field", "search.motion.parts.choose_rows"],
     "Motion compensation": ["rdv.memory.predict"],
-    "Motion syntax and range coding": ["rdv.frame_coder.code_field", "bitstream.bits.to_bytes"],
+    "Motion syntax and range coding": ["rdv.memory.code_field", "bitstream.bits.to_bytes"],
 }
 LAYER_CODER = "rdv.frame_coder.encode_layer"
 

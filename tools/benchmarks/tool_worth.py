@@ -67,7 +67,7 @@ REMOVALS = {
         " and (log_size > 4 or not motion)",
     ),
     "Merge candidates after the first": [
-        Edit("bitstream/motion/syntax.py", "count == MOST_MERGE_CANDIDATES", "count == 1")
+        Edit("bitstream/motion/candidates.py", "min(count, MOST_MERGE_CANDIDATES)", "1")
     ],
     "OBMC": [
         Edit(
@@ -85,7 +85,8 @@ REMOVALS = {
             "return best if paired.motion == base",
             "return best if base",
         ),
-        Edit("bitstream/motion/syntax.py", "    if count > 1:", "    if count < 0:"),
+        Edit("bitstream/motion/candidates.py", " if first != second else", " if first < 0 else"),
+        *setting("motion", "partners=0"),
     ],
     "All of the extended flag": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
     "Older references": setting("motion", "references=1"),
@@ -97,7 +98,10 @@ REMOVALS = {
             "for taps in buffers.taps: taps[alf.TAPS] = alf.OFF",
         )
     ],
-    "Dependent quantisation": setting("key luma chroma", "trellis=False"),
+    "Neural loop filter": setting("key luma", "network=False"),
+    "Dependent quantisation": setting(
+        "key luma chroma", "trellis=False, unit=0.65, inverse_lambda=2.7"
+    ),
     "Other transform bases": setting("key luma", "bases=1"),
     "Chroma from luma": [
         Edit(

@@ -33,7 +33,11 @@ NO_KEYS = 1000 * GROUP
 SETTLED_USES = 120
 _SCALE = 1e4  # of one picture's error, beside the ridge in `best_taps`
 # These follow the user's options, not the footage, so they are left to be learnt.
-SET_BY_OPTIONS = [contexts.DEPENDENT, *range(contexts.RESHAPED, contexts.FILTERED + 1)]
+SET_BY_OPTIONS = [
+    contexts.DEPENDENT,
+    contexts.NETWORK,
+    *range(contexts.RESHAPED, contexts.FILTERED + 1),
+]
 
 
 class Lessons:
@@ -47,7 +51,8 @@ class Lessons:
 
     def add(self, attempt: RdvAttempt) -> None:
         kind = "inter" if attempt.motion.field else "key"
-        self._add_weights("motion_weights", attempt.motion.memory.weights)
+        for weights in attempt.motion.memory.weights:
+            self._add_weights("motion_weights", weights)
         for name, part in (("luma", attempt.luma), ("chroma", attempt.chroma)):
             for band in part.bands:
                 self._add_weights(f"{name}_weights", band.coded.layer.weights)

@@ -1,12 +1,15 @@
 """The look-ahead's motion between two source frames: optical flow, refined by a block search."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 
 from videocodec.bitstream.cells import quadrant
-from videocodec.bitstream.motion.compensate import as_references, read_hypothesis
+from videocodec.bitstream.motion.compensate import Sampling, as_references, read_hypothesis
 from videocodec.bitstream.motion.field import (
     LONGEST,
+    QUARTER_BITS,
     STILL,
     Field,
     References,
@@ -15,11 +18,12 @@ from videocodec.bitstream.motion.field import (
     new_field,
     place,
 )
-from videocodec.bitstream.planes import MARGIN, SAMPLE_SCALE, bottom_of, clip_samples, right_of
+from videocodec.bitstream.planes import MARGIN, SAMPLE_SCALE, by_strips, clip_samples, right_of
 from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack, Int16Stack
 from videocodec.picture import Pixels
+from videocodec.runtime.threads import ONE_THREAD, Threads
 from videocodec.search.motion.match import Block, MatchCache, better, follow_gradient, forget, match
 
 _BLOCK, _SHRINK = 16, 4
@@ -44,7 +48,8 @@ def thumbnail(luma: Pixels) -> Pixels:
 class Follower:
     """Finds where each block of a frame is in the next one."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: Threads = ONE_THREAD) -> None:
+        self._threads = threads
         self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
 
     def follow(
@@ -59,7 +64,12 @@ class Follower:
         self._flow.setFinestScale(1)  # each time: on small pictures, `calc` changes it
         dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
         field = new_field(luma, 1)
-        _refine(luma, as_references([next_luma]), dense, shift, MatchCache.new(), field)
+        references = as_references([next_luma])
+
+        def refine(top: int, bottom: int) -> None:
+            _refine(luma, references, dense, shift, MatchCache.new(), field, top, bottom)
+
+        by_strips(luma, self._threads, refine)
         return field
 
 
@@ -69,25 +79,33 @@ def still_field(luma: Int16Stack) -> Field:
     return field
 
 
-def follow_back(motion: Field, layer: Int16Stack, shift: tuple[int, int]) -> Int16Stack:
+def follow_back(
+    motion: Field, layer: Int16Stack, shift: tuple[int, int], threads: Threads = ONE_THREAD
+) -> Int16Stack:
     """A layer of the next frame, moved block by block to where `follow` found it came from."""
     moved = np.empty_like(layer)
-    _move_blocks(motion, as_references([layer]), shift, moved)
+    by_strips(layer, threads, partial(_move_blocks, motion, as_references([layer]), shift, moved))
     return moved
 
 
 @kernel
 def _move_blocks(
-    field: Field, references: References, shift: tuple[int, int], out: Int16Stack
+    field: Field,
+    references: References,
+    shift: tuple[int, int],
+    out: Int16Stack,
+    top: int,
+    bottom: int,
 ) -> None:
     height, width = _BLOCK >> shift[0], _BLOCK >> shift[1]
+    sampling = Sampling(QUARTER_BITS + shift[0], QUARTER_BITS + shift[1], False)
     block = v.scratch((16, 32), np.int16)
     for plane in range(len(out)):
-        for y in range(MARGIN, bottom_of(out), height):
+        for y in range(top, bottom, height):
             for x in range(MARGIN, right_of(out), width):
                 down, across = (y - MARGIN) << shift[0], (x - MARGIN) << shift[1]
                 one = field.motions[(MARGIN + down) >> 3, (MARGIN + across) >> 3]
-                read_hypothesis(references, plane, one, y, x, shift, height, width, block, 0)
+                read_hypothesis(references, plane, one, y, x, sampling, height, width, block, 0)
                 for row in range(height):
                     v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
 
@@ -98,10 +116,12 @@ def _quarters(flow: float) -> int:
 
 
 @inline
-def _best_motion(block: Block, flow: Float32Stack, shift: int, field: Field) -> int:
+def _best_motion(block: Block, flow: Float32Stack, shift: int, field: Field, top: int) -> int:
+    """The strip above `top` is another thread's."""
     y, x = block.y, block.x
     centre = flow[(y - MARGIN + _BLOCK // 2) // _SHRINK, (x - MARGIN + _BLOCK // 2) // _SHRINK]
-    left, above = field.motions[y >> 3, (x - 1) >> 3], field.motions[(y - 1) >> 3, x >> 3]
+    left = field.motions[y >> 3, (x - 1) >> 3]
+    above = field.motions[(y - 1) >> 3, x >> 3] if y > top else 0
     base = left or above or STILL
     found = match(block, base)
     for start in (above or base, hypothesis(0, _quarters(centre[1]), _quarters(centre[0])), STILL):
@@ -120,13 +140,16 @@ def _refine(
     shift: int,
     cache: MatchCache,
     field: Field,
+    top: int,
+    bottom: int,
 ) -> None:
-    for y in range(MARGIN, bottom_of(source), _BLOCK):
+    sampling = Sampling(QUARTER_BITS, QUARTER_BITS, False)
+    for y in range(top, bottom, _BLOCK):
         for x in range(MARGIN, right_of(source), _BLOCK):
-            block = Block(source, references, y, x, _BLOCK, _INVERSE_LAMBDA, cache)
+            block = Block(source, references, y, x, _BLOCK, _INVERSE_LAMBDA, sampling, cache)
             forget(cache)
-            motion = _best_motion(block, flow, shift, field)
+            motion = _best_motion(block, flow, shift, field, top)
             for cell in range(4):
-                top, left = quadrant(y, x, 4, cell)
-                if is_in_field(field, top, left):
-                    place(field, top, left, 3, motion, False)
+                row, column = quadrant(y, x, 4, cell)
+                if is_in_field(field, row, column):
+                    place(field, row, column, 3, motion, False)

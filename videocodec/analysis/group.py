@@ -14,12 +14,19 @@ from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack
 from videocodec.picture import Frame
 from videocodec.quality.psnr import average_error, plane_errors
 from videocodec.rate.source import FrameError, Propagation
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 
 class AnalysedGroup:
     """A `rate.source.SourceGroup`. `following` are frames of the next groups that are known."""
 
-    def __init__(self, frames: Sequence[Analysis], following: Sequence[Analysis] = ()) -> None:
+    def __init__(
+        self,
+        frames: Sequence[Analysis],
+        following: Sequence[Analysis] = (),
+        threads: Threads = ONE_THREAD,
+    ) -> None:
+        self._threads = threads
         self.frames, self._following = _with_flashes_resolved(frames), following
         layers = frames[0].layers
         self.region_shape = region_shape(layers[0])
@@ -32,7 +39,7 @@ class AnalysedGroup:
 
     def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
         shift = self.chroma_shift if layer else (0, 0)
-        return propagation.targets(self.frames, layer, shift, counts, lambda_)
+        return propagation.targets(self.frames, layer, shift, counts, lambda_, self._threads)
 
     def error(self, index: int, decoded: Frame) -> FrameError:
         errors = plane_errors(self.frames[index].frame, decoded)
@@ -40,7 +47,9 @@ class AnalysedGroup:
 
     def coding_error(self, index: int, decoded: Frame) -> Float32Stack:
         source = self.frames[index]
-        return subband_variances(source.layers, source.layout.split(decoded), self.chroma_shift)
+        return subband_variances(
+            source.layers, source.layout.split(decoded), self.chroma_shift, self._threads
+        )
 
     def plane_variances(self, index: int, layer: int, prediction: Int16Stack | None) -> Floats:
         layers = [self.frames[index].layer(layer)]

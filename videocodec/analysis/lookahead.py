@@ -12,6 +12,7 @@ from videocodec.bitstream.motion.field import MOST_REFERENCES, STILL
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame
 from videocodec.quality.visual import VisualWeights, visual_weights
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
 _RECENT_FRAMES = 3  # that a change is compared with
@@ -37,8 +38,8 @@ class Analysis:
         """Made anew each time, as a waiting group would take three times the memory with them."""
         return self.layout.split(self.frame)
 
-    def layer(self, index: int) -> Int16Stack:
-        return self.layout.layer_of(self.frame, index)
+    def layer(self, index: int, threads: Threads = ONE_THREAD) -> Int16Stack:
+        return self.layout.layer_of(self.frame, index, threads)
 
     @property
     def is_key(self) -> bool:
@@ -68,9 +69,15 @@ class Analysis:
 class LookAhead:
     """Compares each frame with the pictures before it. A shallow copy is a snapshot."""
 
-    def __init__(self, layout: Layout, tune: str, viewing_distance: float | None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        tune: str,
+        viewing_distance: float | None,
+        threads: Threads = ONE_THREAD,
+    ) -> None:
         self._layout, self._tune, self._viewing_distance = layout, tune, viewing_distance
-        self._predictor = Predictor(layout)
+        self._threads, self._predictor = threads, Predictor(layout, threads)
         self._pictures: tuple[SourcePicture, ...] = ()  # distinct ones, the newest first
         self._last: Analysis | None = None
         self._last_share = 0.0  # of its own bits, that the last picture's prediction error took
@@ -102,8 +109,8 @@ class LookAhead:
         )
 
     def _new_picture(self, frame: Frame, number: int) -> Analysis:
-        layers = self._layout.split(frame)
-        texture = subband_variances(layers, None, self._layout.shift)
+        layers = self._layout.split(frame, self._threads)
+        texture = subband_variances(layers, None, self._layout.shift, self._threads)
         thumbnail = flow.thumbnail(frame.planes[0])
         picture = SourcePicture(
             number, frame, thumbnail, changes.rough_bits(texture), layers=layers

@@ -11,6 +11,7 @@ from videocodec.bitstream.motion.weighting import GAIN_BITS, GAIN_CHANGE, weight
 from videocodec.bitstream.tools import Tools
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame, Pixels
+from videocodec.runtime.threads import Threads
 from videocodec.search.motion.weight_fit import fitted_terms
 
 # To be taken, each must leave at most this share of the bits of plain motion.
@@ -46,8 +47,8 @@ class Prediction(NamedTuple):
 class Predictor:
     """Each `or_` method tries one more way, and keeps it if it is clearly better."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, self._follower = layout, flow.Follower()
+    def __init__(self, layout: Layout, threads: Threads) -> None:
+        self._layout, self._threads, self._follower = layout, threads, flow.Follower(threads)
 
     def or_faded(
         self, best: Prediction, picture: SourcePicture, earlier: Sequence[SourcePicture]
@@ -84,7 +85,7 @@ class Predictor:
             motion = self._follower.follow(
                 parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
             )
-        errors = subband_variances(parent_layers, self._moved(layers, motion), self._layout.shift)
+        errors = self._errors(parent_layers, self._moved(layers, motion))
         return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)
 
     def _by_weights(
@@ -102,16 +103,22 @@ class Predictor:
         if luma_gain < _LEAST_GAIN and not changes.is_washed_out(picture.bits, earlier[0].bits):
             return None  # as at a cut, where the best that weights can do is predict nothing
         predicted = [weighted(layers, terms)[0] for layers, terms in fits]
-        errors = subband_variances(predicted, moved, self._layout.shift)
+        errors = self._errors(predicted, moved)
         bits = changes.rough_bits(errors)
         return Prediction(earlier[0].number, motion, errors, bits, is_weighted=True)
 
+    def _errors(self, predicted: list[Int16Stack], moved: list[Int16Stack]) -> Float32Stack:
+        return subband_variances(predicted, moved, self._layout.shift, self._threads)
+
     def _layers(self, picture: SourcePicture) -> list[Int16Stack]:
-        return picture.layers or self._layout.split(picture.frame)
+        return picture.layers or self._layout.split(picture.frame, self._threads)
 
     def _moved(self, layers: list[Int16Stack], motion: Field) -> list[Int16Stack]:
         shifts = (0, 0), self._layout.shift
-        return [flow.follow_back(motion, *each) for each in zip(layers, shifts, strict=False)]
+        return [
+            flow.follow_back(motion, layer, shift, self._threads)
+            for layer, shift in zip(layers, shifts, strict=False)
+        ]
 
 
 def _better(best: Prediction, other: Prediction, share: float) -> Prediction:

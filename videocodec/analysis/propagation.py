@@ -6,6 +6,7 @@ frame, noise included, but at the mean of all the frames that will show it.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from videocodec.bitstream.planes import (
     PADDING,
     REGION,
     SAMPLE_SCALE,
-    bottom_of,
+    by_strips,
     fill_margin,
     region_shape,
     right_of,
@@ -27,6 +28,7 @@ from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Grid
 from videocodec.rate.source import Propagation
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 # These were tuned on the training clips. Levels are squared errors, as multiples of lambda.
 _HORIZON = 6  # frames past the last one seen that are counted
@@ -143,6 +145,7 @@ def targets(
     shift: tuple[int, int],
     counts: list[Propagation],
     lambda_: float,
+    threads: Threads = ONE_THREAD,
 ) -> list[Int16Stack]:
     """What one layer of each frame should aim at: its source, drawn towards the later ones."""
     if layer == len(group[0].layout.shapes):
@@ -153,18 +156,21 @@ def targets(
         child = children.get(index)
         prediction = group[child].used_prediction if child else None
         if child is None or prediction is None or prediction.is_weighted:
-            aims[index] = group[index].layer(layer)
+            aims[index] = group[index].layer(layer, threads)
         elif group[child].is_repeat:  # it will be shown as it is, so it adds nothing to the aim
             aims[index] = aims[child]
         else:
             first = index
             while first and group[first].is_repeat:
                 first -= 1
-            aims[index] = follow_back(prediction.motion, aims[child], shift)
+            aims[index] = follow_back(prediction.motion, aims[child], shift, threads)
             level = _BLEND_LEVELS[layer] * lambda_ * SAMPLE_SCALE**2
             tolerance = np.float32(level) / counts[first].all
             share = (1 - (1 + index - first) / counts[first].in_group).clip(0).astype(np.float32)
-            _blend(group[index].layer(layer), aims[index], *shift, share, tolerance)
+            source = group[index].layer(layer, threads)
+            blend = partial(_blend, source, aims[index], *shift, share, tolerance)
+            by_strips(source, threads, blend)
+            fill_margin(aims[index], PADDING)
     return [aims[index] for index in range(len(group))]
 
 
@@ -176,10 +182,12 @@ def _blend(
     across: int,
     shares: Float32Grid,
     tolerances: Float32Grid,
+    top: int,
+    bottom: int,
 ) -> None:
     """Mix `source` into `later`, wholly where they differ by far more than the tolerance."""
     for plane in range(len(source)):
-        for y in range(MARGIN, bottom_of(source), 8):
+        for y in range(top, bottom, 8):
             for x in range(MARGIN, right_of(source), 8):
                 region = ((y - MARGIN) << down) // REGION, ((x - MARGIN) << across) // REGION
                 own = v.load_block(source, (plane, y, x), 8, 8)
@@ -188,4 +196,3 @@ def _blend(
                 mismatch = (squares + v.total(squares) / 64) * 0.5
                 pull = gap * (shares[region] * tolerance) / (mismatch + tolerance)
                 v.store_block(later, (plane, y, x), 8, own + v.convert(pull, np.int16))
-    fill_margin(later, PADDING)

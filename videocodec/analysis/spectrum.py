@@ -1,5 +1,7 @@
 """The variances of a picture's 8x8 DCT subbands, region by region: the allocator's input."""
 
+from functools import partial
+
 import numpy as np
 
 from videocodec.bitstream.planes import (
@@ -7,17 +9,22 @@ from videocodec.bitstream.planes import (
     REGION,
     SAMPLE_SCALE,
     bottom_of,
+    by_strips,
     region_shape,
     right_of,
 )
 from videocodec.kernels import kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack, Int16Stack
+from videocodec.runtime.threads import ONE_THREAD, Threads
 from videocodec.search.forward_transform import forward
 
 
 def subband_variances(
-    layers: list[Int16Stack], predictions: list[Int16Stack] | None, shift: tuple[int, int]
+    layers: list[Int16Stack],
+    predictions: list[Int16Stack] | None,
+    shift: tuple[int, int],
+    threads: Threads = ONE_THREAD,
 ) -> Float32Stack:
     """By luma region, plane and subband, in squared 8-bit levels.
 
@@ -28,10 +35,8 @@ def subband_variances(
     energies = np.zeros((rows * columns, sum(map(len, layers)), 64), np.float32)
     for index, samples in enumerate(layers):
         prediction = predictions[index] if predictions else samples
-        down, across = shift if index else (0, 0)
-        _add_energies(
-            samples, prediction, bool(predictions), down, across, columns, index, energies
-        )
+        layer = samples, prediction, bool(predictions), shift if index else (0, 0)
+        by_strips(samples, threads, partial(_add_energies, *layer, columns, index, energies))
     return energies
 
 
@@ -50,16 +55,17 @@ def _add_energies(
     samples: Int16Stack,
     prediction: Int16Stack,
     predicted: bool,
-    down: int,
-    across: int,
+    shift: tuple[int, int],
     columns: int,
     first_plane: int,
     energies: Float32Stack,
+    first_row: int,
+    end_row: int,
 ) -> None:
     block, coefficients = v.scratch(64, np.float32), v.scratch(64, np.float32)
-    height, width = REGION >> down, REGION >> across
+    height, width = REGION >> shift[0], REGION >> shift[1]
     for plane in range(len(samples)):
-        for y in range(MARGIN, bottom_of(samples), 8):
+        for y in range(first_row, end_row, 8):
             top, mean = y - (y - MARGIN) % height, 0.0
             for x in range(MARGIN, right_of(samples), 8):
                 error = v.load_block(samples, (plane, y, x), 8, 8)

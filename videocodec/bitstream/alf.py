@@ -3,7 +3,8 @@
 Each 4x4 cell falls in a class by its texture. The class's taps weigh fifteen differences: twelve
 from the sample's neighbours, one towards the prediction, and two from a guide picture. Format 1
 clips them all near one unit. An extended stream takes fewer neighbours, both clipped and whole, so
-that the filter can smooth ripples and sharpen edges at once.
+that the filter can smooth ripples and sharpen edges at once. Its luma also weighs the guess of the
+neural loop filter.
 """
 
 import numpy as np
@@ -21,6 +22,7 @@ from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
 
 TAPS = 15
 TAP_BITS = 7
+GUESS_TAP = 13  # in extended luma
 RADIUS = 3
 LARGEST_TAP = 127
 CLASSES = 32
@@ -78,7 +80,13 @@ def gather_inputs(
             v.store(out, (6 + axis, 0), _bend(samples, plane, y, x, _NEAR + axis, _WHOLE, width))
             v.store(out, (8 + axis, 0), _bend(samples, plane, y, x, _MID + axis, _WHOLE, width))
             v.store(out, (10 + axis, 0), _bend(samples, plane, y, x, _FAR + axis, _WHOLE, width))
-            v.store(out, (13 + axis, 0), _bend(canvas.guide, 0, y, x, _NEAR + axis, _WHOLE, width))
+        other = canvas.guide if canvas.chroma else canvas.prediction
+        across = _bend(other, 0, y, x, _NEAR, _WHOLE, width)
+        down = _bend(other, 0, y, x, _NEAR + 1, _WHOLE, width)
+        v.store(
+            out, (GUESS_TAP, 0), across if canvas.chroma else rows_of(canvas.guide, 0, y, x, width)
+        )
+        v.store(out, (14, 0), down if canvas.chroma else (across >> 1) + (down >> 1))
         return
     for tap in range(len(_DIAMOND)):
         limit = 2 * unit if tap < 2 else unit

@@ -11,7 +11,7 @@ import numpy as np
 from videocodec.bitstream import varint
 from videocodec.bitstream.deblock import deblock_seam
 from videocodec.bitstream.layer import Layer
-from videocodec.bitstream.planes import MARGIN, PADDING, fill_margin
+from videocodec.bitstream.planes import MARGIN, PADDING
 from videocodec.errors import StreamError
 from videocodec.kernels.arrays import Int16Stack
 from videocodec.runtime.threads import Threads
@@ -29,15 +29,18 @@ def joined(bands: Sequence[Layer], rows: Sequence[range], threads: Threads) -> I
     planes, _, width = bands[0].samples.shape
     picture = np.empty((planes, rows[-1].stop + 2 * MARGIN, width), np.int16)
 
-    def paste(band: Layer, own: range) -> None:
-        picture[:, MARGIN + own.start : MARGIN + own.stop] = band.samples[:, MARGIN:-MARGIN]
+    def paste(index: int) -> None:
+        """With the margins that the band has at the picture's edges."""
+        above = MARGIN if index else MARGIN - PADDING
+        below = MARGIN if index < len(bands) - 1 else MARGIN - PADDING
+        own = slice(rows[index].start + above, rows[index].stop + 2 * MARGIN - below)
+        picture[:, own] = bands[index].samples[:, above:-below]
 
-    threads.map(paste, bands, rows)
+    threads.map(paste, range(len(bands)))
     for (upper, lower), own in zip(pairwise(bands), rows[1:], strict=True):
         if upper.filtered and lower.filtered:
             y = MARGIN + own.start
             deblock_seam(picture, y, upper.cells, lower.cells, lower.qps, lower.qp_offsets)
-    fill_margin(picture, PADDING)
     return picture
 
 

@@ -30,7 +30,9 @@ class Canvas(NamedTuple):
 
     samples: Int16Stack
     prediction: Int16Stack  # by motion; unused unless `inter`
-    guide: Int16Stack  # finished luma at this layer's size; unused unless `chroma`
+    guide: (
+        Int16Stack  # for chroma, luma at its size; for luma, the prediction or the network's guess
+    )
     cells: Int32Grid
     earlier_cells: Int32Grid  # those of the picture before
     qp_offsets: Int32Grid

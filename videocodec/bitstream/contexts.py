@@ -43,4 +43,5 @@ CLASS_ON_BY_CLASS = _space.reserve(32)
 TAPS_CHANGED = _space.reserve(1)
 TAP_CHANGE = _space.reserve(15, NUMBER_CONTEXTS)
 # Format 1 ends here. A format flag's contexts go below, so that none of these moves.
+NETWORK = _space.reserve(1)
 COUNT = _space.count

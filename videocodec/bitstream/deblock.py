@@ -1,11 +1,27 @@
 """The deblocking filter, which smooths the jumps that quantising leaves at block edges."""
 
+import numpy as np
+
 from videocodec.bitstream.blocks import Canvas, region_gain
 from videocodec.bitstream.cells import INTER, cell_at, change_mask, log_size_of, mode_of
-from videocodec.bitstream.planes import BRIGHTEST, DARKEST, MARGIN, bottom_of, right_of
+from videocodec.bitstream.planes import (
+    BRIGHTEST,
+    DARKEST,
+    MARGIN,
+    PADDING,
+    REGION,
+    bottom_of,
+    repeat_ends,
+    right_of,
+)
 from videocodec.bitstream.steps import LOW_SUBBAND, REGION_GAIN_BITS, SUBBAND, UNIT_BITS, UNITS
 from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
+
+_LONGEST_REACH = 7  # samples that are changed on each side of an edge
+_ACROSS, _BITS = np.arange(0, REGION, 4, dtype=np.int32), 1 << np.arange(8, dtype=np.int32)
+_LOWEST_BIT = np.array([(bits & -bits).bit_length() - 1 for bits in range(256)], np.int8)
 
 
 @inline
@@ -73,7 +89,18 @@ def _smooth_between(
 ) -> None:
     side = 1 << min(log_size_of(cell), log_size_of(other))
     limit = unit * (2 if mode_of(cell | other) == INTER else 3) >> 4
-    _smooth_edge(samples, y, x, down, min(side // 2 - 1, 7), unit, limit)
+    _smooth_edge(samples, y, x, down, min(side // 2 - 1, _LONGEST_REACH), unit, limit)
+
+
+@inline
+def _changed_edges(cells: Int32Grid, plane: int, y: int, x: int, down: int) -> int:
+    """A bit for each of eight cells that starts a block, if it or the one before added anything."""
+    own = v.load(cells, (y >> 2, x >> 2), 8)
+    before = v.load(cells, ((y >> 2) - down, (x >> 2) - 1 + down), 8)
+    places = v.splat(y, np.int32, 8) if down else v.load(_ACROSS, 0, 8)
+    within = places & ((v.splat(1, np.int32, 8) << (own & 7)) - 1)
+    bits = v.where(((own | before) & change_mask(plane)) > 0, v.load(_BITS, 0, 8), 0)
+    return int(v.total(v.where(within < 1, v.where(v.minimum(own, before) > 0, bits, 0), 0)))
 
 
 @subkernel
@@ -82,13 +109,14 @@ def deblock(canvas: Canvas) -> None:
     for plane in range(len(canvas.samples)):
         for down in range(2):
             for y in range(MARGIN + 4 * down, bottom_of(canvas.samples), 4):
-                for x in range(MARGIN + 4 - 4 * down, right_of(canvas.samples), 4):
-                    cell = cell_at(canvas.cells, y, x)
-                    if (y if down else x) & ((1 << log_size_of(cell)) - 1):
-                        continue
-                    other = cell_at(canvas.cells, y - down, x - 1 + down)
-                    if (cell | other) & change_mask(plane):
-                        unit = typical_unit(canvas, plane, y, x)
+                for left in range(MARGIN, right_of(canvas.samples), REGION):
+                    edges = _changed_edges(canvas.cells, plane, y, left, down)
+                    unit = typical_unit(canvas, plane, y, left) if edges else 0
+                    while edges:
+                        x = left + 4 * _LOWEST_BIT[edges]
+                        edges &= edges - 1
+                        cell = cell_at(canvas.cells, y, x)
+                        other = cell_at(canvas.cells, y - down, x - 1 + down)
                         _smooth_between(canvas.samples[plane], y, x, down, cell, other, unit)
 
 
@@ -108,3 +136,5 @@ def deblock_seam(
             if (cell | other) & change_mask(plane):
                 unit = UNITS[qps[plane, SUBBAND[LOW_SUBBAND]]] * region_gain(offsets, MARGIN, x)
                 _smooth_between(picture[plane], y, x, 1, cell, other, _in_samples(unit))
+        for row in range(y - _LONGEST_REACH, y + _LONGEST_REACH):
+            repeat_ends(picture, plane, row, right_of(picture) - MARGIN, PADDING)

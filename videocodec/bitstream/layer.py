@@ -9,8 +9,9 @@ from videocodec.bitstream import alf, bits, contexts, planes, steps
 from videocodec.bitstream.blocks import Canvas
 from videocodec.bitstream.cells import new_cells
 from videocodec.bitstream.loop_filter import begin_filtering
+from videocodec.bitstream.network import Network, code_guesses, new_features
 from videocodec.bitstream.tools import Tools
-from videocodec.bitstream.trained import starting_taps, tables
+from videocodec.bitstream.trained import starting_taps, tables, trained_network
 from videocodec.bitstream.tree import read_blocks
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import (
@@ -73,16 +74,21 @@ class LayerBuffers(NamedTuple):
     taps: Int16Grid
     classes: UInt8Stack
     filtered: Int16Stack
+    network: Network
+    features: Int16Stack
 
     @classmethod
     def on(cls, context: LayerContext, dependent: bool) -> "LayerBuffers":
         earlier, count = context.earlier, len(context.earlier.samples)
         samples = np.empty_like(earlier.samples)
         prediction = np.empty_like(samples) if context.prediction is None else context.prediction
+        guide = context.guide
+        if guide is None:
+            guide = np.empty_like(samples) if Tools.EXTENDED in earlier.tools else prediction
         canvas = Canvas(
             samples=samples,
             prediction=prediction,
-            guide=prediction if context.guide is None else context.guide,
+            guide=guide,
             cells=new_cells(samples),
             earlier_cells=earlier.cells,
             qp_offsets=earlier.qp_offsets.copy(),
@@ -101,6 +107,8 @@ class LayerBuffers(NamedTuple):
             taps=earlier.taps.copy(),
             classes=np.empty((count, *earlier.cells.shape), np.uint8),
             filtered=np.empty_like(samples),
+            network=trained_network(),
+            features=new_features(samples),
         )
 
     def layer(self, weights: Int32Row, filtered: bool) -> Layer:
@@ -139,6 +147,7 @@ def _decode(reader: bits.BitCoder, buffers: LayerBuffers) -> bool:
     read_blocks(reader, buffers.canvas)
     filtered = begin_filtering(reader, buffers.canvas, buffers.classes, False)
     if filtered:
+        code_guesses(reader, buffers.canvas, buffers.network, buffers.features, False)
         alf.code_taps(reader, buffers.earlier_taps, buffers.taps)
         alf.apply_filter(buffers.canvas, buffers.classes, buffers.taps, buffers.filtered)
         planes.fill_margin(buffers.filtered, planes.PADDING)

@@ -11,13 +11,14 @@ from videocodec.bitstream import planes
 from videocodec.bitstream.tools import Tools
 from videocodec.kernels.arrays import Int16Stack
 from videocodec.picture import Frame, VideoFormat
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 # The three-point DCT of R, G and B, each row scaled to span what one sample does, in 12ths.
 _TO_PAPER = np.array([(4, 4, 4), (6, 0, -6), (3, -6, 3)])
 _FROM_PAPER = np.array([(3, 3, 2), (3, 0, -4), (3, -3, 2)])  # its inverse, in thirds
 # What each component's squared error adds to that of R, G and B, per sample after decimation.
 PAPER_WEIGHTS = (_FROM_PAPER**2).sum(axis=0) / 27 * (1, 4, 4)
-_LEAST_BANDED_PIXELS, _PIXELS_PER_BAND_PAIR = 2**18, 2**19
+_PIXELS_PER_BAND_PAIR = 2**19
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Layout:
         """For each layer: the rows of its coded area that each band has."""
         height, width = self.shapes[0]
         rows, count = -(-height // planes.REGION), 1
-        if Tools.EXTENDED in self.tools and height * width >= _LEAST_BANDED_PIXELS:
+        if Tools.EXTENDED in self.tools and height * width >= _PIXELS_PER_BAND_PAIR:
             count = min(2 + 2 * (height * width // _PIXELS_PER_BAND_PAIR), rows)
         tops = [planes.REGION * (rows * band // count) for band in range(count)]
         bands = []
@@ -55,23 +56,23 @@ class Layout:
             bands.append([range(*each) for each in pairwise(edges)])
         return bands
 
-    def split(self, frame: Frame) -> list[Int16Stack]:
-        return [self.layer_of(frame, index) for index in range(len(self.shapes))]
+    def split(self, frame: Frame, threads: Threads = ONE_THREAD) -> list[Int16Stack]:
+        return [self.layer_of(frame, index, threads) for index in range(len(self.shapes))]
 
-    def layer_of(self, frame: Frame, index: int) -> Int16Stack:
+    def layer_of(self, frame: Frame, index: int, threads: Threads = ONE_THREAD) -> Int16Stack:
         """Luma is layer 0, and chroma layer 1."""
         if not self.paper_colour:
-            return planes.from_pixels(frame.planes[1:] if index else frame.planes[:1])
+            return planes.from_pixels(frame.planes[1:] if index else frame.planes[:1], threads)
         rgb = frame.to_rgb().astype(np.int32) * planes.SAMPLE_SCALE + planes.DARKEST
         rows = _TO_PAPER[1:] if index else _TO_PAPER[:1]
         full = ((np.einsum("cr,yxr->cyx", rows, rgb) + 6) // 12).astype(np.int16)
         shift = self.shift if index else (0, 0)
         return planes.from_values(np.array([colour.decimate(plane, shift) for plane in full]))
 
-    def join(self, layers: list[Int16Stack]) -> Frame:
+    def join(self, layers: list[Int16Stack], threads: Threads = ONE_THREAD) -> Frame:
         sized = list(zip(layers, self.shapes, strict=True))
         if not self.paper_colour:
-            pixels = [plane for layer, shape in sized for plane in planes.to_pixels(layer, shape)]
+            pixels = [plane for each in sized for plane in planes.to_pixels(*each, threads)]
             return Frame(tuple(pixels), self.format)
         (first,), halved = (planes.picture_area(layer, shape) for layer, shape in sized)
         full = np.array(

@@ -4,7 +4,7 @@ Planes of one size form a stack: luma alone, or both chroma planes. Kernels take
 the padded stack, so the picture starts at (MARGIN, MARGIN) and neighbours need no bounds checks.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from videocodec.kernels import inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Stack, UInt8Grid
 from videocodec.picture import Pixels
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 FRACTION_BITS = 6
 SAMPLE_SCALE = 1 << FRACTION_BITS
@@ -20,6 +21,7 @@ MARGIN = 96  # whole regions, and keeps the row stride of common widths off powe
 PADDING = 64  # the part of the margin that repeats the picture's edge
 REGION = 32  # the side of the largest block, which has one step
 _ALIGNMENT = 8
+_REGIONS_PER_STRIP = 256  # less would not be worth handing to a thread
 
 
 def coded_length(side: int) -> int:
@@ -37,15 +39,27 @@ def region_shape(samples: Int16Stack) -> tuple[int, int]:
     return height, width
 
 
+def by_strips(samples: Int16Stack, threads: Threads, work: Callable[[int, int], object]) -> None:
+    """Call `work(top, bottom)` for strips of whole regions, which depend on the size alone."""
+    rows, columns = region_shape(samples)
+    count = min(1 + rows * columns // _REGIONS_PER_STRIP, rows)
+    tops = [MARGIN + REGION * (rows * strip // count) for strip in range(count)]
+    threads.map(work, tops, [*tops[1:], bottom_of(samples)])
+
+
 def picture_area(samples: Int16Stack, shape: tuple[int, ...]) -> Int16Stack:
     """A view of the samples that are shown."""
     return samples[:, MARGIN : MARGIN + shape[0], MARGIN : MARGIN + shape[1]]
 
 
-def from_pixels(planes: Sequence[Pixels]) -> Int16Stack:
+def from_pixels(planes: Sequence[Pixels], threads: Threads = ONE_THREAD) -> Int16Stack:
     samples = np.empty(stack_shape(len(planes), planes[0].shape), np.int16)
-    for index, plane in enumerate(planes):
-        _widen(np.ascontiguousarray(plane), samples, index)
+
+    def widen(top: int, bottom: int) -> None:
+        for index, plane in enumerate(planes):
+            _widen(np.ascontiguousarray(plane[top - MARGIN : bottom - MARGIN]), samples, index, top)
+
+    by_strips(samples, threads, widen)
     repeat_edges(samples, planes[0].shape, PADDING)
     return samples
 
@@ -58,10 +72,16 @@ def from_values(values: Int16Stack) -> Int16Stack:
     return samples
 
 
-def to_pixels(samples: Int16Stack, shape: tuple[int, ...]) -> list[Pixels]:
+def to_pixels(
+    samples: Int16Stack, shape: tuple[int, ...], threads: Threads = ONE_THREAD
+) -> list[Pixels]:
     planes = [np.empty(shape, np.uint8) for _ in samples]
-    for index, plane in enumerate(planes):
-        _narrow(samples, index, plane)
+
+    def narrow(top: int, bottom: int) -> None:
+        for index, plane in enumerate(planes):
+            _narrow(samples, index, top, plane[top - MARGIN : bottom - MARGIN])
+
+    by_strips(samples, threads, narrow)
     return planes
 
 
@@ -89,18 +109,24 @@ def clip_samples(vector: v.Vector) -> v.Vector:
     return v.minimum(v.maximum(vector, DARKEST), BRIGHTEST)
 
 
+@inline
+def repeat_ends(samples: Int16Stack, plane: int, y: int, width: int, reach: int) -> None:
+    """Repeat the first and the last of a row's `width` samples."""
+    first = v.splat(samples[plane, y, MARGIN], np.int16, 32)
+    last = v.splat(samples[plane, y, MARGIN + width - 1], np.int16, 32)
+    for x in range(MARGIN, MARGIN - reach, -32):
+        v.store(samples, (plane, y, x - 32), first)
+    for x in range(MARGIN + width, right_of(samples) + reach, 32):
+        v.store(samples, (plane, y, x), last)
+
+
 @kernel
 def repeat_edges(samples: Int16Stack, shape: tuple[int, int], reach: int) -> None:
     """Repeat the edges of a picture of this shape, out to `reach` past the coded area."""
     height, width = shape
     for plane in range(len(samples)):
         for y in range(MARGIN, MARGIN + height):
-            first = v.splat(samples[plane, y, MARGIN], np.int16, 32)
-            last = v.splat(samples[plane, y, MARGIN + width - 1], np.int16, 32)
-            for x in range(MARGIN, MARGIN - reach, -32):
-                v.store(samples, (plane, y, x - 32), first)
-            for x in range(MARGIN + width, right_of(samples) + reach, 32):
-                v.store(samples, (plane, y, x), last)
+            repeat_ends(samples, plane, y, width, reach)
         for y in range(MARGIN - reach, bottom_of(samples) + reach):
             nearest = min(max(y, MARGIN), MARGIN + height - 1)
             if y != nearest:
@@ -115,17 +141,17 @@ def fill_margin(samples: Int16Stack, reach: int) -> None:
 
 
 @kernel
-def _widen(pixels: UInt8Grid, samples: Int16Stack, plane: int) -> None:
+def _widen(pixels: UInt8Grid, samples: Int16Stack, plane: int, top: int) -> None:
     for y in range(pixels.shape[0]):
         for x in range(pixels.shape[1]):
-            samples[plane, MARGIN + y, MARGIN + x] = pixels[y, x] * SAMPLE_SCALE + DARKEST
+            samples[plane, top + y, MARGIN + x] = pixels[y, x] * SAMPLE_SCALE + DARKEST
 
 
 @kernel
-def _narrow(samples: Int16Stack, plane: int, pixels: UInt8Grid) -> None:
+def _narrow(samples: Int16Stack, plane: int, top: int, pixels: UInt8Grid) -> None:
     for y in range(pixels.shape[0]):
         for x in range(pixels.shape[1]):
-            sample = samples[plane, MARGIN + y, MARGIN + x]
+            sample = samples[plane, top + y, MARGIN + x]
             pixels[y, x] = (sample - DARKEST + SAMPLE_SCALE // 2) >> FRACTION_BITS
 
 

@@ -1,4 +1,4 @@
-"""The context weights and ALF taps that a key frame starts from, made by tools/training."""
+"""What tools/training made: the tables that a key frame starts from, and the network."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -8,10 +8,12 @@ import numpy as np
 
 from videocodec.bitstream import contexts
 from videocodec.bitstream.motion import contexts as motion_contexts
+from videocodec.bitstream.network import Network, in_pairs
 from videocodec.bitstream.tools import Tools
 from videocodec.kernels.vector import Vector
 
 TABLES_PATH = Path(__file__).with_name("tables.npz")
+NETWORK_PATH = TABLES_PATH.with_name("network.npz")
 
 
 @cache
@@ -34,6 +36,13 @@ def tables_path(flag: Tools) -> Path:
 def starting_taps(chroma: bool, inter: bool, tools: Tools = Tools.NONE) -> Vector:
     """The ALF's: for a key frame or a still, or for the first P frame after one."""
     return tables(tools)[f"{'chroma' if chroma else 'luma'}_{'inter' if inter else 'key'}_taps"]
+
+
+@cache
+def trained_network() -> Network:
+    """The file has each layer's weights by output and input."""
+    layers = _read(NETWORK_PATH)
+    return Network(*(in_pairs(layers[name]) for name in Network._fields))
 
 
 def _read(path: Path) -> dict[str, Vector]:

@@ -16,11 +16,16 @@ from videocodec.kernels import vector
 from videocodec.kernels.target import current_target
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-# x86's rounding multiply by lane count. LLVM does not find it in the portable form.
+# x86's instructions by lane count. LLVM does not find them in the portable forms.
 _ROUNDING_MULTIPLY = {
     32: ("+avx512bw", "llvm.x86.avx512.pmul.hr.sw.512"),
     16: ("+avx2", "llvm.x86.avx2.pmul.hr.sw"),
     8: ("+ssse3", "llvm.x86.ssse3.pmul.hr.sw.128"),
+}
+_PAIRED_MULTIPLY = {
+    32: ("+avx512bw", "llvm.x86.avx512.pmaddw.d.512"),
+    16: ("+avx2", "llvm.x86.avx2.pmadd.wd"),
+    8: ("+sse2", "llvm.x86.sse2.pmadd.wd"),
 }
 
 
@@ -320,14 +325,36 @@ def _multiply_add(call: Call) -> Any:
     return call.intrinsic(f"llvm.fmuladd.{_suffix(call.result)}", operands[0].type, *operands)
 
 
+def _native(call: Call, by_width: dict[int, tuple[str, str]], left: Any, right: Any) -> Any:
+    """In pieces of the widest instruction that the processor has; None if it has none."""
+    result = call.context.get_value_type(call.result)
+    for width, (feature, name) in by_width.items():
+        pieces, rest = divmod(left.type.count, width)
+        if not rest and feature in current_target().features.split(","):
+            piece = ir.VectorType(result.element, result.count // pieces)
+            pairs = zip(call.split(left, width), call.split(right, width), strict=True)
+            return call.join([call.intrinsic(name, piece, a, b) for a, b in pairs])
+    return None
+
+
+@operation(vector.dot_pairs, lambda kind, _: VectorType(types.int32, kind.lanes // 2))
+def _dot_pairs(call: Call) -> Any:
+    builder, left = call.builder, call.values[0]
+    right = builder.bitcast(call.operand(1, call.result), left.type)
+    if native := _native(call, _PAIRED_MULTIPLY, left, right):
+        return native
+    lanes = left.type.count
+    wide = ir.VectorType(_INT32, lanes)
+    products = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
+    return builder.add(*(call.shuffle(products, range(first, lanes, 2)) for first in range(2)))
+
+
 @operation(vector.scale_q15, _first_vector)
 def _scale_q15(call: Call) -> Any:
     builder, lanes = call.builder, call.result.lanes
     left, right = call.operands()
-    for width, (feature, name) in _ROUNDING_MULTIPLY.items():
-        if lanes % width == 0 and feature in current_target().features.split(","):
-            pairs = zip(call.split(left, width), call.split(right, width), strict=True)
-            return call.join([call.intrinsic(name, a.type, a, b) for a, b in pairs])
+    if native := _native(call, _ROUNDING_MULTIPLY, left, right):
+        return native
     wide = ir.VectorType(_INT32, lanes)
     product = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
     rounded = builder.ashr(builder.add(product, wide([16384] * lanes)), wide([15] * lanes))

@@ -88,6 +88,12 @@ def scale_q15(vector: Vector, factor: Vector | int) -> Vector:
     return np.asarray((product + 16384) >> 15, np.int16)
 
 
+def dot_pairs(vector: Vector, weights: int) -> Vector:
+    """For each pair of int16 lanes: their int32 dot product with the two halves of a word."""
+    halves = np.array([weights], np.int32).view(np.int16).astype(np.int32)
+    return np.asarray((vector.reshape(-1, 2) * halves).sum(axis=1), np.int32)
+
+
 def total(vector: Vector) -> Any:
     """The sum of the lanes, in the vector's own type."""
     return vector.sum(dtype=vector.dtype)

@@ -54,7 +54,9 @@ class GroupLoop:
         self.settings = settings
         self.codec = new_codec(settings)
         self._threads = Threads.of(settings.threads)
-        self._look_ahead = LookAhead(self.codec.layout, settings.tune, settings.viewing_distance)
+        self._look_ahead = LookAhead(
+            self.codec.layout, settings.tune, settings.viewing_distance, self._threads
+        )
         coder = self.codec.frame_coder(settings.preset, self._threads)
         self._rate = RateControl(coder, settings.method, self._threads, settings.psnr, least_lambda)
         self._progress = _Progress(self._rate.first_state, first_frame // settings.group)
@@ -122,7 +124,7 @@ class GroupLoop:
         settings, first, end = self.settings, group[0].number, group[-1].number + 1
         following, frames_after = self._future_of(group)
         before, packets = self._progress, list[Packet]()
-        analysed = AnalysedGroup(group, following)
+        analysed = AnalysedGroup(group, following, self._threads)
         frames = analysed.frames
         budget = group_budget(bitrate, settings.format.fps, first, end)
         usable = group_budget(self.codec.usable_bitrate(bitrate), settings.format.fps, first, end)

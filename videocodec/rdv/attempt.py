@@ -1,11 +1,8 @@
 """A coded frame, which may yet be thrown away, and all that the next frame starts from."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
 
 from videocodec.bitstream import bits
 from videocodec.bitstream.layer import LayerContext
@@ -21,7 +18,7 @@ from videocodec.search.layer_encoder import CodedLayer
 class MotionAttempt:
     memory: MotionMemory  # for the next frame
     field: Field | None = None
-    notes: bits.Notes = dataclasses.field(default_factory=lambda: np.empty(0, np.uint16))
+    notes: Sequence[bits.Notes] = ()  # by band
     bits: float = 0
 
 

@@ -1,6 +1,7 @@
 """Packets in, frames out."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 from videocodec.bitstream import bits
@@ -8,13 +9,12 @@ from videocodec.bitstream.bands import split_messages
 from videocodec.bitstream.layer import Layer, decode_layer
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.field import new_field
-from videocodec.bitstream.motion.syntax import code_field
 from videocodec.errors import StreamError
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.memory import LayerMemory, MotionMemory
 from videocodec.rdv.packets import KeyHeader, Position
-from videocodec.runtime.threads import Threads
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 
 class _HasData(Protocol):
@@ -37,8 +37,8 @@ class DecoderState:
         layers = tuple(LayerMemory.blank(layout, index > 0) for index in range(len(layout.shapes)))
         return cls(layout, layers, None, Position(key.frame))
 
-    def picture(self) -> Frame:
-        return self.layout.join([memory.picture for memory in self.layers])
+    def picture(self, threads: Threads = ONE_THREAD) -> Frame:
+        return self.layout.join([memory.picture for memory in self.layers], threads)
 
 
 class Decoder:
@@ -57,7 +57,7 @@ class Decoder:
         """Raises `StreamError`, and changes nothing, if the packet is damaged or out of order."""
         data = packet if isinstance(packet, bytes | bytearray | memoryview) else packet.data
         self._state = state_after(bytes(data), self._state, self._threads)
-        return self._state.picture()
+        return self._state.picture(self._threads)
 
 
 def state_after(packet: bytes, state: DecoderState | None, threads: Threads) -> DecoderState:
@@ -73,13 +73,12 @@ def state_after(packet: bytes, state: DecoderState | None, threads: Threads) -> 
 
 
 def _with_picture(state: DecoderState, payload: bytes, threads: Threads) -> DecoderState:
-    luma, field = state.layers[0], None
+    luma, field, motion = state.layers[0], None, None
     messages = split_messages(payload, len(luma.bands))
     readers = [bits.reader(bits.new_weights(0), message) for message in messages]
     if state.motion:
-        reader = readers[0]._replace(weights=state.motion.weights.copy())
         field = new_field(luma.picture, len(luma.references), state.layout.tools)
-        code_field(reader, field, state.motion.field)
+        motion = state.motion.after(field, readers, luma.rows, threads)
     contexts = [memory.contexts(field) for memory in state.layers]
 
     def decode_band(band: int) -> list[Layer]:
@@ -90,8 +89,7 @@ def _with_picture(state: DecoderState, payload: bytes, threads: Threads) -> Deco
         return layers
 
     by_layer = zip(*threads.map(decode_band, range(len(messages))), strict=True)
-    layers = tuple(
-        memory.after(bands, threads) for memory, bands in zip(state.layers, by_layer, strict=True)
+    layers = threads.map(partial(LayerMemory.after, threads=threads), state.layers, by_layer)
+    return replace(
+        state, layers=tuple(layers), motion=motion or MotionMemory.at_key_frame(layers[0])
     )
-    motion = MotionMemory(field, reader.weights) if field else MotionMemory.at_key_frame(layers[0])
-    return replace(state, layers=layers, motion=motion)

@@ -17,7 +17,6 @@ from videocodec.bitstream.layer import LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import as_references
 from videocodec.bitstream.motion.field import Field
-from videocodec.bitstream.motion.syntax import code_field
 from videocodec.bitstream.motion.weighting import no_terms, weighted
 from videocodec.bitstream.planes import REGION, SAMPLE_SCALE, region_shape
 from videocodec.bitstream.steps import mean_step
@@ -41,7 +40,6 @@ from videocodec.search.motion.parts import choose_field
 from videocodec.search.motion.weight_fit import fitted_terms
 
 _MOST_NOTES_PER_CELL = 160
-_FEWEST_SEARCH_PARTS = 2
 
 
 class RdvFrameCoder:
@@ -59,7 +57,7 @@ class RdvFrameCoder:
             field, writing = like.motion.field, Deferred(lambda: like.motion)
         elif reference:
             field = self._choose_motion(request, reference)
-            writing = self._threads.start(_written_motion, field, reference.motion.memory)
+            writing = self._threads.start(self._written_motion, field, reference.motion.memory)
         else:
             field, writing = None, None
         if previous:
@@ -105,11 +103,19 @@ class RdvFrameCoder:
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset_for(request).motion,
         )
-        parts = max(len(previous.luma.memory.bands), _FEWEST_SEARCH_PARTS)
+        bands = self._layout.bands[0]
         field = choose_field(
-            search, len(pictures), memory.field, memory.weights, parts, self._threads
+            search, len(pictures), memory.field, memory.weights, bands, self._threads
         )
         return field._replace(terms=terms)
+
+    def _written_motion(self, field: Field, memory: MotionMemory) -> MotionAttempt:
+        """Writing settles which blocks count as merged. It changes nothing that luma is reading."""
+        bands, room = self._layout.bands[0], _MOST_NOTES_PER_CELL * field.motions.shape[1] // 8
+        writers = [bits.writer(bits.new_weights(0), room * len(rows)) for rows in bands]
+        after = memory.after(field, writers, bands, self._threads)
+        notes, spent = list(map(bits.notes_of, writers)), sum(map(bits.bits_spent, writers))
+        return MotionAttempt(after, field, notes, spent)
 
     def _weight_terms(
         self, request: FrameRequest, previous: RdvAttempt, motions: Int64Grid
@@ -180,7 +186,7 @@ class RdvFrameCoder:
             lambda_=request.lambda_,
             luma_step=fmean(steps, [len(rows) for rows in luma.memory.rows]),
             motion_bits=motion.bits,
-            decoded=self._layout.join([layer.memory.picture for layer in layers]),
+            decoded=self._layout.join([layer.memory.picture for layer in layers], self._threads),
             subband_bits=np.concatenate([*spent, np.zeros((2, 8, 8))])[:3],
         )
         return ChromaAndResult(chroma, result)
@@ -188,7 +194,8 @@ class RdvFrameCoder:
     def _payload(self, motion: MotionAttempt, layers: Sequence[LayerAttempt]) -> bytes:
         by_band = zip(*(layer.bands for layer in layers), strict=True)
         notes = [[each.coded.notes for each in band] for band in by_band]
-        notes[0].insert(0, motion.notes)
+        for band, first in zip(notes, motion.notes, strict=False):
+            band.insert(0, first)
         # An empty one would mean a repeated frame.
         return join_messages(self._threads.map(bits.to_bytes, notes)) or b"\0"
 
@@ -205,14 +212,6 @@ def _steps(request: FrameRequest, target: Int16Stack, context: LayerContext, row
     if rows.start % REGION:  # a band of chroma may start halfway down the whole layer's regions
         own = np.sqrt(own * regions.take(range(first + 1, first + 1 + count), 0, mode="clip"))
     return Steps(steps.subbands, own)
-
-
-def _written_motion(field: Field, memory: MotionMemory) -> MotionAttempt:
-    """Writing settles which blocks count as merged. It changes nothing that luma is reading."""
-    writer = bits.writer(memory.weights.copy(), _MOST_NOTES_PER_CELL * field.motions.size)
-    code_field(writer, field, memory.field)
-    after = MotionMemory(field, writer.weights)
-    return MotionAttempt(after, field, bits.notes_of(writer), bits.bits_spent(writer))
 
 
 def _key_motion(luma: LayerAttempt) -> MotionAttempt:

@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from videocodec.bitstream.bands import joined
+from videocodec.bitstream.bits import BitCoder
 from videocodec.bitstream.layer import Layer, LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import predict
 from videocodec.bitstream.motion.field import MOST_REFERENCES, Field, new_field
+from videocodec.bitstream.motion.syntax import code_field
 from videocodec.bitstream.motion.weighting import weighted
-from videocodec.bitstream.planes import shrunk_like
+from videocodec.bitstream.planes import MARGIN, shrunk_like
 from videocodec.bitstream.trained import tables
 from videocodec.kernels.arrays import Int16Stack, Int32Row
 from videocodec.runtime.threads import Threads
@@ -18,12 +20,28 @@ from videocodec.runtime.threads import Threads
 @dataclass(frozen=True)
 class MotionMemory:
     field: Field
-    weights: Int32Row
+    weights: Sequence[Int32Row]  # by band
 
     @classmethod
     def at_key_frame(cls, luma: "LayerMemory") -> "MotionMemory":
         tools = luma.bands[0].tools
-        return cls(new_field(luma.picture, 0, tools), tables(tools)["motion_weights"])
+        weights = [tables(tools)["motion_weights"]] * len(luma.bands)
+        return cls(new_field(luma.picture, 0, tools), weights)
+
+    def after(
+        self, field: Field, coders: Sequence[BitCoder], bands: Sequence[range], threads: Threads
+    ) -> "MotionMemory":
+        """Write or read the next field, each band with a coder of its own."""
+
+        def code_band(coder: BitCoder, weights: Int32Row, rows: range) -> Int32Row:
+            coder, band = (
+                coder._replace(weights=weights.copy()),
+                field._replace(top=MARGIN + rows.start),
+            )
+            code_field(coder, band, self.field, MARGIN + rows.stop)
+            return coder.weights
+
+        return MotionMemory(field, threads.map(code_band, coders, self.weights, bands))
 
 
 @dataclass(frozen=True)

@@ -21,22 +21,18 @@ class Preset(NamedTuple):
 
     def as_published(self) -> "Preset":
         """The same motion search before the paper's picture coder."""
-        plain = Effort(trellis=False, filter_below=0, published=True)
+        plain = Effort(trellis=False, unit=0.5, filter_below=0, published=True)
         return self._replace(key=plain, luma=plain, chroma=plain)
 
 
-_HASTY = Effort(
-    trellis=False,
-    least_first=1.6,
-    angle_step=0,
-    filter_stride=16,
-    filter_below=0.08,
-    intra_above=40,
-)
-_STEADY = Effort(trellis=False, least_first=1.4, angle_step=0, filter_stride=16, intra_above=20)
+_QUICK = Effort(trellis=False, unit=0.65, least_first=1.3, angle_step=0, filter_stride=16)
+_HASTY = _QUICK._replace(least_first=1.5, filter_below=0.08, network=False, intra_above=40)
+_STEADY = _QUICK._replace(intra_above=20)
 _THOROUGH = Effort(
-    trials=4, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
+    trials=8, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
 )
+# Most of a P frame's levels are zero, and there the trellis does better with a coarser unit.
+_THOROUGH_INTER = _THOROUGH._replace(trials=4, unit=0.72, inverse_lambda=3.2)
 
 PRESETS = {
     "fast": Preset(
@@ -48,25 +44,28 @@ PRESETS = {
     ),
     "medium": Preset(
         key=Effort(transform_skip=True, angle_step=16, filter_stride=2),
-        luma=_STEADY._replace(filter_stride=8, intra_above=12),
+        luma=_STEADY._replace(filter_stride=8, split_doubt=0.03, intra_above=12),
         chroma=_STEADY,
         motion=MotionEffort(
-            references=3, candidates=4, pairings=1, roam_above=2, search_above=4, split_above=150
+            references=3, pairings=1, roam_above=2, search_above=4, split_above=150
         ),
     ),
     "slow": Preset(
-        key=_THOROUGH._replace(trials=8),
-        luma=_THOROUGH,
-        chroma=_THOROUGH._replace(angle_step=8),
+        key=_THOROUGH,
+        luma=_THOROUGH_INTER,
+        chroma=_THOROUGH_INTER._replace(angle_step=8),
         motion=MotionEffort(
             references=4,
             small_references=4,
-            pairings=4,
+            pairings=3,
             gradient_moves=2,
-            cross_moves=3,
+            cross_moves=2,
             roam_above=0.3,
-            search_above=0.3,
-            split_above=16,
+            search_above=1,
+            split_above=36,
+            long_filter=True,
+            partners=6,
+            parts=1,
         ),
     ),
 }

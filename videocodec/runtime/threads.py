@@ -91,6 +91,9 @@ class Threads:
         return [task.result() for task in tasks]
 
 
+ONE_THREAD = Threads(1)
+
+
 @cache
 def _pool(workers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, "videocodec")

@@ -35,7 +35,7 @@ from videocodec.kernels.arrays import (
 )
 from videocodec.search.effort import LayerSearch
 from videocodec.search.forward_transform import forward
-from videocodec.search.rounding import rough_log2, round_to_nearest, round_with_dead_zone
+from videocodec.search.rounding import rough_log2, round_by_cost, round_to_nearest
 from videocodec.search.trellis import quantise
 
 _UNTRIED = 1e30
@@ -118,7 +118,7 @@ def _trial(
         elif search.effort.published:
             more, extent = 0.0, round_to_nearest(values, context.log_size, own)
         else:
-            more, extent = round_with_dead_zone(
+            more, extent = round_by_cost(
                 values, context.log_size, context.inverse_lambda, least, own
             )
         if extent and not canvas.chroma:

@@ -10,13 +10,17 @@ class Effort(NamedTuple):
     """How hard the picture coder searches. None of it binds the decoder."""
 
     trials: int = 1  # candidates of a block that are really quantised
-    trellis: bool = True  # dependent quantisation with RDOQ; else a dead-zone quantiser
+    trellis: bool = True  # dependent quantisation with RDOQ; else plain levels by guessed bits
+    # These two are for a trellis in a key frame, where theory gives 0.55 and 2.6 at high rates.
+    unit: float = 0.55  # as a share of the allocator's step
+    inverse_lambda: float = 2.7  # the bits that a squared unit of error is worth
     least_first: float = 1.25  # in units; a smaller value cannot be a block's highest level
     bases: int = 1  # transforms ranked for the best mode
     transform_skip: bool = False  # is tried everywhere, and not only beside blocks that use it
     angle_step: int = 8  # directions are first ranked this far apart; 0 leaves them out
     filter_stride: int = 1  # the loop filter is fitted to one cell in so many
     filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
+    network: bool = True  # the neural loop filter, which only extended luma has
     published: bool = False  # the paper's coder: 8x8 blocks, and the nearest level always
     # The rest are for P frames.
     split_doubt: float = 0.0  # both sides of a split are tried if their estimates are this close

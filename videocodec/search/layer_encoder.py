@@ -10,6 +10,7 @@ from videocodec.bitstream import alf, bits, steps
 from videocodec.bitstream.cells import FLAT, INTER, describe
 from videocodec.bitstream.layer import Layer, LayerBuffers, LayerContext, code_dependent_flag
 from videocodec.bitstream.loop_filter import begin_filtering
+from videocodec.bitstream.network import code_guesses
 from videocodec.bitstream.planes import MARGIN, PADDING, bottom_of, fill_margin, right_of
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import Float32Stack, Floats, Int16Grid, Int16Stack, Int64Grid
@@ -131,7 +132,9 @@ def _encode(
     inertia = 1.0 if canvas.inter or held else 0.0
     if held and wanted_steps.keeps_qps:
         inertia = math.inf
-    choose_qp_offsets(wanted_steps, shortfall, inertia, search.qp_offsets, search.inverse_lambdas)
+    choose_qp_offsets(
+        wanted_steps, search.effort, shortfall, inertia, search.qp_offsets, search.inverse_lambdas
+    )
     code_dependent_flag(writer, canvas.dependent)
     steps.code_qps(writer, buffers.earlier_qps, buffers.qps)
     steps.fill_units(buffers.qps, canvas.units)
@@ -143,6 +146,7 @@ def _encode(
         filtered = spent < search.effort.filter_below * area * bits.COST_PER_BIT
     if not begin_filtering(writer, canvas, buffers.classes, filtered):
         return False
+    code_guesses(writer, canvas, buffers.network, buffers.features, search.effort.network)
     if not alike:
         fit_taps(canvas, search, buffers.classes, spent, history, buffers.taps)
     alf.apply_filter(canvas, buffers.classes, buffers.taps, buffers.filtered)

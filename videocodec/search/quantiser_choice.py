@@ -27,9 +27,6 @@ from videocodec.kernels.arrays import (
 )
 from videocodec.search.effort import Effort
 
-# A unit as a share of the allocator's step, and the bits that its square is worth. These were tuned
-# on the training clips; at high rates theory gives 0.55 and 2.6 for the trellis.
-_TRELLIS_UNIT, _DEAD_ZONE_UNIT, _INVERSE_LAMBDA = 0.55, 0.65, 2.7
 _LEAST_INVERSE_LAMBDA, _MOST_INVERSE_LAMBDA = 1e-9, 16.0
 # An attempt that is like an earlier one keeps its QPs while the ideal ones are this near.
 _HOLD_WITHIN = 4.5
@@ -50,10 +47,9 @@ def choose_qps(
     If `alike`, `qps` come in as those of a similar attempt. Holding them, so that only
     lambda moves, makes the size a smooth function of the steps.
     """
-    unit = _TRELLIS_UNIT if effort.trellis else 0.5 if effort.published else _DEAD_ZONE_UNIT
     ideal, held, shortfall = v.scratch((2, 64), np.float64), alike and not effort.published, 0.0
     for plane, band in np.ndindex(qps.shape):
-        octaves = math.log2(wanted_steps.steps[plane, band] * unit / FINEST_UNIT)
+        octaves = math.log2(wanted_steps.steps[plane, band] * effort.unit / FINEST_UNIT)
         dropped = octaves == math.inf
         ideal[plane, band] = qps[plane, band] if dropped else QPS_PER_OCTAVE * octaves
         near = abs(ideal[plane, band] - qps[plane, band]) < _HOLD_WITHIN
@@ -71,6 +67,7 @@ def choose_qps(
 @subkernel
 def choose_qp_offsets(
     wanted_steps: WantedSteps,
+    effort: Effort,
     shortfall: float,
     inertia: float,
     qp_offsets: Int32Grid,
@@ -83,7 +80,7 @@ def choose_qp_offsets(
         if abs(ideal - qp_offsets[region]) >= inertia:
             qp_offsets[region] = min(max(_nearest(ideal), -WIDEST_OFFSET), WIDEST_OFFSET)
         octaves = (qp_offsets[region] - ideal) * QPS_PER_OFFSET / QPS_PER_OCTAVE
-        inverse_lambda = float(_INVERSE_LAMBDA * 4.0**octaves)
+        inverse_lambda = float(effort.inverse_lambda * 4.0**octaves)
         inverse_lambdas[region] = min(
             max(inverse_lambda, _LEAST_INVERSE_LAMBDA), _MOST_INVERSE_LAMBDA
         )

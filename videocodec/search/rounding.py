@@ -1,4 +1,4 @@
-"""Choosing levels one by one, from the even multiples alone: quick, and what the paper does."""
+"""Choosing levels from the even multiples alone: by a quick RDOQ, or as the paper does."""
 
 import numpy as np
 
@@ -8,9 +8,15 @@ from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Row, Int32Grid, Int32Row
 
-# Guesses at bits, tuned on the training clips.
-_LEVEL_BITS, _BITS_PER_DOUBLING, _PLACE_BITS, _BLOCK_BITS = 3.5, 2.0, 0.15, 4.0
-_ROUNDING_UP_BITS = 4.8
+# Guesses at bits, tuned on the training clips. A level is cheaper where its neighbours are large.
+_LEVEL_BITS, _BITS_PER_DOUBLING, _NEIGHBOUR_BITS, _ROUNDING_UP_BITS = 3.8, 1.3, 0.8, 3.5
+_BLOCK_BITS, _PLACE_BITS, _LAST_PLACE_BITS = 3.5, 0.1, 0.7
+_ENERGY_ABOVE_BLOCK, _MOST_NEIGHBOUR_ENERGY = 2.0, 9.0
+# What a block costs beside its levels, by the index in the scan of the last one.
+_REACH_BITS = (
+    _BLOCK_BITS + _PLACE_BITS * np.arange(1, 1025) + _LAST_PLACE_BITS * np.log2(np.arange(1, 1025))
+)
+_RIM = 32  # before and after a block's energies
 
 
 def _scan_ranks() -> Int32Grid:
@@ -46,46 +52,75 @@ def last_above(values: Float32Row, log_size: int, least: float) -> tuple[int, fl
     return v.largest(last), v.total(energy)
 
 
-@subkernel
-def _round(
-    values: Float32Row,
-    log_size: int,
-    last: int,
-    rounding: float,
-    inverse_lambda: float,
-    levels: Int32Row,
-) -> float:
-    """Fill `levels` up to index `last` of the scan. Returns their rough cost, in bits."""
-    costs = v.splat(0, np.float32, 16)
+@inline
+def _signed(multiples: v.Vector, values: v.Vector) -> v.Vector:
+    return v.where(values < 0, -multiples, multiples)
+
+
+@inline
+def _end_at(levels: Int32Row, log_size: int, last: int) -> int:
+    """Clear the levels past this index of the scan. Returns the extent."""
     for index in range(0, 1 << 2 * log_size, 16):
-        some = v.load(values, index, 16)
-        sizes = v.convert(v.multiply_add(v.absolute(some), 0.5, rounding), np.int32)
-        multiples = v.where(v.load(RANK, (log_size, index), 16) < last + 1, 2 * sizes, 0)
-        v.store(levels, index, v.where(some < 0, -multiples, multiples))
-        reached = v.convert(multiples, np.float32)
-        error = v.absolute(some) - reached
-        bits = v.where(multiples > 0, rough_log2(reached) * _BITS_PER_DOUBLING + _LEVEL_BITS, 0)
-        costs += v.multiply_add(error * error, inverse_lambda, bits)
-    return float(v.total(costs) + _PLACE_BITS * last + _BLOCK_BITS)
+        kept = v.load(RANK, (log_size, index), 16) < last + 1
+        v.store(levels, index, v.where(kept, v.load(levels, index, 16), 0))
+    return diagonal_of(log_size, last) + 1 if last >= 0 else 0
 
 
 @inline
 def round_to_nearest(values: Float32Row, log_size: int, levels: Int32Row) -> int:
     """A uniform quantiser whose step is two units. Returns the extent."""
-    last = last_above(values, log_size, 1.0)[0]
-    _round(values, log_size, last, 0.5, 0.0, levels)
-    return diagonal_of(log_size, last) + 1 if last >= 0 else 0
+    for index in range(0, 1 << 2 * log_size, 16):
+        some = v.load(values, index, 16)
+        sizes = v.convert(v.multiply_add(v.absolute(some), 0.5, 0.5), np.int32)
+        v.store(levels, index, _signed(2 * sizes, some))
+    return _end_at(levels, log_size, last_above(values, log_size, 1.0)[0])
 
 
 @inline
-def round_with_dead_zone(
+def _keep_levels_that_pay(
+    values: Float32Row,
+    log_size: int,
+    rows: int,
+    inverse_lambda: float,
+    levels: Int32Row,
+    gains: Float32Row,
+) -> None:
+    """For the first `rows`: each level, and the error that it takes away less its bits."""
+    size, area = 1 << log_size, 1 << 2 * log_size
+    energies = v.scratch(1088, np.float32)
+    v.store(energies, 0, v.splat(_ENERGY_ABOVE_BLOCK, np.float32, _RIM))
+    v.store(energies, _RIM + area, v.splat(0, np.float32, _RIM))
+    for index in range(0, min((rows + 1) * size + 16, area), 16):
+        some = v.load(values, index, 16)
+        v.store(energies, _RIM + index, v.minimum(some * some, _MOST_NEIGHBOUR_ENERGY))
+    rounding = max(0.5 - _ROUNDING_UP_BITS / (8 * inverse_lambda), 0.0)
+    for index in range(0, rows * size, 16):
+        some, at = v.load(values, index, 16), _RIM + index
+        sizes = v.convert(v.multiply_add(v.absolute(some), 0.5, rounding), np.int32)
+        multiples = 2 * v.maximum(sizes, 1)
+        reached = v.convert(multiples, np.float32)
+        # A row's ends take the next row's as neighbours, which does no harm to a guess.
+        around = v.load(energies, at - 1, 16) + v.load(energies, at + 1, 16)
+        around += v.load(energies, at - size, 16) + v.load(energies, at + size, 16)
+        bits = rough_log2(reached) * _BITS_PER_DOUBLING - rough_log2(around + 1) * _NEIGHBOUR_BITS
+        gain = (2 * v.absolute(some) - reached) * reached * inverse_lambda - bits - _LEVEL_BITS
+        v.store(gains, index, v.maximum(gain, 0))
+        v.store(levels, index, v.where(gain > 0, _signed(multiples, some), 0))
+
+
+@subkernel
+def round_by_cost(
     values: Float32Row, log_size: int, inverse_lambda: float, least: float, levels: Int32Row
 ) -> tuple[float, int]:
-    """As `trellis.quantise`, with a dead zone that widens with lambda."""
-    rounding = max(0.5 - _ROUNDING_UP_BITS / (8 * inverse_lambda), 0.0)
-    last, energy = last_above(values, log_size, max(least, 2.001 - 2 * rounding))
-    if last >= 0:
-        cost = _round(values, log_size, last, rounding, inverse_lambda, levels)
-        if cost < inverse_lambda * energy:
-            return cost, diagonal_of(log_size, last) + 1
-    return inverse_lambda * energy, 0
+    """As `trellis.quantise`, by guessed bits. The block ends where it has gained the most."""
+    last, energy = last_above(values, log_size, least)
+    if last < 0:
+        return inverse_lambda * energy, 0
+    gains, rows = v.scratch(1024, np.float32), min(diagonal_of(log_size, last) + 1, 1 << log_size)
+    _keep_levels_that_pay(values, log_size, rows, inverse_lambda, levels, gains)
+    so_far, best, end = 0.0, 0.0, -1
+    for index in range(last + 1):
+        so_far += gains[(SCAN[log_size, index, 0] << log_size) + SCAN[log_size, index, 1]]
+        if so_far - _REACH_BITS[index] > best:
+            best, end = so_far - _REACH_BITS[index], index
+    return inverse_lambda * energy - best, _end_at(levels, log_size, end) if best else 0

@@ -12,10 +12,13 @@ from videocodec.bitstream import planes
 from videocodec.bitstream.motion import field as fields
 from videocodec.bitstream.motion.compensate import predict
 from videocodec.bitstream.planes import BRIGHTEST, DARKEST, MARGIN
+from videocodec.bitstream.tools import Tools
+
+EACH_FORMAT = pytest.mark.parametrize("tools", [Tools.NONE, Tools.EXTENDED])
 
 
-def predicted(blocks, luma_shape, references, shift, band=1000):
-    field = fields.new_field(np.empty(planes.stack_shape(1, luma_shape)), len(references))
+def predicted(blocks, luma_shape, references, shift, tools, band=1000):
+    field = fields.new_field(np.empty(planes.stack_shape(1, luma_shape)), len(references), tools)
     for y, x, log_size, motion, unmerged in blocks.all:
         first, second, *_ = *(fields.hypothesis(*one) for one in motion), 0
         fields.place(field, MARGIN + y, MARGIN + x, log_size, fields.pair(first, second), unmerged)
@@ -30,21 +33,34 @@ def predicted(blocks, luma_shape, references, shift, band=1000):
     )
 
 
-def test_every_phase_of_interpolation():
-    picture = np.random.default_rng(0).choice([DARKEST, 0, BRIGHTEST], (16, 16))
-    for down, across in product(range(-4, 4), repeat=2):
+@pytest.mark.parametrize(
+    ("tools", "halved", "sixteenths"),
+    [(Tools.NONE, 1, 2), (Tools.EXTENDED, 1, 1), (Tools.EXTENDED, 0, 2)],
+)
+def test_every_phase_of_interpolation(tools, halved, sixteenths):
+    """`sixteenths` of a sample are one step of a vector."""
+    side, shift = 32 >> halved, (halved, halved)
+    picture = np.random.default_rng(0).choice([DARKEST, 0, BRIGHTEST], (side, side))
+    for down, across in product(range(-8, 8), repeat=2):
         blocks = Blocks()
         blocks.add(plain.Block(0, 0, 5, ((1, down, across),), False))
-        value = limit(plain.interpolate(picture, 0, 0, 16, 16, down, across))
+        moved = down * sixteenths, across * sixteenths
+        value = limit(plain.interpolate(picture, 0, 0, side, side, *moved, long=not halved))
         expected = q(value, q(32767, 32767))
-        # At half resolution a quarter of a pixel is an eighth of a sample.
-        assert (predicted(blocks, (32, 32), [0 * picture, picture], (1, 1)) == expected).all()
+        assert (predicted(blocks, (32, 32), [0 * picture, picture], shift, tools) == expected).all()
 
 
+@pytest.mark.parametrize("taps", [plain.SHORT_TAPS, plain.LONG_TAPS])
+def test_no_filter_amplifies_a_frequency(taps):
+    for row in taps.values():
+        assert np.abs(np.fft.rfft(row, 256)).max() < 1.004 * sum(row)
+
+
+@EACH_FORMAT
 @pytest.mark.parametrize("shift", [(0, 0), (0, 1), (1, 1)], ids=str)
 @pytest.mark.parametrize("shape", [(8, 8), (40, 72), (64, 24)], ids=str)
 @pytest.mark.parametrize("longest", [0, 9, 400, fields.LONGEST])
-def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest):
+def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest, tools):
     rng, blocks = np.random.default_rng(longest), Blocks()
 
     def hypothesis():
@@ -56,8 +72,8 @@ def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest):
             blocks.add(plain.Block(*place, motion, False))
     area = [-(-(side >> halved) // 8) * 8 for side, halved in zip(shape, shift, strict=True)]
     references = rng.integers(-20_000, 20_000, (4, *area)).clip(DARKEST, BRIGHTEST)
-    expected = plain.compensate(blocks, shape, references, shift)
-    np.testing.assert_array_equal(predicted(blocks, shape, references, shift), expected)
-    in_bands = predicted(blocks, shape, references, shift, band=32 >> shift[0])
+    expected = plain.compensate(blocks, shape, references, shift, bool(tools))
+    np.testing.assert_array_equal(predicted(blocks, shape, references, shift, tools), expected)
+    in_bands = predicted(blocks, shape, references, shift, tools, band=32 >> shift[0])
     np.testing.assert_array_equal(in_bands, expected)
     assert np.abs(expected - limit(expected)).max() <= 4

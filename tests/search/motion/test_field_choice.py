@@ -12,6 +12,7 @@ from videocodec.bitstream.motion.field import (
     second_of,
 )
 from videocodec.bitstream.planes import MARGIN, region_shape
+from videocodec.bitstream.tools import Tools
 from videocodec.bitstream.trained import tables
 from videocodec.rdv.presets import PRESETS
 from videocodec.runtime.threads import Threads
@@ -22,15 +23,17 @@ SHAPE = 128, 160
 EACH_PRESET = pytest.mark.parametrize("preset", PRESETS)
 
 
-def searched(preset, pixels, references, seed=STILL):
-    source, earlier = stack(pixels), new_field(stack(pixels), 0)
+def searched(preset, pixels, references, seed=STILL, tools=Tools.NONE):
+    source, earlier = stack(pixels), new_field(stack(pixels), 0, tools)
     inverse_lambdas = np.full(region_shape(source), INVERSE_LAMBDA, np.float32)
     seeds, stacks = np.full_like(earlier.motions, seed), list(map(stack, references))
     search = MotionSearchInput(
         source, as_references(stacks), seeds, inverse_lambdas, PRESETS[preset].motion
     )
-    weights = tables()["motion_weights"]
-    return parts.choose_field(search, len(stacks), earlier, weights, 2, Threads(2))
+    weights = [tables(tools)["motion_weights"]]
+    return parts.choose_field(
+        search, len(stacks), earlier, weights, [range(source.shape[1] - 2 * MARGIN)], Threads(2)
+    )
 
 
 @EACH_PRESET
@@ -39,6 +42,11 @@ def test_a_shift_is_found_to_the_quarter_pixel_in_whole_regions(preset, vector):
     field = searched(preset, texture(SHAPE, vector), [texture(SHAPE)])
     assert np.all(inner_cells(field.motions, 32) == hypothesis(0, *vector))
     assert np.all(inner_cells(field.blocks, 32) & 7 == 5)
+
+
+def test_an_extended_stream_finds_a_shift_to_the_eighth_of_a_pixel():
+    field = searched("slow", texture(SHAPE, (1.5, -2.5)), [texture(SHAPE)], tools=Tools.EXTENDED)
+    assert vectors_in(inner_cells(field.motions, 32)) == {(3, -5)}
 
 
 @EACH_PRESET

@@ -4,7 +4,7 @@ from scipy.linalg import hadamard
 
 from tests.search.canvases import broken_log2, tiles
 from tests.search.motion.textures import INVERSE_LAMBDA, stack, texture
-from videocodec.bitstream.motion.compensate import as_references
+from videocodec.bitstream.motion.compensate import Sampling, as_references
 from videocodec.bitstream.motion.field import STILL, hypothesis, pair, vector_of
 from videocodec.bitstream.planes import MARGIN
 from videocodec.kernels import kernel
@@ -37,6 +37,7 @@ def block_of(size, vector):
         CORNER,
         size,
         INVERSE_LAMBDA,
+        Sampling(2, 2, long_filter=False),
         MatchCache.new(),
     )
 

@@ -1,5 +1,7 @@
 """Overlapped block motion compensation (OBMC): each prediction fades into its neighbours'."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from videocodec.bitstream.motion.field import (
@@ -11,9 +13,10 @@ from videocodec.bitstream.motion.field import (
     is_in_field,
     reference_of,
     second_of,
+    vector_bits_of,
     vector_of,
 )
-from videocodec.bitstream.motion.interpolate import interpolate
+from videocodec.bitstream.motion.interpolate import PHASE_BITS, interpolate
 from videocodec.bitstream.planes import (
     MARGIN,
     REGION,
@@ -22,6 +25,7 @@ from videocodec.bitstream.planes import (
     fill_margin,
     right_of,
 )
+from videocodec.bitstream.tools import EXTENDED
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
@@ -46,6 +50,14 @@ def _windows() -> v.Vector:
 OBMC_WINDOWS = _windows()
 
 
+class Sampling(NamedTuple):
+    """How a plane is read at a vector."""
+
+    down_bits: int  # of the vector, that are a fraction of this plane's sample
+    across_bits: int
+    long_filter: bool
+
+
 def predict(
     field: Field, references: list[Int16Stack], shift: tuple[int, int], rows: range
 ) -> Int16Stack:
@@ -68,15 +80,26 @@ def read_hypothesis(
     one: int,
     y: int,
     x: int,
-    shift: tuple[int, int],
+    sampling: Sampling,
     rows: int,
     width: int,
     out: Int16Grid,
     left: int,
 ) -> None:
     down, across = vector_of(one)
-    fine_y, fine_x = 8 * y + (2 * down >> shift[0]), 8 * x + (2 * across >> shift[1])
-    interpolate(references[reference_of(one)], plane, fine_y, fine_x, rows, width, out, left)
+    fine_y = (y << PHASE_BITS) + (down << (PHASE_BITS - sampling.down_bits))
+    fine_x = (x << PHASE_BITS) + (across << (PHASE_BITS - sampling.across_bits))
+    interpolate(
+        references[reference_of(one)],
+        plane,
+        fine_y,
+        fine_x,
+        sampling.long_filter,
+        rows,
+        width,
+        out,
+        left,
+    )
 
 
 @inline
@@ -131,6 +154,8 @@ def _add_block(
     y, down, height = y + skipped, down[skipped:], min(height, top + bottom_of(out) - y) - skipped
     if height <= 0:
         return
+    bits, is_extended = vector_bits_of(field), (field.tools & EXTENDED) != 0
+    sampling = Sampling(bits + shift[0], bits + shift[1], is_extended and shift == (0, 0))
     both = v.scratch((2, 48, 32), np.int16)
     for plane in range(len(out)):
         still, own = references[0][plane][top:], out[plane]
@@ -139,7 +164,16 @@ def _add_block(
             for index in range(other + 1):
                 one = second_of(motion) if index else first_of(motion)
                 read_hypothesis(
-                    references, plane, one, y, x + left, shift, height, strip, both[index], 0
+                    references,
+                    plane,
+                    one,
+                    y,
+                    x + left,
+                    sampling,
+                    height,
+                    strip,
+                    both[index],
+                    0,
                 )
             if strip > 16:
                 _add_strip(both, other, still, at, height, down, across[left:], own, 32)

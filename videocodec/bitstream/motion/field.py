@@ -1,7 +1,8 @@
 """A picture's motion: one word for every 8x8 cell of its luma stack, zero outside the picture.
 
 A motion is one *hypothesis*, or two that are averaged. A hypothesis names a reference picture and
-a vector in quarter pixels. Both are packed in integers, so that they compare in one step.
+a vector, in quarter pixels or in an extended stream in eighths. Both are packed in integers, so
+that they compare in one step.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,13 @@ import numpy as np
 
 from videocodec.bitstream.motion.weighting import no_terms
 from videocodec.bitstream.planes import MARGIN
+from videocodec.bitstream.tools import EXTENDED
 from videocodec.kernels import inline
 from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int64Grid, UInt8Grid
 
 MOST_REFERENCES = 4
 MIN_MOTION_LOG_SIZE, MAX_MOTION_LOG_SIZE = 3, 5  # log2 of a block's side
+QUARTER_BITS = 2
 LONGEST = 8191
 _BIAS = LONGEST + 1
 STILL = 1 << 28 | _BIAS << 14 | _BIAS  # no displacement from the first reference
@@ -30,6 +33,7 @@ class Field(NamedTuple):
     references: int  # how many there are; reference r is r + 1 pictures back
     tools: int  # the stream's format flags
     terms: Int32Grid  # of weighted prediction
+    top: int = MARGIN  # the rows above are another band's, and count as missing
 
 
 def new_field(luma: Int16Stack, references: int, tools: int = 0) -> Field:
@@ -37,6 +41,12 @@ def new_field(luma: Int16Stack, references: int, tools: int = 0) -> Field:
     return Field(
         np.zeros(shape, np.int64), np.zeros(shape, np.uint8), references, tools, no_terms()
     )
+
+
+@inline
+def vector_bits_of(field: Field) -> int:
+    """How many of a vector's bits are a fraction of a pixel."""
+    return QUARTER_BITS + ((field.tools & EXTENDED) != 0)
 
 
 @inline
@@ -88,6 +98,16 @@ def towards(one: int, reference: int) -> int:
 def is_in_field(field: Field, y: int, x: int) -> bool:
     height, width = field.motions.shape
     return bool(MARGIN <= y < 8 * height - MARGIN and MARGIN <= x < 8 * width - MARGIN)
+
+
+@inline
+def motion_at(field: Field, y: int, x: int) -> int:
+    return int(field.motions[y >> 3, x >> 3]) if y >= field.top else 0
+
+
+@inline
+def block_at(field: Field, y: int, x: int) -> int:
+    return int(field.blocks[y >> 3, x >> 3]) if y >= field.top else 0
 
 
 @inline

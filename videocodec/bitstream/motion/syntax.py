@@ -16,13 +16,14 @@ from videocodec.bitstream.bits import (
     code_unary,
     is_reading,
 )
-from videocodec.bitstream.cells import comes_before, quadrant
+from videocodec.bitstream.cells import quadrant
 from videocodec.bitstream.motion import contexts
+from videocodec.bitstream.motion.candidates import CANDIDATE_ROOM, list_merge_candidates
 from videocodec.bitstream.motion.field import (
     MAX_MOTION_LOG_SIZE,
     MIN_MOTION_LOG_SIZE,
-    STILL,
     Field,
+    block_at,
     first_of,
     is_in_field,
     moved,
@@ -40,40 +41,8 @@ from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float64Row, Int32Row, Int64Row
 
-MOST_MERGE_CANDIDATES = 7
-
-
-@inline
-def _add(candidates: Int64Row, count: int, motion: int) -> int:
-    if motion == 0 or count == MOST_MERGE_CANDIDATES:
-        return count
-    for index in range(count):
-        if candidates[index] == motion:
-            return count
-    candidates[count] = motion
-    return count + 1
-
-
-@subkernel
-def list_merge_candidates(
-    field: Field, earlier: Field, y: int, x: int, log_size: int, candidates: Int64Row
-) -> int:
-    """The distinct motions of a block's neighbours in space and time. Returns how many."""
-    size, count = 1 << log_size, 0
-    for row, column in (
-        (y + size - 1, x - 1),
-        (y - 1, x + size - 1),
-        (y - 1, x + size),
-        (y + size, x - 1),
-    ):
-        if comes_before(row, column, y, x):
-            count = _add(candidates, count, field.motions[row >> 3, column >> 3])
-    count = _add(candidates, count, earlier.motions[(y + size // 2) >> 3, (x + size // 2) >> 3])
-    count = _add(candidates, count, field.motions[(y - 1) >> 3, (x - 1) >> 3])
-    if count > 1:
-        first, second = first_of(candidates[0]), second_of(candidates[1]) or first_of(candidates[1])
-        count = _add(candidates, count, pair(first, second) if first != second else first)
-    return _add(candidates, count, STILL)
+_LAST_CLASS = 7  # of the contexts by the count of candidates, and by a candidate's rank
+_FURTHER_CANDIDATES = 3  # about how many more an extended stream has
 
 
 @inline
@@ -155,14 +124,22 @@ def _candidate_contexts(
     corner = (
         0 if log_size == MAX_MOTION_LOG_SIZE else ((y >> log_size) & 1) * 2 + ((x >> log_size) & 1)
     )
-    busy = (field.blocks[y >> 3, (x - 1) >> 3] >> 3) + (field.blocks[(y - 1) >> 3, x >> 3] >> 3)
+    busy = (block_at(field, y, x - 1) >> 3) + (block_at(field, y - 1, x) >> 3)
     by_neighbours = contexts.UNMERGED_BY_NEIGHBOURS + 3 * size_class + busy
-    unmerged = by_neighbours, contexts.UNMERGED_BY_CANDIDATES + 2 * count + (corner == 3)
+    count_class = count
+    if field.tools & EXTENDED:
+        count_class = min(max(count - _FURTHER_CANDIDATES, 0), _LAST_CLASS)
+    unmerged = by_neighbours, contexts.UNMERGED_BY_CANDIDATES + 2 * count_class + (corner == 3)
     return (
         unmerged,
         contexts.INDEX_BY_SIZE + (size_class * 4 + corner) * 8,
-        contexts.INDEX_BY_COUNT + 8 * count,
+        contexts.INDEX_BY_COUNT + 8 * count_class,
     )
+
+
+@inline
+def _rank_contexts(by_size: int, by_count: int, rank: int) -> tuple[int, int]:
+    return by_size + min(rank, _LAST_CLASS), by_count + min(rank, _LAST_CLASS)
 
 
 @subkernel
@@ -173,7 +150,7 @@ def cost_merge_candidates(
     unmerged_rows, by_size, by_count = _candidate_contexts(field, y, x, log_size, count)
     passing = bit_cost(weights, unmerged_rows, 0)
     for rank in range(count):
-        rows = by_size + rank, by_count + rank
+        rows = _rank_contexts(by_size, by_count, rank)
         bits[rank] = passing + (bit_cost(weights, rows, 0) if rank < count - 1 else 0.0)
         passing += bit_cost(weights, rows, 1)
 
@@ -196,7 +173,9 @@ def code_motion(
     unmerged = code_bit(coder, unmerged_rows, motion != candidates[index])
     by_size, by_count = by_size + 96 * unmerged, by_count + 64 * unmerged
     rank = 0
-    while rank < count - 1 and code_bit(coder, (by_size + rank, by_count + rank), index > rank):
+    while rank < count - 1 and code_bit(
+        coder, _rank_contexts(by_size, by_count, rank), index > rank
+    ):
         rank += 1
     base = candidates[rank]
     if not unmerged:
@@ -216,15 +195,11 @@ def code_motion(
 def code_split(
     coder: BitCoder, field: Field, earlier: Field, y: int, x: int, log_size: int, split: int
 ) -> int:
-    row, column, half = y >> 3, x >> 3, 1 << (log_size - 4)
-    finer = busy = 0
-    for block in (field.blocks[row + half, column - 1], field.blocks[row - 1, column + half]):
+    half, finer, busy = 1 << (log_size - 1), 0, 0
+    for block in (block_at(field, y + half, x - 1), block_at(field, y - 1, x + half)):
         finer += max(log_size - (block & 7), 0) if block else 0
         busy += block >> 3
-    before, size_class = (
-        earlier.blocks[row + half, column + half],
-        log_size - MIN_MOTION_LOG_SIZE - 1,
-    )
+    before, size_class = block_at(earlier, y + half, x + half), log_size - MIN_MOTION_LOG_SIZE - 1
     by_neighbours = contexts.SPLIT_BY_NEIGHBOURS + (size_class * 5 + finer) * 3 + busy
     earlier_class = max((before & 7) - MIN_MOTION_LOG_SIZE, 0)
     by_earlier = contexts.SPLIT_BY_EARLIER + (size_class * 3 + earlier_class) * 2 + (before >> 3)
@@ -246,7 +221,7 @@ def _code_tree(
             top, left = quadrant(y, x, log_size, part)
             _code_tree(coder, field, earlier, top, left, log_size - 1)
         return
-    candidates, motion = v.scratch(8, np.int64), field.motions[y >> 3, x >> 3]
+    candidates, motion = v.scratch(CANDIDATE_ROOM, np.int64), field.motions[y >> 3, x >> 3]
     count = list_merge_candidates(field, earlier, y, x, log_size, candidates)
     index = 0 if is_reading(coder) else nearest_candidate(motion, candidates, count)
     motion, unmerged = code_motion(coder, field, y, x, log_size, candidates, count, index, motion)
@@ -254,10 +229,10 @@ def _code_tree(
 
 
 @kernel
-def code_field(coder: BitCoder, field: Field, earlier: Field) -> None:
-    """Write a field, or read it into an empty one. `earlier` is that of the frame before."""
-    if field.tools & EXTENDED:
+def code_field(coder: BitCoder, field: Field, earlier: Field, bottom: int) -> None:
+    """Write a field from its `top` on, or read into an empty one. `earlier` is the last frame's."""
+    if field.tools & EXTENDED and field.top == MARGIN:
         code_terms(coder, field.terms)
-    for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, REGION):
+    for y in range(field.top, bottom, REGION):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, REGION):
             _code_tree(coder, field, earlier, y, x, MAX_MOTION_LOG_SIZE)

@@ -8,9 +8,16 @@ import numpy as np
 from videocodec.bitstream.bits import BitCoder, take_cost
 from videocodec.bitstream.blocks import region_of
 from videocodec.bitstream.cells import quadrant
+from videocodec.bitstream.motion.candidates import (
+    CANDIDATE_ROOM,
+    MOST_MERGE_CANDIDATES,
+    list_merge_candidates,
+)
+from videocodec.bitstream.motion.compensate import Sampling
 from videocodec.bitstream.motion.field import (
     MAX_MOTION_LOG_SIZE,
     MIN_MOTION_LOG_SIZE,
+    QUARTER_BITS,
     Field,
     References,
     first_of,
@@ -20,20 +27,19 @@ from videocodec.bitstream.motion.field import (
     place,
     second_of,
     towards,
+    vector_bits_of,
     vector_of,
 )
 from videocodec.bitstream.motion.syntax import (
-    MOST_MERGE_CANDIDATES,
     code_motion,
     code_split,
     cost_merge_candidates,
-    list_merge_candidates,
     nearest_candidate,
 )
 from videocodec.bitstream.planes import MARGIN, REGION, right_of
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Float32Grid, Int16Stack, Int64Grid, Int64Row
 from videocodec.search.motion.match import (
     Block,
     Match,
@@ -63,8 +69,11 @@ class MotionEffort(NamedTuple):
     small_references: int = 1  # how many are searched for 8x8 blocks
     pairings: int = 0  # turns at refining one of a pair of hypotheses
     gradient_moves: int = 1
-    cross_moves: int = 0  # of a quarter pixel, after those
+    cross_moves: int = 0  # of the least step, after those
     roam_above: float = math.inf  # bits a sample, above which whole pixels are searched
+    long_filter: bool = False  # matching with the short one is quicker, and loses little
+    partners: int = 0  # candidates whose hypotheses are tried as the second of a pair
+    parts: int = 2  # of a picture of one band, searched side by side; each cut costs bits
     recalls: bool = False  # whether an older picture may have come back
 
 
@@ -88,17 +97,17 @@ def _search_last_frame(
 ) -> Match:
     best = match(block, towards(first_of(base), 0))
     for start in (seed, hint):
-        if start and _is_apart(start, best.motion):
+        if start and _is_apart(start, best.motion, block.sampling.down_bits):
             best = better(block, best, match(block, start), base)
     if best.error > effort.roam_above * block.size * block.size:
-        best = descend(block, best, base, False, 4, 8)
+        best = descend(block, best, base, False, 1 << block.sampling.down_bits, 8)
     return _refine(block, effort, best, base, False)
 
 
 @inline
-def _is_apart(one: int, other: int) -> bool:
+def _is_apart(one: int, other: int, vector_bits: int) -> bool:
     (down, across), (other_down, other_across) = vector_of(one), vector_of(other)
-    return abs(down - other_down) + abs(across - other_across) > 1
+    return abs(down - other_down) + abs(across - other_across) > 1 << (vector_bits - QUARTER_BITS)
 
 
 @subkernel
@@ -124,6 +133,21 @@ def _search_other_frames(
 
 
 @subkernel
+def _search_pairs(
+    block: Block, effort: MotionEffort, merged: Match, found: Match, partners: Int64Row
+) -> Match:
+    """Pair what was found with the neighbours' hypotheses, and refine a pair that was merged."""
+    base = merged.motion
+    for index in range(len(partners)):
+        partner = second_of(partners[index]) or first_of(partners[index])
+        if partner != first_of(found.motion):
+            found = better(block, found, match(block, pair(first_of(found.motion), partner)), base)
+    if second_of(base):
+        found = better(block, found, _refine(block, effort, merged, base, False), base)
+    return found
+
+
+@subkernel
 def _choose_block(
     counter: BitCoder,
     search: MotionSearchInput,
@@ -141,8 +165,10 @@ def _choose_block(
         np.float64(search.inverse_lambdas[region_of(y, x)]),
         search.effort,
     )
-    block = Block(search.source, search.references, y, x, size, inverse_lambda, cache)
-    candidates, bits = v.scratch(8, np.int64), v.scratch(8, np.float64)
+    vector_bits = vector_bits_of(field)
+    sampling = Sampling(vector_bits, vector_bits, effort.long_filter)
+    block = Block(search.source, search.references, y, x, size, inverse_lambda, sampling, cache)
+    candidates, bits = v.scratch(CANDIDATE_ROOM, np.int64), v.scratch(CANDIDATE_ROOM, np.float64)
     count = list_merge_candidates(field, earlier, y, x, log_size, candidates)
     cost_merge_candidates(counter.weights, field, y, x, log_size, count, bits)
     cost, merged = _NEVER, Match(0, 0.0)
@@ -154,8 +180,14 @@ def _choose_block(
     if cost < effort.search_above * size + _UNMERGED_BITS:
         return cost, merged.motion, False, hint
     down, across = vector_of(search.seeds[(y + size // 2) >> 3, (x + size // 2) >> 3])
+    finer = vector_bits - QUARTER_BITS
+    down, across = down << finer, across << finer
     single = _search_last_frame(block, effort, merged.motion, hypothesis(0, -down, -across), hint)
     found = _search_other_frames(block, effort, merged, single, field.references)
+    if effort.partners:
+        found = _search_pairs(
+            block, effort, merged, found, candidates[: min(count, effort.partners)]
+        )
     # A plain copy is always a candidate, of the last picture or of any that may have come back.
     for reference in range(
         field.references if effort.recalls else int(log_size == MAX_MOTION_LOG_SIZE)
@@ -219,10 +251,9 @@ def choose_rows(
     cache: MatchCache,
     field: Field,
     earlier: Field,
-    top: int,
     bottom: int,
 ) -> None:
-    for y in range(top, bottom, REGION):
+    for y in range(field.top, bottom, REGION):
         for x in range(MARGIN, right_of(search.source), REGION):
             forget(cache)
             _choose_tree(counter, search, cache, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)

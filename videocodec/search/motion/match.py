@@ -1,10 +1,11 @@
 """How well a motion predicts a block, and the way to a better one nearby."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream.motion.compensate import read_hypothesis
+from videocodec.bitstream.motion.compensate import Sampling, read_hypothesis
 from videocodec.bitstream.motion.field import References, first_of, moved, pair, second_of
 from videocodec.bitstream.motion.syntax import rough_bits
 from videocodec.bitstream.planes import REGION
@@ -21,6 +22,7 @@ _CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 # These were tuned on the training clips.
 _SATD_BITS_PER_OCTAVE = 1.3
 _DAMPING_BITS = 2.0
+_LONGEST_MOVE = 3.0  # pixels, that a gradient is trusted for
 _STEP_GAIN = 1.7  # 2 undoes the central difference, which overshoots on fine texture
 _PAIR_GAIN = 1.7  # 2 undoes the halving of each hypothesis in a pair
 
@@ -55,6 +57,7 @@ class Block(NamedTuple):
     x: int
     size: int
     inverse_lambda: float  # the bits that a squared sample of error is worth
+    sampling: Sampling
     cache: MatchCache
 
 
@@ -98,7 +101,7 @@ def _fetch(block: Block, one: int, held: int) -> int:
     elif _claim(cache.hypotheses, slot, one, block):
         return slot
     out = cache.predictions[slot][y & 31 :]
-    read_hypothesis(block.references, 0, one, y, x, (0, 0), size, size, out, x & 31)
+    read_hypothesis(block.references, 0, one, y, x, block.sampling, size, size, out, x & 31)
     return slot
 
 
@@ -204,15 +207,20 @@ def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
     return gain * (c * first - b * second), gain * (a * second - b * first)
 
 
+@inline
+def _whole_move(pixels: float, per_pixel: int) -> int:
+    return math.floor(min(max(pixels, -_LONGEST_MOVE), _LONGEST_MOVE) * per_pixel + 0.5)
+
+
 @subkernel
 def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: int) -> Match:
     """Move one hypothesis as the error's gradient suggests, for as long as that pays."""
     cost = cost_of(block, best, base)
-    quarters = 4 * _PAIR_GAIN if second_of(best.motion) else 4
+    gain, per_pixel = _PAIR_GAIN if second_of(best.motion) else 1.0, 1 << block.sampling.down_bits
     for _ in range(moves):
         down, across = _lucas_kanade(block, best.motion)
-        down, across = min(max(down * quarters, -12), 12), min(max(across * quarters, -12), 12)
-        motion = _with_move(best.motion, second, int(down + 16.5) - 16, int(across + 16.5) - 16)
+        move = _whole_move(down * gain, per_pixel), _whole_move(across * gain, per_pixel)
+        motion = _with_move(best.motion, second, move[0], move[1])
         if motion == best.motion:
             break
         found = match(block, motion)
@@ -224,7 +232,7 @@ def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: i
 
 @subkernel
 def descend(block: Block, best: Match, base: int, second: bool, step: int, moves: int) -> Match:
-    """Move one hypothesis by `step` quarter pixels at a time, for as long as that pays."""
+    """Move one hypothesis by `step` at a time, for as long as that pays."""
     cost, came_from = cost_of(block, best, base), -1
     for _ in range(moves):
         centre, went = best.motion, -1

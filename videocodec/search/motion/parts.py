@@ -1,5 +1,7 @@
 """Searching a frame's motion in parts, side by side. None sees another's choices."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from videocodec.bitstream.bits import counter
@@ -18,22 +20,22 @@ def choose_field(
     search: MotionSearchInput,
     references: int,
     earlier: Field,
-    weights: Int32Row,
-    parts: int,
+    weights: Sequence[Int32Row],
+    bands: Sequence[range],
     threads: Threads,
 ) -> Field:
+    """`weights` are by band. The parts are the bands, unless there is only one."""
     field = new_field(search.source, references, earlier.tools)
 
-    def choose_part(top: int, bottom: int) -> None:
-        own, cells = (
-            new_field(search.source, references, earlier.tools),
-            slice(top // 8, bottom // 8),
-        )
-        choose_rows(counter(weights), search, MatchCache.new(), own, earlier, top, bottom)
-        field.motions[cells], field.blocks[cells] = own.motions[cells], own.blocks[cells]
+    def choose_part(own_weights: Int32Row, top: int, bottom: int) -> None:
+        part = field._replace(top=top)
+        choose_rows(counter(own_weights), search, MatchCache.new(), part, earlier, bottom)
 
-    edges = _even_edges(earlier, region_shape(search.source)[0], parts)
-    threads.map(choose_part, edges[:-1], edges[1:])
+    edges = [MARGIN, *(MARGIN + rows.stop for rows in bands)]
+    if len(bands) == 1:
+        edges = _even_edges(earlier, region_shape(search.source)[0], search.effort.parts)
+        weights = [*weights] * search.effort.parts
+    threads.map(choose_part, weights, edges[:-1], edges[1:])
     return field
 
 

@@ -1,0 +1,59 @@
+"""The neural loop filter against the plain decoder."""
+
+import numpy as np
+import pytest
+
+from tests.bitstream.test_reconstruction import noise, random_blocks, work_like
+from tests.plain import network as plain
+from tests.plain.blocks import Block
+from tests.plain.layer import Layer as PlainLayer
+from tests.plain.quadtree import Blocks, regions, walk
+from videocodec.bitstream import network, planes
+from videocodec.bitstream.planes import DARKEST
+from videocodec.kernels import kernel
+
+guess_errors = kernel(network.guess_errors.function)
+
+
+def guessed(layer):
+    buffers = work_like(layer, layer.planes, None, None)
+    guess_errors(buffers.canvas, buffers.network, buffers.features)
+    return planes.picture_area(buffers.canvas.guide, layer.planes.shape[1:])[0]
+
+
+def layer_of(samples, qp, blocks):
+    layer = PlainLayer.reset("luma", samples.shape)
+    layer.planes, layer.indices[:], layer.blocks = samples[None], qp, blocks
+    return layer
+
+
+def intra_blocks(shape):
+    blocks = Blocks()
+    for region in regions(shape):
+        for place in walk(shape, *region, lambda *_: False):
+            blocks.add(Block(*place, 1, 0, (0, 0)))
+    return blocks
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (40, 72), (64, 96)], ids=str)
+@pytest.mark.parametrize(("qp", "contrast"), [(0, 3), (48, 300), (80, 900), (119, 1e6)])
+def test_guesses_are_those_of_the_plain_decoder(shape, qp, contrast):
+    rng = np.random.default_rng(qp)
+    layer = layer_of(noise(rng, shape, contrast), qp, random_blocks(rng, shape))
+    layer.offsets = {region: int(rng.integers(-12, 13)) for region in layer.offsets}
+    expected = plain.guesses(layer.planes[0], layer.units(0), layer.touched())
+    np.testing.assert_array_equal(guessed(layer), expected)
+
+
+def test_brightness_does_not_count():
+    texture = noise(np.random.default_rng(0), (32, 32), 300)
+    dark, light = (
+        guessed(layer_of(texture + level, 56, intra_blocks((32, 32)))) for level in (-5000, 5000)
+    )
+    assert dark.any()
+    np.testing.assert_array_equal(dark, light)
+
+
+def test_no_sum_can_overflow():
+    for weights in plain.WEIGHTS.values():
+        assert np.abs(weights.astype(np.int64)).sum(axis=1).max() * 1.01 * -DARKEST < 2**31
