@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -188,6 +189,20 @@ def test_a_worker_of_another_version_is_refused(bare_scheduler, monkeypatch, joi
     with pytest.raises(videocodec.CodecError, match=message + " install version 9.9 there"):
         encode(bitrate=60_000, scheduler=bare_scheduler)
     assert not Path("a.rdv").exists()
+
+
+def test_a_cluster_closes_only_when_its_question_is_answered(bare_scheduler):
+    workers = cluster.Cluster(bare_scheduler, 1)
+    closing = threading.Thread(target=workers.close)
+
+    def question():
+        closing.start()
+        closing.join(0.2)
+        return {"status": workers._client.status}
+
+    assert workers._ask(question) == {"status": "running"}
+    closing.join()
+    assert workers._ask(question) == {}
 
 
 def test_a_clusters_error_is_given_whole(bare_scheduler, monkeypatch):

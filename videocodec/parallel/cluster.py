@@ -6,6 +6,7 @@ import pickle
 import pkgutil
 import threading
 import warnings
+from collections.abc import Callable
 from typing import IO, Any
 
 import videocodec
@@ -30,7 +31,7 @@ class Cluster:
             ) from None
         # The frames travel inside their task, so that the scheduler can send them again.
         warnings.filterwarnings("ignore", "Sending large graph")
-        self._closed = threading.Event()
+        self._closed, self._asking = threading.Event(), threading.Lock()
         try:
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
@@ -65,21 +66,27 @@ class Cluster:
 
     def close(self) -> None:
         self._closed.set()
-        self._client.close()
+        with self._asking:
+            self._client.close()
+
+    def _ask(self, question: Callable[..., Any], *arguments: Any, **options: Any) -> dict[str, Any]:
+        """Answers by worker. A question that the client's closing cut short would wait for ever."""
+        with self._asking:
+            return {} if self._closed.is_set() else question(*arguments, **options)
 
     def _check_versions(self) -> None:
         """Another version might code other bytes. They are asked by a function that all have."""
         answers = {}
         with contextlib.suppress(Exception):  # a cluster that cannot answer fails in its work too
-            ask = self._client.run
-            answers = ask(pkgutil.resolve_name, "videocodec:__version__", on_error="return")
+            question = self._client.run, pkgutil.resolve_name, "videocodec:__version__"
+            answers = self._ask(*question, on_error="return")
         for address, answer in answers.items():
             if isinstance(answer, ImportError | AttributeError | str) and answer != __version__:
                 raise _wrong_version(f"the worker at {address}", answer, __version__)
 
     def _check_for_workers(self) -> None:
         for _ in range(round(WORKERLESS_SECONDS / _POLL_SECONDS)):
-            if self._client.nthreads() or self._closed.wait(_POLL_SECONDS):
+            if self._ask(self._client.nthreads) or self._closed.wait(_POLL_SECONDS):
                 return
         raise CodecError(f"the cluster has had no workers for {WORKERLESS_SECONDS:g} s")
 
