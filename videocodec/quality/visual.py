@@ -26,7 +26,7 @@ _WIDEST_REGION_FACTOR = 16.0
 _COARSE_FREQUENCY = 0.03  # cycles per pixel, below which all count alike
 _FAINT_TEXTURE = 50.0  # a variance that hides next to nothing
 _STRAY_LIGHT = 30.0  # in levels; it keeps black from counting without limit
-_SKIN_CB, _SKIN_CR = (77, 127), (133, 173)  # Chai and Ngan, 1999; skin tones differ mostly in luma
+_SKIN_CB, _SKIN_CR = (77, 127), (133, 173)  # skin tones differ mostly in luma
 
 
 class VisualWeights(NamedTuple):
@@ -142,7 +142,7 @@ def _blended_regions(planes: Sequence[Pixels], blend: Blend) -> Floats:
         level + _STRAY_LIGHT
     ) ** blend.brightness
     costs = np.reciprocal(hidden)
-    if len(planes) > 1:
+    if len(planes) > 1 and blend.skin_gain != 1:
         costs *= 1 + (blend.skin_gain - 1) * _skin_shares(planes, costs.shape)
     return _region_factors(costs, 16)
 

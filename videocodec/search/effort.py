@@ -11,7 +11,7 @@ class Effort(NamedTuple):
 
     trials: int = 1  # candidates of a block that are really quantised
     trellis: bool = True  # dependent quantisation with RDOQ; else plain levels by guessed bits
-    # These two are for a trellis in a key frame, where theory gives 0.55 and 2.6 at high rates.
+    # The defaults suit a trellis in a key frame, where theory gives 0.55 and 2.6 at high rates.
     unit: float = 0.55  # as a share of the allocator's step
     inverse_lambda: float = 2.7  # the bits that a squared unit of error is worth
     least_first: float = 1.25  # in units; a smaller value cannot be a block's highest level
