@@ -89,3 +89,10 @@ def test_a_kernel_may_call_itself():
 def test_an_array_that_would_be_misread_is_refused(grid):
     with pytest.raises(TypeError, match="contiguous"):
         float_operations(grid, 1.0)
+
+
+@pytest.mark.parametrize("arguments", [(), ([0.0] * 32, 1.0), ("grid", "one"), ("grid", 1.0, 2.0)])
+def test_other_wrong_arguments_are_refused(arguments):
+    grid = np.zeros((4, 8), np.float32)
+    with pytest.raises(TypeError, match="kernel float_operations expected"):
+        float_operations(*(grid if each == "grid" else each for each in arguments))

@@ -145,6 +145,6 @@ def _header(
 
 
 def _reference_list(buffer: ReferenceBuffer, header: SliceHeader, spare: Picture) -> ReferenceList:
-    pictures: Any = [each.samples.result() for each in buffer.pictures]
-    pictures += [spare] * (MOST_REFERENCES - len(pictures))
+    kept = [each.samples.result() for each in buffer.pictures]
+    pictures: Any = (*kept, *[spare] * (MOST_REFERENCES - len(kept)))
     return ReferenceList(pictures, NO_WEIGHTS if header.weights is None else header.weights)

@@ -8,6 +8,13 @@ What a kernel may do differs from plain numba in three ways: it cannot allocate 
 or use `vector.scratch`), its arrays are C-contiguous, and negative indices do not wrap.
 """
 
-from videocodec.kernels.decorators import all_compiled, inline, kernel, load_all, subkernel
+from videocodec.kernels.decorators import (
+    all_compiled,
+    brief_kernel,
+    inline,
+    kernel,
+    load_all,
+    subkernel,
+)
 
-__all__ = ["all_compiled", "inline", "kernel", "load_all", "subkernel"]
+__all__ = ["all_compiled", "brief_kernel", "inline", "kernel", "load_all", "subkernel"]

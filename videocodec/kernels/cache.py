@@ -13,6 +13,7 @@ import platformdirs
 from llvmlite import binding
 
 from videocodec.errors import CodecError
+from videocodec.kernels.builtin import link_to_python, symbol_of
 from videocodec.kernels.fingerprint import fingerprint
 from videocodec.kernels.target import target_machine
 from videocodec.runtime.threads import usable_cores
@@ -24,7 +25,6 @@ _MOST_COMPILERS = 4
 _PATIENCE_SECONDS = 300  # with another process that compiles the same package
 _log = logging.getLogger(__name__)
 _known: dict[str, bytes] = {}  # by file name; also serves where no folder can be written
-_engines: list[Any] = []  # machine code lives as long as its engine
 
 
 def address_of(function: Function, others: Sequence[Function]) -> int:
@@ -33,11 +33,16 @@ def address_of(function: Function, others: Sequence[Function]) -> int:
     if code is None:
         _compile([other for other in others if other is function or not is_compiled(other)])
         code = _known[_file_name(function)]
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _engines.append(engine)
-    return int(engine.get_function_address("entry"))
+    _engine().add_object_file(binding.ObjectFileRef.from_data(code))
+    _engine().finalize_object()
+    return int(_engine().get_function_address(symbol_of(function)))
+
+
+@cache
+def _engine() -> Any:
+    """Machine code lives as long as this."""
+    link_to_python()
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
 
 
 def is_compiled(function: Function) -> bool:

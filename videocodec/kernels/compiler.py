@@ -17,10 +17,12 @@ from numba.extending import intrinsic, typeof_impl
 from numba.np.arrayobj import populate_array
 
 from videocodec.kernels import lowering
+from videocodec.kernels.builtin import C_FUNCTIONS, symbol_of
 from videocodec.kernels.decorators import Kernel, Subkernel
 from videocodec.kernels.signature import ArgumentType, ArrayType, TupleType, parameter_types
 from videocodec.kernels.target import target_machine
 from videocodec.kernels.vector import Lanes
+from videocodec.kernels.wrapper import DATA_FIELD, SHAPE_FIELD, wrapper_source
 
 _OPTIONS = {
     "nopython": True,
@@ -31,9 +33,6 @@ _OPTIONS = {
 }
 _WORD = ir.IntType(64)
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-# Where numpy's C interface keeps these in an array object, counted in words.
-_DATA_FIELD = object.__basicsize__ // 8
-_SHAPE_FIELD = _DATA_FIELD + 2
 
 
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
@@ -99,7 +98,7 @@ def _word_at(builder: Any, address: Any, index: int) -> Any:
 
 
 def _unpack(context: Any, builder: Any, kind: Any, words: Any) -> Any:
-    """Build the value that `signature.append_words` flattened."""
+    """Build the value that `wrapper` flattened."""
     if isinstance(kind, types.BaseTuple):
         members = [_unpack(context, builder, member, words) for member in kind]
         return context.make_tuple(builder, kind, members)
@@ -109,9 +108,9 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Any) -> Any:
     if not isinstance(kind, types.Array):
         return context.cast(builder, word, types.int64, kind)
     array = context.make_array(kind)(context, builder)
-    sizes = _word_at(builder, word, _SHAPE_FIELD)
+    sizes = _word_at(builder, word, SHAPE_FIELD)
     shape = [_word_at(builder, sizes, axis) for axis in range(kind.ndim)]
-    data = builder.inttoptr(_word_at(builder, word, _DATA_FIELD), array.data.type)
+    data = builder.inttoptr(_word_at(builder, word, DATA_FIELD), array.data.type)
     item = _WORD(kind.dtype.bitwidth // 8)
     populate_array(array, data, shape, lowering.strides_of(builder, shape, item), item, None)
     return array._getvalue()
@@ -134,20 +133,23 @@ def _entry_point(kernel: Kernel) -> Any:
 
 
 def object_code(kernel: Kernel) -> bytes:
-    """Optimise a kernel and all that it calls as one module, whose only symbol is `entry`."""
-    compiled = _entry_point(kernel)
+    """Optimise a kernel and all that it calls as one module, with one symbol."""
+    compiled, function = _entry_point(kernel), kernel.function
     module = compiled.library.linked()
+    module.get_function(compiled.fndesc.llvm_func_name).name = "flattened"
+    wrapper = binding.parse_assembly(wrapper_source(function))
+    wrapper.triple, wrapper.data_layout = module.triple, module.data_layout
+    module.link_in(wrapper)
     for value in (*module.functions, *module.global_variables):
-        if value.name == compiled.fndesc.llvm_func_name:
-            value.name = "entry"
-        elif not value.is_declaration:
+        if not (value.is_declaration or value.name == symbol_of(function)):
             value.linkage = "internal"
     machine = target_machine()
     passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(2))
     passes.getModulePassManager().run(module, passes)
-    for function in module.functions:
-        if function.is_declaration and function.name.startswith(("numba", "NRT", "Py", "_Py")):
-            raise TypeError(f"{kernel.function.__name__} needs numba's runtime: {function.name}")
+    needed = {each.name for each in module.functions if each.is_declaration}
+    for name in needed.difference(C_FUNCTIONS):
+        if name.startswith(("numba", "NRT", "Py", "_Py")):
+            raise TypeError(f"{function.__name__} needs numba's runtime: {name}")
     return bytes(machine.emit_object(module))
 
 

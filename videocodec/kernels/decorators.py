@@ -1,18 +1,15 @@
 """The decorators that mark functions for compiling, and the call into machine code."""
 
-import ctypes
 import functools
 import threading
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar, cast
 
-from videocodec.kernels import cache, signature
+from videocodec.kernels import cache
+from videocodec.kernels.builtin import BRIEF_KERNELS, builtin_at
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba's calling convention: a status, from (result, exception details, arguments).
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
-_RESULTS: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 _loading = threading.Lock()
 
 
@@ -29,33 +26,23 @@ class Subkernel:
 
 
 class Kernel(Subkernel):
-    """Machine code wherever it is called from. It runs without the GIL."""
+    """Machine code wherever it is called from."""
 
     defined: ClassVar[list["Kernel"]] = []
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._entry: Callable[..., int] | None = None
+        self._entry: Callable[..., Any] | None = None
         self.defined.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        entry = self._entry or self.load()
-        words: list[Any] = []
-        signature.append_words(words, self._types, arguments)
-        result, exception = self._result(), ctypes.c_void_p()
-        if entry(ctypes.byref(result), ctypes.byref(exception), self._layout.pack(*words)) > 0:
-            raise IndexError(f"kernel {self.function.__name__} failed a bounds check")
-        return result.value if self._returns else None
+        return (self._entry or self.load())(*arguments)
 
-    def load(self) -> Callable[..., int]:
+    def load(self) -> Callable[..., Any]:
         with _loading:
             if self._entry is None:
-                self._types = signature.parameter_types(self.function)
-                self._layout = signature.word_layout(self._types)
-                self._returns = self.function.__annotations__["return"]
-                self._result = _RESULTS.get(self._returns, ctypes.c_int64)
-                others = [other.function for other in self.defined]
-                self._entry = _ENTRY(cache.address_of(self.function, others))
+                address = cache.address_of(self.function, [each.function for each in self.defined])
+                self._entry = builtin_at(address, self.function)
             return self._entry
 
 
@@ -71,8 +58,17 @@ def load_all() -> None:
 
 
 def kernel(function: Function) -> Function:
-    """Mark an entry point: it takes numbers, arrays and tuples, and may return a number."""
+    """Mark an entry point: it takes numbers, arrays and tuples, and may return a number.
+
+    It runs without the GIL.
+    """
     return cast(Function, Kernel(function))
+
+
+def brief_kernel(function: Function) -> Function:
+    """Mark an entry point that keeps the GIL: getting it back could take longer than the work."""
+    BRIEF_KERNELS.add(function)
+    return kernel(function)
 
 
 def subkernel(function: Function) -> Function:

@@ -18,16 +18,18 @@ import llvmlite
 import numpy as np
 
 from videocodec.errors import CodecError
+from videocodec.kernels.builtin import BRIEF_KERNELS, symbol_of
 from videocodec.kernels.signature import parameter_types
 from videocodec.kernels.target import current_target
 from videocodec.kernels.vector import Lanes
 
-_TOOLCHAIN_FILES = ("compiler.py", "lowering.py", "signature.py", "target.py")
+_TOOLCHAIN_MODULES = ("builtin", "compiler", "lowering", "signature", "target", "wrapper")
 
 
 def fingerprint(function: Callable[..., Any]) -> str:
     digest = hashlib.sha256(_toolchain())
-    digest.update(repr(parameter_types(function)).encode())
+    entry = symbol_of(function), parameter_types(function), function in BRIEF_KERNELS
+    digest.update(repr(entry).encode())
     pending, seen = [function], {function}
     while pending:
         own, callees = _describe(pending.pop())
@@ -41,7 +43,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
 def _toolchain() -> bytes:
     python = (sys.implementation.cache_tag, object.__basicsize__)  # kernels read array objects
     settings = (python, llvmlite.__version__, current_target(), os.environ.get("NUMBA_BOUNDSCHECK"))
-    sources = [Path(__file__).with_name(name).read_bytes() for name in _TOOLCHAIN_FILES]
+    sources = [Path(__file__).with_stem(name).read_bytes() for name in _TOOLCHAIN_MODULES]
     return hashlib.sha256(repr(settings).encode() + _numba_version() + b"".join(sources)).digest()
 
 

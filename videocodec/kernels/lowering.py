@@ -1,4 +1,4 @@
-"""The operations of `vector` as LLVM instructions, which LLVM maps to any processor."""
+"""The operations of `vector` and `atomic` as LLVM instructions, for any processor."""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import models, register_model
 from numba.np.arrayobj import populate_array
 
-from videocodec.kernels import vector
+from videocodec.kernels import atomic, vector
 from videocodec.kernels.target import current_target
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
@@ -134,7 +134,7 @@ def operation(function: Any, result: Callable[..., Any]) -> Callable[[Generator]
             return context.get_dummy_value() if typed.return_type == types.none else value
 
         infer_global(function)(Template)
-        if function.__module__ == vector.__name__:
+        if function.__module__ in (vector.__name__, atomic.__name__):
             lower_builtin(function, types.VarArg(types.Any))(lower)
         else:
             number = types.Number
@@ -396,3 +396,22 @@ def _transpose(call: Call) -> Any:
     columns = call.result.lanes // rows
     order = [y * columns + x for x in range(columns) for y in range(rows)]
     return call.shuffle(call.values[0], order)
+
+
+def _shared_word(call: Call) -> Any:
+    return call.builder.bitcast(call.pointer(1), _INT64.as_pointer())
+
+
+@operation(atomic.load, lambda words, index: types.int64)
+def _atomic_load(call: Call) -> Any:
+    return call.builder.load_atomic(_shared_word(call), "seq_cst", 8)
+
+
+@operation(atomic.replace, lambda words, index, old, new: types.boolean)
+def _atomic_replace(call: Call) -> Any:
+    old, new = (
+        call.context.cast(call.builder, call.values[index], call.types[index], types.int64)
+        for index in (2, 3)
+    )
+    outcome = call.builder.cmpxchg(_shared_word(call), old, new, "seq_cst")
+    return call.builder.extract_value(outcome, 1)
