@@ -59,3 +59,15 @@ def damage(name, frame):
     packet, data = stored_packets(name)[frame], bytearray(Path(name).read_bytes())
     data[packet.offset + len(packet.data) - 1] ^= 1
     Path(name).write_bytes(data)
+
+
+def scrolling_text(count, format=SMALL, step=19):
+    """Lines of a few made-up letters, with new ones coming in from below."""
+    random = np.random.default_rng(0)
+    letters = np.pad(random.random((6, 7, 5)) < 0.45, ((0, 0), (2, 2), (1, 1)))
+    page = letters[
+        random.integers(6, size=((format.height + step * count) // 11 + 1, format.width // 7 + 1))
+    ]
+    pixels = np.where(np.vstack([np.hstack(line) for line in page]), 20, 240).astype(np.uint8)
+    views = (pixels[step * time :][: format.height, : format.width] for time in range(count))
+    return [Frame.from_rgb(np.dstack([view] * 3), format) for view in views]

@@ -10,7 +10,7 @@ from hypothesis import settings
 import videocodec
 from tests import clips
 from tests.plain import bands
-from videocodec.bitstream import layout
+from videocodec.bitstream import layout, planes
 
 ROOT = Path(__file__).parent.parent
 
@@ -105,6 +105,7 @@ def decoded(source):
 
 @pytest.fixture
 def small_bands(monkeypatch):
-    """Pictures of 3,000 pixels get bands, in the codec and in the plain decoder."""
-    monkeypatch.setattr(layout, "_PIXELS_PER_BAND_PAIR", 3000)
-    monkeypatch.setattr(bands, "PIXELS_PER_PAIR", 3000)
+    """Pictures of 1,300 pixels get bands, in the codec and in the plain decoder, and strips."""
+    monkeypatch.setattr(layout, "_PIXELS_PER_BAND", 1300)
+    monkeypatch.setattr(bands, "PIXELS_PER_BAND", 1300)
+    monkeypatch.setattr(planes, "_SAMPLES_PER_STRIP", 20_000)

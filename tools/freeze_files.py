@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from PIL import ImageCms
 
+from tests import clips
 from tests.frozen import catalogue
 from tests.image.pictures import photograph
 from videocodec import Encoder, VideoFormat, encode_image
@@ -67,6 +68,18 @@ def banded_video(bitrate: int) -> bytes:
     return b"".join(packet.data for packet in coded) + packets.END_MARK
 
 
+def screen_video(format: VideoFormat, bitrate: int) -> bytes:
+    """Text, and then tiles of it that large blocks can copy."""
+    frames = [frame.to_rgb() for frame in clips.scrolling_text(3, format)]
+    tiled = [
+        np.tile(frame[:32, :32], (3, 4, 1))[: format.height, : format.width] for frame in frames
+    ]
+    half_new = np.vstack([255 - tiled[2][:32], tiled[0][32:]])
+    encoder = Encoder(format, bitrate, group=3, keyint=3, sealed=True)
+    coded = encoder.encode_all([*frames, tiled[0], half_new, frames[1]])
+    return b"".join(packet.data for packet in coded) + packets.END_MARK
+
+
 def random_video(
     format: VideoFormat, lengths: list[int], keyint: int = 100, tools: Tools = Tools.NONE
 ) -> bytes:
@@ -99,6 +112,7 @@ def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     yield "extended-fades", partial(fading_video, small, 50_000)
     yield "extended-random", partial(random_video, small, [400, *[150] * 9], tools=Tools.EXTENDED)
     yield "extended-slow", partial(video, large, [80_000, 50_000], preset="slow")
+    yield "extended-screen", partial(screen_video, large, 90_000)
     yield "extended-bands", partial(banded_video, 90_000)
     yield "random-420", partial(random_video, large, [1500, 400, 0, 400, 400, 400, 400, 30])
     yield "random-444", partial(random_video, whole, [0, 600, 300, 300, 2])

@@ -10,15 +10,15 @@ from tests.plain.layer import Layer as PlainLayer
 from tests.plain.quadtree import Blocks, regions, walk
 from videocodec.bitstream import network, planes
 from videocodec.bitstream.planes import DARKEST
-from videocodec.kernels import kernel
-
-guess_errors = kernel(network.guess_errors.function)
+from videocodec.bitstream.trained import trained_network
 
 
-def guessed(layer):
-    buffers = work_like(layer, layer.planes, None, None)
-    guess_errors(buffers.canvas, buffers.network, buffers.features)
-    return planes.picture_area(buffers.canvas.guide, layer.planes.shape[1:])[0]
+def guessed(layer, strips=1):
+    canvas = work_like(layer, layer.planes, None, None)
+    canvas = canvas._replace(guess=np.empty_like(canvas.samples))
+    for rows in zip(*planes.cut_across(canvas.samples, strips), strict=True):
+        network.guess_errors(canvas, trained_network(), network.new_features(canvas.samples), *rows)
+    return planes.picture_area(canvas.guess, layer.planes.shape[1:])[0]
 
 
 def layer_of(samples, qp, blocks):
@@ -43,6 +43,7 @@ def test_guesses_are_those_of_the_plain_decoder(shape, qp, contrast):
     layer.offsets = {region: int(rng.integers(-12, 13)) for region in layer.offsets}
     expected = plain.guesses(layer.planes[0], layer.units(0), layer.touched())
     np.testing.assert_array_equal(guessed(layer), expected)
+    np.testing.assert_array_equal(guessed(layer, strips=2), expected)
 
 
 def test_brightness_does_not_count():

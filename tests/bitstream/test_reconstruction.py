@@ -12,12 +12,12 @@ from tests.plain.blocks import Block
 from tests.plain.layer import Layer as PlainLayer
 from tests.plain.layer import guide_of
 from tests.plain.quadtree import Blocks, regions, walk
-from videocodec.bitstream import alf, cells, intra, planes, steps, transform
-from videocodec.bitstream.deblock import deblock
-from videocodec.bitstream.layer import Layer, LayerBuffers, LayerContext
+from videocodec.bitstream import alf, cells, intra, loop_filter, planes, steps, transform
+from videocodec.bitstream.layer import Layer, LayerContext
 from videocodec.bitstream.planes import BRIGHTEST, DARKEST, MARGIN
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Row
+from videocodec.runtime.threads import ONE_THREAD
 
 every_size = pytest.mark.parametrize("log_size", range(2, 6))
 
@@ -30,17 +30,9 @@ def invert(block: Int32Row, log_size: int, basis: int, extent: int) -> None:
 @kernel
 def predict(edges: Int16Grid, guide: Int16Stack, log_size: int, mode: int, out: Int16Grid) -> None:
     if mode == cells.FROM_LUMA:
-        intra.predict_from_luma(edges, guide, MARGIN + 1, MARGIN + 1, log_size, out)
+        intra.predict_from_luma(edges, guide, MARGIN, MARGIN + 1, MARGIN + 1, log_size, out)
     else:
         intra.predict(edges, log_size, mode, out)
-
-
-@kernel
-def filter_layer(buffers: LayerBuffers) -> None:
-    deblock(buffers.canvas)
-    planes.fill_margin(buffers.canvas.samples, alf.RADIUS)
-    alf.classify(buffers.canvas, buffers.classes)
-    alf.apply_filter(buffers.canvas, buffers.classes, buffers.taps, buffers.filtered)
 
 
 def noise(rng, shape, contrast):
@@ -105,17 +97,17 @@ def work_like(layer, prediction, luma, shift):
     """What the kernels would hold of a plain layer whose blocks are reconstructed."""
     earlier = Layer.blank(layer.planes.shape[1:], layer.name == "chroma")
     guide = shift and planes.shrunk_like(padded(luma[None]), earlier.samples, shift)
-    buffers = LayerBuffers.on(LayerContext(earlier, padded(prediction), guide), dependent=False)
-    canvas = buffers.canvas
-    canvas.samples[:], buffers.taps[:] = padded(layer.planes), layer.table
+    canvas = LayerContext(earlier, padded(prediction), guide).new_canvas(dependent=False)
+    canvas.samples[:] = padded(layer.planes)
     canvas.qp_offsets.flat = list(layer.offsets.values())
     steps.fill_units(layer.indices.reshape(-1, 64), canvas.units)
-    for y, x, log_size, mode, basis, extents in layer.blocks.all:
+    for y, x, log_size, mode, basis, extents, _ in layer.blocks.all:
         cell = cells.describe(log_size, mode, basis, *extents)
         cells.mark(canvas.cells, MARGIN + y, MARGIN + x, cell)
-    return buffers
+    return canvas
 
 
+@pytest.mark.usefixtures("small_bands")
 @pytest.mark.parametrize("shift", [None, (0, 0), (0, 1), (1, 1)], ids=str)
 @pytest.mark.parametrize(("index", "contrast"), [(0, 3), (48, 30), (64, 20), (80, 900), (119, 1e6)])
 def test_deblocking_classes_and_the_alf(shift, index, contrast):
@@ -127,18 +119,18 @@ def test_deblocking_classes_and_the_alf(shift, index, contrast):
     layer.offsets = {region: int(rng.integers(-12, 13)) for region in layer.offsets}
     layer.table = np.column_stack([rng.integers(-127, 128, (32, 15)), rng.random(32) < 0.8])
     luma = noise(rng, np.left_shift(shape, shift or 0), contrast)
-    buffers = work_like(layer, prediction, luma, shift)
-    filter_layer(buffers)
+    canvas, taps = work_like(layer, prediction, luma, shift), layer.table.astype(np.int16)
+    result = loop_filter.filtered(canvas, loop_filter.PLAIN_FILTERS, taps, ONE_THREAD)
+    found_classes = np.empty((len(result), *canvas.cells.shape), np.uint8)
+    alf.classify(canvas, found_classes, canvas.top, canvas.bottom)
 
     guide = guide_of(luma, shape, shift) if shift else np.pad(prediction[0], 1, "edge")
     for p, plane in enumerate(layer.planes):
         units = layer.units(p)
         deblocked = filters.deblock(plane, p, layer.blocks, units)
-        np.testing.assert_array_equal(
-            planes.picture_area(buffers.canvas.samples, shape)[p], deblocked
-        )
+        np.testing.assert_array_equal(planes.picture_area(canvas.samples, shape)[p], deblocked)
         classes = filters.classify(deblocked, p, bool(shift), layer.blocks, units)
         inside = slice(MARGIN // 4, -MARGIN // 4)
-        np.testing.assert_array_equal(buffers.classes[p, inside, inside], classes)
+        np.testing.assert_array_equal(found_classes[p, inside, inside], classes)
         filtered = filters.alf(deblocked, prediction[p], guide, classes, layer.table, units)
-        np.testing.assert_array_equal(planes.picture_area(buffers.filtered, shape)[p], filtered)
+        np.testing.assert_array_equal(planes.picture_area(result, shape)[p], filtered)

@@ -9,7 +9,7 @@ from tests.plain import bits as plain_bits
 from tests.plain import blocks as plain_blocks
 from tests.plain.notation import page, starting_weights
 from videocodec.bitstream import bits, contexts, levels, trained, transform
-from videocodec.bitstream.layer import Layer, LayerBuffers, LayerContext
+from videocodec.bitstream.layer import Layer, LayerContext
 from videocodec.bitstream.motion import contexts as motion_contexts
 from videocodec.bitstream.tools import Tools
 from videocodec.image import blocks
@@ -69,5 +69,5 @@ def test_a_flag_brings_contexts_and_tables_without_touching_format_1s(monkeypatc
         trained.tables.cache_clear()
     assert np.array_equal(plain.taps, before["luma_key_taps"])
     assert np.array_equal(flagged.taps, own_taps)
-    assert flagged.weights.tolist() == [*before["luma_weights"], 0, 0, 0]
-    assert LayerBuffers.on(LayerContext(flagged), False).canvas.tools == flag
+    assert flagged.weights[0].tolist() == [*before["luma_weights"], 0, 0, 0]
+    assert LayerContext(flagged).new_canvas(False).tools == flag

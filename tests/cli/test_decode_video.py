@@ -6,7 +6,8 @@ import pytest
 
 import videocodec
 from tests import clips
-from videocodec.rdv import packets
+from videocodec.rdv import packets, playback
+from videocodec.rdv.decoder import state_after
 from videocodec.rdv.packets import Position
 
 
@@ -17,9 +18,9 @@ def frames(name="a.out.y4m"):
 @pytest.fixture
 def decodings(monkeypatch):
     """The packets that reach the decoder."""
-    seen, decode = [], videocodec.Decoder.decode
+    seen = []
     monkeypatch.setattr(
-        videocodec.Decoder, "decode", lambda self, data: seen.append(data) or decode(self, data)
+        playback, "state_after", lambda data, *rest: seen.append(data) or state_after(data, *rest)
     )
     return seen
 
@@ -66,9 +67,9 @@ def test_damage_outside_the_range_asked_for_is_no_fault(run, decoded):
 
 
 def test_a_packet_that_the_decoder_refuses_is_a_loss(run, decoded, monkeypatch):
-    bad, decode = clips.stored_packets("a.rdv")[5].data, videocodec.Decoder.decode
+    bad = clips.stored_packets("a.rdv")[5].data
     monkeypatch.setattr(
-        videocodec.Decoder, "decode", lambda self, data: decode(self, b"" if data == bad else data)
+        playback, "state_after", lambda data, *rest: state_after(data * (data != bad), *rest)
     )
     assert "frames 5 to 7 are lost" in run("decode-video", "a.rdv").error
     assert frames() == decoded[:5] + [decoded[4]] * 3 + decoded[8:]

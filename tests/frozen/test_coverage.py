@@ -31,6 +31,8 @@ def tools_of_layer(layer, inter):
         yield "block", (layer.name, inter, block.n)
         yield "family", (layer.name, inter, block.family)
         yield "mode", block.mode
+        if block.vector:
+            yield "copy", (inter, block.n)
         if block.has_levels:
             yield "basis", block.basis
             yield "transform size", (layer.name, block.n)
@@ -43,7 +45,7 @@ def tools_of_video(pictures):
         yield "key, empty", (bool(key), not payload)
         if key:
             yield "tools", key.tools
-            yield "bands", sum(layer.name == "luma" for layer in layers)
+            yield "bands", len(layers[0].weights)
             yield "chroma", key.properties & 3
         for layer in layers if payload else ():
             yield from tools_of_layer(layer, inter=not key)
@@ -66,7 +68,8 @@ def test_the_videos_use_every_tool():
     every = {
         "key, empty": product(BOTH, BOTH),
         "tools": [0, 1, 3, 5, 12, 16, 21],
-        "bands": (1, 4),
+        "bands": (1, 2),
+        "copy": product(BOTH, range(2, 6)),
         "network": product(BOTH, BOTH),
         "chroma": range(4),
         "rate change": BOTH,

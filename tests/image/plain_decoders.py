@@ -228,11 +228,11 @@ def decode_jnd(reader, components):
 def decode_default(reader, components):
     """This one is in docs/format-rdi.md."""
     half_amplitude, coder = reader.number(), Reader(reader.rest())
-    planes = list(read_layer(coder, Layer.reset("luma", components.shape[:2])).planes)
+    planes = list(read_layer([coder], Layer.reset("luma", components.shape[:2])).planes)
     if len(components.shape) == 3:
         blank = Layer.reset("chroma", components.plane_shapes[1])
         guide = guide_of(planes[0], blank.planes.shape[1:], (int(components.halved),) * 2)
-        planes.extend(read_layer(coder, blank, guide=guide).planes)
+        planes.extend(read_layer([coder], blank, guide=guide).planes)
     return [rounded(plane, 2 - half_amplitude) for plane in planes]
 
 

@@ -16,27 +16,35 @@ FORMAT = VideoFormat(64, 168)
 
 @pytest.mark.parametrize(
     ("size", "count"),
-    [((352, 288), 1), ((704, 576), 1), ((1280, 720), 4), ((1920, 1080), 8), ((8192, 65), 3)],
+    [((352, 288), 1), ((704, 576), 1), ((1280, 720), 2), ((1920, 1080), 4), ((8192, 4320), 68)],
 )
-def test_the_bands_cover_each_layer(size, count):
-    luma, chroma = Layout(VideoFormat(*size), Tools.EXTENDED).bands
-    assert len(luma) == len(chroma) == count
-    assert [row for rows in luma for row in rows] == list(range(size[1] + -size[1] % 8))
-    assert [2 * rows.start for rows in chroma] == [rows.start for rows in luma]
-    assert len(Layout(VideoFormat(*size), Tools.NONE).bands[0]) == 1
+def test_the_size_decides_the_bands(size, count):
+    assert Layout(VideoFormat(*size), Tools.EXTENDED).bands == count
+    assert Layout(VideoFormat(*size), Tools.NONE).bands == 1
 
 
 @pytest.mark.usefixtures("small_bands")
 @pytest.mark.parametrize("codec", ["rdv", "h264"])
 @pytest.mark.parametrize("tune", ["psnr", "visual"])
-def test_the_bytes_do_not_depend_on_the_threads(codec, tune, monkeypatch):
-    monkeypatch.setattr(planes, "_REGIONS_PER_STRIP", 3)
-
+def test_the_bytes_do_not_depend_on_the_threads(codec, tune):
     def encoded(threads):
         encoder = Encoder(FORMAT, "150k", group=4, codec=codec, tune=tune, threads=threads)
         return [packet.data for packet in encoder.encode_all(clips.drifting(9, FORMAT))]
 
     assert encoded(1) == encoded(2) == encoded(7)
+
+
+@pytest.mark.parametrize("preset", ["fast", "medium", "slow"])
+@pytest.mark.parametrize("footage", [clips.drifting, clips.scrolling_text])
+def test_a_wavefront_chooses_as_one_thread_does(preset, footage):
+    format = VideoFormat(200, 136)
+    frames = footage(4, format)
+
+    def encoded(threads):
+        encoder = Encoder(format, "300k", preset=preset, threads=threads)
+        return [packet.data for packet in encoder.encode_all(frames)]
+
+    assert encoded(1) == encoded(4)
 
 
 @pytest.mark.usefixtures("small_bands")
@@ -54,7 +62,7 @@ def test_work_in_strips_gives_what_the_whole_picture_does(monkeypatch):
     format = VideoFormat(70, 163)
     frame, layout = clips.drifting(1, format)[0], Layout(format, Tools.EXTENDED)
     whole = subband_variances(layout.split(frame), None, layout.shift)
-    monkeypatch.setattr(planes, "_REGIONS_PER_STRIP", 3)
+    monkeypatch.setattr(planes, "_SAMPLES_PER_STRIP", 30_000)
     layers = layout.split(frame, Threads(3))
     assert layout.join(layers, Threads(3)) == frame
     assert np.array_equal(subband_variances(layers, None, layout.shift, Threads(3)), whole)

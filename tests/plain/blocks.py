@@ -33,6 +33,7 @@ class Block(NamedTuple):
     mode: int = 0
     basis: int = 0
     extents: tuple = (0, 0)
+    vector: tuple | None = None  # of a copy
 
     @property
     def has_levels(self):
@@ -60,6 +61,7 @@ class Square:
         self.reader, self.place, self.n, half = reader, (y, x, n), n, 2**n // 2
         left, above = blocks.at(y + half, x - 1), blocks.at(y - 1, x + half)
         self.around = left or above or MISSING, above or left or MISSING
+        self.beside = blocks.at(y, x - 1), blocks.at(y - 1, x)
         self.before = last.at(y + half, x + half) or MISSING
 
     def count(self, holds):
@@ -72,9 +74,11 @@ class Square:
             ("split_by_earlier", self.n - 2, self.before.n - 2, self.before.has_levels),
         )
 
-    def read(self, inter, planes, dependent):
+    def read(self, inter, planes, dependent, copies):
         """The block, and the signed values of those planes that have any."""
-        block = Block(*self.place, self.mode(inter, chroma=planes == 2))
+        block = Block(*self.place, self.mode(inter, planes == 2, copies))
+        if block.mode == 3 and planes == 1:
+            block = block._replace(vector=self.vector())
         extents, values = [0, 0], {}
         for plane in range(planes):
             extents[plane] = extent = self.extent(block, plane, extents[0])
@@ -86,18 +90,37 @@ class Square:
                 values[plane] = read_values(self.reader, block, extent, values.get(0), dependent)
         return block._replace(extents=tuple(extents)), values
 
-    def mode(self, inter, chroma):
+    def mode(self, inter, chroma, copies):
         bit, before = self.reader.bit, self.before
         if inter and not bit(
             ("intra_by_neighbours", self.n - 2, self.count(lambda b: b.mode > 0)),
             ("intra_by_earlier", (before.mode > 0) + before.has_levels),
         ):
             return 0
+        if copies and bit(("copy", inter, self.n - 2, self.count(lambda b: b.mode == 3))):
+            return 3
         if not bit(("smooth", inter, self.n - 2, self.count(lambda b: b.mode >= 4))):
             return self.angle(*(block.mode for block in self.around))
         if chroma and bit(("from_luma", self.count(lambda b: b.mode == 3))):
             return 3
         return 1 + bit(("flat", self.count(lambda b: b.mode == 2)))
+
+    def vector(self):
+        bit, number = self.reader.bit, self.reader.number
+        near = list(dict.fromkeys(block.vector for block in self.beside if block and block.vector))
+        for i, vector in enumerate(near):
+            if bit(("same_vector", i)):
+                return vector
+        down = near[0][0] if near else 0
+        if not bit(("same_height", bool(near))):
+            far, low = number(("copy_far_up",), 0), 0
+            for i in range(8):
+                low += bit(("copy_up", 2**i + low)) << i
+            down = 32 - 256 * far - low
+        across = number(("copy_across",), 4)
+        if across and bit(("copy_left", down < 0)):
+            across = -across
+        return clip(down, -8191, 8191), clip(across, -8191, 8191)
 
     def angle(self, left, above):
         reader, bit = self.reader, self.reader.bit

@@ -23,9 +23,9 @@ def entry(edge, i):
     return edge[np.minimum(i + 1, len(edge) - 1)]
 
 
-def edges_of(plane, y, x, side, is_decoded):
+def edges_of(plane, y, x, side, is_decoded, top):
     """The top edge and the left one."""
-    corner = max(y - 1, 0), max(x - 1, 0)
+    corner = max(y - 1, top), max(x - 1, 0)
     lines = [(y - 1, x + i) for i in range(2 * side)], [(y + i, x - 1) for i in range(2 * side)]
     for line in lines:
         edge = [plane[corner]]
@@ -36,17 +36,25 @@ def edges_of(plane, y, x, side, is_decoded):
         yield np.array(edge)
 
 
-def predict(plane, guide, block, is_decoded):
+def predict(plane, guide, block, is_decoded, top):
     """`plane` is zero where nothing is decoded, which gives the first block its corner."""
     y, x, side = block.y, block.x, 2**block.n
-    edges = list(edges_of(plane, y, x, side, is_decoded))
+    if block.vector:
+        return copied(plane, y + block.vector[0], x + block.vector[1], side, is_decoded)
+    edges = list(edges_of(plane, y, x, side, is_decoded, top))
     if block.mode != 3:
         return from_edges(*edges, block.n, block.mode)
     luma, chroma = (
         np.concatenate([entry(edge, np.arange(side)) for edge in pair])
-        for pair in (edges_of(guide, y, x, side, is_decoded), edges)
+        for pair in (edges_of(guide, y, x, side, is_decoded, top), edges)
     )
     return from_luma(luma, chroma, guide[y : y + side, x : x + side], block.n)
+
+
+def copied(plane, y, x, side, is_decoded):
+    if all(is_decoded(y + down, x + across) for down, across in np.ndindex(side, side)):
+        return plane[y : y + side, x : x + side].copy()
+    return np.zeros((side, side), np.int64)
 
 
 def from_edges(top, left, n, mode):

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.plain import filters, intra, network, transform
+from tests.plain import bands, filters, intra, network, transform
 from tests.plain.blocks import Block, Square
 from tests.plain.notation import clip, limit, rounded, starting_weights, trained, window
 from tests.plain.quadtree import Blocks, regions, walk
@@ -19,23 +19,25 @@ class Layer:
 
     name: str  # luma or chroma
     planes: np.ndarray
-    weights: dict
+    weights: list  # by band
     indices: np.ndarray
     offsets: dict  # by a region's top left
     table: np.ndarray
     extended: bool
     blocks: Blocks = field(default_factory=Blocks)
     dependent: bool = False
+    copies: bool = False
+    top: int = 0  # of the band that is being read
     filtered: bool = False
     guessing: bool = False
 
     @classmethod
-    def reset(cls, name, shape, extended=False):
+    def reset(cls, name, shape, extended=False, band_count=1):
         area, count = [-(-side // 8) * 8 for side in shape], 2 if name == "chroma" else 1
         return cls(
             name,
             np.zeros((count, *area), np.int64),
-            starting_weights(name, extended),
+            [starting_weights(name, extended)] * min(band_count, -(-area[0] // 32)),
             np.full((count, 8, 8), 56),
             dict.fromkeys(regions(area), 0),
             trained(f"{name}_key_taps", extended),
@@ -81,27 +83,33 @@ def guide_of(luma, shape, shift):
     return rounded(rows[:, ::2] + rows[:, 1::2], 2)
 
 
-def read_layer(reader, last, prediction=None, guide=None):
+def read_layer(readers, last, prediction=None, guide=None):
     """A key frame has no `prediction`, and luma has no `guide`."""
-    reader.weights = dict(last.weights)
+    weights, first = [dict(each) for each in last.weights], readers[0]
+    first.weights, is_extended_luma = weights[0], last.extended and last.name == "luma"
     layer = replace(
         last,
         planes=np.zeros_like(last.planes),
-        weights=reader.weights,
-        dependent=reader.bit(("dependent", 0)),
-        indices=np.array([read_indices(reader, table) for table in last.indices]),
+        weights=weights,
+        dependent=first.bit(("dependent", 0)),
+        copies=is_extended_luma and first.bit(("copies", 0)),
+        indices=np.array([read_indices(first, table) for table in last.indices]),
         offsets=dict(last.offsets),
         blocks=Blocks(),
     )
-    for region in regions(layer.planes.shape[1:]):
-        for block, values in read_region(reader, layer, last, *region, prediction is not None):
-            reconstruct(layer, block, values, prediction, guide)
-            layer.blocks.add(block)
-    layer.filtered = reader.bit(("filtered", 0))
+    area = layer.planes.shape[1:]
+    for index, rows in enumerate(bands.rows_of_each(area[0], len(weights))):
+        reader, band = readers[index], replace(layer, blocks=Blocks(), top=rows.start)
+        reader.weights = weights[index]
+        for region in (region for region in regions(area) if region[0] in rows):
+            for block, values in read_region(reader, band, last, *region, prediction is not None):
+                reconstruct(band, block, values, prediction, guide)
+                band.blocks.add(block)
+                layer.blocks.add(block)
+    layer.filtered = first.bit(("filtered", 0))
     if layer.filtered:
-        has_network = layer.extended and layer.name == "luma"
-        layer.guessing = has_network and reader.bit(("network", 0))
-        layer.table = filters.read_table(reader, last.table)
+        layer.guessing = is_extended_luma and first.bit(("network", 0))
+        layer.table = filters.read_table(first, last.table)
         filter_planes(layer, layer.planes if prediction is None else prediction, guide)
     return layer
 
@@ -120,7 +128,7 @@ def read_region(reader, layer, last, y, x, inter):
     busy = layer.is_touched(left) + layer.is_touched(above)
     coded = not inter or reader.bit(("region_coded", busy, last.is_touched((y, x))))
     if coded:
-        model = (y, x) if inter or y == x == 0 else left if x else above
+        model = (y, x) if inter or (y, x) == (layer.top, 0) else left if x else above
         change = reader.signed("region_offset", inter)
         layer.offsets[y, x] = clip(layer.offsets[model] + change, -12, 12)
     square = partial(Square, reader, layer.blocks, last.blocks)
@@ -130,7 +138,7 @@ def read_region(reader, layer, last, y, x, inter):
 
     for place in walk(layer.planes.shape[1:], y, x, splits):
         if coded:
-            yield square(*place).read(inter, len(layer.planes), layer.dependent)
+            yield square(*place).read(inter, len(layer.planes), layer.dependent, layer.copies)
         else:
             yield Block(*place), {}
 
@@ -141,7 +149,7 @@ def reconstruct(layer, block, values, prediction, guide):
     luma = None if guide is None else guide[1:-1, 1:-1]
     for p, plane in enumerate(layer.planes):
         if block.mode:
-            samples = intra.predict(plane, luma, block, layer.blocks.at)
+            samples = intra.predict(plane, luma, block, layer.blocks.at, layer.top)
         else:
             samples = prediction[p][area]
         if p in values:

@@ -48,17 +48,15 @@ def combined(one, other):
 
 
 class FieldReader:
-    """For one band, whose rows are the only ones that `field` has."""
-
     def __init__(self, reader, last, references, extended):
         self.reader, self.last, self.references = reader, last, references
         self.field, self.extended = Blocks(), extended
 
-    def read(self, shape, rows):
+    def read(self, shape):
         for corner in regions(shape):
-            for y, x, n in walk(shape, *corner, self.splits) if corner[0] in rows else ():
+            for y, x, n in walk(shape, *corner, self.splits):
                 self.field.add(self.block(y, x, n))
-        return self.field.all
+        return self.field
 
     def splits(self, y, x, n):
         half = 2**n // 2

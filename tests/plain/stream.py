@@ -59,7 +59,7 @@ class Picture(NamedTuple):
     pixels: list
     packet: Packet
     field: Blocks
-    layers: list  # their bands, that is
+    layers: list
     terms: np.ndarray
     samples: list
 
@@ -85,16 +85,15 @@ def read_packets(data):
 
 
 class Decoder:
-    """`bands` has each layer's last bands."""
-
     def decode(self, packet):
         if packet.key:
             self.reset(packet.key)
         if packet.payload:
-            self.read(bands.messages(packet.payload, len(self.bands[0])), inter=not packet.key)
+            messages = bands.messages(packet.payload, len(self.layers[0].weights))
+            self.read(list(map(Reader, messages)), inter=not packet.key)
         if packet.payload or packet.key:
-            self.references = [list(map(bands.joined, self.bands)), *self.references][:4]
-        layers = [band for layer in self.bands for band in layer]
+            self.references = [[layer.planes for layer in self.layers], *self.references][:4]
+        layers = list(self.layers)
         return Picture(self.pixels(), packet, self.field, layers, self.terms, self.references[0])
 
     def reset(self, key):
@@ -102,41 +101,34 @@ class Decoder:
         self.extended = bool(key.tools & EXTENDED)
         self.terms = np.zeros((3, 3), np.int64)
         self.shifts = [(0, 0), key.shift] if key.shift else [(0, 0)]
-        self.tops = bands.tops(key.width, key.height) if self.extended else [0]
-        self.motion_weights = [starting_weights("motion", self.extended)] * len(self.tops)
-        self.bands = []
-        for name, shift in zip(("luma", "chroma"), self.shifts, strict=False):
-            height, width = key.shape(shift)
-            heights = np.diff([*(top >> shift[0] for top in self.tops), height]).tolist()
-            self.bands.append([Layer.reset(name, (rows, width), self.extended) for rows in heights])
+        self.motion_weights = starting_weights("motion", self.extended)
+        count = bands.count(key.width, key.height) if self.extended else 1
+        self.layers = [
+            Layer.reset(name, key.shape(shift), self.extended, count)
+            for name, shift in zip(("luma", "chroma"), self.shifts, strict=False)
+        ]
 
-    def read(self, messages, inter):
-        readers = list(map(Reader, messages))
-        predictions = self.read_motion(readers) if inter else None
-        for band, reader in enumerate(readers):
-            for index, shift in enumerate(self.shifts):
-                last, luma = self.bands[index][band], self.bands[0][band]
-                top, (height, width) = self.tops[band] >> shift[0], last.planes.shape[1:]
-                guide = guide_of(luma.planes[0], (height, width), shift) if index else None
-                if inter:
-                    prediction = predictions[index][:, top : top + height]
-                    layer = read_layer(reader, last, prediction, guide)
-                else:
-                    table = trained(f"{last.name}_inter_taps", self.extended)
-                    layer = replace(read_layer(reader, last, guide=guide), table=table)
-                self.bands[index][band] = layer
+    def read(self, readers, inter):
+        predictions = self.read_motion(readers[0]) if inter else None
+        for index, (last, shift) in enumerate(zip(self.layers, self.shifts, strict=True)):
+            guide = (
+                guide_of(self.layers[0].planes[0], last.planes.shape[1:], shift) if index else None
+            )
+            if inter:
+                self.layers[index] = read_layer(readers, last, predictions[index], guide)
+            else:
+                table = trained(f"{last.name}_inter_taps", self.extended)
+                self.layers[index] = replace(read_layer(readers, last, guide=guide), table=table)
 
-    def read_motion(self, readers):
+    def read_motion(self, reader):
         """Returns each layer's prediction."""
         luma_area, predictions = self.references[0][0].shape[1:], []
-        last, self.field, ends = self.field, Blocks(), [*self.tops[1:], luma_area[0]]
-        for band, reader in enumerate(readers):
-            reader.weights = self.motion_weights[band] = dict(self.motion_weights[band])
-            if self.extended and band == 0:
-                self.terms = read_terms(reader)
-            own = FieldReader(reader, last, len(self.references), self.extended)
-            for block in own.read(luma_area, range(self.tops[band], ends[band])):
-                self.field.add(block)
+        reader.weights = self.motion_weights = dict(self.motion_weights)
+        if self.extended:
+            self.terms = read_terms(reader)
+        self.field = FieldReader(reader, self.field, len(self.references), self.extended).read(
+            luma_area
+        )
         for index, shift in enumerate(self.shifts):
             pictures = [picture[index] for picture in self.references]
             terms = self.terms[1:] if index else self.terms[:1]

@@ -40,7 +40,7 @@ def decoded_both_ways(parts):
         frames.append(decoder.decode(part))
         # Samples have six more bits than pixels, in which a fault could hide for many frames.
         for memory, samples in zip(decoder._state.layers, plain.samples, strict=True):
-            area = planes.picture_area(memory.picture, samples.shape[1:])
+            area = planes.picture_area(memory.result().last.samples, samples.shape[1:])
             np.testing.assert_array_equal(area, samples)
         for plane, pixels in zip(frames[-1].planes, plain.pixels, strict=True):
             np.testing.assert_array_equal(plane, pixels)
@@ -83,6 +83,24 @@ def test_random_payloads_in_bands(chroma):
     broken = [b"\x05", b"\xff" * 9, b"", b"\xff\x7f\x01\x01" + source.randbytes(99)]
     format = VideoFormat(40, 105, chroma=chroma)
     decoded_both_ways(stream_of(format, sound + broken, Tools.EXTENDED))
+
+
+@pytest.mark.usefixtures("small_bands")
+@pytest.mark.parametrize("chroma", ["420", "grey"])
+def test_real_streams_that_copy_blocks(chroma):
+    format = VideoFormat(67, 58, chroma=chroma)
+    coded = list(Encoder(format, 90_000).encode_all(clips.scrolling_text(3, format)))
+    parts = [packet.data for packet in coded]
+    assert decoded_both_ways(parts) == [packet.decoded for packet in coded]
+    for picture in stream.decode(b"".join(parts)):
+        assert any(block.vector for block in picture.layers[0].blocks.all)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_extended_payloads(seed):
+    source = random.Random(seed)
+    format = VideoFormat(source.randint(1, 72), source.randint(1, 72), chroma=CHROMAS[seed % 4])
+    decoded_both_ways(stream_of(format, [source.randbytes(600) for _ in range(4)], Tools.EXTENDED))
 
 
 def stream_of(format, payloads, tools=Tools.NONE):

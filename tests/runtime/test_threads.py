@@ -1,10 +1,11 @@
 import os
 import threading
+from functools import partial
 
 import pytest
 
 from videocodec import InputError
-from videocodec.runtime.threads import Deferred, Threads, usable_cores
+from videocodec.runtime.threads import Deferred, Threads, Urgency, usable_cores
 
 COUNTS = pytest.mark.parametrize("count", [1, 2, 5])
 
@@ -22,6 +23,16 @@ def test_tasks_may_wait_for_tasks_however_few_the_threads(count):
 def test_tasks_run_side_by_side():
     all_there = threading.Barrier(3, timeout=30)
     assert sorted(Threads(3).map(lambda _: all_there.wait(), range(3))) == [0, 1, 2]
+
+
+def test_a_worker_takes_the_most_urgent_work_first():
+    threads, order, busy, release = Threads(2), [], threading.Event(), threading.Event()
+    threads.start(lambda: busy.set() or release.wait(30))
+    assert busy.wait(30)
+    for urgency in Urgency.LATER, Urgency.NOW, Urgency.SOON:
+        threads.offer(Deferred(partial(order.append, urgency)), urgency)
+    release.set()
+    assert threads.in_turn(list, order) == [Urgency.NOW, Urgency.SOON, Urgency.LATER]
 
 
 def test_one_thread_means_the_callers():

@@ -3,8 +3,9 @@
 import numpy as np
 
 from videocodec.bitstream import planes
-from videocodec.bitstream.layer import Layer, LayerBuffers, LayerContext
+from videocodec.bitstream.layer import Layer, LayerContext
 from videocodec.bitstream.steps import REGION_GAIN_BITS, UNIT_BITS
+from videocodec.search.block_matching import NO_LINKS
 from videocodec.search.effort import Effort, LayerSearch
 
 UNIT = 4 * planes.SAMPLE_SCALE  # of every coefficient, in samples
@@ -22,13 +23,20 @@ def canvas_and_search(source, prediction, effort=None):
     context = LayerContext(
         Layer.blank(source.shape[1:], len(source) == 2), planes.from_values(prediction)
     )
-    canvas = LayerBuffers.on(context, True).canvas
+    canvas = context.new_canvas(dependent=True)
     canvas.samples[:], canvas.units[:] = canvas.prediction, UNIT << UNIT_BITS
     scales = np.full(canvas.units.shape, 2**REGION_GAIN_BITS / UNIT, np.float32)
     inverse_lambdas = np.full(canvas.qp_offsets.shape, INVERSE_LAMBDA, np.float32)
     aim = planes.from_values(source)
     return canvas, LayerSearch(
-        aim, scales, inverse_lambdas, canvas.qp_offsets, canvas.cells, False, effort or Effort()
+        aim,
+        scales,
+        inverse_lambdas,
+        canvas.qp_offsets,
+        canvas.cells,
+        NO_LINKS,
+        False,
+        effort or Effort(),
     )
 
 

@@ -4,14 +4,11 @@ import pytest
 from tests.search.canvases import INVERSE_LAMBDA, UNIT, canvas_and_search, noise
 from videocodec.bitstream import planes
 from videocodec.bitstream.alf import CHANGED, CLASSES, KEPT, OFF, TAPS
+from videocodec.bitstream.loop_filter import Deblocked
 from videocodec.bitstream.planes import MARGIN
-from videocodec.kernels import kernel
+from videocodec.runtime.threads import ONE_THREAD
 from videocodec.search import alf_design
 from videocodec.search.effort import Effort
-
-gather_moments = kernel(alf_design.gather_moments.function)
-fit_taps = kernel(alf_design.fit_taps.function)
-undo_harm = kernel(alf_design.undo_harm.function)
 
 SHAPE = 1, 96, 128
 DIAMOND = [
@@ -51,10 +48,17 @@ class Picture:
         self.classes = random.integers(0, class_count, (1, *canvas.cells.shape), np.uint8)
         self.class_of = area(self.classes.repeat(4, 1).repeat(4, 2))
 
+    def moments(self, stride, phase=0):
+        moments, rows = alf_design.no_moments(), (self.canvas.top, self.canvas.bottom)
+        alf_design.gather_moments(
+            self.canvas, self.classes, self.search, stride, phase, moments, *rows
+        )
+        return moments
+
     def fitted(self, earlier=None):
         taps = np.zeros((CLASSES, TAPS + 1), np.int16) if earlier is None else earlier.copy()
-        history = np.zeros((CLASSES, 16, 16), np.float32)
-        fit_taps(self.canvas, self.search, self.classes, 0, history, taps)
+        stride = self.search.effort.filter_stride
+        alf_design.fit_taps(self.moments(stride), stride, alf_design.no_moments(), taps)
         return taps
 
 
@@ -63,8 +67,8 @@ TRUE_TAPS = np.array([30, 24, -9, 0, -14, 7, 0, 5, -6, 0, 11, -4, 50, -20, 8])
 
 @pytest.mark.parametrize(("stride", "phase"), [(1, 0), (2, 1), (16, 12345)])
 def test_moments_are_the_weighted_products_of_inputs_and_error(stride, phase):
-    picture, moments = Picture(TRUE_TAPS, class_count=5), np.zeros((CLASSES, 16, 16), np.float32)
-    gather_moments(picture.canvas, picture.search, picture.classes, stride, phase, moments)
+    picture = Picture(TRUE_TAPS, class_count=5)
+    moments = picture.moments(stride, phase)
     y, x = np.indices(SHAPE[1:])
     seen = (3 * ((y + MARGIN) // 4) + phase - x // 4) % stride == 0
     for kind in range(CLASSES):
@@ -96,17 +100,14 @@ def test_no_taps_are_sent_for_an_error_that_is_noise():
 
 
 def test_the_classes_whose_error_grew_are_turned_off_and_left_unfiltered():
-    picture, random = Picture(TRUE_TAPS, class_count=CLASSES), np.random.default_rng(5)
-    before, source = area(picture.canvas.samples), picture.search.source
-    after = area(source) + random.permuted(picture.error)  # as good on the whole
-    growth = (after - area(source)) ** 2 - picture.error**2
-    harmed = np.bincount(picture.class_of.astype(int).ravel(), growth.ravel()) > 0
-    assert 0 < harmed.sum() < CLASSES
-    earlier, taps = (np.full((CLASSES, TAPS + 1), use, np.int16) for use in (KEPT, CHANGED))
-    expected = np.where(harmed[:, None], [KEPT] * TAPS + [OFF], taps)
-    filtered = planes.from_values(after[None])
-    undo_harm(picture.canvas, source, picture.classes, earlier, taps, filtered)
-    assert np.array_equal(taps, expected)
-    assert np.array_equal(
-        area(filtered), np.where(harmed[picture.class_of.astype(int)], before, after)
+    picture = Picture(TRUE_TAPS, class_count=CLASSES)
+    layer, source = Deblocked(picture.canvas, picture.classes), picture.search.source
+    harmful = np.random.default_rng(5).random(CLASSES) < 0.5
+    taps = np.c_[np.outer(1 - 2 * harmful, TRUE_TAPS), [CHANGED] * CLASSES].astype(np.int16)
+    expected = np.where(harmful[:, None], [KEPT] * TAPS + [OFF], taps)
+    filtered = alf_design.filtered_without_harm(
+        layer, source, np.full_like(taps, KEPT), taps, ONE_THREAD
     )
+    assert np.array_equal(taps, expected)
+    change = np.where(harmful[picture.class_of.astype(int)], 0, picture.inputs @ TRUE_TAPS / 128)
+    assert area(filtered) == pytest.approx(area(picture.canvas.samples) + change, abs=TAPS / 2)

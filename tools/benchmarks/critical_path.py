@@ -3,26 +3,35 @@
     tools/run python -m tools.benchmarks.critical_path street.y4m --bitrate 4M
 
 Everything runs on one thread, and is timed as if each task had begun on a core of its own at the
-moment that it was offered. No schedule can beat the longest chain of tasks, nor the work divided by
-the cores. Memory bandwidth is not counted, nor Python's lock, which some of the time outside
-kernels needs.
+moment that it was offered, or in a wavefront as soon as its neighbours were done. No schedule can
+beat the longest chain of tasks, nor the work divided by the cores. Memory bandwidth is not counted,
+nor Python's lock, which some of the time outside kernels needs.
 """
 
 import argparse
 import contextlib
+import io
+import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
+
+import numpy as np
 
 from tools.benchmarks.link import print_row
 from videocodec import CodecError, Decoder, Encoder, read_video
 from videocodec.kernels import load_all
 from videocodec.kernels.decorators import Kernel
 from videocodec.pipeline.groups import GroupLoop
+from videocodec.rdv import playback
+from videocodec.rdv.container import PacketReader
 from videocodec.runtime import process_setup
 from videocodec.runtime.threads import Deferred, Threads
+from videocodec.search.wavefront import LEAD, ONE_REGION, Wavefront
 
 CORES = 2, 8, 16
 
@@ -50,6 +59,32 @@ class Schedule:
 
     def wait_until(self, moment: float) -> None:
         self._now = max(self.now, moment)
+
+    def side_by_side(self, work: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
+        """In place of `Threads.map`."""
+        start = self.now
+        ends = [self.aside(start, partial(work, *row)) for row in zip(*arguments, strict=True)]
+        self.wait_until(max(end for _, end in ends))
+        return [result for result, _ in ends]
+
+    def wavefront(self, whole: Wavefront, work: Callable[[Wavefront], None]) -> None:
+        """The work is then done again off the clock, to find the share of its longest chain."""
+        start = self.now
+        work(whole)
+        seconds, in_kernels = self.now - start, self.in_kernels
+        self._now = start + seconds * _chain_share(len(whole.progress), whole.columns, work)
+        self._last_reading, self.in_kernels = time.thread_time(), in_kernels
+
+    def ahead(self, items: Iterable[Any], depth: int = 1) -> Iterator[Any]:
+        """In place of `prefetch.ahead`."""
+        source, made, asked = iter(items), 0.0, deque([self.now] * depth)
+        while True:
+            item, made = self.aside(max(made, asked.popleft()), partial(next, source, None))
+            self.wait_until(made)
+            if item is None:
+                return
+            asked.append(self.now)
+            yield item
 
     def speed_up(self, cores: int) -> float:
         return self.work / max(self.work / cores, self._now)
@@ -80,6 +115,9 @@ class Schedule:
         with contextlib.ExitStack() as patches:
             for owner, name, stand_in in (
                 (Threads, "offer", offer),
+                (Threads, "map", lambda _, *arguments: self.side_by_side(*arguments)),
+                (Wavefront, "start", lambda *ours: Deferred(partial(self.wavefront, *ours[:2]))),
+                (playback, "ahead", self.ahead),
                 (Deferred, "result", result_of),
                 (GroupLoop, "take", take_ahead),
                 (GroupLoop, "code", code_group),
@@ -89,14 +127,31 @@ class Schedule:
             self._last_reading = time.thread_time()
             yield
 
-    def _timed(self, entry: Callable[..., int]) -> Callable[..., int]:
-        def run(*arguments: Any) -> int:
+    def _timed(self, entry: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*arguments: Any) -> Any:
             began = time.thread_time()
-            status = entry(*arguments)
+            result = entry(*arguments)
             self.in_kernels += time.thread_time() - began
-            return status
+            return result
 
         return run
+
+
+def _chain_share(rows: int, columns: int, work: Callable[[Wavefront], None]) -> float:
+    def seconds(row: int, first: int, end: int) -> float:
+        front = Wavefront(np.full(rows, ONE_REGION * columns), end)
+        front.progress[row], began = ONE_REGION * first, time.thread_time()
+        work(front)
+        return time.thread_time() - began
+
+    ends, total = np.zeros((rows + 1, columns + 1)), 1e-9
+    for row in range(rows):
+        idle = statistics.median(seconds(row, 0, 0) for _ in range(5))
+        for column in range(columns):
+            own = max(seconds(row, column, column + 1) - idle, 0)
+            above, left = ends[row, min(column + LEAD, columns)], ends[row + 1, column]
+            ends[row + 1, column + 1], total = max(above, left) + own, total + own
+    return float(ends[-1, -1] / total)
 
 
 def report(name: str, frames: int, work: Callable[[], Any]) -> Any:
@@ -124,9 +179,11 @@ def main() -> None:
     columns = "Work, ms a frame", "Critical path", "Outside kernels"
     print_row(["", *columns, *(f"{cores} cores" for cores in CORES)])
     print_row(["---"] + ["---:"] * 6)
-    count, decoder = len(frames), Decoder(threads=1)
+    count = len(frames)
     data = report("Encoding", count, lambda: [each.data for each in encoder.encode_all(frames)])
-    report("Decoding", count, lambda: all(map(decoder.decode, data)))
+    stream = playback.Playback(PacketReader(io.BytesIO(b"".join(data))), threads=2)
+    report("Decoding a file", count, lambda: all(stream.pipelined(None)))
+    report("Decoding a packet at a time", count, lambda: all(map(Decoder().decode, data)))
 
 
 if __name__ == "__main__":

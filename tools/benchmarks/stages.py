@@ -18,7 +18,7 @@ REST = "Rate control, reading, writing and the rest"
 STAGES = {
     "Look-ahead": ["analysis.lookahead.LookAhead.analyse"],
     "Allocation": ["rate.default_plan.DefaultPlan.__init__", "analysis.propagation.targets"],
-    "Motion search": ["rdv.frame_coder.choose_field", "search.motion.parts.choose_rows"],
+    "Motion search": ["search.motion.field_choice._choose_regions"],
     "Motion compensation": ["rdv.memory.predict"],
     "Motion syntax and range coding": ["rdv.memory.code_field", "bitstream.bits.to_bytes"],
 }

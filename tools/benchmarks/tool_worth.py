@@ -90,14 +90,16 @@ REMOVALS = {
     ],
     "All of the extended flag": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
     "Older references": setting("motion", "references=1"),
-    "Deblocking": [Edit("bitstream/loop_filter.py", "    deblock(canvas)\n", "")],
+    "Deblocking": [Edit("bitstream/loop_filter.py", "    deblock(canvas, top, bottom)\n", "")],
     "ALF": [
         Edit(
             "search/layer_encoder.py",
-            "fit_taps(canvas, search, buffers.classes, spent, history, buffers.taps)",
-            "for taps in buffers.taps: taps[alf.TAPS] = alf.OFF",
+            "alf_design.fit_taps(seen, effort.filter_stride, history, taps)",
+            "taps[:, alf.TAPS] = alf.OFF",
         )
     ],
+    "Block copies": [Edit("search/layer_encoder.py", "looks_like_a_screen(source)", "False")],
+    "Bands": [Edit("bitstream/layout.py", "_PIXELS_PER_BAND = 2**19", "_PIXELS_PER_BAND = 2**40")],
     "Neural loop filter": setting("key luma", "network=False"),
     "Dependent quantisation": setting(
         "key luma chroma", "trellis=False, unit=0.65, inverse_lambda=2.7"

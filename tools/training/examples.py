@@ -10,13 +10,13 @@ import numpy as np
 from videocodec import Frame
 from videocodec.bitstream import alf, steps
 from videocodec.bitstream.cells import is_untouched
-from videocodec.bitstream.layer import LayerBuffers
+from videocodec.bitstream.loop_filter import Deblocked
 from videocodec.bitstream.planes import MARGIN, REGION
 from videocodec.media.sources import open_video
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.search import layer_encoder
+from videocodec.search import alf_design
 
 LAMBDAS, SPREAD_OCTAVES = (14.0, 45.0, 140.0, 420.0), 0.7
 FRAMES, GROUP, EVERY = 50, 25, 3
@@ -32,8 +32,10 @@ class Example(NamedTuple):
     others: np.ndarray  # what the ALF's other inputs added, in units
 
 
-def example_of(buffers: LayerBuffers, target: np.ndarray) -> Example:
-    canvas = buffers.canvas
+def example_of(
+    layer: Deblocked, target: np.ndarray, taps: np.ndarray, filtered: np.ndarray
+) -> Example:
+    canvas = layer.canvas
 
     def area(stack: np.ndarray) -> np.ndarray:
         return stack[0, MARGIN:-MARGIN, MARGIN:-MARGIN].astype(np.float32)
@@ -45,30 +47,30 @@ def example_of(buffers: LayerBuffers, target: np.ndarray) -> Example:
     gains = steps.REGION_GAINS[canvas.qp_offsets + steps.WIDEST_OFFSET].astype(np.float64)
     units = canvas.units[0][steps.LOW_SUBBAND] * gains
     units = by_sample(units / 2 ** (steps.UNIT_BITS + steps.REGION_GAIN_BITS), REGION)
-    trust = buffers.taps[:, alf.GUESS_TAP] * (buffers.taps[:, alf.TAPS] != alf.OFF)
-    guessed = area(canvas.guide) * by_sample(trust[buffers.classes[0][cells]], 4) / 2**alf.TAP_BITS
+    trust = taps[:, alf.GUESS_TAP] * (taps[:, alf.TAPS] != alf.OFF)
+    guessed = area(canvas.guess) * by_sample(trust[layer.classes[0][cells]], 4) / 2**alf.TAP_BITS
     planes = (
         samples,
         units,
         by_sample(~is_untouched(canvas.cells[cells]), 4),
         (area(target) - samples) / units,
-        (area(buffers.filtered) - samples - guessed) / units,
+        (area(filtered) - samples - guessed) / units,
     )
     return Example(*(plane.astype(np.float32) for plane in planes))
 
 
 def examples_at(frames: list[Frame], lambda_: float) -> list[Example]:
-    encode, examples = layer_encoder._encode, []
+    apply, examples = alf_design.filtered_without_harm, []
 
-    def watched(writer, counter, buffers, search, *others):
-        filtered = encode(writer, counter, buffers, search, *others)
-        if filtered and not buffers.canvas.chroma:
-            examples.append(example_of(buffers, search.source))
+    def watched(layer, target, earlier_taps, taps, threads):
+        filtered = apply(layer, target, earlier_taps, taps, threads)
+        if not layer.canvas.chroma:
+            examples.append(example_of(layer, target, taps, filtered))
         return filtered
 
     settings = EncoderSettings.of(frames[0].format, group=GROUP, keyint="none", threads=1)
     loop = GroupLoop(settings, least_lambda=lambda_)
-    with mock.patch.object(layer_encoder, "_encode", watched):
+    with mock.patch.object(alf_design, "filtered_without_harm", watched):
         for group in loop.groups_of(frames):
             loop.code(group, HIGHEST_BITRATE)
     return examples[::EVERY]

@@ -32,11 +32,13 @@ NO_KEYS = 1000 * GROUP
 # A trained weight learns as slowly as one that has been used this often.
 SETTLED_USES = 120
 _SCALE = 1e4  # of one picture's error, beside the ridge in `best_taps`
-# These follow the user's options, not the footage, so they are left to be learnt.
-SET_BY_OPTIONS = [
+# These follow the user's options, or one video's kind and font, so they are left to be learnt.
+LEFT_TO_LEARN = [
     contexts.DEPENDENT,
     contexts.NETWORK,
+    contexts.COPIES,
     *range(contexts.RESHAPED, contexts.FILTERED + 1),
+    *range(contexts.COPY_UP, contexts.COPY_ACROSS),
 ]
 
 
@@ -51,12 +53,12 @@ class Lessons:
 
     def add(self, attempt: RdvAttempt) -> None:
         kind = "inter" if attempt.motion.field else "key"
-        for weights in attempt.motion.memory.weights:
-            self._add_weights("motion_weights", weights)
+        self._add_weights("motion_weights", attempt.motion.memory.weights)
         for name, part in (("luma", attempt.luma), ("chroma", attempt.chroma)):
-            for band in part.bands:
-                self._add_weights(f"{name}_weights", band.coded.layer.weights)
-                moments = band.coded.moments.astype(np.float64)
+            if part.coded:
+                for weights in part.coded.layer.weights:
+                    self._add_weights(f"{name}_weights", weights)
+                moments = part.coded.moments.astype(np.float64)
                 # Or the pictures with the most error would decide the taps alone.
                 self.moments[f"{name}_{kind}_taps"] += moments / moments[:, -1, -1].sum() * _SCALE
 
@@ -73,7 +75,7 @@ class Lessons:
             # Whole 256ths of a nat are exact enough, and keep the file small.
             tables[name] = (np.rint(odds / 2**16).astype(np.int32) << 16) + settled
         for name in ("luma_weights", "chroma_weights"):
-            tables[name][SET_BY_OPTIONS] = 0
+            tables[name][LEFT_TO_LEARN] = 0
         return tables
 
 

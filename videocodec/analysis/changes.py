@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from videocodec.kernels import kernel
+from videocodec.kernels import brief_kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.picture import Pixels
@@ -23,7 +23,7 @@ _ABRUPT_RISE = 3.0
 _LIKER_SHARE = 0.7
 
 
-@kernel
+@brief_kernel
 def rough_bits(variances: Float32Stack) -> float:
     """Of one luma block in each region."""
     octaves = v.splat(0, np.float32, 64)

@@ -24,7 +24,7 @@ from videocodec.bitstream.planes import (
     region_shape,
     right_of,
 )
-from videocodec.kernels import inline, kernel
+from videocodec.kernels import brief_kernel, inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Grid
 from videocodec.rate.source import Propagation
@@ -91,7 +91,7 @@ def _one_frame_earlier(
     return counts
 
 
-@kernel
+@brief_kernel
 def _follow_motion(motions: Int64Grid, later: Propagation, counts: Propagation) -> None:
     """Average the later frame's counts over where each region's four blocks went."""
     rows, columns = counts.all.shape
@@ -119,7 +119,7 @@ def _overlap(start: int, second: int) -> tuple[int, int]:
     return start // REGION + second, spill if second else 16 - spill
 
 
-@kernel
+@brief_kernel
 def _inherit(
     errors: Float32Stack, texture: Float32Stack, lambda_: float, counts: Propagation
 ) -> None:

@@ -1,7 +1,6 @@
 """Reads any video, and decodes or inspects a .rdv stream."""
 
 import contextlib
-import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from io import BufferedReader
@@ -18,12 +17,9 @@ from videocodec.rdv.container import PacketReader
 from videocodec.rdv.info import StreamInfo, survey
 from videocodec.rdv.packets import KEY_MARK
 from videocodec.rdv.playback import Playback, describe_losses
-from videocodec.runtime.prefetch import ahead
 from videocodec.runtime.threads import Threads
 
 Progress = Callable[[int], object]  # told how many more frames are done
-
-_FRAMES_AHEAD = 4
 
 
 def read_video(
@@ -83,7 +79,7 @@ def decode_video(
         file = outputs.open(output, keep_partial=plays_unfinished)
         playback = Playback(reader, start, threads)
         with video_writer(file, reader.format) as write:
-            for shown in ahead(itertools.islice(playback, frames), _FRAMES_AHEAD):
+            for shown in playback.pipelined(frames):
                 write(shown.picture)
                 written += 1
                 if progress:

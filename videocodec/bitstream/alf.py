@@ -14,15 +14,16 @@ from videocodec.bitstream.bits import BitCoder, code_bit, code_signed
 from videocodec.bitstream.blocks import Canvas
 from videocodec.bitstream.cells import change_mask
 from videocodec.bitstream.deblock import typical_unit
-from videocodec.bitstream.planes import MARGIN, bottom_of, clip_samples, right_of
+from videocodec.bitstream.planes import MARGIN, clip_samples, right_of
 from videocodec.bitstream.tools import EXTENDED
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import brief_kernel, inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
 
 TAPS = 15
 TAP_BITS = 7
-GUESS_TAP = 13  # in extended luma
+_GAP_TAP, _GUIDE_TAPS = 12, 13
+GUESS_TAP = _GUIDE_TAPS  # in extended luma
 RADIUS = 3
 LARGEST_TAP = 127
 CLASSES = 32
@@ -71,7 +72,7 @@ def gather_inputs(
     """The filter's fifteen inputs, for each sample of four rows."""
     samples, unit = canvas.samples, typical_unit(canvas, plane, y, x)
     gap = rows_of(canvas.prediction, plane, y, x, width) - rows_of(samples, plane, y, x, width)
-    v.store(out, (12, 0), _clipped(gap, 2 * unit))
+    v.store(out, (_GAP_TAP, 0), _clipped(gap, 2 * unit))
     if canvas.tools & EXTENDED:
         for axis in range(2):
             v.store(out, (axis, 0), _bend(samples, plane, y, x, _NEAR + axis, unit >> 1, width))
@@ -80,19 +81,19 @@ def gather_inputs(
             v.store(out, (6 + axis, 0), _bend(samples, plane, y, x, _NEAR + axis, _WHOLE, width))
             v.store(out, (8 + axis, 0), _bend(samples, plane, y, x, _MID + axis, _WHOLE, width))
             v.store(out, (10 + axis, 0), _bend(samples, plane, y, x, _FAR + axis, _WHOLE, width))
-        other = canvas.guide if canvas.chroma else canvas.prediction
-        across = _bend(other, 0, y, x, _NEAR, _WHOLE, width)
-        down = _bend(other, 0, y, x, _NEAR + 1, _WHOLE, width)
-        v.store(
-            out, (GUESS_TAP, 0), across if canvas.chroma else rows_of(canvas.guide, 0, y, x, width)
-        )
-        v.store(out, (14, 0), down if canvas.chroma else (across >> 1) + (down >> 1))
+        across = _bend(canvas.guide, 0, y, x, _NEAR, _WHOLE, width)
+        down = _bend(canvas.guide, 0, y, x, _NEAR + 1, _WHOLE, width)
+        if not canvas.chroma:
+            down = (across >> 1) + (down >> 1)
+            across = rows_of(canvas.guess, 0, y, x, width) if len(canvas.guess) else gap & 0
+        v.store(out, (_GUIDE_TAPS, 0), across)
+        v.store(out, (_GUIDE_TAPS + 1, 0), down)
         return
     for tap in range(len(_DIAMOND)):
         limit = 2 * unit if tap < 2 else unit
         v.store(out, (tap, 0), _bend(samples, plane, y, x, tap, limit, width))
     for tap in range(2):
-        v.store(out, (13 + tap, 0), _bend(canvas.guide, 0, y, x, tap, 2 * unit, width))
+        v.store(out, (_GUIDE_TAPS + tap, 0), _bend(canvas.guide, 0, y, x, tap, 2 * unit, width))
 
 
 @inline
@@ -123,12 +124,12 @@ def _directions(samples: Int16Stack, y: int, x: int, across: v.Vector, down: v.V
     return v.where(2 * most > 3 * least, direction, 0)
 
 
-@subkernel
-def classify(canvas: Canvas, classes: UInt8Stack) -> None:
+@kernel
+def classify(canvas: Canvas, classes: UInt8Stack, top: int, bottom: int) -> None:
     """`classes` has a place for each of the canvas's cells."""
     samples, one = canvas.samples, v.splat(1, np.int32, 8)
     for plane in range(len(samples)):
-        for y in range(MARGIN, bottom_of(samples), 4):
+        for y in range(top, bottom, 4):
             for x in range(MARGIN, right_of(samples), 32):
                 across = _roughness(samples, plane, y, x, 0)
                 down = _roughness(samples, plane, y, x, 1)
@@ -145,12 +146,14 @@ def classify(canvas: Canvas, classes: UInt8Stack) -> None:
                 v.store(classes, (plane, y >> 2, x >> 2), v.convert(kind, np.uint8))
 
 
-@subkernel
-def apply_filter(canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack) -> None:
+@kernel
+def apply_filter(
+    canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, top: int, bottom: int
+) -> None:
     """Filter into `out`. The last column of `taps` is the class's use."""
     inputs, weights = v.scratch((16, 128), np.int16), v.scratch(128, np.int16)
     for plane in range(len(out)):
-        for y in range(MARGIN, bottom_of(out), 4):
+        for y in range(top, bottom, 4):
             for x in range(MARGIN, right_of(out), 32):
                 result, used = rows_of(canvas.samples, plane, y, x, 32), False
                 for cell in range(8):
@@ -167,7 +170,7 @@ def apply_filter(canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int1
                 v.store_block(out, (plane, y, x), 4, clip_samples(result))
 
 
-@subkernel
+@brief_kernel
 def code_taps(coder: BitCoder, earlier: Int16Grid, taps: Int16Grid) -> None:
     """Code each class's use, and the change of its taps if they change."""
     any_on = False

@@ -102,13 +102,8 @@ def reader(weights: Int32Row, data: bytes) -> BitCoder:
     return BitCoder(state, weights, np.frombuffer(padded, ">u2").astype(np.uint16))
 
 
-def notes_taken(coder: BitCoder) -> int:
-    """Also counts those that a writer had no room for."""
-    return int(coder.state[_POSITION])
-
-
 def notes_of(coder: BitCoder) -> Notes:
-    if notes_taken(coder) > len(coder.data):
+    if room_left(coder) < 0:
         raise OverflowError("the writer was given too little room")
     return coder.data[: coder.state[_POSITION]].copy()
 
@@ -157,6 +152,11 @@ def _join_runs(notes: Notes, cursor: Int64Row, rows: Float64Grid) -> int:
 @inline
 def is_reading(coder: BitCoder) -> bool:
     return bool(coder.state[_MODE] == _READ)
+
+
+@inline
+def room_left(writer: BitCoder) -> int:
+    return int(len(writer.data) - writer.state[_POSITION])
 
 
 @inline

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream import intra
+from videocodec.bitstream import block_copy, intra
 from videocodec.bitstream.cells import (
     FROM_LUMA,
     INTER,
     basis_of,
+    cell_at,
     extent_of,
     log_size_of,
     mode_of,
@@ -22,6 +23,7 @@ from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid, Int32Stack, Int64Grid
 
+NO_GUESS = np.empty((0, 0, 0), np.int16)
 _LARGEST_COEFFICIENT = 1 << 20
 
 
@@ -30,11 +32,12 @@ class Canvas(NamedTuple):
 
     samples: Int16Stack
     prediction: Int16Stack  # by motion; unused unless `inter`
-    guide: (
-        Int16Stack  # for chroma, luma at its size; for luma, the prediction or the network's guess
-    )
+    guide: Int16Stack  # for chroma, luma at its size; for luma, the prediction
+    guess: Int16Stack  # of the neural loop filter, or NO_GUESS
     cells: Int32Grid
     earlier_cells: Int32Grid  # those of the picture before
+    vectors: Int32Grid  # by cell, of the blocks that copy; NO_VECTORS if none may
+    qps: Int32Grid
     qp_offsets: Int32Grid
     units: Int32Stack
     spent: Int64Grid  # the cost of the levels written, by plane and subband; 4x4 blocks from 64
@@ -42,6 +45,8 @@ class Canvas(NamedTuple):
     chroma: bool
     dependent: bool  # quantisation; else every level is an even multiple
     tools: int  # the stream's format flags
+    top: int  # of the band that is being coded, which reads nothing above it
+    bottom: int
 
 
 @inline
@@ -55,13 +60,21 @@ def region_gain(qp_offsets: Int32Grid, y: int, x: int) -> int:
 
 
 @inline
+def cell_above(canvas: Canvas, y: int, x: int) -> int:
+    return cell_at(canvas.cells, y - 1, x) if y > canvas.top else 0
+
+
+@inline
 def predict_intra(
-    guide: Int16Stack, edges: Int16Grid, y: int, x: int, log_size: int, mode: int, out: Int16Grid
+    canvas: Canvas, edges: Int16Grid, y: int, x: int, log_size: int, mode: int, out: Int16Grid
 ) -> None:
-    if mode == FROM_LUMA:
-        intra.predict_from_luma(edges, guide, y, x, log_size, out)
-    else:
+    if mode != FROM_LUMA:
         intra.predict(edges, log_size, mode, out)
+    elif canvas.chroma:
+        intra.predict_from_luma(edges, canvas.guide, canvas.top, y, x, log_size, out)
+    else:
+        vector = cell_at(canvas.vectors, y, x)
+        block_copy.predict(canvas.samples, canvas.top, y, x, 1 << log_size, vector, out)
 
 
 @subkernel
@@ -72,8 +85,8 @@ def reconstruct(canvas: Canvas, y: int, x: int, cell: int, levels: Int32Grid) ->
     source, top, left = (canvas.prediction, y, x) if mode == INTER else (predicted, 0, 0)
     for plane in range(len(canvas.samples)):
         if mode != INTER:
-            intra.gather_edges(canvas.samples, plane, y, x, log_size, edges)
-            predict_intra(canvas.guide, edges, y, x, log_size, mode, predicted[plane])
+            intra.gather_edges(canvas.samples, plane, canvas.top, y, x, log_size, edges)
+            predict_intra(canvas, edges, y, x, log_size, mode, predicted[plane])
         extent = extent_of(cell, plane)
         if extent:
             for index in range(0, min((extent + 7) & ~7, 1 << log_size) << log_size, 16):

@@ -8,6 +8,7 @@ from videocodec.kernels.arrays import Int16Stack, Int32Grid
 
 # How a block is predicted. Modes from FIRST_ANGLE to LAST_ANGLE are directions.
 INTER, PLANAR, FLAT, FROM_LUMA, FIRST_ANGLE = range(5)
+COPY = FROM_LUMA  # what that mode means in luma
 HORIZONTAL, DIAGONAL, VERTICAL, LAST_ANGLE = (FIRST_ANGLE + turn for turn in (16, 32, 48, 64))
 
 # The order in which the quadtree reaches the cells of a region.
@@ -70,10 +71,15 @@ def cell_at(cells: Int32Grid, y: int, x: int) -> int:
 
 @inline
 def mark(cells: Int32Grid, y: int, x: int, cell: int) -> None:
-    side = 1 << (log_size_of(cell) - 2)
+    fill_block(cells, y, x, log_size_of(cell), cell)
+
+
+@inline
+def fill_block(cells: Int32Grid, y: int, x: int, log_size: int, word: int) -> None:
+    side = 1 << (log_size - 2)
     for row in range(y >> 2, (y >> 2) + side):
         for column in range(x >> 2, (x >> 2) + side):
-            cells[row, column] = cell
+            cells[row, column] = word
 
 
 @inline

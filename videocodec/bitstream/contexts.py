@@ -5,6 +5,7 @@ from videocodec.bitstream.bits import NUMBER_CONTEXTS, ContextSpace
 LEVEL_ROW = 8  # the four magnitude bits of a level, under each of the two quantisers
 EXTENT_ROW = 14
 BASIS_ROW = 16
+HEIGHT_BITS = 8  # of a block vector
 
 _space = ContextSpace()
 LEVEL_BY_PLACE = _space.reserve(4, 4, 30, LEVEL_ROW)
@@ -44,4 +45,12 @@ TAPS_CHANGED = _space.reserve(1)
 TAP_CHANGE = _space.reserve(15, NUMBER_CONTEXTS)
 # Format 1 ends here. A format flag's contexts go below, so that none of these moves.
 NETWORK = _space.reserve(1)
+COPIES = _space.reserve(1)
+COPY = _space.reserve(2, 4, 3)
+SAME_VECTOR = _space.reserve(2)
+SAME_HEIGHT = _space.reserve(2)
+COPY_FAR_UP = _space.reserve(NUMBER_CONTEXTS)
+COPY_UP = _space.reserve(2**HEIGHT_BITS)
+COPY_ACROSS = _space.reserve(NUMBER_CONTEXTS)
+COPY_LEFT = _space.reserve(2)
 COUNT = _space.count

@@ -8,16 +8,13 @@ from videocodec.bitstream.planes import (
     BRIGHTEST,
     DARKEST,
     MARGIN,
-    PADDING,
     REGION,
-    bottom_of,
-    repeat_ends,
     right_of,
 )
-from videocodec.bitstream.steps import LOW_SUBBAND, REGION_GAIN_BITS, SUBBAND, UNIT_BITS, UNITS
-from videocodec.kernels import inline, kernel, subkernel
+from videocodec.bitstream.steps import LOW_SUBBAND, REGION_GAIN_BITS, UNIT_BITS
+from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
+from videocodec.kernels.arrays import Int16Grid, Int32Grid
 
 _LONGEST_REACH = 7  # samples that are changed on each side of an edge
 _ACROSS, _BITS = np.arange(0, REGION, 4, dtype=np.int32), 1 << np.arange(8, dtype=np.int32)
@@ -27,11 +24,7 @@ _LOWEST_BIT = np.array([(bits & -bits).bit_length() - 1 for bits in range(256)],
 @inline
 def typical_unit(canvas: Canvas, plane: int, y: int, x: int) -> int:
     """The unit of a low subband here, in samples. The loop filters scale their limits by it."""
-    return _in_samples(canvas.units[plane][LOW_SUBBAND] * region_gain(canvas.qp_offsets, y, x))
-
-
-@inline
-def _in_samples(unit: int) -> int:
+    unit = canvas.units[plane][LOW_SUBBAND] * region_gain(canvas.qp_offsets, y, x)
     return int(min(unit >> (UNIT_BITS + REGION_GAIN_BITS), 4095))
 
 
@@ -84,15 +77,6 @@ def _add(samples: Int16Grid, y: int, x: int, change: int) -> None:
 
 
 @inline
-def _smooth_between(
-    samples: Int16Grid, y: int, x: int, down: int, cell: int, other: int, unit: int
-) -> None:
-    side = 1 << min(log_size_of(cell), log_size_of(other))
-    limit = unit * (2 if mode_of(cell | other) == INTER else 3) >> 4
-    _smooth_edge(samples, y, x, down, min(side // 2 - 1, _LONGEST_REACH), unit, limit)
-
-
-@inline
 def _changed_edges(cells: Int32Grid, plane: int, y: int, x: int, down: int) -> int:
     """A bit for each of eight cells that starts a block, if it or the one before added anything."""
     own = v.load(cells, (y >> 2, x >> 2), 8)
@@ -103,38 +87,33 @@ def _changed_edges(cells: Int32Grid, plane: int, y: int, x: int, down: int) -> i
     return int(v.total(v.where(within < 1, v.where(v.minimum(own, before) > 0, bits, 0), 0)))
 
 
+@inline
+def _deblock_row(canvas: Canvas, plane: int, y: int, down: int) -> None:
+    """The edges to the left of a row of cells, or if `down` above it."""
+    for left in range(MARGIN, right_of(canvas.samples), REGION):
+        edges = _changed_edges(canvas.cells, plane, y, left, down)
+        unit = typical_unit(canvas, plane, y, left) if edges else 0
+        while edges:
+            x = left + 4 * _LOWEST_BIT[edges]
+            edges &= edges - 1
+            cell, other = cell_at(canvas.cells, y, x), cell_at(canvas.cells, y - down, x - 1 + down)
+            side = 1 << min(log_size_of(cell), log_size_of(other))
+            limit = unit * (2 if mode_of(cell | other) == INTER else 3) >> 4
+            reach = min(side // 2 - 1, _LONGEST_REACH)
+            _smooth_edge(canvas.samples[plane], y, x, down, reach, unit, limit)
+
+
 @subkernel
-def deblock(canvas: Canvas) -> None:
-    """Filter the vertical edges, then the horizontal ones, of blocks that added anything."""
+def deblock(canvas: Canvas, top: int, bottom: int) -> None:
+    """Filter a strip's vertical edges, then its horizontal ones, of blocks that added anything."""
     for plane in range(len(canvas.samples)):
         for down in range(2):
-            for y in range(MARGIN + 4 * down, bottom_of(canvas.samples), 4):
-                for left in range(MARGIN, right_of(canvas.samples), REGION):
-                    edges = _changed_edges(canvas.cells, plane, y, left, down)
-                    unit = typical_unit(canvas, plane, y, left) if edges else 0
-                    while edges:
-                        x = left + 4 * _LOWEST_BIT[edges]
-                        edges &= edges - 1
-                        cell = cell_at(canvas.cells, y, x)
-                        other = cell_at(canvas.cells, y - down, x - 1 + down)
-                        _smooth_between(canvas.samples[plane], y, x, down, cell, other, unit)
+            for y in range(top + 4 * down, bottom, 4):
+                _deblock_row(canvas, plane, y, down)
 
 
-@kernel
-def deblock_seam(
-    picture: Int16Stack,
-    y: int,
-    upper: Int32Grid,
-    lower: Int32Grid,
-    qps: Int32Grid,
-    offsets: Int32Grid,
-) -> None:
-    """Filter the edge above row `y`, between two bands' cells, at the lower band's steps."""
-    for plane in range(len(picture)):
-        for x in range(MARGIN, right_of(picture), 4):
-            cell, other = cell_at(lower, MARGIN, x), cell_at(upper, 4 * len(upper) - MARGIN - 1, x)
-            if (cell | other) & change_mask(plane):
-                unit = UNITS[qps[plane, SUBBAND[LOW_SUBBAND]]] * region_gain(offsets, MARGIN, x)
-                _smooth_between(picture[plane], y, x, 1, cell, other, _in_samples(unit))
-        for row in range(y - _LONGEST_REACH, y + _LONGEST_REACH):
-            repeat_ends(picture, plane, row, right_of(picture) - MARGIN, PADDING)
+@brief_kernel
+def deblock_top(canvas: Canvas, top: int) -> None:
+    """The edge between two strips. It can come last, as no edge reads what a parallel one wrote."""
+    for plane in range(len(canvas.samples)):
+        _deblock_row(canvas, plane, top, 1)

@@ -45,12 +45,15 @@ _SHARP_WITHIN = np.array([0, 0, 16, 14, 2, 0])
 
 @subkernel
 def gather_edges(
-    samples: Int16Stack, plane: int, y: int, x: int, log_size: int, edges: Int16Grid
+    samples: Int16Stack, plane: int, top: int, y: int, x: int, log_size: int, edges: Int16Grid
 ) -> None:
-    """Copy twice the block's side along each edge. Samples not yet coded repeat the last one."""
+    """Copy twice the block's side along each edge. Samples not yet coded repeat the last one.
+
+    `top` is the band's.
+    """
     size = 1 << log_size
     above = left = 0
-    if y > MARGIN:
+    if y > top:
         above = size
         while above < 2 * size and _is_known(samples, y - 1, x + above, y, x):
             above += 4
@@ -151,18 +154,18 @@ def _pull_to_side(side: Int16Row, log_size: int, side_step: int, block: Int16Gri
 
 @subkernel
 def predict_from_luma(
-    edges: Int16Grid, guide: Int16Stack, y: int, x: int, log_size: int, block: Int16Grid
+    edges: Int16Grid, guide: Int16Stack, top: int, y: int, x: int, log_size: int, block: Int16Grid
 ) -> None:
     """Predict chroma as the linear function of luma that fits the block's edges best."""
     size = 1 << log_size
     luma_sum = chroma_sum = squares = products = 0
     for index in range(size):
-        top = guide[0, max(y - 1, MARGIN), x + index if y > MARGIN else max(x - 1, MARGIN)]
-        left = guide[0, y + index if x > MARGIN else max(y - 1, MARGIN), max(x - 1, MARGIN)]
-        luma_sum += top + left
+        above = guide[0, max(y - 1, top), x + index if y > top else max(x - 1, MARGIN)]
+        left = guide[0, y + index if x > MARGIN else max(y - 1, top), max(x - 1, MARGIN)]
+        luma_sum += above + left
         chroma_sum += edges[TOP, 1 + index] + edges[LEFT, 1 + index]
-        squares += top * top + left * left
-        products += top * edges[TOP, 1 + index] + left * edges[LEFT, 1 + index]
+        squares += above * above + left * left
+        products += above * edges[TOP, 1 + index] + left * edges[LEFT, 1 + index]
     # The constant keeps the noise of a flat edge from setting the gain.
     spread = squares - (luma_sum * luma_sum >> (log_size + 1)) + (size << 14)
     gain = ((products - (luma_sum * chroma_sum >> (log_size + 1))) << 10) // spread

@@ -1,26 +1,21 @@
 """One layer of a picture, its luma or its two chroma planes together, and its decoding."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream import alf, bits, contexts, planes, steps
-from videocodec.bitstream.blocks import Canvas
+from videocodec.bitstream import alf, contexts, loop_filter, planes, steps
+from videocodec.bitstream.bits import BitCoder, code_bit
+from videocodec.bitstream.block_copy import NO_VECTORS
+from videocodec.bitstream.blocks import NO_GUESS, Canvas
 from videocodec.bitstream.cells import new_cells
-from videocodec.bitstream.loop_filter import begin_filtering
-from videocodec.bitstream.network import Network, code_guesses, new_features
 from videocodec.bitstream.tools import Tools
-from videocodec.bitstream.trained import starting_taps, tables, trained_network
-from videocodec.bitstream.tree import read_blocks
-from videocodec.kernels import kernel
-from videocodec.kernels.arrays import (
-    Int16Grid,
-    Int16Stack,
-    Int32Grid,
-    Int32Row,
-    UInt8Stack,
-)
+from videocodec.bitstream.trained import starting_taps, tables
+from videocodec.bitstream.tree import read_band
+from videocodec.kernels import brief_kernel
+from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _FIRST_QP = 56
 
@@ -32,26 +27,54 @@ class Layer:
     samples: Int16Stack
     chroma: bool
     tools: Tools
-    weights: Int32Row
+    weights: Int32Grid  # by band
     cells: Int32Grid
     qps: Int32Grid
     qp_offsets: Int32Grid
     taps: Int16Grid
-    filtered: bool = False
+
+    @property
+    def is_extended_luma(self) -> bool:
+        """Only that can have block copies and the neural loop filter."""
+        return Tools.EXTENDED in self.tools and not self.chroma
 
     @classmethod
-    def blank(cls, shape: tuple[int, ...], chroma: bool, tools: Tools = Tools.NONE) -> "Layer":
+    def blank(
+        cls, shape: tuple[int, ...], chroma: bool, tools: Tools = Tools.NONE, bands: int = 1
+    ) -> "Layer":
         """Mid-grey, with the trained tables: what comes before a key frame or a still."""
         samples = np.zeros(planes.stack_shape(1 + chroma, shape), np.int16)
+        regions = planes.region_shape(samples)
+        weights = tables(tools)["chroma_weights" if chroma else "luma_weights"]
         return cls(
             samples=samples,
             chroma=chroma,
             tools=tools,
-            weights=tables(tools)["chroma_weights" if chroma else "luma_weights"],
+            weights=np.tile(weights, (min(bands, regions[0]), 1)),
             cells=new_cells(samples),
             qps=np.full((len(samples), 64), _FIRST_QP, np.int32),
-            qp_offsets=np.zeros(planes.region_shape(samples), np.int32),
+            qp_offsets=np.zeros(regions, np.int32),
             taps=starting_taps(chroma, inter=False, tools=tools),
+        )
+
+    @classmethod
+    def on(
+        cls, canvas: Canvas, samples: Int16Stack, weights: Int32Grid, taps: Int16Grid
+    ) -> "Layer":
+        """Once the canvas is complete, and `samples` are filtered from it."""
+        tools = Tools(canvas.tools)
+        if not canvas.inter:
+            taps = starting_taps(canvas.chroma, inter=True, tools=tools)
+        planes.fill_margin(samples, planes.PADDING)
+        return cls(
+            samples,
+            canvas.chroma,
+            tools,
+            weights,
+            canvas.cells,
+            canvas.qps,
+            canvas.qp_offsets,
+            taps,
         )
 
 
@@ -63,92 +86,65 @@ class LayerContext:
     prediction: Int16Stack | None = None  # by motion
     guide: Int16Stack | None = None  # for chroma: `planes.shrunk_like` of the finished luma
 
-
-class LayerBuffers(NamedTuple):
-    """The arrays that the kernels fill for one layer."""
-
-    canvas: Canvas
-    earlier_qps: Int32Grid
-    qps: Int32Grid
-    earlier_taps: Int16Grid
-    taps: Int16Grid
-    classes: UInt8Stack
-    filtered: Int16Stack
-    network: Network
-    features: Int16Stack
-
-    @classmethod
-    def on(cls, context: LayerContext, dependent: bool) -> "LayerBuffers":
-        earlier, count = context.earlier, len(context.earlier.samples)
+    def new_canvas(self, dependent: bool, copies: bool = False) -> Canvas:
+        earlier, count = self.earlier, len(self.earlier.samples)
         samples = np.empty_like(earlier.samples)
-        prediction = np.empty_like(samples) if context.prediction is None else context.prediction
-        guide = context.guide
-        if guide is None:
-            guide = np.empty_like(samples) if Tools.EXTENDED in earlier.tools else prediction
-        canvas = Canvas(
+        prediction = np.empty_like(samples) if self.prediction is None else self.prediction
+        return Canvas(
             samples=samples,
             prediction=prediction,
-            guide=guide,
+            guide=prediction if self.guide is None else self.guide,
+            guess=NO_GUESS,
             cells=new_cells(samples),
             earlier_cells=earlier.cells,
+            vectors=new_cells(samples) if copies else NO_VECTORS,
+            qps=earlier.qps.copy(),
             qp_offsets=earlier.qp_offsets.copy(),
             units=np.empty((count, *steps.SUBBAND.shape), np.int32),
             spent=np.zeros((count, 128), np.int64),
-            inter=context.prediction is not None,
+            inter=self.prediction is not None,
             chroma=earlier.chroma,
             dependent=dependent,
             tools=earlier.tools,
-        )
-        return cls(
-            canvas=canvas,
-            earlier_qps=earlier.qps,
-            qps=earlier.qps.copy(),
-            earlier_taps=earlier.taps,
-            taps=earlier.taps.copy(),
-            classes=np.empty((count, *earlier.cells.shape), np.uint8),
-            filtered=np.empty_like(samples),
-            network=trained_network(),
-            features=new_features(samples),
-        )
-
-    def layer(self, weights: Int32Row, filtered: bool) -> Layer:
-        canvas, tools = self.canvas, Tools(self.canvas.tools)
-        inter_taps = starting_taps(canvas.chroma, inter=True, tools=tools)
-        return Layer(
-            samples=self.filtered if filtered else canvas.samples,
-            chroma=canvas.chroma,
-            tools=tools,
-            weights=weights,
-            cells=canvas.cells,
-            qps=self.qps,
-            qp_offsets=canvas.qp_offsets,
-            taps=self.taps if canvas.inter else inter_taps,
-            filtered=filtered,
+            top=planes.MARGIN,
+            bottom=planes.bottom_of(samples),
         )
 
 
-def decode_layer(reader: bits.BitCoder, context: LayerContext) -> Layer:
-    """Any bytes decode to some picture."""
-    reader = bits.BitCoder(reader.state, context.earlier.weights.copy(), reader.data)
-    buffers = LayerBuffers.on(context, code_dependent_flag(reader, False))
-    return buffers.layer(reader.weights, _decode(reader, buffers))
+def bands_of(canvas: Canvas, count: int) -> list[Canvas]:
+    """The canvas as each band sees it. They can be coded side by side."""
+    tops, bottoms = planes.cut_across(canvas.samples, count)
+    return [
+        canvas._replace(top=top, bottom=bottom, spent=np.zeros(canvas.spent.shape, np.int64))
+        for top, bottom in zip(tops, bottoms, strict=True)
+    ]
 
 
-@kernel
-def code_dependent_flag(coder: bits.BitCoder, dependent: bool) -> bool:
-    """A layer's first bit: whether it uses dependent quantisation."""
-    return bits.code_bit(coder, (contexts.DEPENDENT,), dependent) != 0
+def decode_layer(
+    readers: Sequence[BitCoder], context: LayerContext, threads: Threads = ONE_THREAD
+) -> Layer:
+    """Each band has a reader. The first also has what they share. Any bytes give some picture."""
+    earlier = context.earlier
+    weights, taps = earlier.weights.copy(), earlier.taps.copy()
+    readers = [reader._replace(weights=own) for reader, own in zip(readers, weights, strict=False)]
+    dependent = code_flag(readers[0], contexts.DEPENDENT, False)
+    copies = earlier.is_extended_luma and code_flag(readers[0], contexts.COPIES, False)
+    canvas = context.new_canvas(dependent, copies)
+    code_quantiser(readers[0], earlier.qps, canvas)
+    threads.map(read_band, readers, bands_of(canvas, len(readers)))
+    samples = canvas.samples
+    if filters := loop_filter.code_filters(readers[0], canvas, loop_filter.NO_FILTERS):
+        alf.code_taps(readers[0], earlier.taps, taps)
+        samples = loop_filter.filtered(canvas, filters, taps, threads)
+    return Layer.on(canvas, samples, weights, taps)
 
 
-@kernel
-def _decode(reader: bits.BitCoder, buffers: LayerBuffers) -> bool:
-    steps.code_qps(reader, buffers.earlier_qps, buffers.qps)
-    steps.fill_units(buffers.qps, buffers.canvas.units)
-    read_blocks(reader, buffers.canvas)
-    filtered = begin_filtering(reader, buffers.canvas, buffers.classes, False)
-    if filtered:
-        code_guesses(reader, buffers.canvas, buffers.network, buffers.features, False)
-        alf.code_taps(reader, buffers.earlier_taps, buffers.taps)
-        alf.apply_filter(buffers.canvas, buffers.classes, buffers.taps, buffers.filtered)
-        planes.fill_margin(buffers.filtered, planes.PADDING)
-    return filtered
+@brief_kernel
+def code_flag(coder: BitCoder, context: int, flag: bool) -> bool:
+    return code_bit(coder, (context,), flag) != 0
+
+
+@brief_kernel
+def code_quantiser(coder: BitCoder, earlier_qps: Int32Grid, canvas: Canvas) -> None:
+    steps.code_qps(coder, earlier_qps, canvas.qps)
+    steps.fill_units(canvas.qps, canvas.units)

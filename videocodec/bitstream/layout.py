@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _TO_PAPER = np.array([(4, 4, 4), (6, 0, -6), (3, -6, 3)])
 _FROM_PAPER = np.array([(3, 3, 2), (3, 0, -4), (3, -3, 2)])  # its inverse, in thirds
 # What each component's squared error adds to that of R, G and B, per sample after decimation.
 PAPER_WEIGHTS = (_FROM_PAPER**2).sum(axis=0) / 27 * (1, 4, 4)
-_PIXELS_PER_BAND_PAIR = 2**19
+_PIXELS_PER_BAND = 2**19
 
 
 @dataclass(frozen=True)
@@ -43,18 +42,12 @@ class Layout:
         return [(height, width), chroma][: len(self.format.plane_shapes)]
 
     @cached_property
-    def bands(self) -> list[list[range]]:
-        """For each layer: the rows of its coded area that each band has."""
+    def bands(self) -> int:
+        """How many a layer has, if it has as many rows of regions."""
         height, width = self.shapes[0]
-        rows, count = -(-height // planes.REGION), 1
-        if Tools.EXTENDED in self.tools and height * width >= _PIXELS_PER_BAND_PAIR:
-            count = min(2 + 2 * (height * width // _PIXELS_PER_BAND_PAIR), rows)
-        tops = [planes.REGION * (rows * band // count) for band in range(count)]
-        bands = []
-        for shape, down in zip(self.shapes, (0, self.shift[0]), strict=False):
-            edges = [*(top >> down for top in tops), planes.coded_length(shape[0])]
-            bands.append([range(*each) for each in pairwise(edges)])
-        return bands
+        if Tools.EXTENDED not in self.tools:
+            return 1
+        return min(1 + height * width // _PIXELS_PER_BAND, -(-height // planes.REGION))
 
     def split(self, frame: Frame, threads: Threads = ONE_THREAD) -> list[Int16Stack]:
         return [self.layer_of(frame, index, threads) for index in range(len(self.shapes))]

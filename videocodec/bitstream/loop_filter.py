@@ -1,29 +1,82 @@
-"""The loop filtering that comes before the ALF taps are known."""
+"""The loop filters in their order: deblocking, the network's guess, and the ALF.
+
+They take no notice of bands. They work in strips, and any strips give the same picture.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from videocodec.bitstream import alf, contexts
 from videocodec.bitstream.bits import BitCoder, code_bit
 from videocodec.bitstream.blocks import Canvas
-from videocodec.bitstream.deblock import deblock
-from videocodec.bitstream.planes import MARGIN, PADDING, bottom_of, fill_margin, right_of
-from videocodec.kernels import subkernel
+from videocodec.bitstream.deblock import deblock, deblock_top
+from videocodec.bitstream.network import guess_errors, new_features
+from videocodec.bitstream.planes import MARGIN, by_strips, fill_margin, right_of, strips_of
+from videocodec.bitstream.tools import EXTENDED
+from videocodec.bitstream.trained import trained_network
+from videocodec.kernels import brief_kernel, kernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import UInt8Stack
+from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
+from videocodec.runtime.threads import Threads
+
+NO_FILTERS, PLAIN_FILTERS, WITH_NETWORK = range(3)
 
 
-@subkernel
-def begin_filtering(coder: BitCoder, canvas: Canvas, classes: UInt8Stack, wanted: bool) -> bool:
-    """Code whether the layer is filtered. If so, deblock it and class its cells."""
-    if not code_bit(coder, (contexts.FILTERED,), wanted):
-        fill_margin(canvas.samples, PADDING)
-        return False
+class Deblocked(NamedTuple):
+    """A layer on its way to the ALF."""
+
+    canvas: Canvas
+    classes: UInt8Stack
+
+    @classmethod
+    def of(cls, canvas: Canvas, filters: int, threads: Threads) -> "Deblocked":
+        """The canvas's samples are deblocked in place."""
+        by_strips(canvas.samples, threads, partial(_deblock_strip, canvas))
+        for top in strips_of(canvas.samples)[0][1:]:
+            deblock_top(canvas, top)
+        fill_margin(canvas.samples, alf.RADIUS)
+        fill_margin(canvas.prediction, alf.RADIUS)
+        if filters == WITH_NETWORK:
+            canvas = canvas._replace(guess=np.empty_like(canvas.samples))
+        return cls(canvas, np.empty((len(canvas.samples), *canvas.cells.shape), np.uint8))
+
+    def prepare(self, top: int, bottom: int) -> None:
+        """Find all else that the ALF needs in a strip."""
+        canvas = self.canvas
+        if len(canvas.guess):
+            guess_errors(canvas, trained_network(), new_features(canvas.samples), top, bottom)
+        alf.classify(canvas, self.classes, top, bottom)
+
+
+def filtered(canvas: Canvas, filters: int, taps: Int16Grid, threads: Threads) -> Int16Stack:
+    layer, samples = Deblocked.of(canvas, filters, threads), np.empty_like(canvas.samples)
+
+    def filter_strip(top: int, bottom: int) -> None:
+        layer.prepare(top, bottom)
+        alf.apply_filter(layer.canvas, layer.classes, taps, samples, top, bottom)
+
+    by_strips(samples, threads, filter_strip)
+    return samples
+
+
+@brief_kernel
+def code_filters(coder: BitCoder, canvas: Canvas, filters: int) -> int:
+    """Code which of them a layer uses. Only extended luma can have the network."""
+    if not code_bit(coder, (contexts.FILTERED,), filters != NO_FILTERS):
+        return NO_FILTERS
+    if canvas.chroma or not canvas.tools & EXTENDED:
+        return PLAIN_FILTERS
+    return PLAIN_FILTERS + code_bit(coder, (contexts.NETWORK,), filters == WITH_NETWORK)
+
+
+@kernel
+def _deblock_strip(canvas: Canvas, top: int, bottom: int) -> None:
     if not canvas.inter:  # with no motion, the samples before deblocking act as the prediction
         for plane in range(len(canvas.samples)):
-            for y in range(MARGIN, bottom_of(canvas.samples)):
+            for y in range(top, bottom):
                 for x in range(MARGIN, right_of(canvas.samples), 8):
                     at = plane, y, x
                     v.store(canvas.prediction, at, v.load(canvas.samples, at, 8))
-        fill_margin(canvas.prediction, alf.RADIUS)
-    deblock(canvas)
-    fill_margin(canvas.samples, alf.RADIUS)
-    alf.classify(canvas, classes)
-    return True
+    deblock(canvas, top, bottom)

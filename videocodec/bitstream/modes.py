@@ -4,8 +4,9 @@ import numpy as np
 
 from videocodec.bitstream import contexts
 from videocodec.bitstream.bits import BitCoder, code_bit, code_raw, code_unary
-from videocodec.bitstream.blocks import Canvas
+from videocodec.bitstream.blocks import Canvas, cell_above
 from videocodec.bitstream.cells import (
+    COPY,
     DIAGONAL,
     FIRST_ANGLE,
     FLAT,
@@ -35,7 +36,7 @@ Neighbours = tuple[int, int, int]  # the cells to the left, above, and here in t
 @inline
 def neighbours_of(canvas: Canvas, y: int, x: int, log_size: int) -> Neighbours:
     half = 1 << (log_size - 1)
-    left, above = cell_at(canvas.cells, y + half, x - 1), cell_at(canvas.cells, y - 1, x + half)
+    left, above = cell_at(canvas.cells, y + half, x - 1), cell_above(canvas, y, x + half)
     return left or above, above or left, cell_at(canvas.earlier_cells, y + half, x + half)
 
 
@@ -54,9 +55,8 @@ def code_split(coder: BitCoder, around: Neighbours, log_size: int, inter: bool, 
 
 
 @subkernel
-def code_mode(
-    coder: BitCoder, around: Neighbours, log_size: int, inter: bool, chroma: bool, mode: int
-) -> int:
+def code_mode(coder: BitCoder, canvas: Canvas, around: Neighbours, log_size: int, mode: int) -> int:
+    inter, chroma = canvas.inter, canvas.chroma
     left, above, earlier = mode_of(around[0]), mode_of(around[1]), mode_of(around[2])
     size_class = log_size - MIN_LOG_SIZE
     if inter:
@@ -64,6 +64,10 @@ def code_mode(
         by_earlier = contexts.INTRA_BY_EARLIER + (earlier > 0) + has_levels(around[2])
         if not code_bit(coder, (by_neighbours, by_earlier), mode != INTER):
             return INTER
+    if len(canvas.vectors):
+        context = contexts.COPY + (inter * 4 + size_class) * 3 + (left == COPY) + (above == COPY)
+        if code_bit(coder, (context,), mode == COPY):
+            return COPY
     angled = (left >= FIRST_ANGLE) + (above >= FIRST_ANGLE)
     smooth = contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled
     if code_bit(coder, (smooth,), mode < FIRST_ANGLE):

@@ -9,14 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream import contexts
-from videocodec.bitstream.bits import BitCoder, code_bit
 from videocodec.bitstream.blocks import Canvas
 from videocodec.bitstream.deblock import typical_unit
 from videocodec.bitstream.planes import MARGIN, REGION, bottom_of, right_of
-from videocodec.bitstream.tools import EXTENDED
 from videocodec.bitstream.tree import is_region_coded
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
 
@@ -136,26 +133,13 @@ def _guess_row(
         v.store(out, (0, y + 1, x), _paired(sums[2], sums[3], limits))
 
 
-@subkernel
-def guess_errors(canvas: Canvas, network: Network, features: Int16Stack) -> None:
-    """Into the canvas's guide."""
-    _find_features(canvas, network, MARGIN, features[(MARGIN >> 1) % 3])
-    for y in range(MARGIN, bottom_of(canvas.guide), 2):
-        if y + 2 < bottom_of(canvas.guide):
-            _find_features(canvas, network, y + 2, features[((y >> 1) + 1) % 3])
-        _guess_row(canvas, network.last, features, y, canvas.guide)
-
-
-@subkernel
-def code_guesses(
-    coder: BitCoder, canvas: Canvas, network: Network, features: Int16Stack, wanted: bool
+@kernel
+def guess_errors(
+    canvas: Canvas, network: Network, features: Int16Stack, top: int, bottom: int
 ) -> None:
-    """Code whether extended luma uses the network. If not, its guesses are zero."""
-    if canvas.chroma or not canvas.tools & EXTENDED:
-        return
-    if code_bit(coder, (contexts.NETWORK,), wanted):
-        guess_errors(canvas, network, features)
-        return
-    for y in range(MARGIN, bottom_of(canvas.guide)):
-        for x in range(MARGIN, right_of(canvas.guide), 32):
-            v.store(canvas.guide, (0, y, x), v.splat(0, np.int16, 32))
+    """For a strip, into the canvas's guess."""
+    for y in range(max(top - 2, MARGIN), bottom + 2, 2):
+        if y < bottom_of(canvas.guess):
+            _find_features(canvas, network, y, features[(y >> 1) % 3])
+        if y > top:
+            _guess_row(canvas, network.last, features, y - 2, canvas.guess)

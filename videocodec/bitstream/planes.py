@@ -5,14 +5,15 @@ the padded stack, so the picture starts at (MARGIN, MARGIN) and neighbours need 
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
-from videocodec.kernels import inline, kernel
+from videocodec.kernels import brief_kernel, inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Stack, UInt8Grid
 from videocodec.picture import Pixels
-from videocodec.runtime.threads import ONE_THREAD, Threads
+from videocodec.runtime.threads import ONE_THREAD, Threads, Value
 
 FRACTION_BITS = 6
 SAMPLE_SCALE = 1 << FRACTION_BITS
@@ -21,7 +22,9 @@ MARGIN = 96  # whole regions, and keeps the row stride of common widths off powe
 PADDING = 64  # the part of the margin that repeats the picture's edge
 REGION = 32  # the side of the largest block, which has one step
 _ALIGNMENT = 8
-_REGIONS_PER_STRIP = 256  # less would not be worth handing to a thread
+_SAMPLES_PER_STRIP = 300_000  # margins included; a CIF picture is one strip
+
+Cuts = tuple[tuple[int, ...], tuple[int, ...]]  # the parts' tops, and their bottoms
 
 
 def coded_length(side: int) -> int:
@@ -35,16 +38,33 @@ def stack_shape(planes: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
 
 
 def region_shape(samples: Int16Stack) -> tuple[int, int]:
-    height, width = (-((2 * MARGIN - side) // REGION) for side in samples.shape[1:])
-    return height, width
+    _, height, width = samples.shape
+    return -((2 * MARGIN - height) // REGION), -((2 * MARGIN - width) // REGION)
 
 
-def by_strips(samples: Int16Stack, threads: Threads, work: Callable[[int, int], object]) -> None:
-    """Call `work(top, bottom)` for strips of whole regions, which depend on the size alone."""
-    rows, columns = region_shape(samples)
-    count = min(1 + rows * columns // _REGIONS_PER_STRIP, rows)
-    tops = [MARGIN + REGION * (rows * strip // count) for strip in range(count)]
-    threads.map(work, tops, [*tops[1:], bottom_of(samples)])
+def cut_across(samples: Int16Stack, count: int) -> Cuts:
+    """Into so many parts, each of whole rows of regions."""
+    return _cuts(samples.shape[1], count)
+
+
+def strips_of(samples: Int16Stack) -> Cuts:
+    """Parts that are each worth a thread's while. They depend on the size alone."""
+    return _cuts(samples.shape[1], 1 + samples.size // _SAMPLES_PER_STRIP)
+
+
+@lru_cache
+def _cuts(height: int, count: int) -> Cuts:
+    rows = -((2 * MARGIN - height) // REGION)
+    count = min(count, rows)
+    tops = tuple(MARGIN + REGION * (rows * part // count) for part in range(count))
+    return tops, (*tops[1:], height - MARGIN)
+
+
+def by_strips(
+    samples: Int16Stack, threads: Threads, work: Callable[[int, int], Value]
+) -> list[Value]:
+    """Call `work(top, bottom)` for each strip."""
+    return threads.map(work, *strips_of(samples))
 
 
 def picture_area(samples: Int16Stack, shape: tuple[int, ...]) -> Int16Stack:
@@ -85,12 +105,14 @@ def to_pixels(
     return planes
 
 
-def shrunk_like(luma: Int16Stack, chroma: Int16Stack, shift: tuple[int, int]) -> Int16Stack:
+def shrunk_like(
+    luma: Int16Stack, chroma: Int16Stack, shift: tuple[int, int], threads: Threads = ONE_THREAD
+) -> Int16Stack:
     """Luma at the chroma planes' size, to guide their prediction and filtering."""
     if shift == (0, 0):
         return luma
     guide = np.empty_like(chroma[:1])
-    _shrink(luma, shift[0], guide)
+    by_strips(chroma, threads, partial(_shrink, luma, shift[0], guide))
     return guide
 
 
@@ -120,7 +142,7 @@ def repeat_ends(samples: Int16Stack, plane: int, y: int, width: int, reach: int)
         v.store(samples, (plane, y, x), last)
 
 
-@kernel
+@brief_kernel
 def repeat_edges(samples: Int16Stack, shape: tuple[int, int], reach: int) -> None:
     """Repeat the edges of a picture of this shape, out to `reach` past the coded area."""
     height, width = shape
@@ -134,7 +156,7 @@ def repeat_edges(samples: Int16Stack, shape: tuple[int, int], reach: int) -> Non
                     v.store(samples, (plane, y, x), v.load(samples, (plane, nearest, x), 32))
 
 
-@kernel
+@brief_kernel
 def fill_margin(samples: Int16Stack, reach: int) -> None:
     """For a stack whose coded area is complete."""
     repeat_edges(samples, (bottom_of(samples) - MARGIN, right_of(samples) - MARGIN), reach)
@@ -156,8 +178,8 @@ def _narrow(samples: Int16Stack, plane: int, top: int, pixels: UInt8Grid) -> Non
 
 
 @kernel
-def _shrink(luma: Int16Stack, down: int, guide: Int16Stack) -> None:
-    for y in range(MARGIN - 1, bottom_of(guide) + 1):
+def _shrink(luma: Int16Stack, down: int, guide: Int16Stack, top: int, bottom: int) -> None:
+    for y in range(top - (top == MARGIN), bottom + (bottom == bottom_of(guide))):
         row = MARGIN + ((y - MARGIN) << down)
         for x in range(MARGIN - 8, right_of(guide) + 8, 16):
             column = 2 * x - MARGIN

@@ -1,16 +1,19 @@
-"""The syntax of a layer: regions in raster order, each a quadtree of blocks."""
+"""The syntax of a band: regions in raster order, each a quadtree of blocks."""
 
 import numpy as np
 
 from videocodec.bitstream import contexts
 from videocodec.bitstream.bits import BitCoder, code_bit, code_signed, is_reading
+from videocodec.bitstream.block_copy import code_vector, neighbouring_vectors
 from videocodec.bitstream.blocks import Canvas, reconstruct, region_of
 from videocodec.bitstream.cells import (
+    COPY,
     INTER,
     basis_of,
     cell_at,
     describe,
     extent_of,
+    fill_block,
     is_inside,
     is_untouched,
     log_size_of,
@@ -28,10 +31,10 @@ from videocodec.bitstream.modes import (
     neighbours_of,
     surroundings,
 )
-from videocodec.bitstream.planes import MARGIN, REGION, bottom_of, right_of
+from videocodec.bitstream.planes import MARGIN, REGION, right_of
 from videocodec.bitstream.steps import WIDEST_OFFSET
 from videocodec.bitstream.transform import MAX_LOG_SIZE, MIN_LOG_SIZE
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int32Grid
 
@@ -52,7 +55,11 @@ def _code_block(
     levels: Int32Grid,
 ) -> int:
     chosen, start = cell_at(canvas.cells, y, x), 16 * z_order(y, x)
-    mode = code_mode(coder, around, log_size, canvas.inter, canvas.chroma, mode_of(chosen))
+    mode = code_mode(coder, canvas, around, log_size, mode_of(chosen))
+    if mode == COPY and not canvas.chroma:
+        nearby = neighbouring_vectors(canvas.cells, canvas.vectors, canvas.top, y, x)
+        vector = code_vector(coder, nearby, cell_at(canvas.vectors, y, x))
+        fill_block(canvas.vectors, y, x, log_size, vector)
     first_extent = second_extent = basis = 0
     for plane in range(len(canvas.samples)):
         block = surroundings(around, log_size, mode, plane, first_extent)
@@ -98,7 +105,8 @@ def is_region_coded(cells: Int32Grid, y: int, x: int) -> bool:
 def code_region_flag(coder: BitCoder, canvas: Canvas, y: int, x: int, coded: bool) -> bool:
     """Code whether a region of a P frame is anything but its prediction."""
     cells = canvas.cells
-    busy = is_region_coded(cells, y, x - REGION) + is_region_coded(cells, y - REGION, x)
+    above = y > canvas.top and is_region_coded(cells, y - REGION, x)
+    busy = is_region_coded(cells, y, x - REGION) + above
     context = contexts.REGION_CODED + 2 * busy + is_region_coded(canvas.earlier_cells, y, x)
     return code_bit(coder, (context,), coded) != 0
 
@@ -114,7 +122,7 @@ def code_region(
     )
     offset = earlier_offset
     if coded:
-        if not canvas.inter and (row or column):
+        if not canvas.inter and (y > canvas.top or column):
             offset = canvas.qp_offsets[row, column - 1] if column else canvas.qp_offsets[row - 1, 0]
         first = contexts.REGION_OFFSET + 8 * canvas.inter
         offset += code_signed(coder, first, canvas.qp_offsets[row, column] - offset)
@@ -122,9 +130,9 @@ def code_region(
     _code_tree(coder, canvas, y, x, MAX_LOG_SIZE, coded, levels)
 
 
-@subkernel
-def read_blocks(coder: BitCoder, canvas: Canvas) -> None:
+@kernel
+def read_band(coder: BitCoder, canvas: Canvas) -> None:
     levels = v.scratch((2, 1024), np.int32)
-    for y in range(MARGIN, bottom_of(canvas.samples), REGION):
+    for y in range(canvas.top, canvas.bottom, REGION):
         for x in range(MARGIN, right_of(canvas.samples), REGION):
             code_region(coder, canvas, y, x, canvas.qp_offsets[region_of(y, x)], levels)

@@ -65,12 +65,13 @@ class BranchDecoder:
         """Raises `StreamError` unless the checksum proves that the picture is the sender's."""
         last = self._last
         base = last.state if last and last.frame == coded.follows else self._kept.get(coded.follows)
-        state = state_after(coded.data, base, Threads.of(None))
-        self._last = Checkpoint(coded.frame, state)
+        threads = Threads.of(None)
+        state = state_after(coded.data, base, threads)
+        self._last, picture = Checkpoint(coded.frame, state), state.picture(threads)
         self._frames_in_group += 1
         if packets.peek(coded.data)[0].ends_group:
             self._keep(coded.frame, state)
-        return state.picture()
+        return picture
 
     def _keep(self, frame: int, state: DecoderState) -> None:
         self._kept[frame] = state

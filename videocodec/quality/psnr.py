@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from videocodec.kernels import kernel
+from videocodec.kernels import brief_kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import UInt8Row
 from videocodec.picture import Frame, Pixels, VideoFormat
@@ -46,7 +46,7 @@ def psnr_rgb(source: Frame, decoded: Frame) -> float:
     return psnr(mean_squared_error(source.to_rgb(), decoded.to_rgb()))
 
 
-@kernel
+@brief_kernel
 def sum_of_squared_differences(first: UInt8Row, second: UInt8Row) -> int:
     total = 0
     whole = len(first) - len(first) % _LANES

@@ -1,6 +1,7 @@
 """The default allocation: every subband of the group is weighted, and all meet one lambda."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from itertools import takewhile
 
@@ -98,7 +99,7 @@ def _evening_weights(group: Sequence[SourceFrame], lambda_: float) -> Float32Sta
     scenes = np.split(
         shares, [index for index, frame in enumerate(group) if index and frame.is_key]
     )
-    relative = np.concatenate([scene / np.median(scene) for scene in scenes])
+    relative = np.concatenate([scene / statistics.median(scene) for scene in scenes])
     factors: Float32Stack = np.clip(relative, 0.5, 2)[:, None, None]
     return factors
 

@@ -18,24 +18,21 @@ from videocodec.search.layer_encoder import CodedLayer
 class MotionAttempt:
     memory: MotionMemory  # for the next frame
     field: Field | None = None
-    notes: Sequence[bits.Notes] = ()  # by band
+    notes: Sequence[bits.Notes] = ()  # none in a key frame
     bits: float = 0
-
-
-class BandAttempt(NamedTuple):
-    context: LayerContext
-    coded: CodedLayer
-
-    @property
-    def moments(self) -> Float32Stack | None:
-        """The ALF's statistics, which a key frame does not pass on."""
-        return None if self.context.prediction is None else self.coded.moments
 
 
 @dataclass(frozen=True)
 class LayerAttempt:
     memory: LayerMemory  # for the next frame
-    bands: Sequence[BandAttempt] = ()  # none if the last picture is repeated
+    context: LayerContext | None = None
+    coded: CodedLayer | None = None  # None if the last picture is repeated
+
+    @property
+    def moments(self) -> Float32Stack | None:
+        """The ALF's statistics, which a key frame does not pass on."""
+        is_inter = self.context and self.context.prediction is not None
+        return self.coded.moments if self.coded and is_inter else None
 
 
 class ChromaAndResult(NamedTuple):
@@ -62,4 +59,4 @@ class RdvAttempt:
 
     @property
     def early_bits(self) -> float:
-        return self.motion.bits + sum(band.coded.bits for band in self.luma.bands)
+        return self.motion.bits + (self.luma.coded.bits if self.luma.coded else 0)

@@ -5,16 +5,15 @@ from functools import partial
 from typing import Protocol
 
 from videocodec.bitstream import bits
-from videocodec.bitstream.bands import split_messages
-from videocodec.bitstream.layer import Layer, decode_layer
+from videocodec.bitstream.layer import decode_layer
 from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.field import new_field
 from videocodec.errors import StreamError
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv import packets
 from videocodec.rdv.memory import LayerMemory, MotionMemory
+from videocodec.rdv.messages import split_messages
 from videocodec.rdv.packets import KeyHeader, Position
-from videocodec.runtime.threads import ONE_THREAD, Threads
+from videocodec.runtime.threads import ONE_THREAD, Deferred, Threads
 
 
 class _HasData(Protocol):
@@ -24,21 +23,27 @@ class _HasData(Protocol):
 
 @dataclass(frozen=True)
 class DecoderState:
-    """All that one frame leaves to the next. Decoding can go on from any state that was kept."""
+    """All that one frame leaves to the next. Decoding can go on from any state that was kept.
+
+    A layer is decoded when it is first needed. So one frame's motion, the luma of the frame before
+    and the chroma of the one before that can be decoded side by side.
+    """
 
     layout: Layout
-    layers: tuple[LayerMemory, ...]
+    layers: tuple[Deferred[LayerMemory], ...]
     motion: MotionMemory | None  # None only before a key frame's picture
     position: Position  # of the next packet
 
     @classmethod
     def before(cls, key: KeyHeader) -> "DecoderState":
         layout = Layout(key.format, key.tools)
-        layers = tuple(LayerMemory.blank(layout, index > 0) for index in range(len(layout.shapes)))
-        return cls(layout, layers, None, Position(key.frame))
+        blanks = (
+            partial(LayerMemory.blank, layout, index > 0) for index in range(len(layout.shapes))
+        )
+        return cls(layout, tuple(map(Deferred, blanks)), None, Position(key.frame))
 
     def picture(self, threads: Threads = ONE_THREAD) -> Frame:
-        return self.layout.join([memory.picture for memory in self.layers], threads)
+        return self.layout.join([layer.result().last.samples for layer in self.layers], threads)
 
 
 class Decoder:
@@ -56,12 +61,13 @@ class Decoder:
     def decode(self, packet: bytes | _HasData) -> Frame:
         """Raises `StreamError`, and changes nothing, if the packet is damaged or out of order."""
         data = packet if isinstance(packet, bytes | bytearray | memoryview) else packet.data
-        self._state = state_after(bytes(data), self._state, self._threads)
-        return self._state.picture(self._threads)
+        state = state_after(bytes(data), self._state, self._threads)
+        self._state, picture = state, state.picture(self._threads)
+        return picture
 
 
 def state_after(packet: bytes, state: DecoderState | None, threads: Threads) -> DecoderState:
-    """Decode one packet. A key frame needs no `state`."""
+    """Check one packet, and read its motion. A key frame needs no `state`."""
     header, payload = packets.unpack(packet, state.position if state else Position(0))
     if header.key:
         state = DecoderState.before(header.key)
@@ -73,23 +79,21 @@ def state_after(packet: bytes, state: DecoderState | None, threads: Threads) -> 
 
 
 def _with_picture(state: DecoderState, payload: bytes, threads: Threads) -> DecoderState:
-    luma, field, motion = state.layers[0], None, None
-    messages = split_messages(payload, len(luma.bands))
+    messages = split_messages(payload, state.layout.bands)
     readers = [bits.reader(bits.new_weights(0), message) for message in messages]
     if state.motion:
-        field = new_field(luma.picture, len(luma.references), state.layout.tools)
-        motion = state.motion.after(field, readers, luma.rows, threads)
-    contexts = [memory.contexts(field) for memory in state.layers]
+        field = state.motion.next_field()
+        motion = state.motion.after(field, readers[0])
+    else:
+        field, motion = None, MotionMemory.at_key_frame(state.layers[0].result().last)
 
-    def decode_band(band: int) -> list[Layer]:
-        layers: list[Layer] = []
-        for context_of in contexts:
-            context = context_of(band, layers[0] if layers else None)
-            layers.append(decode_layer(readers[band], context) if payload else context.earlier)
-        return layers
+    def decode(earlier: Deferred[LayerMemory], luma: Deferred[LayerMemory] | None) -> LayerMemory:
+        memory = earlier.result()
+        if not payload:
+            return memory.after(memory.last)
+        context = memory.context(field, luma.result().last if luma else None, threads)
+        return memory.after(decode_layer(readers, context, threads))
 
-    by_layer = zip(*threads.map(decode_band, range(len(messages))), strict=True)
-    layers = threads.map(partial(LayerMemory.after, threads=threads), state.layers, by_layer)
-    return replace(
-        state, layers=tuple(layers), motion=motion or MotionMemory.at_key_frame(layers[0])
-    )
+    luma = Deferred(partial(decode, state.layers[0], None))
+    chroma = (Deferred(partial(decode, earlier, luma)) for earlier in state.layers[1:])
+    return replace(state, layers=(luma, *chroma), motion=motion)

@@ -1,42 +1,40 @@
 """One attempt at coding a frame.
 
-The motion is searched in parts, and luma is then coded in bands. Meanwhile other threads finish the
-frame before: its chroma and its bytes, which no motion or luma depends on.
+The motion is searched first, and luma is then coded. Meanwhile other threads finish the frame
+before: its chroma and its bytes, which no motion or luma depends on.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial
-from statistics import fmean
 
 import numpy as np
 
 from videocodec.analysis.flow import follow_back
 from videocodec.bitstream import bits
-from videocodec.bitstream.bands import band_of, join_messages
 from videocodec.bitstream.layer import LayerContext
 from videocodec.bitstream.layout import Layout
 from videocodec.bitstream.motion.compensate import as_references
 from videocodec.bitstream.motion.field import Field
 from videocodec.bitstream.motion.weighting import no_terms, weighted
-from videocodec.bitstream.planes import REGION, SAMPLE_SCALE, region_shape
+from videocodec.bitstream.planes import SAMPLE_SCALE
 from videocodec.bitstream.steps import mean_step
 from videocodec.bitstream.tools import Tools
-from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int64Grid
+from videocodec.kernels.arrays import Int32Grid, Int64Grid
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
 from videocodec.rate.plan import Steps
 from videocodec.rdv.attempt import (
-    BandAttempt,
     ChromaAndResult,
     LayerAttempt,
     MotionAttempt,
     RdvAttempt,
 )
 from videocodec.rdv.memory import LayerMemory, MotionMemory
+from videocodec.rdv.messages import join_messages
 from videocodec.rdv.presets import Preset
 from videocodec.runtime.threads import Deferred, Threads
-from videocodec.search.layer_encoder import encode_layer
-from videocodec.search.motion.field_choice import MotionSearchInput
-from videocodec.search.motion.parts import choose_field
+from videocodec.search.layer_encoder import CodedLayer, encode_layer
+from videocodec.search.motion.field_choice import MotionSearchInput, start_search
 from videocodec.search.motion.weight_fit import fitted_terms
 
 _MOST_NOTES_PER_CELL = 160
@@ -53,14 +51,15 @@ class RdvFrameCoder:
         self, request: FrameRequest, previous: RdvAttempt | None, like: RdvAttempt | None = None
     ) -> RdvAttempt:
         reference = None if request.source.is_key else previous
+        field, writing = None, None
         if like:
             field, writing = like.motion.field, Deferred(lambda: like.motion)
         elif reference:
-            field = self._choose_motion(request, reference)
-            writing = self._threads.start(self._written_motion, field, reference.motion.memory)
-        else:
-            field, writing = None, None
-        if previous:
+            field, search = self._start_motion(request, reference)
+            self._threads.offer(reference.ending)  # or the workers would turn to something else
+            search.result()
+            writing = self._threads.start(_written_motion, field, reference.motion.memory)
+        elif previous:
             self._threads.offer(previous.ending)
         earlier = reference.luma if reference else self._blank(chroma=False)
         luma = self._code_layer(request, field, earlier, like.luma if like else None)
@@ -76,10 +75,10 @@ class RdvFrameCoder:
         else:
             layers = range(len(self._layout.shapes))
             blanks = (LayerMemory.blank(self._layout, layer > 0) for layer in layers)
-            greys = [blank.after(blank.bands, self._threads) for blank in blanks]
+            greys = [blank.after(blank.last) for blank in blanks]
             luma, *others = map(LayerAttempt, greys)
             chroma, motion = others[0] if others else None, _key_motion(luma)
-            decoded = self._layout.join([grey.picture for grey in greys])
+            decoded = self._layout.join([grey.last.samples for grey in greys])
         result = FrameResult(b"", request.lambda_, None, 0, decoded, np.zeros((3, 8, 8)))
         ending = Deferred(partial(ChromaAndResult, chroma, result))
         return RdvAttempt(request.lambda_, motion, luma, ending)
@@ -90,7 +89,10 @@ class RdvFrameCoder:
     def _blank(self, chroma: bool) -> LayerAttempt:
         return LayerAttempt(LayerMemory.blank(self._layout, chroma))
 
-    def _choose_motion(self, request: FrameRequest, previous: RdvAttempt) -> Field:
+    def _start_motion(
+        self, request: FrameRequest, previous: RdvAttempt
+    ) -> tuple[Field, Deferred[None]]:
+        """The field, and the search that fills it."""
         memory, pictures = previous.motion.memory, previous.luma.memory.references
         seeds = request.source.motion_seeds
         assert seeds is not None, "only a key frame lacks the look-ahead's motion"
@@ -103,19 +105,8 @@ class RdvFrameCoder:
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset_for(request).motion,
         )
-        bands = self._layout.bands[0]
-        field = choose_field(
-            search, len(pictures), memory.field, memory.weights, bands, self._threads
-        )
-        return field._replace(terms=terms)
-
-    def _written_motion(self, field: Field, memory: MotionMemory) -> MotionAttempt:
-        """Writing settles which blocks count as merged. It changes nothing that luma is reading."""
-        bands, room = self._layout.bands[0], _MOST_NOTES_PER_CELL * field.motions.shape[1] // 8
-        writers = [bits.writer(bits.new_weights(0), room * len(rows)) for rows in bands]
-        after = memory.after(field, writers, bands, self._threads)
-        notes, spent = list(map(bits.notes_of, writers)), sum(map(bits.bits_spent, writers))
-        return MotionAttempt(after, field, notes, spent)
+        field = memory.next_field()._replace(terms=terms)
+        return field, start_search(search, field, memory.field, memory.weights, self._threads)
 
     def _weight_terms(
         self, request: FrameRequest, previous: RdvAttempt, motions: Int64Grid
@@ -141,29 +132,21 @@ class RdvFrameCoder:
         """Chroma is given the finished `luma`."""
         layer, memory, preset = int(bool(luma)), earlier.memory, self._preset_for(request)
         effort = preset.key if request.source.is_key else preset.chroma if luma else preset.luma
-        target, context_of = request.plan.target(request.index, layer), memory.contexts(field)
-
-        def code_band(band: int) -> BandAttempt:
-            similar = like.bands[band] if like else None
-            if similar and not luma:
-                context = similar.context
-            else:
-                context = context_of(band, luma.memory.bands[band] if luma else None)
-            coded = encode_layer(
-                context,
-                band_of(target, memory.rows[band]),
-                _steps(request, target, context, memory.rows[band]),
-                effort,
-                earlier.bands[band].moments if earlier.bands else None,
-                similar.coded if similar else None,
-                keep_qps=request.tilt > 0,
-            )
-            return BandAttempt(context, coded)
-
-        bands = self._threads.map(code_band, range(len(memory.bands)))
-        return LayerAttempt(
-            memory.after([each.coded.layer for each in bands], self._threads), bands
+        if like and like.context and not luma:
+            context = like.context
+        else:
+            context = memory.context(field, luma.memory.last if luma else None, self._threads)
+        coded = encode_layer(
+            context,
+            request.plan.target(request.index, layer),
+            _steps(request, context),
+            effort,
+            earlier.moments,
+            like.coded if like else None,
+            keep_qps=request.tilt > 0,
+            threads=self._threads,
         )
+        return LayerAttempt(memory.after(coded.layer), context, coded)
 
     def _finish(
         self,
@@ -178,41 +161,45 @@ class RdvFrameCoder:
             earlier = (previous and previous.chroma) or self._blank(chroma=True)
             similar = like.chroma if like else None
             chroma = self._code_layer(request, motion.field, earlier, similar, luma)
-        layers = [luma, chroma] if chroma else [luma]
-        spent = [sum(band.coded.subband_bits for band in layer.bands) for layer in layers]
-        steps = [mean_step(band.qps, band.qp_offsets) for band in luma.memory.bands]
+        layers = [each.coded for each in (luma, chroma) if each and each.coded]
+        pictures, spent = (
+            [each.layer.samples for each in layers],
+            [each.subband_bits for each in layers],
+        )
         result = FrameResult(
             payload=self._payload(motion, layers),
             lambda_=request.lambda_,
-            luma_step=fmean(steps, [len(rows) for rows in luma.memory.rows]),
+            luma_step=mean_step(luma.memory.last.qps, luma.memory.last.qp_offsets),
             motion_bits=motion.bits,
-            decoded=self._layout.join([layer.memory.picture for layer in layers], self._threads),
+            decoded=self._layout.join(pictures, self._threads),
             subband_bits=np.concatenate([*spent, np.zeros((2, 8, 8))])[:3],
         )
         return ChromaAndResult(chroma, result)
 
-    def _payload(self, motion: MotionAttempt, layers: Sequence[LayerAttempt]) -> bytes:
-        by_band = zip(*(layer.bands for layer in layers), strict=True)
-        notes = [[each.coded.notes for each in band] for band in by_band]
-        for band, first in zip(notes, motion.notes, strict=False):
-            band.insert(0, first)
+    def _payload(self, motion: MotionAttempt, layers: Sequence[CodedLayer]) -> bytes:
+        notes = [list(motion.notes), *([] for _ in range(1, self._layout.bands))]
+        for layer in layers:
+            for message, own in zip(notes, layer.notes, strict=False):
+                message += own
         # An empty one would mean a repeated frame.
         return join_messages(self._threads.map(bits.to_bytes, notes)) or b"\0"
 
 
-def _steps(request: FrameRequest, target: Int16Stack, context: LayerContext, rows: range) -> Steps:
-    """For one band of a layer, whose whole `target` is given."""
-    layer, shape = int(context.earlier.chroma), region_shape(target)
+def _written_motion(field: Field, memory: MotionMemory) -> MotionAttempt:
+    """Writing settles which blocks count as merged. It changes nothing that luma is reading."""
+    writer = bits.writer(bits.new_weights(0), _MOST_NOTES_PER_CELL * field.motions.size)
+    after = memory.after(field, writer)
+    return MotionAttempt(after, field, [bits.notes_of(writer)], bits.bits_spent(writer))
+
+
+def _steps(request: FrameRequest, context: LayerContext) -> Steps:
+    layer, shape = int(context.earlier.chroma), context.earlier.qp_offsets.shape
     steps = request.plan.steps(request.lambda_, request.index, layer, context.prediction)
-    regions = np.full(shape, steps.regions, np.float64)
-    if request.tilt:
-        regions *= 2 ** (np.linspace(-0.25, 0.25, regions.size).reshape(shape) * request.tilt)
-    first, count = rows.start // REGION, len(context.earlier.qp_offsets)
-    own = regions[first : first + count]
-    if rows.start % REGION:  # a band of chroma may start halfway down the whole layer's regions
-        own = np.sqrt(own * regions.take(range(first + 1, first + 1 + count), 0, mode="clip"))
-    return Steps(steps.subbands, own)
+    if not request.tilt:
+        return steps
+    slope = np.linspace(-0.25, 0.25, math.prod(shape)).reshape(shape)
+    return Steps(steps.subbands, steps.regions * 2 ** (slope * request.tilt))
 
 
 def _key_motion(luma: LayerAttempt) -> MotionAttempt:
-    return MotionAttempt(MotionMemory.at_key_frame(luma.memory))
+    return MotionAttempt(MotionMemory.at_key_frame(luma.memory.last))

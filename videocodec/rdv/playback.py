@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,16 @@ import numpy as np
 from videocodec.errors import StreamError
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv.container import Loss, PacketReader, StoredPacket
-from videocodec.rdv.decoder import Decoder
+from videocodec.rdv.decoder import DecoderState, state_after
+from videocodec.runtime.prefetch import ahead
+from videocodec.runtime.threads import Threads
 
 # Lost bytes account for lost frames, but a few bytes can claim a gap of years. Such a gap is named
 # and not filled.
 _FREE_HELD_FRAMES, _SHORTEST_PACKET = 1000, 5
 _MOST_WAITING_BYTES = 64 << 20
 _LOSSES_NAMED = 20
+_FRAMES_AHEAD = 4
 
 
 class Shown(NamedTuple):
@@ -24,13 +28,21 @@ class Shown(NamedTuple):
     packet: StoredPacket | None  # None if the frame is lost, and the picture is an earlier one
 
 
+class Begun(NamedTuple):
+    """A frame that is not decoded yet. Frames must be finished in order."""
+
+    number: int
+    state: DecoderState | None  # None before the first picture
+    packet: StoredPacket | None
+
+
 class Playback:
     """The frames from number `start` on. Nothing before its key frame is decoded."""
 
     def __init__(self, reader: PacketReader, start: int = 0, threads: int | None = None) -> None:
-        self._reader, self._start, self._threads = reader, start, threads
-        self._decoder: Decoder | None = None  # None while waiting for a key frame
-        self._picture: Frame | None = None
+        self._reader, self._start, self._threads = reader, start, Threads.of(threads)
+        self._state: DecoderState | None = None  # of the last frame that could be decoded
+        self._needs_key = True
         self._losses: list[Loss] = []
         self._held = 0
 
@@ -45,13 +57,31 @@ class Playback:
         ]
 
     def __iter__(self) -> Iterator[Shown]:
+        return map(self._finish, self._begun())
+
+    def pipelined(self, frames: int | None) -> Iterator[Shown]:
+        """The first so many, sooner, as other threads read and decode ahead."""
+        begun: Iterator[Begun] = islice(self._begun(), frames)
+        if self._threads.count > 1:
+            begun = ahead(map(_with_luma, ahead(begun)))
+        return ahead(map(self._finish, begun), _FRAMES_AHEAD)
+
+    def _begun(self) -> Iterator[Begun]:
         for item in self._from_key_frame():
             if isinstance(item, Loss):
                 yield from self._hold(item)
-            elif not self._decode(item):
+            elif not self._begin(item):
                 yield from self._hold(Loss(item.frame, item.frame + 1, "a packet is malformed"))
-            elif item.frame >= self._start and self._picture:
-                yield Shown(item.frame, self._picture, item)
+            elif item.frame >= self._start:
+                yield Begun(item.frame, self._state, item)
+            else:
+                self._finish(Begun(item.frame, self._state, item))
+
+    def _finish(self, frame: Begun) -> Shown:
+        picture = (
+            frame.state.picture(self._threads) if frame.state else grey_frame(self._reader.format)
+        )
+        return Shown(frame.number, picture, frame.packet)
 
     def _from_key_frame(self) -> Iterator[StoredPacket | Loss]:
         """Put off the packets before the start, as a later key frame may make them needless."""
@@ -72,17 +102,16 @@ class Playback:
             waiting.clear()
             yield item
 
-    def _decode(self, packet: StoredPacket) -> bool:
-        if packet.header.key:
-            self._decoder = self._decoder or Decoder(threads=self._threads)
-        if self._decoder:
+    def _begin(self, packet: StoredPacket) -> bool:
+        if packet.header.key or not self._needs_key:
             try:
-                self._picture = self._decoder.decode(packet.data)
+                self._state = state_after(packet.data, self._state, self._threads)
+                self._needs_key = False
             except StreamError:
-                self._decoder = None
-        return self._decoder is not None
+                self._needs_key = True
+        return not self._needs_key
 
-    def _hold(self, loss: Loss) -> Iterator[Shown]:
+    def _hold(self, loss: Loss) -> Iterator[Begun]:
         last = self._losses[-1] if self._losses else None
         if last and last.end == loss.first and last.cause == loss.cause:
             self._losses[-1] = dataclasses.replace(last, end=loss.end)
@@ -95,9 +124,13 @@ class Playback:
         ):
             return
         self._held += len(numbers)
-        for number in numbers:
-            self._picture = self._picture or grey_frame(self._reader.format)
-            yield Shown(number, self._picture, None)
+        yield from (Begun(number, self._state, None) for number in numbers)
+
+
+def _with_luma(frame: Begun) -> Begun:
+    if frame.state:
+        frame.state.layers[0].result()
+    return frame
 
 
 def grey_frame(format: VideoFormat) -> Frame:

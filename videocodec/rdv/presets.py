@@ -25,25 +25,28 @@ class Preset(NamedTuple):
         return self._replace(key=plain, luma=plain, chroma=plain)
 
 
-_QUICK = Effort(trellis=False, unit=0.65, least_first=1.3, angle_step=0, filter_stride=16)
+_KEY = Effort(transform_skip=True, angle_step=16, filter_stride=2, batch_rows=3)
+_QUICK = Effort(
+    trellis=False, unit=0.65, least_first=1.3, angle_step=0, filter_stride=16, batch_rows=16
+)
 _HASTY = _QUICK._replace(least_first=1.5, filter_below=0.08, network=False, intra_above=40)
 _STEADY = _QUICK._replace(intra_above=20)
 _THOROUGH = Effort(
-    trials=8, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6
+    trials=8, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6, batch_rows=3
 )
 # Most of a P frame's levels are zero, and there the trellis does better with a coarser unit.
-_THOROUGH_INTER = _THOROUGH._replace(trials=4, unit=0.72, inverse_lambda=3.2)
+_THOROUGH_INTER = _THOROUGH._replace(trials=4, unit=0.72, inverse_lambda=3.2, batch_rows=16)
 
 PRESETS = {
     "fast": Preset(
-        key=Effort(transform_skip=True, angle_step=16, filter_stride=4),
+        key=_KEY._replace(filter_stride=4),
         luma=_HASTY._replace(filter_below=math.inf),
         chroma=_HASTY,
         motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
         unused_share=0.0025,
     ),
     "medium": Preset(
-        key=Effort(transform_skip=True, angle_step=16, filter_stride=2),
+        key=_KEY,
         luma=_STEADY._replace(filter_stride=8, split_doubt=0.03, intra_above=12),
         chroma=_STEADY,
         motion=MotionEffort(
@@ -65,7 +68,6 @@ PRESETS = {
             split_above=36,
             long_filter=True,
             partners=6,
-            parts=1,
         ),
     ),
 }

@@ -3,11 +3,14 @@
 So tasks may start tasks and wait for them, with any number of threads, and never deadlock.
 """
 
+import heapq
+import itertools
 import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cache, partial
 from numbers import Integral
 from typing import Any, Generic, TypeVar
@@ -24,6 +27,12 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class Urgency(IntEnum):
+    NOW = 0  # another thread is at the same work, and waits for its end
+    SOON = 1
+    LATER = 2
 
 
 class Deferred(Generic[Value]):
@@ -68,10 +77,10 @@ class Threads:
             raise InputError(f"threads must be from 1 to {MOST_THREADS}, not {count!r}")
         return cls(int(count))
 
-    def offer(self, task: Deferred[Any]) -> None:
+    def offer(self, task: Deferred[Any], urgency: Urgency = Urgency.SOON) -> None:
         """A worker will do it, unless it is needed sooner."""
         if self.count > 1 and not task.is_done:
-            _pool(self.count - 1).submit(task.run_unless_begun)
+            _workers(self.count - 1).add(task.run_unless_begun, urgency)
 
     def start(self, work: Callable[..., Value], *arguments: Any) -> Deferred[Value]:
         task = Deferred(partial(work, *arguments))
@@ -80,24 +89,71 @@ class Threads:
 
     def in_turn(self, work: Callable[..., Value], *arguments: Any) -> Value:
         """Wait for a worker to do it. For a further thread, which should not compete for a core."""
-        return _pool(self.count - 1).submit(work, *arguments).result()
+        return _workers(self.count - 1).wait_for(partial(work, *arguments))
 
-    def map(self, work: Callable[..., Value], *arguments: Iterable[Any]) -> list[Value]:
-        tasks = [Deferred(partial(work, *each)) for each in zip(*arguments, strict=True)]
-        for task in tasks[1:]:
-            self.offer(task)
-        for task in tasks:
-            task.run_unless_begun()
+    def together(self, work: Callable[[], object], most: int) -> Deferred[None]:
+        """For work that shares itself out among the threads that call it, up to `most` of them."""
+        helpers = [Deferred(work) for _ in range(min(self.count, most) - 1)]
+        for helper in helpers:
+            self.offer(helper, Urgency.NOW)
+
+        def join() -> None:
+            work()
+            for helper in helpers:
+                helper.result()
+
+        return Deferred(join)
+
+    def map(self, work: Callable[..., Value], *arguments: Sequence[Any]) -> list[Value]:
+        rows = zip(*arguments, strict=True)
+        if self.count == 1 or len(arguments[0]) == 1:
+            return [work(*row) for row in rows]
+        tasks = [Deferred(partial(work, *row)) for row in rows]
+        waiting = iter(tasks)
+
+        def take_tasks() -> None:
+            for task in waiting:
+                task.result()
+
+        self.together(take_tasks, len(tasks)).result()
         return [task.result() for task in tasks]
 
 
 ONE_THREAD = Threads(1)
 
 
-@cache
-def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers, "videocodec")
+class _Workers:
+    """A pool that does the most urgent work first."""
 
+    def __init__(self, count: int) -> None:
+        self._pool = ThreadPoolExecutor(count, "videocodec")
+        self._waiting: list[tuple[Urgency, int, Callable[[], object]]] = []  # a heap
+        self._numbers, self._changing = itertools.count(), threading.Lock()
+
+    def add(self, work: Callable[[], object], urgency: Urgency) -> None:
+        with self._changing:
+            heapq.heappush(self._waiting, (urgency, next(self._numbers), work))
+        self._pool.submit(self._do_next)
+
+    def wait_for(self, work: Callable[[], Value]) -> Value:
+        outcome: Future[Value] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(work())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        self.add(run, Urgency.LATER)
+        return outcome.result()
+
+    def _do_next(self) -> None:
+        with self._changing:
+            *_, work = heapq.heappop(self._waiting)
+        work()
+
+
+_workers = cache(_Workers)
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of the threads
+    os.register_at_fork(after_in_child=_workers.cache_clear)  # a child has none of the threads

@@ -1,6 +1,7 @@
 """Fitting the ALF's taps to a picture, with their bits counted."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -12,23 +13,27 @@ from videocodec.bitstream.alf import (
     OFF,
     TAP_BITS,
     TAPS,
+    apply_filter,
     gather_inputs,
     rows_of,
 )
 from videocodec.bitstream.blocks import Canvas, region_of
 from videocodec.bitstream.deblock import typical_unit
-from videocodec.bitstream.planes import MARGIN, bottom_of, clip_samples, right_of
+from videocodec.bitstream.loop_filter import Deblocked
+from videocodec.bitstream.planes import MARGIN, bottom_of, by_strips, clip_samples, right_of
 from videocodec.bitstream.transform import product
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import brief_kernel, inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
     Float32Grid,
+    Float32Row,
     Float32Stack,
     Int16Grid,
     Int16Row,
     Int16Stack,
     UInt8Stack,
 )
+from videocodec.runtime.threads import Threads
 from videocodec.search.effort import LayerSearch
 
 _MOST_SWEEPS = 12
@@ -39,14 +44,51 @@ _IS_TAP = (np.arange(16) < TAPS).astype(np.float32)
 _CHANGE_BITS = np.r_[1.2, 3 + 1.5 * np.log2(np.arange(1, 2 * LARGEST_TAP + 1))]
 
 
-@subkernel
+def gathered_moments(
+    layer: Deblocked, search: LayerSearch, phase: int, threads: Threads
+) -> Float32Stack:
+    """This also prepares the layer for the ALF."""
+
+    def gather(top: int, bottom: int) -> Float32Stack:
+        moments = no_moments()
+        layer.prepare(top, bottom)
+        gather_moments(*layer, search, search.effort.filter_stride, phase, moments, top, bottom)
+        return moments
+
+    return reduce(np.add, by_strips(search.source, threads, gather))
+
+
+def filtered_without_harm(
+    layer: Deblocked, source: Int16Stack, earlier: Int16Grid, taps: Int16Grid, threads: Threads
+) -> Int16Stack:
+    """Turns off each class that does worse on the whole picture than a sample of it promised."""
+    filtered = np.empty_like(source)
+
+    def filter_strip(top: int, bottom: int) -> Float32Row:
+        harm = np.zeros(CLASSES, np.float32)
+        _filter_and_measure(*layer, source, taps, filtered, harm, top, bottom)
+        return harm
+
+    _undo_harm(
+        *layer, reduce(np.add, by_strips(source, threads, filter_strip)), earlier, taps, filtered
+    )
+    return filtered
+
+
+def no_moments() -> Float32Stack:
+    return np.zeros((CLASSES, 16, 16), np.float32)
+
+
+@kernel
 def gather_moments(
     canvas: Canvas,
-    search: LayerSearch,
     classes: UInt8Stack,
+    search: LayerSearch,
     stride: int,
     phase: int,
     moments: Float32Stack,
+    top: int,
+    bottom: int,
 ) -> None:
     """Add up, by class, the products of the filter's inputs and of the error, which comes last.
 
@@ -56,7 +98,7 @@ def gather_moments(
     by_input, by_sample = v.scratch(256, np.float32), v.scratch(256, np.float32)
     products = v.scratch(256, np.float32)
     for plane in range(len(classes)):
-        for y in range(MARGIN, bottom_of(search.source), 4):
+        for y in range(top, bottom, 4):
             first = MARGIN + 4 * ((3 * (y >> 2) + phase) % stride)
             for x in range(first, right_of(search.source), 4 * stride):
                 gather_inputs(canvas, plane, y, x, inputs, 4)
@@ -120,20 +162,10 @@ def _descend(moments: Float32Grid, earlier: Int16Row, taps: Int16Row) -> float:
     return bits
 
 
-@subkernel
-def fit_taps(
-    canvas: Canvas,
-    search: LayerSearch,
-    classes: UInt8Stack,
-    phase: int,
-    history: Float32Stack,
-    taps: Int16Grid,
-) -> None:
+@brief_kernel
+def fit_taps(moments: Float32Stack, stride: int, history: Float32Stack, taps: Int16Grid) -> None:
     """Change a class's taps if that pays over `history`; use them if that pays in this picture."""
-    moments, new = v.scratch((32, 16, 16), np.float32), v.scratch(16, np.int16)
-    for kind in range(CLASSES):
-        v.store(moments, (kind, 0, 0), v.splat(0, np.float32, 256))
-    gather_moments(canvas, search, classes, search.effort.filter_stride, phase, moments)
+    new = v.scratch(16, np.int16)
     for kind in range(CLASSES):
         own, faded, old = moments[kind], history[kind], taps[kind]
         for row in range(16):
@@ -143,7 +175,7 @@ def fit_taps(
             v.store(faded, at, v.multiply_add(v.load(faded, at, 16), _FADING, fresh))
         v.store(new, 0, v.load(old, 0, 16))
         bits = _descend(faded, old, new) if own[TAPS, TAPS] > 0 else math.inf
-        doubt = _CHANCE_BITS * (search.effort.filter_stride - 1)
+        doubt = _CHANCE_BITS * (stride - 1)
         if _gain(faded, new) - _gain(faded, old) > bits + doubt and _gain(own, new) > 0:
             v.store(old, 0, v.load(new, 0, 16))
             old[TAPS] = CHANGED
@@ -151,33 +183,45 @@ def fit_taps(
             old[TAPS] = KEPT if _gain(own, old) > (2.0 if old[TAPS] == OFF else 0.0) else OFF
 
 
-@subkernel
-def undo_harm(
+@kernel
+def _filter_and_measure(
     canvas: Canvas,
-    source: Int16Stack,
     classes: UInt8Stack,
-    earlier: Int16Grid,
+    source: Int16Stack,
     taps: Int16Grid,
     filtered: Int16Stack,
+    harm: Float32Row,
+    top: int,
+    bottom: int,
 ) -> None:
-    """Turn off each class that did worse on the whole picture than a sample of it promised."""
-    harm = v.scratch(32, np.float32)
-    v.store(harm, 0, v.splat(0, np.float32, 32))
-    for plane in range(len(source)):
-        for y in range(MARGIN, bottom_of(source), 4):
+    """Adds to `harm` how much each class's squared error grew."""
+    for y in range(top, bottom, 4):
+        apply_filter(canvas, classes, taps, filtered, y, y + 4)
+        for plane in range(len(source)):
             for x in range(MARGIN, right_of(source), 32):
                 growth = _error_growth(source, canvas.samples, filtered, plane, y, x)
                 for cell in range(min(right_of(source) - x, 32) >> 2):
                     harm[classes[plane, y >> 2, (x >> 2) + cell]] += growth[4 * cell]
+
+
+@brief_kernel
+def _undo_harm(
+    canvas: Canvas,
+    classes: UInt8Stack,
+    harm: Float32Row,
+    earlier: Int16Grid,
+    taps: Int16Grid,
+    filtered: Int16Stack,
+) -> None:
     if v.largest(v.load(harm, 0, 32)) <= 0:
         return
     for kind in range(CLASSES):
         if harm[kind] > 0:
             v.store(taps, (kind, 0), v.load(earlier, (kind, 0), 16))
             taps[kind, TAPS] = OFF
-    for plane in range(len(source)):
-        for y in range(MARGIN, bottom_of(source), 4):
-            for x in range(MARGIN, right_of(source), 4):
+    for plane in range(len(filtered)):
+        for y in range(MARGIN, bottom_of(filtered), 4):
+            for x in range(MARGIN, right_of(filtered), 4):
                 if harm[classes[plane, y >> 2, x >> 2]] > 0:
                     unfiltered = clip_samples(rows_of(canvas.samples, plane, y, x, 4))
                     v.store_block(filtered, (plane, y, x), 4, unfiltered)

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.bitstream.bits import BitCoder, take_cost
+from videocodec.bitstream.block_copy import code_vector, neighbouring_vectors
 from videocodec.bitstream.blocks import Canvas, predict_intra, region_gain, region_of
 from videocodec.bitstream.cells import (
+    COPY,
     FIRST_ANGLE,
     FLAT,
     FROM_LUMA,
@@ -24,6 +26,7 @@ from videocodec.bitstream.cells import (
 )
 from videocodec.bitstream.intra import EDGE_LENGTH, gather_edges
 from videocodec.bitstream.modes import Neighbours, code_basis, code_mode, surroundings
+from videocodec.bitstream.steps import MIDDLE_SUBBAND
 from videocodec.bitstream.transform import BASIS_COUNT, TRANSFORM_SKIP, load_piece
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
@@ -33,6 +36,7 @@ from videocodec.kernels.arrays import (
     Int16Stack,
     Int32Grid,
 )
+from videocodec.search.block_matching import best_vector
 from videocodec.search.effort import LayerSearch
 from videocodec.search.forward_transform import forward
 from videocodec.search.rounding import rough_log2, round_by_cost, round_to_nearest
@@ -73,7 +77,7 @@ def estimate(
     for plane in range(len(search.source)):
         source, layer, top, left = canvas.prediction, plane, y, x
         if mode != INTER:
-            predict_intra(canvas.guide, context.edges[plane], y, x, log_size, mode, predicted[0])
+            predict_intra(canvas, context.edges[plane], y, x, log_size, mode, predicted[0])
             source, layer, top, left = predicted, 0, 0, 0
         for index in range(0, 1 << 2 * log_size, 16):
             wanted = load_piece(search.source, plane, y, x, log_size, index)
@@ -88,9 +92,13 @@ def estimate(
     return float(v.total(octaves) * _DCT_BITS_PER_OCTAVE)
 
 
-@inline
+@subkernel
 def _mode_cost(counter: BitCoder, canvas: Canvas, context: BlockContext, mode: int) -> float:
-    code_mode(counter, context.around, context.log_size, canvas.inter, canvas.chroma, mode)
+    code_mode(counter, canvas, context.around, context.log_size, mode)
+    if mode == COPY and not canvas.chroma:
+        y, x = context.y, context.x
+        nearby = neighbouring_vectors(canvas.cells, canvas.vectors, canvas.top, y, x)
+        code_vector(counter, nearby, cell_at(canvas.vectors, y, x))
     return take_cost(counter)
 
 
@@ -162,7 +170,8 @@ def _rank_intra(
     if canvas.chroma:
         _rank_mode(counter, canvas, search, context, FROM_LUMA, ranks)
     for cell in context.around[:2]:
-        _rank_mode(counter, canvas, search, context, max(mode_of(cell), PLANAR), ranks)
+        if mode_of(cell) >= FIRST_ANGLE:
+            _rank_mode(counter, canvas, search, context, mode_of(cell), ranks)
     step = search.effort.angle_step
     if step:
         for mode in range(FIRST_ANGLE, LAST_ANGLE + 1, step):
@@ -179,14 +188,20 @@ def _rank_intra(
 def _is_like_text(search: LayerSearch, around: Neighbours) -> bool:
     """Whether to try transform skip, which suits sharp edges. Camera footage seldom has it near."""
     nearby = max(basis_of(around[0]), basis_of(around[1]), basis_of(around[2])) == TRANSFORM_SKIP
-    return search.effort.transform_skip or nearby
+    return search.effort.transform_skip or nearby or len(search.links) > 0
 
 
 @inline
 def _gather_all_edges(canvas: Canvas, context: BlockContext) -> None:
     for plane in range(len(canvas.samples)):
         gather_edges(
-            canvas.samples, plane, context.y, context.x, context.log_size, context.edges[plane]
+            canvas.samples,
+            plane,
+            canvas.top,
+            context.y,
+            context.x,
+            context.log_size,
+            context.edges[plane],
         )
 
 
@@ -224,6 +239,8 @@ def choose_block(
     if cost > search.effort.intra_above * (1 << log_size) * (_BESIDE_INTRA if beside_intra else 1):
         _gather_all_edges(canvas, context)
         _rank_intra(counter, canvas, search, context, ranks)
+        if len(search.links):
+            cost, cell = _try_copying(counter, canvas, search, context, cost, cell, levels)
     elif not (has_levels(cell) and (search.effort.bases > 1 or tries_skip)):
         return cost, cell
     best_mode = _cheapest(ranks, 0)
@@ -270,6 +287,28 @@ def _try_another(
         return cost, cell
     copy_levels(other_levels, levels, 0, len(search.source), context.log_size)
     return other_cost, other
+
+
+@subkernel
+def _try_copying(
+    counter: BitCoder,
+    canvas: Canvas,
+    search: LayerSearch,
+    context: BlockContext,
+    cost: float,
+    cell: int,
+    levels: Int32Grid,
+) -> tuple[float, int]:
+    """As `_try_another`. The vector is left in the block's first cell of the canvas."""
+    y, x, scale = context.y, context.x, search.scales[0][MIDDLE_SUBBAND] * context.scale
+    weight = context.inverse_lambda * scale * scale
+    vector = best_vector(counter, canvas, search, y, x, context.log_size, weight)
+    if not vector:
+        return cost, cell
+    canvas.vectors[y >> 2, x >> 2] = vector
+    for basis in (0, TRANSFORM_SKIP):
+        cost, cell = _try_another(counter, canvas, search, context, COPY, basis, cost, cell, levels)
+    return cost, cell
 
 
 @inline

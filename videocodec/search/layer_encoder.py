@@ -1,21 +1,37 @@
 """Coding one layer of a picture at the allocator's steps."""
 
 import math
-import threading
 from dataclasses import dataclass
+from functools import partial, reduce
 
 import numpy as np
 
-from videocodec.bitstream import alf, bits, steps
+from videocodec.bitstream import alf, bits, contexts, loop_filter
+from videocodec.bitstream.bits import BitCoder
+from videocodec.bitstream.blocks import Canvas
 from videocodec.bitstream.cells import FLAT, INTER, describe
-from videocodec.bitstream.layer import Layer, LayerBuffers, LayerContext, code_dependent_flag
-from videocodec.bitstream.loop_filter import begin_filtering
-from videocodec.bitstream.network import code_guesses
-from videocodec.bitstream.planes import MARGIN, PADDING, bottom_of, fill_margin, right_of
-from videocodec.kernels import kernel
-from videocodec.kernels.arrays import Float32Stack, Floats, Int16Grid, Int16Stack, Int64Grid
+from videocodec.bitstream.layer import (
+    Layer,
+    LayerContext,
+    bands_of,
+    code_flag,
+    code_quantiser,
+)
+from videocodec.bitstream.planes import MARGIN, by_strips
+from videocodec.kernels import brief_kernel
+from videocodec.kernels.arrays import (
+    Float32Stack,
+    Floats,
+    Int16Grid,
+    Int16Stack,
+    Int32Grid,
+    Int64Grid,
+)
 from videocodec.rate.plan import Steps
-from videocodec.search.alf_design import fit_taps, undo_harm
+from videocodec.runtime.threads import ONE_THREAD, Threads
+from videocodec.search import alf_design
+from videocodec.search.band_encoder import Written, encode_band
+from videocodec.search.block_matching import NO_LINKS, looks_like_a_screen
 from videocodec.search.effort import Effort, LayerSearch
 from videocodec.search.quantiser_choice import (
     WantedSteps,
@@ -23,19 +39,18 @@ from videocodec.search.quantiser_choice import (
     choose_qps,
     fill_scales,
 )
-from videocodec.search.tree_choice import write_blocks
 
-_NOTES_PER_SAMPLE = 6
-_NO_MOMENTS = np.zeros((alf.CLASSES, 16, 16), np.float32)
-_buffers = threading.local()
+_MOST_SHARED_NOTES = 1 << 14  # of the QPs, or of the taps
 
 
 @dataclass(frozen=True)
 class CodedLayer:
     layer: Layer
-    notes: bits.Notes
+    notes: list[list[bits.Notes]]  # by band, in the order of its message
     bits: float
     spent: Int64Grid
+    vectors: Int32Grid
+    filters: int
     taps: Int16Grid
     moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
 
@@ -55,104 +70,110 @@ def encode_layer(
     moments: Float32Stack | None = None,
     like: CodedLayer | None = None,
     keep_qps: bool = False,
+    threads: Threads = ONE_THREAD,
 ) -> CodedLayer:
     """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew.
 
     With `keep_qps` its QPs and their offsets stay as well, and only lambda moves.
     """
-    start = like.layer if like else context.earlier
-    regions = np.full(start.qp_offsets.shape, wanted.regions, np.float64)
-    wanted_steps = WantedSteps(
-        np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64), regions, keep_qps
+    earlier, canvas = context.earlier, _new_canvas(context, source, effort, like)
+    weights, search = earlier.weights.copy(), _search_input(canvas, source, effort, like)
+    head, tail = (bits.writer(weights[0], _MOST_SHARED_NOTES) for _ in range(2))
+    code_flag(head, contexts.DEPENDENT, canvas.dependent)
+    if earlier.is_extended_luma:
+        code_flag(head, contexts.COPIES, len(canvas.vectors) > 0)
+    steps = np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64)
+    regions = np.full(canvas.qp_offsets.shape, wanted.regions, np.float64)
+    _write_quantiser(
+        head, canvas, search, WantedSteps(steps, regions, keep_qps), earlier.qps, bool(like)
     )
-    room = _NOTES_PER_SAMPLE * source.size
-    while True:  # a second time if the notes outgrow their buffer, as near-lossless noise does
-        buffers, weights = LayerBuffers.on(context, effort.trellis), context.earlier.weights.copy()
-        history = like.moments if like else (_NO_MOMENTS if moments is None else moments).copy()
+
+    bands = bands_of(canvas, len(weights))
+    written = threads.map(
+        partial(encode_band, search, earlier.qp_offsets, threads), bands, list(weights)
+    )
+    block_bits = sum(part.cost for band in written for part in band)
+
+    samples, taps = canvas.samples, (like.taps if like else earlier.taps).copy()
+    history = (
+        like.moments if like else alf_design.no_moments() if moments is None else moments.copy()
+    )
+    filters = like.filters if like else _wanted_filters(source, effort, block_bits)
+    if filters := loop_filter.code_filters(tail, canvas, filters):
+        layer = loop_filter.Deblocked.of(canvas, filters, threads)
         if like:
-            buffers.qps[:], buffers.taps[:] = start.qps, like.taps
-        writer = bits.writer_into(weights, _buffer_of(room))
-        search = _search_input(buffers, source, effort, like)
-        alike, filtered = (True, like.layer.filtered) if like else (False, False)
-        filtered = _encode(
-            writer, bits.counter(weights), buffers, search, wanted_steps, alike, filtered, history
-        )
-        if (room := bits.notes_taken(writer)) <= len(writer.data):
-            break
-    layer, notes, spent = (
-        buffers.layer(weights, filtered),
-        bits.notes_of(writer),
-        buffers.canvas.spent,
+            by_strips(source, threads, layer.prepare)
+        else:  # the bits pick, as if by chance, which cells are looked at
+            seen = alf_design.gathered_moments(layer, search, int(block_bits), threads)
+            alf_design.fit_taps(seen, effort.filter_stride, history, taps)
+        samples = alf_design.filtered_without_harm(layer, source, earlier.taps, taps, threads)
+        alf.code_taps(tail, earlier.taps, taps)
+
+    written[0] = [Written.by(head), *written[0], Written.by(tail)]
+    return CodedLayer(
+        layer=Layer.on(canvas, samples, weights, taps),
+        notes=[[part.notes for part in band] for band in written],
+        bits=sum(part.cost for band in written for part in band),
+        spent=reduce(np.add, [band.spent for band in bands]),
+        vectors=canvas.vectors,
+        filters=filters,
+        taps=taps,
+        moments=history,
     )
-    return CodedLayer(layer, notes, bits.bits_spent(writer), spent, buffers.taps, history)
+
+
+def _new_canvas(
+    context: LayerContext, source: Int16Stack, effort: Effort, like: CodedLayer | None
+) -> Canvas:
+    if like:
+        canvas = context.new_canvas(effort.trellis)
+        return canvas._replace(qps=like.layer.qps.copy(), vectors=like.vectors.copy())
+    copies = context.earlier.is_extended_luma and looks_like_a_screen(source)
+    return context.new_canvas(effort.trellis, copies)
 
 
 def _search_input(
-    buffers: LayerBuffers, source: Int16Stack, effort: Effort, like: CodedLayer | None
+    canvas: Canvas, source: Int16Stack, effort: Effort, like: CodedLayer | None
 ) -> LayerSearch:
-    """Its scales, lambdas and QP offsets are for the kernel to finish."""
-    canvas = buffers.canvas
+    """Its scales, lambdas and QP offsets are for `_write_quantiser` to finish."""
     start = like.layer if like else canvas
-    cells = start.cells
+    cells, searches_copies = start.cells, len(canvas.vectors) and not like
     if effort.published:
         cells = np.full_like(cells, describe(3, INTER if canvas.inter else FLAT, 0, 0, 0))
     return LayerSearch(
         source=source,
-        scales=np.empty_like(canvas.units, np.float32),
-        inverse_lambdas=np.empty_like(start.qp_offsets, np.float32),
+        scales=np.empty(canvas.units.shape, np.float32),
+        inverse_lambdas=np.empty(start.qp_offsets.shape, np.float32),
         qp_offsets=start.qp_offsets.copy(),
         kept_cells=cells,
+        links=np.empty((2, *source.shape[1:]), np.int32) if searches_copies else NO_LINKS,
         keeps_blocks=effort.published or bool(like),
         effort=effort,
     )
 
 
-def _buffer_of(room: int) -> bits.Notes:
-    """This thread's buffer for a writer's notes. A fresh one each time would cost page faults."""
-    if len(getattr(_buffers, "notes", ())) < room:
-        _buffers.notes = np.empty(room, np.uint16)
-    notes: bits.Notes = _buffers.notes
-    return notes
-
-
-@kernel
-def _encode(
-    writer: bits.BitCoder,
-    counter: bits.BitCoder,
-    buffers: LayerBuffers,
+@brief_kernel
+def _write_quantiser(
+    writer: BitCoder,
+    canvas: Canvas,
     search: LayerSearch,
     wanted_steps: WantedSteps,
+    earlier_qps: Int32Grid,
     alike: bool,
-    filtered: bool,
-    history: Float32Stack,
-) -> bool:
-    """Returns whether the layer was filtered, which `filtered` dictates if `alike`."""
-    canvas = buffers.canvas
-    shortfall, held = choose_qps(wanted_steps, search.effort, alike, buffers.qps)
+) -> None:
+    shortfall, held = choose_qps(wanted_steps, search.effort, alike, canvas.qps)
     inertia = 1.0 if canvas.inter or held else 0.0
     if held and wanted_steps.keeps_qps:
         inertia = math.inf
     choose_qp_offsets(
         wanted_steps, search.effort, shortfall, inertia, search.qp_offsets, search.inverse_lambdas
     )
-    code_dependent_flag(writer, canvas.dependent)
-    steps.code_qps(writer, buffers.earlier_qps, buffers.qps)
-    steps.fill_units(buffers.qps, canvas.units)
+    code_quantiser(writer, earlier_qps, canvas)
     fill_scales(wanted_steps, canvas.units, search.scales)
-    write_blocks(writer, counter, canvas, search)
-    spent = bits.cost_so_far(writer)
-    if not alike:
-        area = (bottom_of(search.source) - MARGIN) * (right_of(search.source) - MARGIN)
-        filtered = spent < search.effort.filter_below * area * bits.COST_PER_BIT
-    if not begin_filtering(writer, canvas, buffers.classes, filtered):
-        return False
-    code_guesses(writer, canvas, buffers.network, buffers.features, search.effort.network)
-    if not alike:
-        fit_taps(canvas, search, buffers.classes, spent, history, buffers.taps)
-    alf.apply_filter(canvas, buffers.classes, buffers.taps, buffers.filtered)
-    undo_harm(
-        canvas, search.source, buffers.classes, buffers.earlier_taps, buffers.taps, buffers.filtered
-    )
-    alf.code_taps(writer, buffers.earlier_taps, buffers.taps)
-    fill_margin(buffers.filtered, PADDING)
-    return True
+
+
+def _wanted_filters(source: Int16Stack, effort: Effort, block_bits: float) -> int:
+    _, height, width = source.shape
+    if block_bits >= effort.filter_below * (height - 2 * MARGIN) * (width - 2 * MARGIN):
+        return loop_filter.NO_FILTERS
+    return loop_filter.WITH_NETWORK if effort.network else loop_filter.PLAIN_FILTERS

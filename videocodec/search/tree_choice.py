@@ -1,11 +1,14 @@
 """Choosing each region's quadtree by cost, and writing it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from videocodec.bitstream.bits import BitCoder, take_cost
+from videocodec.bitstream.bits import BitCoder, room_left, take_cost
 from videocodec.bitstream.blocks import Canvas, reconstruct, region_of
 from videocodec.bitstream.cells import (
     cell_at,
+    fill_block,
     has_levels,
     is_inside,
     log_size_of,
@@ -14,17 +17,27 @@ from videocodec.bitstream.cells import (
     z_order,
 )
 from videocodec.bitstream.modes import code_split, neighbours_of
-from videocodec.bitstream.planes import MARGIN, REGION, bottom_of, right_of
+from videocodec.bitstream.planes import MARGIN, REGION
 from videocodec.bitstream.transform import MAX_LOG_SIZE, MIN_LOG_SIZE
 from videocodec.bitstream.tree import code_region, fits
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Stack, Int32Grid
+from videocodec.kernels.arrays import Float32Stack, Int32Grid, Int32Stack
 from videocodec.search.block_choice import choose_block, copy_levels
 from videocodec.search.effort import LayerSearch
 from videocodec.search.survey import NEVER, SPLIT, WHOLE, survey
+from videocodec.search.wavefront import NO_ROW, Wavefront, next_region
 
+MOST_NOTES_PER_REGION = 2 * REGION**2 * 72  # no level, with its share of the rest, takes more
+_COPY_ABOVE = 6.0  # bits a row
 _SPLIT_EMPTY_ABOVE = 1.5  # bits a row, under which a block with no levels is not split
+
+
+class Batch(NamedTuple):
+    """Rows of regions that are chosen side by side, and then written."""
+
+    top: int
+    levels: Int32Stack  # by region, plane and place in the coding order
 
 
 @subkernel
@@ -51,10 +64,13 @@ def _choose_tree(
         whole, split = node[WHOLE], node[SPLIT]
         doubt = 1 + search.effort.split_doubt
         may_stay, may_split = whole <= split * doubt, split < whole * doubt
+        if len(search.links) and min(whole, split) > _COPY_ABOVE * (1 << log_size):
+            may_stay = may_split = True  # the survey knows nothing of copies
     around, own_levels = neighbours_of(canvas, y, x, log_size), v.scratch((2, 1024), np.int32)
-    cost, cell = NEVER, 0
+    cost, cell, vector = NEVER, 0, 0
     if may_stay:
         cost, cell = choose_block(counter, canvas, search, y, x, log_size, around, own_levels)
+        vector = cell_at(canvas.vectors, y, x) if len(canvas.vectors) else 0
         if has_flag:
             code_split(counter, around, log_size, canvas.inter, 0)
             cost += take_cost(counter)
@@ -71,6 +87,8 @@ def _choose_tree(
                 )
         if parts < cost:
             return parts
+    if vector:
+        fill_block(canvas.vectors, y, x, log_size, vector)
     _commit(canvas, y, x, cell, own_levels, levels)
     return cost
 
@@ -85,15 +103,32 @@ def _commit(
     reconstruct(canvas, y, x, cell, levels)
 
 
-@subkernel
-def write_blocks(writer: BitCoder, counter: BitCoder, canvas: Canvas, search: LayerSearch) -> None:
-    """Choose, reconstruct and write a layer. The two coders share their weights."""
-    levels, node_costs = v.scratch((2, 1024), np.int32), v.scratch((6, 64, 2), np.float32)
-    for y in range(MARGIN, bottom_of(canvas.samples), REGION):
-        for x in range(MARGIN, right_of(canvas.samples), REGION):
-            earlier_offset = canvas.qp_offsets[region_of(y, x)]
-            canvas.qp_offsets[region_of(y, x)] = search.qp_offsets[region_of(y, x)]
-            if canvas.inter and not search.keeps_blocks:
-                survey(canvas, search, y, x, node_costs)
-            _choose_tree(counter, canvas, search, y, x, MAX_LOG_SIZE, node_costs, levels)
-            code_region(writer, canvas, y, x, earlier_offset, levels)
+@kernel
+def choose_regions(
+    counter: BitCoder, canvas: Canvas, search: LayerSearch, batch: Batch, front: Wavefront
+) -> None:
+    """Choose and reconstruct this thread's share of a batch."""
+    node_costs = v.scratch((6, 64, 2), np.float32)
+    row, column = next_region(front, NO_ROW)
+    while row != NO_ROW:
+        y, x = batch.top + REGION * row, MARGIN + REGION * column
+        canvas.qp_offsets[region_of(y, x)] = search.qp_offsets[region_of(y, x)]
+        if canvas.inter and not search.keeps_blocks:
+            survey(canvas, search, y, x, node_costs)
+        levels = batch.levels[row * front.columns + column]
+        _choose_tree(counter, canvas, search, y, x, MAX_LOG_SIZE, node_costs, levels)
+        row, column = next_region(front, row)
+
+
+@kernel
+def write_regions(
+    writer: BitCoder, canvas: Canvas, earlier_offsets: Int32Grid, batch: Batch, first: int
+) -> int:
+    """From the batch's region number `first` on, while there is room. Returns the next number."""
+    columns = earlier_offsets.shape[1]
+    for number in range(first, len(batch.levels)):
+        if room_left(writer) < MOST_NOTES_PER_REGION:
+            return number
+        y, x = batch.top + REGION * (number // columns), MARGIN + REGION * (number % columns)
+        code_region(writer, canvas, y, x, earlier_offsets[region_of(y, x)], batch.levels[number])
+    return len(batch.levels)

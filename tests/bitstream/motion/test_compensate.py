@@ -17,20 +17,13 @@ from videocodec.bitstream.tools import Tools
 EACH_FORMAT = pytest.mark.parametrize("tools", [Tools.NONE, Tools.EXTENDED])
 
 
-def predicted(blocks, luma_shape, references, shift, tools, band=1000):
+def predicted(blocks, luma_shape, references, shift, tools):
     field = fields.new_field(np.empty(planes.stack_shape(1, luma_shape)), len(references), tools)
     for y, x, log_size, motion, unmerged in blocks.all:
         first, second, *_ = *(fields.hypothesis(*one) for one in motion), 0
         fields.place(field, MARGIN + y, MARGIN + x, log_size, fields.pair(first, second), unmerged)
     stacks = [planes.from_values(plane[None].astype(np.int16)) for plane in references]
-    height, width = references[0].shape
-    bands = (range(top, min(top + band, height)) for top in range(0, height, band))
-    return np.vstack(
-        [
-            planes.picture_area(predict(field, stacks, shift, rows), (len(rows), width))[0]
-            for rows in bands
-        ]
-    )
+    return planes.picture_area(predict(field, stacks, shift), references[0].shape)[0]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +53,7 @@ def test_no_filter_amplifies_a_frequency(taps):
 @pytest.mark.parametrize("shift", [(0, 0), (0, 1), (1, 1)], ids=str)
 @pytest.mark.parametrize("shape", [(8, 8), (40, 72), (64, 24)], ids=str)
 @pytest.mark.parametrize("longest", [0, 9, 400, fields.LONGEST])
-def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest, tools):
+def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest, tools, monkeypatch):
     rng, blocks = np.random.default_rng(longest), Blocks()
 
     def hypothesis():
@@ -74,6 +67,6 @@ def test_overlapped_blocks_with_vectors_of_any_length(shift, shape, longest, too
     references = rng.integers(-20_000, 20_000, (4, *area)).clip(DARKEST, BRIGHTEST)
     expected = plain.compensate(blocks, shape, references, shift, bool(tools))
     np.testing.assert_array_equal(predicted(blocks, shape, references, shift, tools), expected)
-    in_bands = predicted(blocks, shape, references, shift, tools, band=32 >> shift[0])
-    np.testing.assert_array_equal(in_bands, expected)
+    monkeypatch.setattr(planes, "_SAMPLES_PER_STRIP", 1)
+    np.testing.assert_array_equal(predicted(blocks, shape, references, shift, tools), expected)
     assert np.abs(expected - limit(expected)).max() <= 4

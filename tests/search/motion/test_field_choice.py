@@ -11,13 +11,12 @@ from videocodec.bitstream.motion.field import (
     reference_of,
     second_of,
 )
-from videocodec.bitstream.planes import MARGIN, region_shape
+from videocodec.bitstream.planes import region_shape
 from videocodec.bitstream.tools import Tools
 from videocodec.bitstream.trained import tables
 from videocodec.rdv.presets import PRESETS
 from videocodec.runtime.threads import Threads
-from videocodec.search.motion import parts
-from videocodec.search.motion.field_choice import MotionSearchInput
+from videocodec.search.motion.field_choice import MotionSearchInput, start_search
 
 SHAPE = 128, 160
 EACH_PRESET = pytest.mark.parametrize("preset", PRESETS)
@@ -30,10 +29,9 @@ def searched(preset, pixels, references, seed=STILL, tools=Tools.NONE):
     search = MotionSearchInput(
         source, as_references(stacks), seeds, inverse_lambdas, PRESETS[preset].motion
     )
-    weights = [tables(tools)["motion_weights"]]
-    return parts.choose_field(
-        search, len(stacks), earlier, weights, [range(source.shape[1] - 2 * MARGIN)], Threads(2)
-    )
+    field = new_field(source, len(stacks), tools)
+    start_search(search, field, earlier, tables(tools)["motion_weights"], Threads(2)).result()
+    return field
 
 
 @EACH_PRESET
@@ -82,14 +80,3 @@ def test_every_cell_of_the_picture_gets_a_motion_and_no_other_does(preset, shape
     motions = searched(preset, texture(shape, seed=1), [texture(shape)]).motions
     assert np.count_nonzero(motions) == inner_cells(motions, 0).size
     assert inner_cells(motions, 0).all()
-
-
-@pytest.mark.parametrize("busy_rows", [0, 1, 3, 8])
-def test_the_threads_get_about_equal_work(busy_rows):
-    earlier = new_field(stack(texture((256, 64))), 1)
-    blocks = inner_cells(earlier.blocks, 0)
-    blocks[:], blocks[: 4 * busy_rows] = 5, 3
-    work = parts._WORK[earlier.blocks[MARGIN // 8 : -MARGIN // 8]].reshape(8, -1).sum(axis=1)
-    rows = (parts._even_edges(earlier, 8, 2)[1] - MARGIN) // 32
-    slower = [max(work[:cut].sum(), work[cut:].sum()) for cut in range(9)]
-    assert slower[rows] == min(slower)

@@ -1,5 +1,6 @@
 """Overlapped block motion compensation (OBMC): each prediction fades into its neighbours'."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +21,15 @@ from videocodec.bitstream.motion.interpolate import PHASE_BITS, interpolate
 from videocodec.bitstream.planes import (
     MARGIN,
     REGION,
-    bottom_of,
+    by_strips,
     clip_samples,
-    fill_margin,
     right_of,
 )
 from videocodec.bitstream.tools import EXTENDED
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
+from videocodec.runtime.threads import ONE_THREAD, Threads
 
 OBMC_OVERLAP = 4  # luma samples on each side of a block's edge
 # The later block's share across an edge, in 64ths, at full and at half resolution.
@@ -59,13 +60,15 @@ class Sampling(NamedTuple):
 
 
 def predict(
-    field: Field, references: list[Int16Stack], shift: tuple[int, int], rows: range
+    field: Field,
+    references: list[Int16Stack],
+    shift: tuple[int, int],
+    threads: Threads = ONE_THREAD,
 ) -> Int16Stack:
-    """Predict some rows of a layer that is halved by `shift`, from that layer of the references."""
-    planes, _, width = references[0].shape
-    prediction = np.empty((planes, len(rows) + 2 * MARGIN, width), np.int16)
-    _compensate(field, as_references(references), shift, rows.start, prediction)
-    return prediction
+    """Predict a layer that is halved by `shift`, from that layer of the references."""
+    out = np.empty_like(references[0])
+    by_strips(out, threads, partial(_compensate, field, as_references(references), shift, out))
+    return out
 
 
 def as_references(pictures: list[Int16Stack]) -> References:
@@ -136,8 +139,9 @@ def _add_block(
     y: int,
     x: int,
     shift: tuple[int, int],
-    top: int,
     out: Int16Stack,
+    top: int,
+    bottom: int,
 ) -> None:
     motion, log_size = field.motions[y >> 3, x >> 3], field.blocks[y >> 3, x >> 3] & 7
     size, other = 1 << log_size, 1 if second_of(motion) else 0
@@ -150,17 +154,17 @@ def _add_block(
     y = MARGIN + ((y - MARGIN - OBMC_OVERLAP) >> shift[0])
     x = MARGIN + ((x - MARGIN - OBMC_OVERLAP) >> shift[1])
     height, width = (size + 2 * OBMC_OVERLAP) >> shift[0], (size + 2 * OBMC_OVERLAP) >> shift[1]
-    skipped = max(top + MARGIN - y, 0)  # the window's rows above the band
-    y, down, height = y + skipped, down[skipped:], min(height, top + bottom_of(out) - y) - skipped
+    skipped = max(top - y, 0)  # the window's rows above the strip
+    y, down, height = y + skipped, down[skipped:], min(height, bottom - y) - skipped
     if height <= 0:
         return
     bits, is_extended = vector_bits_of(field), (field.tools & EXTENDED) != 0
     sampling = Sampling(bits + shift[0], bits + shift[1], is_extended and shift == (0, 0))
     both = v.scratch((2, 48, 32), np.int16)
     for plane in range(len(out)):
-        still, own = references[0][plane][top:], out[plane]
+        still, own = references[0][plane], out[plane]
         for left in range(0, width, 32):
-            strip, at = min(width - left, 32), (y - top, x + left)
+            strip, at = min(width - left, 32), (y, x + left)
             for index in range(other + 1):
                 one = second_of(motion) if index else first_of(motion)
                 read_hypothesis(
@@ -183,19 +187,22 @@ def _add_block(
 
 @kernel
 def _compensate(
-    field: Field, references: References, shift: tuple[int, int], top: int, out: Int16Stack
+    field: Field,
+    references: References,
+    shift: tuple[int, int],
+    out: Int16Stack,
+    top: int,
+    bottom: int,
 ) -> None:
-    """`out` is the band that starts `top` rows down the layer."""
     # Blocks add how they differ from the last picture, so rounding leaves a still scene exact.
     for plane in range(len(out)):
-        for y in range(MARGIN, bottom_of(out)):
+        for y in range(top, bottom):
             for x in range(MARGIN, right_of(out), 32):
-                v.store(out, (plane, y, x), v.load(references[0], (plane, top + y, x), 32))
-    first = MARGIN + max((top << shift[0]) - REGION, 0)
-    end = MARGIN + ((top + bottom_of(out) - MARGIN) << shift[0]) + OBMC_OVERLAP
+                v.store(out, (plane, y, x), v.load(references[0], (plane, y, x), 32))
+    first = MARGIN + max(((top - MARGIN) << shift[0]) - REGION, 0)
+    end = MARGIN + ((bottom - MARGIN) << shift[0]) + OBMC_OVERLAP
     for y in range(first, min(end, 8 * field.motions.shape[0] - MARGIN), 8):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, 8):
             size = 1 << (field.blocks[y >> 3, x >> 3] & 7)
             if ((y | x) & (size - 1)) == 0 and field.motions[y >> 3, x >> 3] != STILL:
-                _add_block(field, references, y, x, shift, top, out)
-    fill_margin(out, 1)
+                _add_block(field, references, y, x, shift, out, top, bottom)

@@ -33,7 +33,6 @@ class Field(NamedTuple):
     references: int  # how many there are; reference r is r + 1 pictures back
     tools: int  # the stream's format flags
     terms: Int32Grid  # of weighted prediction
-    top: int = MARGIN  # the rows above are another band's, and count as missing
 
 
 def new_field(luma: Int16Stack, references: int, tools: int = 0) -> Field:
@@ -102,12 +101,12 @@ def is_in_field(field: Field, y: int, x: int) -> bool:
 
 @inline
 def motion_at(field: Field, y: int, x: int) -> int:
-    return int(field.motions[y >> 3, x >> 3]) if y >= field.top else 0
+    return int(field.motions[y >> 3, x >> 3])
 
 
 @inline
 def block_at(field: Field, y: int, x: int) -> int:
-    return int(field.blocks[y >> 3, x >> 3]) if y >= field.top else 0
+    return int(field.blocks[y >> 3, x >> 3])
 
 
 @inline

@@ -229,10 +229,10 @@ def _code_tree(
 
 
 @kernel
-def code_field(coder: BitCoder, field: Field, earlier: Field, bottom: int) -> None:
-    """Write a field from its `top` on, or read into an empty one. `earlier` is the last frame's."""
-    if field.tools & EXTENDED and field.top == MARGIN:
+def code_field(coder: BitCoder, field: Field, earlier: Field) -> None:
+    """Write a field, or read into an empty one. `earlier` is the last frame's."""
+    if field.tools & EXTENDED:
         code_terms(coder, field.terms)
-    for y in range(field.top, bottom, REGION):
+    for y in range(MARGIN, 8 * field.motions.shape[0] - MARGIN, REGION):
         for x in range(MARGIN, 8 * field.motions.shape[1] - MARGIN, REGION):
             _code_tree(coder, field, earlier, y, x, MAX_MOTION_LOG_SIZE)

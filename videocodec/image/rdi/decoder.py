@@ -18,9 +18,9 @@ def decode(payload: bytes, shape: Shape) -> Pixels:
     if unknown := flags & ~HALF_AMPLITUDE:
         raise StreamError(f"the image uses tool flag {unknown:#x}, unknown to this release")
     coder = bits.reader(bits.new_weights(0), reader.rest())
-    layers = [decode_layer(coder, layer_context(components, None))]
+    layers = [decode_layer([coder], layer_context(components, None))]
     if len(shape) == 3:
-        layers.append(decode_layer(coder, layer_context(components, layers[0])))
+        layers.append(decode_layer([coder], layer_context(components, layers[0])))
     return merge_layers(components, flags, layers)
 
 

@@ -67,7 +67,7 @@ class Source:
         return coded
 
     def payload(self, coded: Sequence[CodedLayer]) -> bytes:
-        notes = (layer.notes for layer in coded)
+        notes = (part for layer in coded for part in layer.notes[0])
         return self._components.pack() + varint.pack(self._flags) + bits.to_bytes(notes)
 
     def pixels(self, coded: Sequence[CodedLayer]) -> Pixels:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.bitstream.bits import BitCoder, take_cost
+from videocodec.bitstream.bits import counter as new_counter
 from videocodec.bitstream.blocks import region_of
 from videocodec.bitstream.cells import quadrant
 from videocodec.bitstream.motion.candidates import (
@@ -36,10 +37,11 @@ from videocodec.bitstream.motion.syntax import (
     cost_merge_candidates,
     nearest_candidate,
 )
-from videocodec.bitstream.planes import MARGIN, REGION, right_of
+from videocodec.bitstream.planes import MARGIN, REGION, region_shape
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Int16Stack, Int64Grid, Int64Row
+from videocodec.kernels.arrays import Float32Grid, Int16Stack, Int32Row, Int64Grid, Int64Row
+from videocodec.runtime.threads import Deferred, Threads
 from videocodec.search.motion.match import (
     Block,
     Match,
@@ -51,6 +53,7 @@ from videocodec.search.motion.match import (
     forget,
     match,
 )
+from videocodec.search.wavefront import NO_ROW, Wavefront, next_region
 
 _NEVER = 1e20
 # These were tuned on the training clips.
@@ -73,7 +76,6 @@ class MotionEffort(NamedTuple):
     roam_above: float = math.inf  # bits a sample, above which whole pixels are searched
     long_filter: bool = False  # matching with the short one is quicker, and loses little
     partners: int = 0  # candidates whose hypotheses are tried as the second of a pair
-    parts: int = 2  # of a picture of one band, searched side by side; each cut costs bits
     recalls: bool = False  # whether an older picture may have come back
 
 
@@ -83,6 +85,17 @@ class MotionSearchInput(NamedTuple):
     seeds: Int64Grid  # the motion of the frame before towards this one, from the look-ahead
     inverse_lambdas: Float32Grid  # the bits that a squared sample of error is worth, by region
     effort: MotionEffort
+
+
+def start_search(
+    search: MotionSearchInput, field: Field, earlier: Field, weights: Int32Row, threads: Threads
+) -> Deferred[None]:
+    """It fills the empty `field`."""
+
+    def choose(front: Wavefront) -> None:
+        _choose_regions(new_counter(weights), search, MatchCache.new(), field, earlier, front)
+
+    return Wavefront.over(*region_shape(search.source)).start(choose, threads)
 
 
 @subkernel
@@ -245,15 +258,18 @@ def _choose_tree(
 
 
 @kernel
-def choose_rows(
+def _choose_regions(
     counter: BitCoder,
     search: MotionSearchInput,
     cache: MatchCache,
     field: Field,
     earlier: Field,
-    bottom: int,
+    front: Wavefront,
 ) -> None:
-    for y in range(field.top, bottom, REGION):
-        for x in range(MARGIN, right_of(search.source), REGION):
-            forget(cache)
-            _choose_tree(counter, search, cache, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)
+    """This thread's share of them."""
+    row, column = next_region(front, NO_ROW)
+    while row != NO_ROW:
+        forget(cache)
+        y, x = MARGIN + REGION * row, MARGIN + REGION * column
+        _choose_tree(counter, search, cache, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)
+        row, column = next_region(front, row)

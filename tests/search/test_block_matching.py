@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from tests import clips
+from videocodec import Encoder, VideoFormat
+from videocodec.bitstream import planes
+from videocodec.bitstream.planes import MARGIN
+from videocodec.quality.psnr import plane_errors
+from videocodec.search import layer_encoder
+from videocodec.search.block_matching import link_alike_places, looks_like_a_screen
+
+FORMAT = VideoFormat(160, 96)
+
+
+def luma_of(footage):
+    return planes.from_pixels(footage(1, FORMAT)[0].planes[:1])
+
+
+def test_text_looks_like_a_screen_even_under_noise_and_other_pictures_do_not():
+    text = luma_of(clips.scrolling_text)
+    grain = np.random.default_rng(0).normal(0, 3 * planes.SAMPLE_SCALE, text.shape).astype(np.int16)
+    assert looks_like_a_screen(text)
+    assert looks_like_a_screen(text + grain)
+    assert not any(map(looks_like_a_screen, (luma_of(clips.drifting), 12 * grain, 0 * grain)))
+
+
+@pytest.mark.parametrize(("kind", "side"), [(0, 4), (1, 8)])
+def test_a_place_is_linked_to_the_last_one_like_it_in_its_band(kind, side):
+    source, top, bottom = luma_of(clips.scrolling_text), MARGIN + 32, MARGIN + 64
+    links, coarse = np.zeros((2, *source.shape[1:]), np.int32), source[0] >> 12
+    link_alike_places(source, top, bottom, links)
+    latest, agreements = {}, []
+    for y in range(top, bottom):
+        for x in range(MARGIN, MARGIN + FORMAT.width):
+            own, right, below = (
+                coarse[y + down :, x + across :][:side, :side].tobytes()
+                for down, across in ((0, 0), (0, 1), (1, 0))
+            )
+            if own not in (right, below):
+                agreements.append(links[kind, y, x] == latest.get(own, 0))
+                latest[own] = y << 16 | x
+    assert np.mean(agreements) > 0.95  # hashes collide now and then
+    assert np.count_nonzero(links[kind]) > len(agreements) / 3
+
+
+def test_copies_leave_far_less_error_in_text(monkeypatch):
+    def error():
+        packets = Encoder(FORMAT, "60k").encode_all(clips.scrolling_text(5, FORMAT))
+        return sum(plane_errors(packet.source, packet.decoded)[0] for packet in packets)
+
+    with_copies = error()
+    monkeypatch.setattr(layer_encoder, "looks_like_a_screen", lambda _: False)
+    assert with_copies < error() / 2
