@@ -16,6 +16,7 @@ from tests.media.test_y4m import through_a_pipe
 from videocodec.parallel import cluster, processes
 from videocodec.parallel.gops import encode_in_parallel
 from videocodec.parallel.job import Job
+from videocodec.parallel.processes import Processes
 from videocodec.pipeline.settings import EncoderSettings
 
 SETTINGS = {"group": 2, "keyint": 4, "metrics": "ssim", "overwrite": True}
@@ -212,3 +213,10 @@ def test_a_clusters_error_is_given_whole(bare_scheduler, monkeypatch):
     monkeypatch.setattr(Job, "encode_stored", fail)
     with pytest.raises(videocodec.CodecError, match=r"frame 0: It failed\. This is why\.$"):
         encode(bitrate=60_000, scheduler=bare_scheduler)
+
+
+@pytest.mark.parametrize(("asked", "jobs", "threads"), [(None, 3, 3), (None, 16, 1), (5, 4, 5)])
+def test_processes_share_the_cores_unless_threads_are_given(monkeypatch, asked, jobs, threads):
+    monkeypatch.setattr("videocodec.runtime.threads.usable_cores", lambda: 8)
+    job = Job(EncoderSettings.of(clips.SMALL, threads=asked), 60_000)
+    assert Processes(jobs).with_its_share_of_cores(job).settings.threads == threads

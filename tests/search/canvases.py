@@ -5,8 +5,8 @@ import numpy as np
 from videocodec.bitstream import planes
 from videocodec.bitstream.layer import Layer, LayerContext
 from videocodec.bitstream.steps import REGION_GAIN_BITS, UNIT_BITS
-from videocodec.search.block_matching import NO_LINKS
 from videocodec.search.effort import Effort, LayerSearch
+from videocodec.search.repeats import NO_LINKS
 
 UNIT = 4 * planes.SAMPLE_SCALE  # of every coefficient, in samples
 INVERSE_LAMBDA = 2.5

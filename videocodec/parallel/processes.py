@@ -11,6 +11,7 @@ import pickle
 import shutil
 import subprocess
 import threading
+from dataclasses import replace
 from io import BufferedReader
 from typing import IO, Any
 
@@ -20,6 +21,7 @@ from videocodec.parallel.job import Job
 from videocodec.report.records import FrameRecord
 from videocodec.runtime import children
 from videocodec.runtime.pipes import broken_pipes
+from videocodec.runtime.threads import Threads
 
 _ATTEMPTS = 3
 # Ctrl-C is for the parent, which ends them. The first is for POSIX, and the second for Windows.
@@ -40,6 +42,7 @@ class Processes:
     def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
         if not self._by_thread:
             _compile_kernels(job)
+        job = self.with_its_share_of_cores(job)
         for attempt in range(_ATTEMPTS):
             process = self._process()
             if attempt:
@@ -51,6 +54,10 @@ class Processes:
             if reply:
                 raise reply
         raise CodecError(f"{_ATTEMPTS} workers died on the frames from {job.first_frame} on")
+
+    def with_its_share_of_cores(self, job: Job) -> Job:
+        threads = job.settings.threads or -(-Threads.of(None).count // self.count)
+        return replace(job, settings=replace(job.settings, threads=threads))
 
     def close(self) -> None:
         with self._lock:

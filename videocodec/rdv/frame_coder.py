@@ -162,16 +162,13 @@ class RdvFrameCoder:
             similar = like.chroma if like else None
             chroma = self._code_layer(request, motion.field, earlier, similar, luma)
         layers = [each.coded for each in (luma, chroma) if each and each.coded]
-        pictures, spent = (
-            [each.layer.samples for each in layers],
-            [each.subband_bits for each in layers],
-        )
+        spent = [each.subband_bits for each in layers]
         result = FrameResult(
             payload=self._payload(motion, layers),
             lambda_=request.lambda_,
             luma_step=mean_step(luma.memory.last.qps, luma.memory.last.qp_offsets),
             motion_bits=motion.bits,
-            decoded=self._layout.join(pictures, self._threads),
+            decoded=self._layout.join([each.layer.samples for each in layers], self._threads),
             subband_bits=np.concatenate([*spent, np.zeros((2, 8, 8))])[:3],
         )
         return ChromaAndResult(chroma, result)

@@ -78,10 +78,9 @@ class Playback:
                 self._finish(Begun(item.frame, self._state, item))
 
     def _finish(self, frame: Begun) -> Shown:
-        picture = (
-            frame.state.picture(self._threads) if frame.state else grey_frame(self._reader.format)
-        )
-        return Shown(frame.number, picture, frame.packet)
+        number, state, packet = frame
+        picture = state.picture(self._threads) if state else grey_frame(self._reader.format)
+        return Shown(number, picture, packet)
 
     def _from_key_frame(self) -> Iterator[StoredPacket | Loss]:
         """Put off the packets before the start, as a later key frame may make them needless."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from videocodec.bitstream import bits
 from videocodec.bitstream.blocks import Canvas
+from videocodec.bitstream.layer import Layer
 from videocodec.bitstream.planes import REGION
 from videocodec.kernels.arrays import Int32Grid, Int32Row
 from videocodec.runtime.threads import Threads
-from videocodec.search.block_matching import link_alike_places
 from videocodec.search.effort import LayerSearch
 from videocodec.search.tree_choice import (
     MOST_NOTES_PER_REGION,
@@ -36,7 +36,7 @@ class Written(NamedTuple):
 
 def encode_band(
     search: LayerSearch,
-    earlier_offsets: Int32Grid,
+    earlier: Layer,
     threads: Threads,
     band: Canvas,
     weights: Int32Row,
@@ -46,15 +46,13 @@ def encode_band(
     def choose(batch: Batch, front: Wavefront) -> None:
         choose_regions(bits.counter(weights), band, search, batch, front)
 
-    if len(search.links):
-        link_alike_places(search.source, band.top, band.bottom, search.links)
     written: list[Written] = []
-    columns, height = earlier_offsets.shape[1], search.effort.batch_rows * REGION
+    columns, height = band.qp_offsets.shape[1], search.effort.batch_rows * REGION
     for top in range(band.top, band.bottom, height):
         rows = -(-min(band.bottom - top, height) // REGION)
         batch = Batch(top, np.empty((rows * columns, len(band.samples), REGION**2), np.int32))
         Wavefront.over(rows, columns).start(partial(choose, batch), threads).result()
-        written += _write(batch, band, earlier_offsets, weights)
+        written += _write(batch, band, earlier.qp_offsets, weights)
     return written
 
 

@@ -36,7 +36,7 @@ from videocodec.kernels.arrays import (
     Int16Stack,
     Int32Grid,
 )
-from videocodec.search.block_matching import best_vector
+from videocodec.search.copy_choice import best_vector
 from videocodec.search.effort import LayerSearch
 from videocodec.search.forward_transform import forward
 from videocodec.search.rounding import rough_log2, round_by_cost, round_to_nearest

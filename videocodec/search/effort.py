@@ -21,7 +21,7 @@ class Effort(NamedTuple):
     filter_stride: int = 1  # the loop filter is fitted to one cell in so many
     filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
     network: bool = True  # the neural loop filter, which only extended luma has
-    batch_rows: int = 1  # of regions: threads share them, but learn no odds from them till after
+    batch_rows: int = 1  # of regions, which threads choose side by side at the odds before them
     published: bool = False  # the paper's coder: 8x8 blocks, and the nearest level always
     # The rest are for P frames.
     split_doubt: float = 0.0  # both sides of a split are tried if their estimates are this close
@@ -37,6 +37,6 @@ class LayerSearch(NamedTuple):
     inverse_lambdas: Float32Grid  # the bits that a squared unit of error is worth, by region
     qp_offsets: Int32Grid
     kept_cells: Int32Grid  # the blocks to take without a search, if `keeps_blocks`
-    links: Int32Stack  # see `block_matching.link_alike_places`
+    links: Int32Stack  # see `repeats.alike_places`
     keeps_blocks: bool
     effort: Effort

@@ -25,19 +25,25 @@ from videocodec.kernels.arrays import (
     Int16Grid,
     Int16Stack,
     Int32Grid,
+    Int32Stack,
     Int64Grid,
 )
 from videocodec.rate.plan import Steps
 from videocodec.runtime.threads import ONE_THREAD, Threads
 from videocodec.search import alf_design
 from videocodec.search.band_encoder import Written, encode_band
-from videocodec.search.block_matching import NO_LINKS, looks_like_a_screen
 from videocodec.search.effort import Effort, LayerSearch
 from videocodec.search.quantiser_choice import (
     WantedSteps,
     choose_qp_offsets,
     choose_qps,
     fill_scales,
+)
+from videocodec.search.repeats import (
+    NO_LINKS,
+    alike_places,
+    looks_like_a_screen,
+    step_factors,
 )
 
 _MOST_SHARED_NOTES = 1 << 14  # of the QPs, or of the taps
@@ -77,27 +83,23 @@ def encode_layer(
     With `keep_qps` its QPs and their offsets stay as well, and only lambda moves.
     """
     earlier, canvas = context.earlier, _new_canvas(context, source, effort, like)
-    weights, search = earlier.weights.copy(), _search_input(canvas, source, effort, like)
+    weights = earlier.weights.copy()
+    links = alike_places(source, len(weights), threads) if len(canvas.vectors) else NO_LINKS
+    search = _search_input(canvas, source, links, effort, like)
     head, tail = (bits.writer(weights[0], _MOST_SHARED_NOTES) for _ in range(2))
+
     code_flag(head, contexts.DEPENDENT, canvas.dependent)
     if earlier.is_extended_luma:
         code_flag(head, contexts.COPIES, len(canvas.vectors) > 0)
-    steps = np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64)
-    regions = np.full(canvas.qp_offsets.shape, wanted.regions, np.float64)
-    _write_quantiser(
-        head, canvas, search, WantedSteps(steps, regions, keep_qps), earlier.qps, bool(like)
-    )
+    steps = _wanted_steps(wanted, canvas, search, keep_qps)
+    _write_quantiser(head, canvas, search, steps, earlier.qps, bool(like))
 
-    bands = bands_of(canvas, len(weights))
-    written = threads.map(
-        partial(encode_band, search, earlier.qp_offsets, threads), bands, list(weights)
-    )
+    bands, encode = bands_of(canvas, len(weights)), partial(encode_band, search, earlier, threads)
+    written = threads.map(encode, bands, list(weights))
     block_bits = sum(part.cost for band in written for part in band)
 
     samples, taps = canvas.samples, (like.taps if like else earlier.taps).copy()
-    history = (
-        like.moments if like else alf_design.no_moments() if moments is None else moments.copy()
-    )
+    history = alf_design.no_moments() if moments is None else moments.copy()
     filters = like.filters if like else _wanted_filters(source, effort, block_bits)
     if filters := loop_filter.code_filters(tail, canvas, filters):
         layer = loop_filter.Deblocked.of(canvas, filters, threads)
@@ -118,7 +120,7 @@ def encode_layer(
         vectors=canvas.vectors,
         filters=filters,
         taps=taps,
-        moments=history,
+        moments=like.moments if like else history,
     )
 
 
@@ -133,11 +135,11 @@ def _new_canvas(
 
 
 def _search_input(
-    canvas: Canvas, source: Int16Stack, effort: Effort, like: CodedLayer | None
+    canvas: Canvas, source: Int16Stack, links: Int32Stack, effort: Effort, like: CodedLayer | None
 ) -> LayerSearch:
     """Its scales, lambdas and QP offsets are for `_write_quantiser` to finish."""
     start = like.layer if like else canvas
-    cells, searches_copies = start.cells, len(canvas.vectors) and not like
+    cells = start.cells
     if effort.published:
         cells = np.full_like(cells, describe(3, INTER if canvas.inter else FLAT, 0, 0, 0))
     return LayerSearch(
@@ -146,10 +148,20 @@ def _search_input(
         inverse_lambdas=np.empty(start.qp_offsets.shape, np.float32),
         qp_offsets=start.qp_offsets.copy(),
         kept_cells=cells,
-        links=np.empty((2, *source.shape[1:]), np.int32) if searches_copies else NO_LINKS,
+        links=links,
         keeps_blocks=effort.published or bool(like),
         effort=effort,
     )
+
+
+def _wanted_steps(
+    wanted: Steps, canvas: Canvas, search: LayerSearch, keep_qps: bool
+) -> WantedSteps:
+    subbands = np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64)
+    regions = np.full(canvas.qp_offsets.shape, wanted.regions, np.float64)
+    if len(search.links) and not canvas.inter:
+        regions *= step_factors(search.source, search.links)
+    return WantedSteps(subbands, regions, keep_qps)
 
 
 @brief_kernel
