@@ -110,13 +110,19 @@ def our_stream(clip: Clip, encoder: str) -> tuple[Path, str]:
     return clip.path.with_name(name), H264_PRESETS.get(encoder, encoder)
 
 
-def encode(clip: Clip, encoder: str, bitrate: int, group: int) -> Path:
+def encode(clip: Clip, encoder: str, bitrate: int, group: int, threads: int | None = None) -> Path:
     """`encoder` is a peer, or one of videocodec's presets."""
     if encoder in PEERS:
         return encode_with_peer(clip, encoder, bitrate, group)[0]
     stream, preset = our_stream(clip, encoder)
     videocodec.encode_video(
-        clip.path, stream, bitrate=bitrate, group=group, preset=preset, overwrite=True
+        clip.path,
+        stream,
+        bitrate=bitrate,
+        group=group,
+        preset=preset,
+        threads=threads,
+        overwrite=True,
     )
     return stream
 

@@ -174,8 +174,8 @@ def trade_off(bench: Bench, timed: Sequence[Clip]) -> dict[str, tuple[float, flo
 
 
 def stage_times(clip: Clip, preset: str, group: int) -> dict[str, stages.Times]:
-    """In milliseconds a frame."""
-    times = stages.profile(lambda: encode(clip, preset, scaled(BITRATE, clip), group))
+    """In milliseconds a frame. On one thread, as a worker cannot tell what it is helping with."""
+    times = stages.profile(lambda: encode(clip, preset, scaled(BITRATE, clip), group, threads=1))
     return {
         stage: stages.Times(*(1000 * part / clip.length for part in parts))
         for stage, parts in times.items()
