@@ -7,7 +7,7 @@ hashes. It never rewrites a file or a hash. Give a new tool or method a new reci
 """
 
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -19,7 +19,7 @@ from PIL import ImageCms
 from tests import clips
 from tests.frozen import catalogue
 from tests.image.pictures import photograph
-from videocodec import Encoder, VideoFormat, encode_image
+from videocodec import Encoder, Packet, VideoFormat, encode_image
 from videocodec.bitstream.tools import Tools
 from videocodec.image.methods import RDI_METHODS
 from videocodec.image.settings import CHROMAS
@@ -48,6 +48,10 @@ def video(format: VideoFormat, bitrates: list[int], sealed: bool = True, **optio
     return data + packets.END_MARK * sealed
 
 
+def sealed_stream(coded: Iterable[Packet]) -> bytes:
+    return b"".join(packet.data for packet in coded) + packets.END_MARK
+
+
 def fading_video(format: VideoFormat, bitrate: int) -> bytes:
     """A dissolve, and then a fade to black."""
     first = picture(format.height, format.width)
@@ -56,7 +60,7 @@ def fading_video(format: VideoFormat, bitrate: int) -> bytes:
     frames += [second * step / 4 for step in (3, 2, 1, 0)]
     encoder = Encoder(format, bitrate, sealed=True)
     coded = encoder.encode_all(frame.astype(np.uint8) for frame in frames)
-    return b"".join(packet.data for packet in coded) + packets.END_MARK
+    return sealed_stream(coded)
 
 
 def banded_video(bitrate: int) -> bytes:
@@ -65,7 +69,7 @@ def banded_video(bitrate: int) -> bytes:
     for time, frame in enumerate(frames):
         frame[220:292, 200:288] = picture(72, 88, time)
     coded = Encoder(VideoFormat(1016, 520), bitrate, sealed=True).encode_all(frames)
-    return b"".join(packet.data for packet in coded) + packets.END_MARK
+    return sealed_stream(coded)
 
 
 def screen_video(format: VideoFormat, bitrate: int) -> bytes:
@@ -77,7 +81,7 @@ def screen_video(format: VideoFormat, bitrate: int) -> bytes:
     half_new = np.vstack([255 - tiled[2][:32], tiled[0][32:]])
     encoder = Encoder(format, bitrate, group=3, keyint=3, sealed=True)
     coded = encoder.encode_all([*frames, tiled[0], half_new, frames[1]])
-    return b"".join(packet.data for packet in coded) + packets.END_MARK
+    return sealed_stream(coded)
 
 
 def random_video(

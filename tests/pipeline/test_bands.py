@@ -16,11 +16,21 @@ FORMAT = VideoFormat(64, 168)
 
 @pytest.mark.parametrize(
     ("size", "count"),
-    [((352, 288), 1), ((704, 576), 1), ((1280, 720), 2), ((1920, 1080), 4), ((8192, 4320), 68)],
+    [
+        ((352, 288), 1),
+        ((704, 576), 1),
+        ((1280, 720), 2),
+        ((1920, 1080), 4),
+        ((8192, 65), 2),
+        ((8192, 4320), 68),
+    ],
 )
-def test_the_size_decides_the_bands(size, count):
+def test_the_size_decides_the_bands_and_they_cover_the_layer(size, count):
     assert Layout(VideoFormat(*size), Tools.EXTENDED).bands == count
     assert Layout(VideoFormat(*size), Tools.NONE).bands == 1
+    cuts = planes.cut_across(np.empty(planes.stack_shape(1, size[::-1]), np.int16), count)
+    rows = [row - planes.MARGIN for band in map(range, *cuts) for row in band]
+    assert (len(cuts[0]), rows) == (count, list(range(size[1] + -size[1] % 8)))
 
 
 @pytest.mark.usefixtures("small_bands")

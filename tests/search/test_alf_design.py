@@ -3,7 +3,7 @@ import pytest
 
 from tests.search.canvases import INVERSE_LAMBDA, UNIT, canvas_and_search, noise
 from videocodec.bitstream import planes
-from videocodec.bitstream.alf import CHANGED, CLASSES, KEPT, OFF, TAPS
+from videocodec.bitstream.alf import CHANGED, CLASSES, KEPT, OFF, TAPS, apply_filter
 from videocodec.bitstream.loop_filter import Deblocked
 from videocodec.bitstream.planes import MARGIN
 from videocodec.runtime.threads import ONE_THREAD
@@ -102,12 +102,23 @@ def test_no_taps_are_sent_for_an_error_that_is_noise():
 def test_the_classes_whose_error_grew_are_turned_off_and_left_unfiltered():
     picture = Picture(TRUE_TAPS, class_count=CLASSES)
     layer, source = Deblocked(picture.canvas, picture.classes), picture.search.source
-    harmful = np.random.default_rng(5).random(CLASSES) < 0.5
-    taps = np.c_[np.outer(1 - 2 * harmful, TRUE_TAPS), [CHANGED] * CLASSES].astype(np.int16)
-    expected = np.where(harmful[:, None], [KEPT] * TAPS + [OFF], taps)
-    filtered = alf_design.filtered_without_harm(
-        layer, source, np.full_like(taps, KEPT), taps, ONE_THREAD
+    taps = np.c_[[2 * TRUE_TAPS] * CLASSES, [CHANGED] * CLASSES].astype(
+        np.int16
+    )  # as far off as none
+    applied = np.zeros_like(source)
+    apply_filter(*layer, taps, applied, picture.canvas.top, picture.canvas.bottom)
+    before, after, class_of = (
+        area(picture.canvas.samples),
+        area(applied),
+        picture.class_of.astype(int),
     )
+    growth = (after - area(source)) ** 2 - picture.error**2
+    harmed = np.bincount(class_of.ravel(), growth.ravel()) > 0
+    assert 0 < harmed.sum() < CLASSES
+    expected, earlier = (
+        np.where(harmed[:, None], [KEPT] * TAPS + [OFF], taps),
+        np.full_like(taps, KEPT),
+    )
+    filtered = alf_design.filtered_without_harm(layer, source, earlier, taps, ONE_THREAD)
     assert np.array_equal(taps, expected)
-    change = np.where(harmful[picture.class_of.astype(int)], 0, picture.inputs @ TRUE_TAPS / 128)
-    assert area(filtered) == pytest.approx(area(picture.canvas.samples) + change, abs=TAPS / 2)
+    assert np.array_equal(area(filtered), np.where(harmed[class_of], before, after))

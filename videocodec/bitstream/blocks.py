@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.bitstream import block_copy, intra
+from videocodec.bitstream.bits import BitCoder
 from videocodec.bitstream.cells import (
     FROM_LUMA,
     INTER,
@@ -62,6 +63,13 @@ def region_gain(qp_offsets: Int32Grid, y: int, x: int) -> int:
 @inline
 def cell_above(canvas: Canvas, y: int, x: int) -> int:
     return cell_at(canvas.cells, y - 1, x) if y > canvas.top else 0
+
+
+@inline
+def code_block_vector(coder: BitCoder, canvas: Canvas, y: int, x: int) -> int:
+    """A writer or a counter takes it from the block's first cell."""
+    nearby = block_copy.neighbouring_vectors(canvas.cells, canvas.vectors, canvas.top, y, x)
+    return block_copy.code_vector(coder, nearby, cell_at(canvas.vectors, y, x))
 
 
 @inline

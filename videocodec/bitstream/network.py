@@ -90,7 +90,7 @@ def _dense(
 
 @inline
 def _is_filtered(canvas: Canvas, y: int, x: int) -> bool:
-    """A region that only copies was filtered in the pictures before."""
+    """A region that is only its prediction was filtered in the pictures before."""
     return is_region_coded(canvas.cells, y & -REGION, x)
 
 

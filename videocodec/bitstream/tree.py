@@ -4,8 +4,7 @@ import numpy as np
 
 from videocodec.bitstream import contexts
 from videocodec.bitstream.bits import BitCoder, code_bit, code_signed, is_reading
-from videocodec.bitstream.block_copy import code_vector, neighbouring_vectors
-from videocodec.bitstream.blocks import Canvas, reconstruct, region_of
+from videocodec.bitstream.blocks import Canvas, code_block_vector, reconstruct, region_of
 from videocodec.bitstream.cells import (
     COPY,
     INTER,
@@ -57,9 +56,7 @@ def _code_block(
     chosen, start = cell_at(canvas.cells, y, x), 16 * z_order(y, x)
     mode = code_mode(coder, canvas, around, log_size, mode_of(chosen))
     if mode == COPY and not canvas.chroma:
-        nearby = neighbouring_vectors(canvas.cells, canvas.vectors, canvas.top, y, x)
-        vector = code_vector(coder, nearby, cell_at(canvas.vectors, y, x))
-        fill_block(canvas.vectors, y, x, log_size, vector)
+        fill_block(canvas.vectors, y, x, log_size, code_block_vector(coder, canvas, y, x))
     first_extent = second_extent = basis = 0
     for plane in range(len(canvas.samples)):
         block = surroundings(around, log_size, mode, plane, first_extent)

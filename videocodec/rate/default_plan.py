@@ -99,6 +99,7 @@ def _evening_weights(group: Sequence[SourceFrame], lambda_: float) -> Float32Sta
     scenes = np.split(
         shares, [index for index, frame in enumerate(group) if index and frame.is_key]
     )
+    # np.median would import numpy.ma, which slows the start.
     relative = np.concatenate([scene / statistics.median(scene) for scene in scenes])
     factors: Float32Stack = np.clip(relative, 0.5, 2)[:, None, None]
     return factors

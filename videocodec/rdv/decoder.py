@@ -13,7 +13,7 @@ from videocodec.rdv import packets
 from videocodec.rdv.memory import LayerMemory, MotionMemory
 from videocodec.rdv.messages import split_messages
 from videocodec.rdv.packets import KeyHeader, Position
-from videocodec.runtime.threads import ONE_THREAD, Deferred, Threads
+from videocodec.runtime.threads import Deferred, Threads
 
 
 class _HasData(Protocol):
@@ -42,7 +42,7 @@ class DecoderState:
         )
         return cls(layout, tuple(map(Deferred, blanks)), None, Position(key.frame))
 
-    def picture(self, threads: Threads = ONE_THREAD) -> Frame:
+    def picture(self, threads: Threads) -> Frame:
         return self.layout.join([layer.result().last.samples for layer in self.layers], threads)
 
 

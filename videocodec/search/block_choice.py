@@ -8,8 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.bitstream.bits import BitCoder, take_cost
-from videocodec.bitstream.block_copy import code_vector, neighbouring_vectors
-from videocodec.bitstream.blocks import Canvas, predict_intra, region_gain, region_of
+from videocodec.bitstream.blocks import (
+    Canvas,
+    code_block_vector,
+    predict_intra,
+    region_gain,
+    region_of,
+)
 from videocodec.bitstream.cells import (
     COPY,
     FIRST_ANGLE,
@@ -96,9 +101,7 @@ def estimate(
 def _mode_cost(counter: BitCoder, canvas: Canvas, context: BlockContext, mode: int) -> float:
     code_mode(counter, canvas, context.around, context.log_size, mode)
     if mode == COPY and not canvas.chroma:
-        y, x = context.y, context.x
-        nearby = neighbouring_vectors(canvas.cells, canvas.vectors, canvas.top, y, x)
-        code_vector(counter, nearby, cell_at(canvas.vectors, y, x))
+        code_block_vector(counter, canvas, context.y, context.x)
     return take_cost(counter)
 
 

@@ -84,7 +84,9 @@ def encode_layer(
     """
     earlier, canvas = context.earlier, _new_canvas(context, source, effort, like)
     weights = earlier.weights.copy()
-    links = alike_places(source, len(weights), threads) if len(canvas.vectors) else NO_LINKS
+    # Kept blocks need no search, but a key frame's steps still follow the links.
+    needs_links = len(canvas.vectors) and not (like and canvas.inter)
+    links = alike_places(source, len(weights), threads) if needs_links else NO_LINKS
     search = _search_input(canvas, source, links, effort, like)
     head, tail = (bits.writer(weights[0], _MOST_SHARED_NOTES) for _ in range(2))
 

@@ -25,7 +25,7 @@ _FACTORS = np.array([0x2545F491, 0x4F6CDD1D, 0x61C88647, 0x3C6EF35F], np.int32)
 _OTHER_FACTORS = np.array([0x1B873593, 0x5BD1E995, 0x27D4EB2F, 0x165667B1], np.int32)
 # A block looks drawn if it has such an edge both ways, and so many samples of a plain ground.
 _SHARP_EDGE, _GROUND_SAMPLES = 64 * SAMPLE_SCALE, 24
-_DRAWN_SHARE = 0.3  # of the blocks with that contrast; camera footage had up to a quarter
+_DRAWN_SHARE = 0.3  # of the blocks with that contrast; no camera clip tried reaches it
 
 
 @kernel
