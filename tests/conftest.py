@@ -10,7 +10,8 @@ from hypothesis import settings
 import videocodec
 from tests import clips
 from tests.plain import bands
-from videocodec.bitstream import layout, planes
+from videocodec.planes.samples import stack
+from videocodec.rdv.samples import stream_layout
 
 ROOT = Path(__file__).parent.parent
 
@@ -106,6 +107,6 @@ def decoded(source):
 @pytest.fixture
 def small_bands(monkeypatch):
     """Pictures of 1,300 pixels get bands, in the codec and in the plain decoder, and strips."""
-    monkeypatch.setattr(layout, "_PIXELS_PER_BAND", 1300)
+    monkeypatch.setattr(stream_layout, "_PIXELS_PER_BAND", 1300)
     monkeypatch.setattr(bands, "PIXELS_PER_BAND", 1300)
-    monkeypatch.setattr(planes, "_SAMPLES_PER_STRIP", 20_000)
+    monkeypatch.setattr(stack, "_SAMPLES_PER_STRIP", 20_000)

@@ -13,9 +13,8 @@ from tests.conftest import ROOT
 PACKAGE = ROOT / "videocodec"
 SHARED = ""  # the modules directly under videocodec/
 LAYERS = [
-    SHARED, "runtime", "kernels", "media", "bitstream", "quality", "rate", "search", "analysis",
-    "rdv", "h264", "pipeline", "image", "link", "report", "live", "parallel", "api", "player",
-    "cli",
+    SHARED, "runtime", "kernels", "media", "planes", "quality", "rate", "analysis", "rdv", "h264",
+    "pipeline", "image", "link", "report", "live", "api", "player", "cli",
 ]  # fmt: skip
 SLOW_TO_IMPORT = {
     "numba", "scipy", "matplotlib", "PIL", "pygame", "tqdm", "dask", "imageio_ffmpeg",

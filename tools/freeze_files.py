@@ -20,11 +20,11 @@ from tests import clips
 from tests.frozen import catalogue
 from tests.image.pictures import photograph
 from videocodec import Encoder, Packet, VideoFormat, encode_image
-from videocodec.bitstream.tools import Tools
 from videocodec.image.methods import RDI_METHODS
 from videocodec.image.settings import CHROMAS
 from videocodec.picture import Pixels
-from videocodec.rdv import packets
+from videocodec.rdv.syntax import packets
+from videocodec.rdv.syntax.tools import Tools
 
 
 def picture(height: int, width: int, time: int = 0) -> Pixels:

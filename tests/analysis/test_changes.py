@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.search.canvases import broken_log2
+from tests.rdv.search.canvases import broken_log2
 from videocodec.analysis import changes
 
 

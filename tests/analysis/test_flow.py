@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 
-from tests.search.canvases import noise
-from tests.search.motion.textures import inner_cells, stack, texture, vectors_in
+from tests.planes.textures import as_stack, inner_cells, texture, vectors_in
+from tests.rdv.search.canvases import noise
 from videocodec.analysis import flow
-from videocodec.bitstream import planes
-from videocodec.bitstream.motion.field import hypothesis, new_field
+from videocodec.planes.samples import stack
+from videocodec.planes.samples.motion import hypothesis, new_motions
+from videocodec.planes.search.alignment import follow_back
 
 
 def followed(before, after):
-    pictures = stack(before), flow.thumbnail(before), stack(after), flow.thumbnail(after)
-    return flow.Follower().follow(*pictures).motions
+    pictures = as_stack(before), flow.thumbnail(before), as_stack(after), flow.thumbnail(after)
+    return flow.Follower().follow(*pictures)
 
 
 @pytest.mark.parametrize("vector", [(0, 0), (2, -3), (-13, 22), (41, -55)])
@@ -29,13 +30,13 @@ def test_any_size_is_covered_exactly(shape):
 @pytest.mark.parametrize("shift", [(0, 0), (0, 1), (1, 1)])
 def test_following_back_fetches_each_block_from_where_it_went(shift):
     moves = 2 * np.random.default_rng(0).integers(-9, 10, (3, 4, 2))  # whole pixels, halved too
-    field = new_field(stack(texture((48, 64))), 1)
+    grid = new_motions(as_stack(texture((48, 64))))
     motions = [[hypothesis(0, *4 * move) for move in row] for row in moves]
-    inner_cells(field.motions, 0)[:] = np.kron(motions, np.ones((2, 2), int))
+    inner_cells(grid, 0)[:] = np.kron(motions, np.ones((2, 2), int))
     height, width = 48 >> shift[0], 64 >> shift[1]
     values = noise((2, height, width), 20)
-    moved = flow.follow_back(field, planes.from_values(values), shift)
+    moved = follow_back(grid, stack.from_values(values), shift)
     y, x = np.indices((height, width))
     down, across = np.moveaxis(moves[3 * y // height, 4 * x // width] >> shift, 2, 0)
     expected = values[:, (y + down).clip(0, height - 1), (x + across).clip(0, width - 1)]
-    assert np.array_equal(planes.picture_area(moved, (height, width)), expected)
+    assert np.array_equal(stack.picture_area(moved, (height, width)), expected)

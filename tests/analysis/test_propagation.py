@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
 
-from tests.search.canvases import noise, tiles
-from tests.search.motion.textures import inner_cells, stack, texture
+from tests.planes.textures import as_stack, inner_cells, texture
+from tests.rdv.search.canvases import noise, tiles
 from videocodec.analysis import propagation
 from videocodec.analysis.lookahead import LookAhead
 from videocodec.analysis.propagation import Propagation
-from videocodec.bitstream import planes
-from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.field import hypothesis, new_field
-from videocodec.bitstream.tools import Tools
 from videocodec.picture import Frame, VideoFormat
+from videocodec.planes.samples import stack
+from videocodec.planes.samples.layout import Layout
+from videocodec.planes.samples.motion import hypothesis, new_motions
 
 SHAPE, REGIONS, LAMBDA = (64, 96), (2, 3), 30.0
 
@@ -21,7 +20,7 @@ def some_counts(random):
 
 def analysed(pictures, keys=(0,)):
     format = VideoFormat(*SHAPE[::-1], chroma="grey")
-    look_ahead = LookAhead(Layout(format, Tools.NONE), "psnr", None)
+    look_ahead = LookAhead(Layout(format), 1, "psnr", None)
     return [
         look_ahead.analyse(Frame((pixels,), format), number, number in keys)
         for number, pixels in enumerate(pictures)
@@ -35,7 +34,7 @@ def test_counts_are_averaged_over_where_each_block_went():
         some_counts(random),
         random.integers(-160, 160, (4, 6, 2)),
     )
-    motions = new_field(stack(texture(SHAPE)), 1).motions
+    motions = new_motions(as_stack(texture(SHAPE)))
     blocks = [[hypothesis(0, *move) for move in row] for row in moves]
     inner_cells(motions, 0)[:] = np.kron(blocks, np.ones((2, 2), int))
     propagation._follow_motion(motions, later, counts)
@@ -66,12 +65,12 @@ def test_blending_pulls_a_sample_by_its_share_unless_the_gap_is_wide(shift):
     source, later = noise((2, *shape), 4), noise((2, *shape), 4, seed=1)
     shares = random.uniform(0, 1, REGIONS).astype(np.float32)
     tolerances = np.geomspace(1e3, 1e7, 6, dtype=np.float32).reshape(REGIONS)
-    blended = planes.from_values(later)
-    rows = planes.MARGIN, planes.bottom_of(blended)
-    propagation._blend(planes.from_values(source), blended, *shift, shares, tolerances, *rows)
+    blended = stack.from_values(later)
+    rows = stack.MARGIN, stack.bottom_of(blended)
+    propagation._blend(stack.from_values(source), blended, *shift, shares, tolerances, *rows)
     region = np.ones((32 >> shift[0], 32 >> shift[1]))
     share, tolerance = np.kron(shares, region), np.kron(tolerances, region)
-    for own, other, found in zip(source, later, planes.picture_area(blended, shape), strict=True):
+    for own, other, found in zip(source, later, stack.picture_area(blended, shape), strict=True):
         gap = (other - own).astype(float)
         nearby = np.kron(tiles(gap**2, 8).mean(axis=(2, 3)), np.ones((8, 8)))
         pull = gap * share / (1 + (gap**2 + nearby) / (2 * tolerance))
@@ -89,6 +88,6 @@ def test_a_noisy_still_scene_aims_at_the_mean_of_its_frames():
     noisy = np.rint(clean + np.random.default_rng(3).normal(0, 1.5, (6, *SHAPE))).clip(0, 255)
     group, lambda_ = analysed(noisy.astype(np.uint8)), 1000.0
     aims = propagation.targets(group, 0, (0, 0), propagation.propagate(group, lambda_, 0), lambda_)
-    first, *_, last = (planes.to_pixels(aim, SHAPE)[0] for aim in aims)
+    first, *_, last = (stack.to_pixels(aim, SHAPE)[0] for aim in aims)
     assert np.abs(first - noisy.mean(axis=0)).max() < 0.75
     assert np.array_equal(last, noisy[-1])

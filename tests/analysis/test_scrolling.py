@@ -4,7 +4,7 @@ import pytest
 from tests.edits import page, photo
 from videocodec import VideoFormat
 from videocodec.analysis.scrolling import carried_along, long_shift
-from videocodec.bitstream.motion.field import STILL, hypothesis
+from videocodec.planes.samples.motion import STILL, hypothesis
 
 
 def grey(picture):

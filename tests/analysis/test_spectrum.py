@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.fft import dctn
 
-from tests.search.canvases import noise, tiles
+from tests.rdv.search.canvases import noise, tiles
 from videocodec.analysis.spectrum import subband_counts, subband_variances
-from videocodec.bitstream import planes
+from videocodec.planes.samples import stack
 
 HEIGHT, WIDTH = 48, 80  # the last regions are cut short both ways
 SHIFTS = pytest.mark.parametrize("shift", [(0, 0), (0, 1), (1, 1)])
@@ -34,7 +34,7 @@ def test_variances_are_the_mean_squares_of_each_regions_dcts(shift, predicted):
     source, prediction = picture(shift, 0), picture(shift, 2)
     errors = map(np.subtract, source, prediction) if predicted else source
     expected = [plain_variances(plane, not predicted) for layer in errors for plane in layer]
-    stacks = [list(map(planes.from_values, each)) for each in (source, prediction)]
+    stacks = [list(map(stack.from_values, each)) for each in (source, prediction)]
     variances = subband_variances(stacks[0], stacks[1] if predicted else None, shift)
     assert np.sqrt(variances.swapaxes(0, 1)) == pytest.approx(np.sqrt(expected), abs=0.1)
 
@@ -42,6 +42,6 @@ def test_variances_are_the_mean_squares_of_each_regions_dcts(shift, predicted):
 @SHIFTS
 def test_the_counts_cover_every_sample_once(shift):
     source = picture(shift, 0)
-    counts = subband_counts(list(map(planes.from_values, source)), shift)
+    counts = subband_counts(list(map(stack.from_values, source)), shift)
     assert list(counts[:, 0, 0]) == [16, 16, 8, 8, 8, 4]
     assert list(64 * counts.sum(axis=(0, 2))) == [plane.size for layer in source for plane in layer]

@@ -14,11 +14,11 @@ from tests import clips, fuzzing
 from tests.rdv.test_container import EITHER_CHECKSUM, make_packets, sealed
 from tests.rdv.test_decoder import CHROMAS, stream_of
 from videocodec import CodecError, VideoFormat
-from videocodec.rdv import packets
 from videocodec.rdv.container import Loss, PacketReader
 from videocodec.rdv.info import survey
-from videocodec.rdv.packets import Position
 from videocodec.rdv.playback import Playback
+from videocodec.rdv.syntax import packets
+from videocodec.rdv.syntax.packets import Position
 
 pytestmark = pytest.mark.fuzz
 

@@ -6,7 +6,7 @@ import videocodec
 from tests import clips
 from tests.media.test_y4m import through_a_pipe
 from videocodec.api.decoding import _stream_source
-from videocodec.rdv.packets import KEY_MARK
+from videocodec.rdv.syntax.packets import KEY_MARK
 
 
 def test_a_stream_reads_as_any_video(decoded):

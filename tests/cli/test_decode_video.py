@@ -6,9 +6,10 @@ import pytest
 
 import videocodec
 from tests import clips
-from videocodec.rdv import packets, playback
-from videocodec.rdv.decoder import state_after
-from videocodec.rdv.packets import Position
+from videocodec.rdv import playback
+from videocodec.rdv.samples.decoding import state_after
+from videocodec.rdv.syntax import packets
+from videocodec.rdv.syntax.packets import Position
 
 
 def frames(name="a.out.y4m"):

@@ -7,11 +7,11 @@ import numpy as np
 
 from tests.frozen import catalogue
 from tests.plain import stream
-from videocodec.bitstream import varint
 from videocodec.image import container
 from videocodec.image.components import Components
 from videocodec.image.methods import RDI_METHODS
 from videocodec.image.papers.laplace.subbands import Quantiser
+from videocodec.rdv.syntax import varint
 
 BOTH = {False, True}
 LAYERS = ("luma", "chroma")

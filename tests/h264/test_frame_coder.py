@@ -7,7 +7,7 @@ import pytest
 
 from tests.h264.search.test_choices import swirling
 from tests.h264.streams import fields
-from videocodec.h264 import bands
+from videocodec.h264 import slice_coder
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.frame_coder import FrameRequest
@@ -64,7 +64,7 @@ def test_two_threads_cost_next_to_nothing(coding, monkeypatch):
         return (errors**2).sum() / second.lambda_ + 8 * len(attempt.payload)
 
     shared = cost()
-    monkeypatch.setattr(bands, "_FEWEST_ROWS", 1000)
+    monkeypatch.setattr(slice_coder, "_FEWEST_ROWS", 1000)
     assert shared != cost() == pytest.approx(shared, rel=0.02)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from tests.plain.bits import Reader
 from tests.plain.layer import Layer, guide_of, read_layer
 from tests.plain.notation import clip, rounded
-from videocodec.bitstream import varint, wavelet
 from videocodec.image.components import Components
 from videocodec.image.papers.lapped.transform import BASIS
+from videocodec.planes.samples import wavelet
+from videocodec.rdv.syntax import varint
 
 EIGHTHS = (256, 279, 304, 332, 362, 395, 431, 470)
 SIDES = ((0, -1), (0, 1), (-1, 0), (1, 0))

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from tests.image.pictures import photograph
-from videocodec.bitstream import varint
 from videocodec.image import blocks, resampling
 from videocodec.image.components import FRACTION_BITS, Components
 from videocodec.image.sampling import Sample
 from videocodec.image.settings import Settings
 from videocodec.image.weighting import Weighting
+from videocodec.rdv.syntax import varint
 
 RANDOM = np.random.default_rng(0).integers(0, 256, (70, 9, 3), np.uint8)
 

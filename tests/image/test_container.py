@@ -3,10 +3,10 @@ import zlib
 
 import pytest
 
-from videocodec.bitstream import varint
 from videocodec.errors import StreamError
 from videocodec.image import container
 from videocodec.image.methods import RDI_METHODS
+from videocodec.rdv.syntax import varint
 
 HEADER = container.Header(RDI_METHODS[2], (300, 5, 3))
 FILE = container.seal(container.pack_header(HEADER) + b"payload")

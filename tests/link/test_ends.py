@@ -11,7 +11,7 @@ from videocodec.link.receiver import Receiver
 from videocodec.link.schedule import Schedule
 from videocodec.link.sender import Sender
 from videocodec.link.wire import NO_FRAME, CodedFrame, Report
-from videocodec.rdv.packets import KEY_MARK
+from videocodec.rdv.syntax.packets import KEY_MARK
 
 KEY = KEY_MARK.ljust(1460)
 FULL = b"p" * 1460

@@ -19,7 +19,8 @@ from videocodec.link.wire import SIMULATED
 from videocodec.picture import Frame, VideoFormat
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE, group_budget
-from videocodec.rdv.packets import KEY_MARK, lowest_bitrate
+from videocodec.rdv.codec import lowest_bitrate
+from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.report.link_summary import summarise
 
 FORMAT = VideoFormat(96, 64, chroma="grey")

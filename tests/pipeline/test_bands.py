@@ -6,9 +6,9 @@ import pytest
 from tests import clips
 from videocodec import Decoder, Encoder, VideoFormat
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.bitstream import planes
-from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.tools import Tools
+from videocodec.planes.samples import stack
+from videocodec.rdv.samples.stream_layout import StreamLayout
+from videocodec.rdv.syntax.tools import Tools
 from videocodec.runtime.threads import Threads
 
 FORMAT = VideoFormat(64, 168)
@@ -26,10 +26,10 @@ FORMAT = VideoFormat(64, 168)
     ],
 )
 def test_the_size_decides_the_bands_and_they_cover_the_layer(size, count):
-    assert Layout(VideoFormat(*size), Tools.EXTENDED).bands == count
-    assert Layout(VideoFormat(*size), Tools.NONE).bands == 1
-    cuts = planes.cut_across(np.empty(planes.stack_shape(1, size[::-1]), np.int16), count)
-    rows = [row - planes.MARGIN for band in map(range, *cuts) for row in band]
+    assert StreamLayout(VideoFormat(*size), Tools.EXTENDED).bands == count
+    assert StreamLayout(VideoFormat(*size), Tools.NONE).bands == 1
+    cuts = stack.cut_across(np.empty(stack.stack_shape(1, size[::-1]), np.int16), count)
+    rows = [row - stack.MARGIN for band in map(range, *cuts) for row in band]
     assert (len(cuts[0]), rows) == (count, list(range(size[1] + -size[1] % 8)))
 
 
@@ -70,9 +70,9 @@ def test_groups_fit_and_decode_to_the_encoders_pictures(bitrate, threads):
 
 def test_work_in_strips_gives_what_the_whole_picture_does(monkeypatch):
     format = VideoFormat(70, 163)
-    frame, layout = clips.drifting(1, format)[0], Layout(format, Tools.EXTENDED)
+    frame, layout = clips.drifting(1, format)[0], StreamLayout(format, Tools.EXTENDED)
     whole = subband_variances(layout.split(frame), None, layout.shift)
-    monkeypatch.setattr(planes, "_SAMPLES_PER_STRIP", 30_000)
+    monkeypatch.setattr(stack, "_SAMPLES_PER_STRIP", 30_000)
     layers = layout.split(frame, Threads(3))
     assert layout.join(layers, Threads(3)) == frame
     assert np.array_equal(subband_variances(layers, None, layout.shift, Threads(3)), whole)

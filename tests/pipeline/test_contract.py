@@ -13,7 +13,7 @@ from tests.clips import drifting
 from tests.scenes import scene
 from videocodec import Decoder, Encoder, Frame, VideoFormat
 from videocodec.quality.psnr import plane_errors, psnr
-from videocodec.rdv.packets import lowest_bitrate
+from videocodec.rdv.codec import lowest_bitrate
 
 
 def black(count, format, group):

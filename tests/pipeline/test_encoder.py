@@ -10,7 +10,7 @@ from videocodec.pipeline.first_pass import bitrates_for_size
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.quality.psnr import average_error, plane_errors, psnr
 from videocodec.rate.budget import group_budget
-from videocodec.rdv import packets as framing
+from videocodec.rdv.syntax import packets as framing
 
 
 def one_by_one(encoder, frames):

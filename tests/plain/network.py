@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.plain.notation import ROOT, window
 
-WEIGHTS = dict(np.load(ROOT / "videocodec/bitstream/network.npz"))
+WEIGHTS = dict(np.load(ROOT / "videocodec/rdv/syntax/network.npz"))
 
 
 def layer(name, inputs, limits):

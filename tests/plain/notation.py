@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
-TABLES = [ROOT / f"videocodec/bitstream/tables{flag}.npz" for flag in ("", "-extended")]
+TABLES = [ROOT / f"videocodec/rdv/syntax/tables{flag}.npz" for flag in ("", "-extended")]
 
 
 def clip(value, low, high):

@@ -8,14 +8,13 @@ import zlib
 import pytest
 
 from tests.clips import SMALL
-from videocodec.bitstream import varint
-from videocodec.bitstream.tools import Tools
 from videocodec.errors import StreamError
 from videocodec.picture import VideoFormat
-from videocodec.rdv import packets
 from videocodec.rdv.container import Loss, PacketReader
 from videocodec.rdv.info import survey
-from videocodec.rdv.packets import END_MARK, KEY_MARK, Header, KeyHeader, Position
+from videocodec.rdv.syntax import packets, varint
+from videocodec.rdv.syntax.packets import END_MARK, KEY_MARK, Header, KeyHeader, Position
+from videocodec.rdv.syntax.tools import Tools
 
 IN_PAYLOAD, IN_CHECKSUM = -9, -2
 EITHER_CHECKSUM = pytest.mark.parametrize("tools", [Tools.SEALED, Tools.SEALED | Tools.CHAINED])

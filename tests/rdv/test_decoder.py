@@ -8,10 +8,10 @@ import pytest
 from tests import clips
 from tests.plain import stream
 from videocodec import Decoder, Encoder, StreamError, VideoFormat
-from videocodec.bitstream import planes
-from videocodec.bitstream.tools import Tools
-from videocodec.rdv import packets
-from videocodec.rdv.packets import Header, KeyHeader, Position
+from videocodec.planes.samples import stack
+from videocodec.rdv.syntax import packets
+from videocodec.rdv.syntax.packets import Header, KeyHeader, Position
+from videocodec.rdv.syntax.tools import Tools
 
 CHROMAS = ("420", "422", "444", "grey")
 
@@ -40,7 +40,7 @@ def decoded_both_ways(parts):
         frames.append(decoder.decode(part))
         # Samples have six more bits than pixels, in which a fault could hide for many frames.
         for memory, samples in zip(decoder._state.layers, plain.samples, strict=True):
-            area = planes.picture_area(memory.result().last.samples, samples.shape[1:])
+            area = stack.picture_area(memory.result().last.samples, samples.shape[1:])
             np.testing.assert_array_equal(area, samples)
         for plane, pixels in zip(frames[-1].planes, plain.pixels, strict=True):
             np.testing.assert_array_equal(plane, pixels)

@@ -29,9 +29,9 @@ from videocodec.kernels.decorators import Kernel
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.rdv import playback
 from videocodec.rdv.container import PacketReader
+from videocodec.rdv.search.wavefront import LEAD, ONE_REGION, Wavefront
 from videocodec.runtime import process_setup
 from videocodec.runtime.threads import Deferred, Threads
-from videocodec.search.wavefront import LEAD, ONE_REGION, Wavefront
 
 CORES = 2, 8, 16
 

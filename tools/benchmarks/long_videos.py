@@ -12,8 +12,8 @@ import videocodec
 from tools.benchmarks.footage import save
 from tools.benchmarks.measuring import run_command
 from videocodec.cli.command import command
+from videocodec.pipeline.records import measure
 from videocodec.report.frame_log import log_row
-from videocodec.report.records import measure
 from videocodec.report.summary import Tally
 
 BITRATE = 1_055_000

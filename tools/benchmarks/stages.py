@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 from unittest import mock
 
-from videocodec.bitstream.layer import LayerContext
 from videocodec.kernels.decorators import Kernel
+from videocodec.rdv.samples.layer import LayerContext
 
 KEY, LUMA, CHROMA = "Key frames", "Luma of P frames", "Chroma of P frames"
 REST = "Rate control, reading, writing and the rest"
@@ -18,9 +18,9 @@ REST = "Rate control, reading, writing and the rest"
 STAGES = {
     "Look-ahead": ["analysis.lookahead.LookAhead.analyse"],
     "Allocation": ["rate.default_plan.DefaultPlan.__init__", "analysis.propagation.targets"],
-    "Motion search": ["search.motion.field_choice._choose_regions"],
-    "Motion compensation": ["rdv.memory.predict"],
-    "Motion syntax and range coding": ["rdv.memory.code_field", "bitstream.bits.to_bytes"],
+    "Motion search": ["rdv.search.motion_choice._choose_regions"],
+    "Motion compensation": ["rdv.samples.memory.predict"],
+    "Motion syntax and range coding": ["rdv.samples.memory.code_field", "rdv.syntax.bits.to_bytes"],
 }
 LAYER_CODER = "rdv.frame_coder.encode_layer"
 

@@ -54,7 +54,7 @@ def after(file: str, line: str, addition: str) -> list[Edit]:
 REMOVALS = {
     "Transform sizes other than 8x8": [
         Edit(
-            "search/tree_choice.py",
+            "rdv/search/tree_choice.py",
             "    elif canvas.inter and has_flag:",
             "    elif log_size > 0:\n"
             "        may_stay, may_split = log_size == 3, log_size > 3\n"
@@ -62,16 +62,16 @@ REMOVALS = {
         )
     ],
     "8x8 motion blocks": after(
-        "search/motion/field_choice.py",
+        "rdv/search/motion_choice.py",
         "cost > search.effort.split_above",
         " and (log_size > 4 or not motion)",
     ),
     "Merge candidates after the first": [
-        Edit("bitstream/motion/candidates.py", "min(count, MOST_MERGE_CANDIDATES)", "1")
+        Edit("rdv/syntax/candidates.py", "min(count, MOST_MERGE_CANDIDATES)", "1")
     ],
     "OBMC": [
         Edit(
-            "bitstream/motion/compensate.py",
+            "rdv/samples/compensate.py",
             "= _FADES[shift],",
             "= [0] * (4 >> shift) + [64] * (4 >> shift),",
         )
@@ -81,25 +81,27 @@ REMOVALS = {
     "All intra in P frames": setting("luma chroma", "intra_above=1e30"),
     "Second hypothesis": [
         Edit(
-            "search/motion/field_choice.py",
+            "rdv/search/motion_choice.py",
             "return best if paired.motion == base",
             "return best if base",
         ),
-        Edit("bitstream/motion/candidates.py", " if first != second else", " if first < 0 else"),
+        Edit("rdv/syntax/candidates.py", " if first != second else", " if first < 0 else"),
         *setting("motion", "partners=0"),
     ],
     "All of the extended flag": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
     "Older references": setting("motion", "references=1"),
-    "Deblocking": [Edit("bitstream/loop_filter.py", "    deblock(canvas, top, bottom)\n", "")],
+    "Deblocking": [Edit("rdv/samples/loop_filter.py", "    deblock(canvas, top, bottom)\n", "")],
     "ALF": [
         Edit(
-            "search/layer_encoder.py",
+            "rdv/search/layer_encoder.py",
             "alf_design.fit_taps(seen, effort.filter_stride, history, taps)",
             "taps[:, alf.TAPS] = alf.OFF",
         )
     ],
-    "Block copies": [Edit("search/layer_encoder.py", "looks_like_a_screen(source)", "False")],
-    "Bands": [Edit("bitstream/layout.py", "_PIXELS_PER_BAND = 2**19", "_PIXELS_PER_BAND = 2**40")],
+    "Block copies": [Edit("rdv/search/layer_encoder.py", "looks_like_a_screen(source)", "False")],
+    "Bands": [
+        Edit("rdv/samples/stream_layout.py", "_PIXELS_PER_BAND = 2**19", "_PIXELS_PER_BAND = 2**40")
+    ],
     "Neural loop filter": setting("key luma", "network=False"),
     "Dependent quantisation": setting(
         "key luma chroma", "trellis=False, unit=0.65, inverse_lambda=2.7"
@@ -107,18 +109,20 @@ REMOVALS = {
     "Other transform bases": setting("key luma", "bases=1"),
     "Chroma from luma": [
         Edit(
-            "search/block_choice.py",
+            "rdv/search/block_choice.py",
             "_rank_mode(counter, canvas, search, context, FROM_LUMA, ranks)",
             "pass",
         )
     ],
     "Trained tables": [
         Edit(
-            "bitstream/trained.py", "dict(archive)", "{name: 0 * archive[name] for name in archive}"
+            "rdv/syntax/trained.py",
+            "dict(archive)",
+            "{name: 0 * archive[name] for name in archive}",
         )
     ],
     "Context adaptation": after(
-        "bitstream/bits.py", "if coder.state[_MODE] != _COUNT", " and bit < 0"
+        "rdv/syntax/bits.py", "if coder.state[_MODE] != _COUNT", " and bit < 0"
     ),
     "Propagation weights": [
         Edit("rate/default_plan.py", "** np.float32(_PROPAGATION_POWER)", "** 0")

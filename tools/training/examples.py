@@ -8,15 +8,16 @@ from unittest import mock
 import numpy as np
 
 from videocodec import Frame
-from videocodec.bitstream import alf, steps
-from videocodec.bitstream.cells import is_untouched
-from videocodec.bitstream.loop_filter import Deblocked
-from videocodec.bitstream.planes import MARGIN, REGION
 from videocodec.media.sources import open_video
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
+from videocodec.planes.samples.stack import MARGIN, REGION
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.search import alf_design
+from videocodec.rdv.samples import alf
+from videocodec.rdv.samples.loop_filter import Deblocked
+from videocodec.rdv.search import alf_design
+from videocodec.rdv.syntax import steps
+from videocodec.rdv.syntax.cells import is_untouched
 
 LAMBDAS, SPREAD_OCTAVES = (14.0, 45.0, 140.0, 420.0), 0.7
 FRAMES, GROUP, EVERY = 50, 25, 3

@@ -16,8 +16,8 @@ from torch import nn
 from torch.nn import functional
 
 from tools.training.examples import Example, examples_of
-from videocodec.bitstream import trained
-from videocodec.bitstream.network import NARROW, WEIGHT_BITS, WIDE, WINDOW
+from videocodec.rdv.samples.network import NARROW, WEIGHT_BITS, WIDE, WINDOW
+from videocodec.rdv.syntax import trained
 
 PATCH, BATCH = 48, 16
 LEARNING_RATE = 5e-3
@@ -34,7 +34,7 @@ def high_pass_basis() -> torch.Tensor:
 
 
 class Model(nn.Module):
-    """`bitstream.network` in floats, and in units."""
+    """`rdv.samples.network` in floats, and in units."""
 
     def __init__(self) -> None:
         super().__init__()

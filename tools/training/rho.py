@@ -8,13 +8,13 @@ import numpy as np
 from PIL import Image
 
 from tools.benchmarks.stills import read_pictures
-from videocodec.bitstream import varint
 from videocodec.image.components import Components
 from videocodec.image.jpeg import runlength, segments
 from videocodec.image.jpeg.huffman import Table
 from videocodec.image.papers.rho import method as rho
 from videocodec.image.papers.rho import model as rho_model
 from videocodec.image.resampling import halve
+from videocodec.rdv.syntax import varint
 
 
 def standard_code_lengths() -> np.ndarray:

@@ -16,14 +16,15 @@ from pathlib import Path
 import numpy as np
 
 from videocodec import Frame, VideoFormat
-from videocodec.bitstream import alf, bits, contexts, trained
-from videocodec.bitstream.motion import contexts as motion_contexts
-from videocodec.bitstream.tools import Tools
 from videocodec.media.sources import open_video
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rdv.attempt import RdvAttempt
+from videocodec.rdv.samples import alf
+from videocodec.rdv.syntax import bits, contexts, trained
+from videocodec.rdv.syntax import motion_contexts as motion_contexts
+from videocodec.rdv.syntax.tools import Tools
 
 LAMBDAS = (12.0, 50.0, 200.0)
 FRAMES, GROUP = 21, 7

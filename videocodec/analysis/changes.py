@@ -9,7 +9,7 @@ from videocodec.kernels import brief_kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.picture import Pixels
-from videocodec.search.rounding import rough_log2
+from videocodec.planes.search.match import rough_log2
 
 _NOISE = 30.0  # bits are judged at this squared error
 _LEAST_BITS = 0.5  # for each region, so that a flicker on a blank screen counts for little

@@ -8,10 +8,9 @@ import numpy as np
 from videocodec.analysis import propagation
 from videocodec.analysis.lookahead import Analysis
 from videocodec.analysis.spectrum import subband_counts, subband_variances
-from videocodec.bitstream.layout import PAPER_WEIGHTS
-from videocodec.bitstream.planes import region_shape
 from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack
 from videocodec.picture import Frame
+from videocodec.planes.samples.stack import region_shape
 from videocodec.quality.psnr import average_error, plane_errors
 from videocodec.rate.source import FrameError, Propagation
 from videocodec.runtime.threads import ONE_THREAD, Threads
@@ -32,7 +31,6 @@ class AnalysedGroup:
         self.region_shape = region_shape(layers[0])
         self.chroma_shift = frames[0].layout.shift
         self.counts = subband_counts(layers, self.chroma_shift)
-        self.rgb_weights = PAPER_WEIGHTS[: self.counts.shape[1]]
 
     def propagation(self, lambda_: float, frames_after: int) -> list[Propagation]:
         return propagation.propagate(self.frames, lambda_, frames_after, self._following)

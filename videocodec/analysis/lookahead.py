@@ -7,10 +7,10 @@ import numpy as np
 from videocodec.analysis import changes, flow
 from videocodec.analysis.prediction import Prediction, Predictor, SourcePicture
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.field import MOST_REFERENCES, STILL
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame
+from videocodec.planes.samples.layout import Layout
+from videocodec.planes.samples.motion import MOST_REFERENCES, STILL, new_motions
 from videocodec.quality.visual import VisualWeights, visual_weights
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
@@ -72,12 +72,13 @@ class LookAhead:
     def __init__(
         self,
         layout: Layout,
+        fade_references: int,
         tune: str,
         viewing_distance: float | None,
         threads: Threads = ONE_THREAD,
     ) -> None:
         self._layout, self._tune, self._viewing_distance = layout, tune, viewing_distance
-        self._threads, self._predictor = threads, Predictor(layout, threads)
+        self._threads, self._predictor = threads, Predictor(layout, fade_references, threads)
         self._pictures: tuple[SourcePicture, ...] = ()  # distinct ones, the newest first
         self._last: Analysis | None = None
         self._last_share = 0.0  # of its own bits, that the last picture's prediction error took
@@ -102,7 +103,7 @@ class LookAhead:
         if last.is_repeat and last.prediction:
             prediction = last.prediction._replace(parent=last.number)
         else:
-            still = flow.still_field(last.layer(0))
+            still = new_motions(last.layer(0), STILL)
             prediction = Prediction(last.number, still, np.zeros_like(last.texture), 0.0)
         return Analysis(
             last.frame, number, self._layout, last.texture, last.visual, prediction, is_repeat=True

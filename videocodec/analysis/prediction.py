@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from videocodec.analysis import changes, flow, scrolling
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.field import STILL, Field
-from videocodec.bitstream.motion.weighting import GAIN_BITS, GAIN_CHANGE, weighted
-from videocodec.bitstream.tools import Tools
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame, Pixels
+from videocodec.planes.samples.layout import Layout
+from videocodec.planes.samples.motion import STILL, new_motions
+from videocodec.planes.samples.weighting import GAIN_BITS, GAIN_CHANGE, weighted
+from videocodec.planes.search.alignment import follow_back
+from videocodec.planes.search.fades import fitted_terms
 from videocodec.runtime.threads import Threads
-from videocodec.search.motion.weight_fit import fitted_terms
 
 # To be taken, each must leave at most this share of the bits of plain motion.
 _RECALL_SHARE, _SCROLL_SHARE, _FADE_SHARE = 0.7, 0.8, 0.97
@@ -32,7 +32,7 @@ class SourcePicture(NamedTuple):
 
 class Prediction(NamedTuple):
     parent: int  # the number of the frame that it is from
-    motion: Field  # of the parent, towards this frame
+    motion: Int64Grid  # of the parent, towards this frame
     errors: Float32Stack  # subband variances of what the motion leaves
     bits: float  # roughly, of those errors
     scroll: int = STILL  # a long shift that many blocks share
@@ -40,14 +40,15 @@ class Prediction(NamedTuple):
 
     @property
     def seeds(self) -> Int64Grid:
-        motions = self.motion.motions
+        motions = self.motion
         return motions if self.scroll == STILL else scrolling.carried_along(motions, self.scroll)
 
 
 class Predictor:
     """Each `or_` method tries one more way, and keeps it if it is clearly better."""
 
-    def __init__(self, layout: Layout, threads: Threads) -> None:
+    def __init__(self, layout: Layout, fade_references: int, threads: Threads) -> None:
+        self._fade_references = fade_references
         self._layout, self._threads, self._follower = layout, threads, flow.Follower(threads)
 
     def or_faded(
@@ -56,7 +57,7 @@ class Predictor:
         motions = [best.motion]
         # A large change of light misleads the search for motion, even where nothing moves.
         if changes.is_mostly_light(picture.thumbnail, earlier[0].thumbnail):
-            motions.append(flow.still_field(self._layers(picture)[0]))
+            motions.append(new_motions(self._layers(picture)[0], STILL))
         fades = filter(None, (self._by_weights(picture, earlier, way) for way in motions))
         return _better(best, min(fades, key=lambda each: each.bits, default=best), _FADE_SHARE)
 
@@ -80,7 +81,7 @@ class Predictor:
     ) -> Prediction:
         layers, parent_layers = self._layers(picture), self._layers(parent)
         if changes.is_washed_out(parent.bits, picture.bits):
-            motion = flow.still_field(layers[0])  # or its blocks would all seek the calmest place
+            motion = new_motions(layers[0], STILL)  # or all would seek the calmest place
         else:
             motion = self._follower.follow(
                 parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
@@ -89,11 +90,10 @@ class Predictor:
         return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)
 
     def _by_weights(
-        self, picture: SourcePicture, earlier: Sequence[SourcePicture], motion: Field
+        self, picture: SourcePicture, earlier: Sequence[SourcePicture], motion: Int64Grid
     ) -> Prediction | None:
         moved = self._moved(self._layers(picture), motion)
-        has_second = Tools.EXTENDED in self._layout.tools and earlier[0].cut is None
-        parents = earlier[: 1 + has_second]
+        parents = earlier[: self._fade_references if earlier[0].cut is None else 1]
         by_layer = map(list, zip(*map(self._layers, parents), strict=True))
         fits = [
             (layers, fitted_terms(target, layers))
@@ -113,10 +113,10 @@ class Predictor:
     def _layers(self, picture: SourcePicture) -> list[Int16Stack]:
         return picture.layers or self._layout.split(picture.frame, self._threads)
 
-    def _moved(self, layers: list[Int16Stack], motion: Field) -> list[Int16Stack]:
+    def _moved(self, layers: list[Int16Stack], motion: Int64Grid) -> list[Int16Stack]:
         shifts = (0, 0), self._layout.shift
         return [
-            flow.follow_back(motion, layer, shift, self._threads)
+            follow_back(motion, layer, shift, self._threads)
             for layer, shift in zip(layers, shifts, strict=False)
         ]
 

@@ -10,23 +10,23 @@ from functools import partial
 
 import numpy as np
 
-from videocodec.analysis.flow import follow_back, still_field
 from videocodec.analysis.lookahead import Analysis
-from videocodec.bitstream.cells import quadrant
-from videocodec.bitstream.motion.field import vector_of
-from videocodec.bitstream.planes import (
+from videocodec.kernels import brief_kernel, inline, kernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Grid
+from videocodec.planes.samples.motion import STILL, new_motions, vector_of
+from videocodec.planes.samples.stack import (
     MARGIN,
     PADDING,
     REGION,
     SAMPLE_SCALE,
     by_strips,
     fill_margin,
+    quadrant,
     region_shape,
     right_of,
 )
-from videocodec.kernels import brief_kernel, inline, kernel
-from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Grid
+from videocodec.planes.search.alignment import follow_back
 from videocodec.rate.source import Propagation
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
@@ -49,7 +49,7 @@ def propagate(
     for index in range(len(frames) - 1, 0, -1):
         prediction, parent = frames[index].used_prediction, _parent_index(frames, index)
         if prediction and parent is not None:
-            motions, texture = prediction.motion.motions, frames[index].texture
+            motions, texture = prediction.motion, frames[index].texture
             handed = _one_frame_earlier(counts[index], motions, prediction.errors, texture, lambda_)
             in_group = counts[parent].in_group + (handed.in_group - 1) * (index < len(group))
             counts[parent] = Propagation(counts[parent].all + handed.all - 1, in_group)
@@ -70,7 +70,7 @@ def _beyond_sight(
     last = group[-1]
     recent = [each.variances for each in group[-3:] if not (each.is_key or each.is_abrupt)]
     errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(_UNSEEN_CHANGE)
-    counts, still = alone, still_field(last.layer(0)).motions
+    counts, still = alone, new_motions(last.layer(0), STILL)
     for _ in range(min(frames_after, _HORIZON)):
         counts = _one_frame_earlier(
             Propagation(counts, alone), still, errors, last.texture, lambda_

@@ -8,9 +8,9 @@ from itertools import product
 import cv2
 import numpy as np
 
-from videocodec.bitstream.motion.field import LONGEST, STILL, hypothesis, vector_of
 from videocodec.kernels.arrays import Int64Grid
 from videocodec.picture import Pixels
+from videocodec.planes.samples.motion import LONGEST, STILL, hypothesis, vector_of
 
 _WIDEST_SIDE = 512  # larger pictures are correlated at a reduced size
 _LEAST_PEAK = 12.0  # over the deviation of the correlation

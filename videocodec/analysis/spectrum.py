@@ -4,7 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from videocodec.bitstream.planes import (
+from videocodec.kernels import kernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Stack, Int16Stack
+from videocodec.planes.samples.stack import (
     MARGIN,
     REGION,
     SAMPLE_SCALE,
@@ -13,11 +16,8 @@ from videocodec.bitstream.planes import (
     region_shape,
     right_of,
 )
-from videocodec.kernels import kernel
-from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Stack, Int16Stack
+from videocodec.rdv.search.forward_transform import forward
 from videocodec.runtime.threads import ONE_THREAD, Threads
-from videocodec.search.forward_transform import forward
 
 
 def subband_variances(

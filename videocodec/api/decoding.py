@@ -15,8 +15,8 @@ from videocodec.media.video import Frames, Notify, Source, Video, blaming, check
 from videocodec.picture import Matrix
 from videocodec.rdv.container import PacketReader
 from videocodec.rdv.info import StreamInfo, survey
-from videocodec.rdv.packets import KEY_MARK
 from videocodec.rdv.playback import Playback, describe_losses
+from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.runtime.threads import Threads
 
 Progress = Callable[[int], object]  # told how many more frames are done

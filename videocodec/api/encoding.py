@@ -19,7 +19,7 @@ from videocodec.media.file_types import file_type
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import AUTO, ScaleLike
 from videocodec.media.video import Video
-from videocodec.parallel.job import Job
+from videocodec.pipeline.job import Job
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.quality.metrics import metric_names
 from videocodec.report.figures import plot_type

@@ -17,9 +17,9 @@ from videocodec.api.wrapping import Wrapper
 from videocodec.errors import BudgetError
 from videocodec.media.outputs import Outputs
 from videocodec.media.video import Video
-from videocodec.parallel.job import Job
 from videocodec.pipeline.first_pass import bitrates_for_size
-from videocodec.report.records import FrameRecord
+from videocodec.pipeline.job import Job
+from videocodec.pipeline.records import FrameRecord
 
 _AMPLE_PSNR = 50.0  # no eye sees more, so a size is not filled beyond it
 

@@ -11,9 +11,9 @@ from videocodec.api.decoding import Progress
 from videocodec.errors import InputError
 from videocodec.media.outputs import OutputFile
 from videocodec.media.video import Frames, Source, Video
-from videocodec.parallel.job import Job, stored_frames, storing
 from videocodec.pipeline.first_pass import bitrates_for_size
-from videocodec.report.records import FrameRecord
+from videocodec.pipeline.job import Job, stored_frames, storing
+from videocodec.pipeline.records import FrameRecord
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class Coder:
         if self == Coder():
             yield whole.encode(video)
             return
-        from videocodec.parallel import cluster, gops, processes
+        from videocodec.pipeline import cluster, gops, processes
 
         workers = (
             processes.Processes(self.jobs or 1)

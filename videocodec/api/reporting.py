@@ -6,12 +6,12 @@ from pathlib import Path
 
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.video import notifier
-from videocodec.parallel.job import Job
 from videocodec.picture import VideoFormat
+from videocodec.pipeline.job import Job
+from videocodec.pipeline.records import FrameRecord
 from videocodec.report.encode_plot import EncodePlot
 from videocodec.report.figures import figure_file
 from videocodec.report.frame_log import log_heading, log_row
-from videocodec.report.records import FrameRecord
 from videocodec.report.shortfall import Shortfall
 from videocodec.report.summary import EncodeSummary, Tally
 

@@ -31,7 +31,7 @@ from videocodec.media.video import Frames, Source, Video, blaming
 from videocodec.picture import Frame, VideoFormat, as_frame, check_choice
 from videocodec.pipeline.settings import NO_KEYINT
 from videocodec.pipeline.steerable import SteerableEncoder
-from videocodec.rdv.packets import lowest_bitrate
+from videocodec.rdv.codec import lowest_bitrate
 from videocodec.units import as_rate
 
 LIVE_CONTROLS = ("fixed", "adaptive")

@@ -22,7 +22,7 @@ from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rdv.container import Loss, PacketReader, StoredPacket
 from videocodec.rdv.info import survey
-from videocodec.rdv.packets import KEY_MARK
+from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.report.figures import figure_file, plot_type
 from videocodec.report.link_plot import link_figure
 from videocodec.report.link_summary import LinkSummary, describe_control, link_log, summarise

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from videocodec.h264.bands import CodedSlice
 from videocodec.h264.references import ReferenceBuffer
 from videocodec.h264.samples.scaling import SCAN_4, SCAN_8
+from videocodec.h264.slice_coder import CodedSlice
 from videocodec.h264.syntax import residual
 from videocodec.kernels.arrays import Floats, Int32Stack
 from videocodec.rate.frame_coder import FrameResult

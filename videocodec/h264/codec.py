@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from videocodec.analysis.lookahead import Analysis
-from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.tools import Tools
 from videocodec.errors import InputError
 from videocodec.h264 import quantiser
 from videocodec.h264.blanks import largest_blank
@@ -18,6 +16,7 @@ from videocodec.h264.samples.inter import MOST_REFERENCES
 from videocodec.h264.syntax.nal import LONG_START_CODE, START_CODE
 from videocodec.h264.syntax.parameter_sets import StreamParameters, parameter_sets
 from videocodec.picture import Frame, VideoFormat
+from videocodec.planes.samples.layout import Layout
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.runtime.threads import Threads
 
@@ -49,6 +48,7 @@ class H264Codec:
     """A `pipeline.codecs.Codec`. Its level allows `peak_bitrate` from the start."""
 
     end_mark = b""
+    fade_references = 1
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class H264Codec:
         if method != "default":
             raise InputError(f"the {method} method has a colour transform that H.264 cannot send")
         self._format = format = coded_format(format)
-        self.layout, self._peak_bitrate = Layout(format, Tools.NONE), peak_bitrate
+        self.layout, self._peak_bitrate = Layout(format), peak_bitrate
         # What the lowest level for the pictures allows, every level for their rate allows too.
         self._level = self._least_level = lowest_level(format)
         references = min(self._level.references(format), MOST_REFERENCES)

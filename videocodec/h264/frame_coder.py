@@ -5,10 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from videocodec.analysis.lookahead import Analysis
-from videocodec.bitstream.motion.field import vector_of
-from videocodec.bitstream.planes import MARGIN
 from videocodec.h264.attempt import H264Attempt
-from videocodec.h264.bands import CodedSlice, SliceCoding
 from videocodec.h264.blanks import blank_header, blank_unit
 from videocodec.h264.fades import NO_WEIGHTS, Brightness, fade_weights
 from videocodec.h264.presets import Preset
@@ -18,11 +15,14 @@ from videocodec.h264.samples.deblock import deblock
 from videocodec.h264.samples.inter import MOST_REFERENCES, ReferenceList
 from videocodec.h264.samples.picture import GREY, Picture, complete, new_picture, shown_frame
 from videocodec.h264.search.slice import SliceTarget
+from videocodec.h264.slice_coder import CodedSlice, SliceCoding
 from videocodec.h264.syntax.macroblock import field_of
 from videocodec.h264.syntax.parameter_sets import StreamParameters
 from videocodec.h264.syntax.slice_header import SliceHeader, slice_unit
 from videocodec.kernels.arrays import Float64Grid, Int16Stack
 from videocodec.picture import Frame
+from videocodec.planes.samples.motion import vector_of
+from videocodec.planes.samples.stack import MARGIN
 from videocodec.rate.frame_coder import FrameRequest
 from videocodec.runtime.threads import Threads
 
@@ -91,7 +91,7 @@ class H264FrameCoder:
             luma=request.plan.target(request.index, 0),
             chroma=request.plan.target(request.index, 1),
             qps=quantisers.qps,
-            prices=quantisers.prices,
+            inverse_lambdas=quantisers.inverse_lambdas,
             weights=self._weights,
             seeds=self._seeds(request),
             scaling=self._scaling,

@@ -1,4 +1,4 @@
-"""From the allocator's weights and lambdas to scaling lists, QPs and the prices of errors."""
+"""From the allocator's weights and lambdas to scaling lists, QPs and inverse lambdas."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ class Quantisers(NamedTuple):
     """For each macroblock."""
 
     qps: Float32Grid  # the ideal ones, which need not be whole
-    prices: Float32Grid  # the bits that a squared error of one is worth
+    inverse_lambdas: Float32Grid  # the bits that a squared error of one is worth
 
 
 def error_weights(format: VideoFormat, tune: str, viewing_distance: float | None) -> Float64Grid:
@@ -69,8 +69,8 @@ def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: in
         octaves = np.linspace(-0.5, 0.5, lambdas.size, dtype=np.float32) * np.float32(request.tilt)
         lambdas = lambdas * np.exp2(octaves).reshape(lambdas.shape)
     at_qp_0 = _KEY_LAMBDA_AT_QP_0 if request.source.is_key else _LAMBDA_AT_QP_0
-    prices = np.reciprocal(lambdas)
-    fineness = np.float32(at_qp_0) * prices
+    inverse_lambdas = np.reciprocal(lambdas)
+    fineness = np.float32(at_qp_0) * inverse_lambdas
     qps = (-3 * np.log2(fineness)).clip(0, qp_count - 1)
     # Past QP 0 only PCM is finer, and it must win before the plan's lambda reaches its floor.
-    return Quantisers(qps, np.maximum(fineness, 1) * prices)
+    return Quantisers(qps, np.maximum(fineness, 1) * inverse_lambdas)

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from videocodec import colour
-from videocodec.bitstream import varint
 from videocodec.errors import StreamError
 from videocodec.image import colour_transforms
 from videocodec.image.methods import Shape
 from videocodec.image.resampling import Plane, double, halve
 from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
+from videocodec.rdv.syntax import varint
 
 FRACTION_BITS = 4  # of the integer planes that `merge` takes
 _LARGEST_SAMPLE = 511 << FRACTION_BITS

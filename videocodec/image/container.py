@@ -3,10 +3,10 @@
 import zlib
 from dataclasses import dataclass
 
-from videocodec.bitstream import varint
 from videocodec.errors import InputError, StreamError
 from videocodec.image.methods import RDI_METHODS, Method, Shape
 from videocodec.media.images import LARGEST_PROFILE, check_image_size
+from videocodec.rdv.syntax import varint
 
 MARK = b"RDI"
 VERSION = 1

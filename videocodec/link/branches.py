@@ -8,8 +8,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from videocodec.link.wire import NO_FRAME, CodedFrame
 from videocodec.picture import Frame
-from videocodec.rdv import packets
-from videocodec.rdv.decoder import DecoderState, state_after
+from videocodec.rdv.samples.decoding import DecoderState, state_after
+from videocodec.rdv.syntax import packets
 from videocodec.runtime.threads import Threads
 
 State = TypeVar("State")

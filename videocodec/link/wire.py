@@ -5,7 +5,7 @@ import struct
 from typing import NamedTuple
 
 from videocodec.errors import StreamError
-from videocodec.rdv.packets import KEY_MARK
+from videocodec.rdv.syntax.packets import KEY_MARK
 
 _HEADER = struct.Struct("!IIHH")  # sequence, frame, frames back to the one it follows, place
 _REPORT = struct.Struct("!dIii")  # the fields of a `Report`, less its arrivals

@@ -35,11 +35,11 @@ _KNEE = 0.5  # light up to this share of white is kept as it is; the rest is com
 
 @dataclass(frozen=True)
 class Conversion:
-    layout: raw.Layout
+    layout: raw.RawFormat
     before: tuple[str, ...] = ()  # filters before the resizing
     after: tuple[str, ...] = ()  # if any, they are given deep 4:4:4, and end in RGB
 
-    def to(self, format: VideoFormat) -> raw.Layout:
+    def to(self, format: VideoFormat) -> raw.RawFormat:
         return replace(self.layout, format=format)
 
     def filters(self, format: VideoFormat) -> list[str]:
@@ -89,18 +89,20 @@ def plan_conversion(
     matrix = MATRIX_NAMES[declared] if declared else fact("color_space")
     if is_hdr:
         notify(f"HDR ({_HDR_TRANSFERS[fact('color_trc')]}) is tone-mapped to SDR")
-        return _tone_mapping(raw.Layout(format, alpha=alpha), fact, "bt709" if is_rgb else matrix)
+        return _tone_mapping(
+            raw.RawFormat(format, alpha=alpha), fact, "bt709" if is_rgb else matrix
+        )
     if (depth := _depth(pixels)) > 8:
         notify(f"{depth}-bit samples are reduced to 8 bits")
     if is_rgb:
-        return Conversion(raw.Layout(format, alpha=alpha))
+        return Conversion(raw.RawFormat(format, alpha=alpha))
     stored_depth = 16 if depth > 8 and (alpha or depth not in (10, 12)) else depth
-    layout = raw.Layout(format, stored_depth, alpha=alpha)
+    layout = raw.RawFormat(format, stored_depth, alpha=alpha)
     return _from_yuv(layout, fact, matrix, declared is not None, notify)
 
 
 def _from_yuv(
-    layout: raw.Layout, fact: Description, matrix: str, is_declared: bool, notify: Notify
+    layout: raw.RawFormat, fact: Description, matrix: str, is_declared: bool, notify: Notify
 ) -> Conversion:
     format = layout.format
     if matrix in _RARE_MATRICES and format.chroma != "grey":
@@ -116,7 +118,7 @@ def _from_yuv(
     return Conversion(layout, (f"setparams=colorspace={MATRIX_NAMES[known]}",))
 
 
-def _tone_mapping(layout: raw.Layout, fact: Description, matrix: str) -> Conversion:
+def _tone_mapping(layout: raw.RawFormat, fact: Description, matrix: str) -> Conversion:
     peak = _peak_nits(fact) / _HDR_WHITE_NITS
     filters = (
         f"zscale=transfer=linear:npl={_HDR_WHITE_NITS}:primaries=bt709:matrix=gbr:range=pc",
@@ -137,7 +139,11 @@ def _tone_mapping(layout: raw.Layout, fact: Description, matrix: str) -> Convers
 
 
 def _by_way_of_rgb(
-    layout: raw.Layout, format: VideoFormat, fact: Description, matrix: str, to_rgb: tuple[str, ...]
+    layout: raw.RawFormat,
+    format: VideoFormat,
+    fact: Description,
+    matrix: str,
+    to_rgb: tuple[str, ...],
 ) -> Conversion:
     """The scale filter refuses rare matrices, so it is told BT.709, and zscale the truth."""
     primaries = PRIMARIES.get(fact("color_primaries"), PRIMARIES["bt2020"])
@@ -169,7 +175,7 @@ def _depth(pixels: str) -> int:
     return int(bits[1]) if bits else 16
 
 
-def _pixel_format(layout: raw.Layout) -> str:
+def _pixel_format(layout: raw.RawFormat) -> str:
     chroma = layout.format.chroma
     planes = "gray" if chroma == "grey" else f"yuv{'a' * layout.alpha}{chroma}p"
     return planes + (f"{layout.depth}le" if layout.depth > 8 else "")

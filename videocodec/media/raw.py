@@ -44,7 +44,7 @@ def parse_resolution(text: str) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class RawFormat:
     """How a frame is stored, which may be more than the codec takes."""
 
     format: VideoFormat
@@ -104,7 +104,7 @@ def file_size(file: BufferedReader) -> int | None:
 
 def read_frames(
     file: BufferedReader,
-    layout: Layout,
+    layout: RawFormat,
     first: int,
     notify: Notify,
     frame_follows: Callable[[BufferedReader, int], bool],
@@ -126,7 +126,7 @@ def read_frames(
         number += 1
 
 
-def read_planes(file: BufferedReader, layout: Layout, first: int, notify: Notify) -> Frames:
+def read_planes(file: BufferedReader, layout: RawFormat, first: int, notify: Notify) -> Frames:
     """Frames with nothing between them."""
     return read_frames(file, layout, first, notify, lambda file, _: bool(file.peek(1)))
 
@@ -134,7 +134,7 @@ def read_planes(file: BufferedReader, layout: Layout, first: int, notify: Notify
 def planar_source(
     file: BufferedReader,
     path: Path | None,
-    layout: Layout,
+    layout: RawFormat,
     length: int | None,
     read: Callable[[BufferedReader, int], Frames],
 ) -> Source:
@@ -155,7 +155,7 @@ def raw_source(
     file: BufferedReader, path: Path | None, resolution: tuple[int, int], notify: Notify
 ) -> Source:
     """8-bit 4:2:0 with no header."""
-    layout = Layout(VideoFormat(*resolution, matrix=usual_matrix(*resolution)))
+    layout = RawFormat(VideoFormat(*resolution, matrix=usual_matrix(*resolution)))
     length = None
     if (size := file_size(file)) is not None:
         length, rest = divmod(size, layout.frame_bytes)

@@ -111,7 +111,7 @@ class _Recording:
         return ["-filter_complex", graph, *every_picture, *planes, *tracks.timeline]
 
     def _pictures(
-        self, run: ffmpeg.Run, layout: raw.Layout, least_pts: int | None
+        self, run: ffmpeg.Run, layout: raw.RawFormat, least_pts: int | None
     ) -> Iterator[tuple[float, Frame | None]]:
         """Each picture's seconds from the first, and the picture unless it was skipped."""
         pipe = cast(BufferedReader, run.process.stdout)

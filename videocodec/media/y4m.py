@@ -40,7 +40,7 @@ def y4m_source(file: BufferedReader, path: Path | None, notify: Notify) -> Sourc
     return raw.planar_source(file, path, layout, length, read)
 
 
-def read_header(file: BufferedReader, notify: Notify) -> raw.Layout:
+def read_header(file: BufferedReader, notify: Notify) -> raw.RawFormat:
     line = file.readline(LONGEST_LINE)
     signature, *words = line.split() or [b""]
     if signature != SIGNATURE:
@@ -67,7 +67,7 @@ def read_header(file: BufferedReader, notify: Notify) -> raw.Layout:
         primaries=int(code_points[1]) if code_points else None,
         transfer=int(code_points[2]) if code_points else None,
     )
-    layout = raw.Layout(format, int(depth or 8), sampling == "411", bool(alpha))
+    layout = raw.RawFormat(format, int(depth or 8), sampling == "411", bool(alpha))
     if layout.depth > 8:
         notify(f"{layout.depth}-bit samples are reduced to 8 bits")
     if layout.quarter_chroma:
@@ -75,7 +75,7 @@ def read_header(file: BufferedReader, notify: Notify) -> raw.Layout:
     return layout
 
 
-def read_frames(file: BufferedReader, layout: raw.Layout, first: int, notify: Notify) -> Frames:
+def read_frames(file: BufferedReader, layout: raw.RawFormat, first: int, notify: Notify) -> Frames:
     return raw.read_frames(file, layout, first, notify, _frame_follows)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 from videocodec.analysis.lookahead import Analysis
-from videocodec.bitstream.layout import Layout
 from videocodec.picture import Frame
+from videocodec.planes.samples.layout import Layout
 from videocodec.rate.frame_coder import FrameCoder, Framing
 from videocodec.rdv.codec import RdvCodec
 from videocodec.runtime.threads import Threads
@@ -23,6 +23,10 @@ class Codec(Protocol):
     @property
     def layout(self) -> Layout:
         """The coded format, and how the look-ahead splits its frames into layers."""
+
+    @property
+    def fade_references(self) -> int:
+        """How many pictures its weighted prediction can mix."""
 
     @property
     def lowest_bitrate(self) -> int:

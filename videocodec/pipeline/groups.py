@@ -55,7 +55,11 @@ class GroupLoop:
         self.codec = new_codec(settings)
         self._threads = Threads.of(settings.threads)
         self._look_ahead = LookAhead(
-            self.codec.layout, settings.tune, settings.viewing_distance, self._threads
+            self.codec.layout,
+            self.codec.fade_references,
+            settings.tune,
+            settings.viewing_distance,
+            self._threads,
         )
         coder = self.codec.frame_coder(settings.preset, self._threads)
         self._rate = RateControl(coder, settings.method, self._threads, settings.psnr, least_lambda)

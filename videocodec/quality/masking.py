@@ -10,8 +10,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Frame, Pixels
-from videocodec.quality.sensitivity import USUAL_RESOLUTION, Floats, block_frequencies, sensitivity
+from videocodec.quality.sensitivity import USUAL_RESOLUTION, block_frequencies, sensitivity
 
 Blocks = NDArray[np.float32]
 Sample = TypeVar("Sample", np.uint8, np.float32)

@@ -9,8 +9,8 @@ import statistics
 
 import numpy as np
 
-from videocodec.bitstream import wavelet
 from videocodec.picture import Frame, Pixels
+from videocodec.planes.samples import wavelet
 from videocodec.quality.sensitivity import USUAL_RESOLUTION, sensitivity, wavelet_frequency
 
 LEVELS = 5

@@ -6,11 +6,10 @@ Channels are Y, Cb and Cr, numbered from 0. Frequencies are in cycles per pixel.
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from videocodec.errors import InputError
-
-Floats = NDArray[np.float64]
+from videocodec.kernels.arrays import Floats
 
 # Pixels per degree of a desktop monitor. The tables here are taken to hold at it.
 USUAL_RESOLUTION = 32.0

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels, check_choice
 from videocodec.quality import masking
 from videocodec.quality.sensitivity import (
     USUAL_RESOLUTION,
-    Floats,
     block_frequencies,
     pixels_per_degree,
     sensitivity,
@@ -52,8 +52,8 @@ class Blend(NamedTuple):
         """The cost of a squared error in one pixel of Y, Cb or Cr, at these frequencies."""
         power = self.chroma_sensitivity if channel else self.luma_sensitivity
         seen = frequencies * (resolution / USUAL_RESOLUTION)
-        tilt = np.hypot(1, np.minimum(seen, 1) / _COARSE_FREQUENCY) ** -self.coarseness
-        weights: Floats = sensitivity(channel, frequencies, resolution) ** power * tilt
+        coarse = np.hypot(1, np.minimum(seen, 1) / _COARSE_FREQUENCY) ** -self.coarseness
+        weights: Floats = sensitivity(channel, frequencies, resolution) ** power * coarse
         return weights * self.chroma_gain if channel else weights
 
 

@@ -12,6 +12,8 @@ from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import SourceGroup
 from videocodec.runtime.threads import Threads
 
+# What each component's squared error adds to that of R, G and B, per sample after decimation.
+_RGB_WEIGHTS = np.array([27, 18, 24]) / 27 * (1, 4, 4)
 _BITS_PER_STEP = 4  # about what an active subband's step costs to send
 _SIDE_BITS_PER_REGION = 8  # motion, and the flags of empty blocks
 
@@ -27,7 +29,7 @@ class PaperPlan:
         self._side_bits = float(_SIDE_BITS_PER_REGION * len(counts))
         self.exact_lambda = EXACT_STEP**2 / 32
         self._counts = counts.sum(axis=0, dtype=np.float64)
-        self._weights = group.rgb_weights[:, None]
+        self._weights = _RGB_WEIGHTS[: counts.shape[1], None]
         self._variances = np.array([_over_picture(each.variances, counts) for each in frames])
         if outlook.reference_error is not None and not frames[0].is_key:
             self._variances[0] += _over_picture(outlook.reference_error, counts)

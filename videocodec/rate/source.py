@@ -79,10 +79,6 @@ class SourceGroup(Protocol):
     def counts(self) -> Float32Stack:
         """The samples of each subband, by region and plane."""
 
-    @property
-    def rgb_weights(self) -> Floats:
-        """For the paper's colour transform: what each plane's error adds to that of R, G and B."""
-
     def propagation(self, lambda_: float, frames_after: int) -> list[Propagation]:
         """For each frame, if `frames_after` more will predict from the group."""
 

@@ -1,1 +1,4 @@
-"""The .rdv video format: packets, container, frame coder and decoder."""
+"""Our own format.
+
+`syntax` reads and writes the bits, `samples` computes the pictures, and `search` makes the choices.
+"""

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from videocodec.bitstream import bits
-from videocodec.bitstream.layer import LayerContext
-from videocodec.bitstream.motion.field import Field
 from videocodec.kernels.arrays import Float32Stack
 from videocodec.rate.frame_coder import FrameResult
-from videocodec.rdv.memory import LayerMemory, MotionMemory
+from videocodec.rdv.samples.layer import LayerContext
+from videocodec.rdv.samples.memory import LayerMemory, MotionMemory
+from videocodec.rdv.search.layer_encoder import CodedLayer
+from videocodec.rdv.syntax import bits
+from videocodec.rdv.syntax.field import Field
 from videocodec.runtime.threads import Deferred
-from videocodec.search.layer_encoder import CodedLayer
 
 
 @dataclass(frozen=True)

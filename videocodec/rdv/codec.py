@@ -1,17 +1,18 @@
 """.rdv as the encoder sees it: a frame coder, and the packets around its payloads."""
 
+import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from videocodec.analysis.lookahead import Analysis
-from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.tools import Tools
 from videocodec.picture import Frame, VideoFormat
-from videocodec.rdv import packets
 from videocodec.rdv.frame_coder import RdvFrameCoder
-from videocodec.rdv.packets import Header, KeyHeader, Position
 from videocodec.rdv.presets import PRESETS
+from videocodec.rdv.samples.stream_layout import StreamLayout
+from videocodec.rdv.syntax import packets
+from videocodec.rdv.syntax.packets import Header, KeyHeader, Position
+from videocodec.rdv.syntax.tools import Tools
 from videocodec.runtime.threads import Threads
 
 
@@ -44,8 +45,9 @@ class RdvCodec:
         tools = Tools.CHAINED | packets.header_tools(format)
         tools |= Tools.PAPER_COLOUR if self._published else Tools.EXTENDED
         tools |= Tools.SEALED if sealed else Tools.NONE
-        self.layout = Layout(format, tools)
-        self.lowest_bitrate = packets.lowest_bitrate(format)
+        self.layout = StreamLayout.of(format, tools)
+        self.lowest_bitrate = lowest_bitrate(format)
+        self.fade_references = 1 if self._published else 2
         self.end_mark = packets.END_MARK if sealed else b""
 
     def coded_frame(self, frame: Frame) -> Frame:
@@ -72,3 +74,18 @@ class RdvCodec:
             return RdvPackaging(header, number, layout.tools)
 
         return [packaging(frame) for frame in group]
+
+
+_LAST_FRAME_NUMBER = 2**32 - 1
+
+
+def lowest_bitrate(format: VideoFormat) -> int:
+    """The rate at which any one frame has room for an empty key packet and the end mark."""
+    key = KeyHeader(format, packets.header_tools(format), _LAST_FRAME_NUMBER)
+    rate, enough = 0, 1
+    while rate < enough:
+        rate = enough
+        enough = math.ceil(
+            8 * (packets.size(Header(key, True, rate), 0) + len(packets.END_MARK)) * format.fps
+        )
+    return rate

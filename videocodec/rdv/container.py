@@ -5,12 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from io import BufferedIOBase
 
-from videocodec.bitstream.tools import Tools
-from videocodec.bitstream.varint import CutShortError
 from videocodec.errors import StreamError
 from videocodec.picture import VideoFormat
-from videocodec.rdv import packets
-from videocodec.rdv.packets import CHECKSUM_BYTES, END_MARK, KEY_MARK, Header, KeyHeader, Position
+from videocodec.rdv.syntax import packets
+from videocodec.rdv.syntax.packets import (
+    CHECKSUM_BYTES,
+    END_MARK,
+    KEY_MARK,
+    Header,
+    KeyHeader,
+    Position,
+)
+from videocodec.rdv.syntax.tools import Tools
+from videocodec.rdv.syntax.varint import CutShortError
 
 _CHUNK_BYTES = 1 << 16
 # Checking false packets may cost this many bytes, and so many more for each byte of the stream.

@@ -10,17 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from videocodec.analysis.flow import follow_back
-from videocodec.bitstream import bits
-from videocodec.bitstream.layer import LayerContext
-from videocodec.bitstream.layout import Layout
-from videocodec.bitstream.motion.compensate import as_references
-from videocodec.bitstream.motion.field import Field
-from videocodec.bitstream.motion.weighting import no_terms, weighted
-from videocodec.bitstream.planes import SAMPLE_SCALE
-from videocodec.bitstream.steps import mean_step
-from videocodec.bitstream.tools import Tools
 from videocodec.kernels.arrays import Int32Grid, Int64Grid
+from videocodec.planes.samples.interpolate import as_references
+from videocodec.planes.samples.stack import SAMPLE_SCALE
+from videocodec.planes.samples.weighting import no_terms, weighted
+from videocodec.planes.search.alignment import follow_back
+from videocodec.planes.search.fades import fitted_terms
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
 from videocodec.rate.plan import Steps
 from videocodec.rdv.attempt import (
@@ -29,13 +24,18 @@ from videocodec.rdv.attempt import (
     MotionAttempt,
     RdvAttempt,
 )
-from videocodec.rdv.memory import LayerMemory, MotionMemory
-from videocodec.rdv.messages import join_messages
 from videocodec.rdv.presets import Preset
+from videocodec.rdv.samples.layer import LayerContext
+from videocodec.rdv.samples.memory import LayerMemory, MotionMemory
+from videocodec.rdv.samples.stream_layout import StreamLayout
+from videocodec.rdv.search.layer_encoder import CodedLayer, encode_layer
+from videocodec.rdv.search.motion_choice import MotionSearchInput, start_search
+from videocodec.rdv.search.quantiser_choice import mean_step
+from videocodec.rdv.syntax import bits
+from videocodec.rdv.syntax.field import Field
+from videocodec.rdv.syntax.packets import join_messages
+from videocodec.rdv.syntax.tools import Tools
 from videocodec.runtime.threads import Deferred, Threads
-from videocodec.search.layer_encoder import CodedLayer, encode_layer
-from videocodec.search.motion.field_choice import MotionSearchInput, start_search
-from videocodec.search.motion.weight_fit import fitted_terms
 
 _MOST_NOTES_PER_CELL = 160
 
@@ -43,7 +43,7 @@ _MOST_NOTES_PER_CELL = 160
 class RdvFrameCoder:
     """A `rate.frame_coder.FrameCoder`."""
 
-    def __init__(self, layout: Layout, preset: Preset, threads: Threads) -> None:
+    def __init__(self, layout: StreamLayout, preset: Preset, threads: Threads) -> None:
         self._layout, self._preset, self._threads = layout, preset, threads
         self.unused_share = preset.unused_share
 
@@ -114,10 +114,9 @@ class RdvFrameCoder:
         """Fitted to the coded references, whose noise the look-ahead could not know."""
         terms, layout = no_terms(), self._layout
         if request.source.is_weighted and Tools.EXTENDED in layout.tools:
-            motion = previous.motion.memory.field._replace(motions=motions)
             for index, layer in enumerate(filter(None, (previous.luma, previous.chroma))):
                 target = request.plan.target(request.index, index)
-                moved = follow_back(motion, target, layout.shift if index else (0, 0))
+                moved = follow_back(motions, target, layout.shift if index else (0, 0))
                 terms[index : index + len(moved)] = fitted_terms(moved, layer.memory.references)
         return terms
 

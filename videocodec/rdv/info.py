@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from videocodec.bitstream.tools import Tools
 from videocodec.picture import VideoFormat
 from videocodec.rate.budget import group_budget
 from videocodec.rdv.container import Loss, PacketReader
-from videocodec.rdv.packets import END_MARK, VERSION
+from videocodec.rdv.syntax.packets import END_MARK, VERSION
+from videocodec.rdv.syntax.tools import Tools
 
 
 class Group(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from videocodec.errors import StreamError
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv.container import Loss, PacketReader, StoredPacket
-from videocodec.rdv.decoder import DecoderState, state_after
+from videocodec.rdv.samples.decoding import DecoderState, state_after
 from videocodec.runtime.prefetch import ahead
 from videocodec.runtime.threads import Threads
 

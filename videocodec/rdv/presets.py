@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from videocodec.search.effort import Effort
-from videocodec.search.motion.field_choice import MotionEffort
+from videocodec.rdv.search.effort import Effort
+from videocodec.rdv.search.motion_choice import MotionEffort
 
 
 class Preset(NamedTuple):

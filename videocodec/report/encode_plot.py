@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from videocodec.pipeline.records import FrameRecord
 from videocodec.quality.psnr import psnr
 from videocodec.report.figures import titled_figure
-from videocodec.report.records import FrameRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from videocodec.pipeline.records import FrameRecord
 from videocodec.quality.psnr import psnr
-from videocodec.report.records import FrameRecord
 
 _PLANES = ("y", "u", "v", "avg")
 _ALLOCATION = ("group_budget", "lambda", "luma_step")

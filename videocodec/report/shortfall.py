@@ -3,8 +3,8 @@
 import logging
 import math
 
+from videocodec.pipeline.records import FrameRecord
 from videocodec.quality.psnr import psnr
-from videocodec.report.records import FrameRecord
 
 _log = logging.getLogger(__name__)
 _NEGLIGIBLE_DB = 0.01

@@ -5,9 +5,9 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from videocodec.picture import VideoFormat
+from videocodec.pipeline.records import FrameRecord
 from videocodec.quality.metrics import IN_DECIBELS
 from videocodec.quality.psnr import psnr
-from videocodec.report.records import FrameRecord
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def quantise_block(
 def chosen(spectrum, category):
     """The levels at a step of one, and what they are said to cost."""
     targets, drafts = Target.row(), Macroblock.row()
-    targets[0].prices[:] = targets[0].step_prices[:] = PRICE
+    targets[0].inverse_lambdas[:] = targets[0].step_inverse_lambdas[:] = PRICE
     targets[0].inverse_steps[:] = 1
     cost = quantise_block(targets, CODERS, spectrum, category, drafts)
     return drafts[0].levels[: len(spectrum)] * (drafts[0].coded & 1), cost

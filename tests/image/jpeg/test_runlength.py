@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from videocodec.bitstream import varint
 from videocodec.errors import StreamError
 from videocodec.image.jpeg import runlength
 from videocodec.image.jpeg.huffman import Table
+from videocodec.rdv.syntax import varint
 
 
 def table_for(frequencies):

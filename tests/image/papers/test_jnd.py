@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from tests.scenes import scene
-from videocodec.bitstream import varint
 from videocodec.errors import StreamError
 from videocodec.image.codec import decode_image, encode_image, measure_psnr
 from videocodec.image.papers.jnd import loop
 from videocodec.image.papers.jnd.method import Picture, read
+from videocodec.rdv.syntax import varint
 
 
 def finest_steps(pixels):

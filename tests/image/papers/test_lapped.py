@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from tests.scenes import scene
-from videocodec.bitstream import bits
 from videocodec.image.codec import decode_image, encode_image, measure_psnr
 from videocodec.image.papers import levels
 from videocodec.image.papers.lapped import transform
 from videocodec.quality import masking
+from videocodec.rdv.syntax import bits
 
 BASIS = transform.BASIS / 2**transform.BASIS_BITS
 

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from tests.scenes import as_frame, scene
-from videocodec.bitstream import bits, wavelet
 from videocodec.errors import StreamError
 from videocodec.image.codec import decode_image, encode_image, measure_psnr
 from videocodec.image.papers.wavelet import decode, zerotree
+from videocodec.planes.samples import wavelet
 from videocodec.quality.pspnr import pspnr
+from videocodec.rdv.syntax import bits
 
 
 def written(planes, depth):

@@ -3,11 +3,11 @@ import pytest
 
 from tests.image.pictures import photograph, quality, saved
 from videocodec import decode_image, encode_image
-from videocodec.bitstream import varint
 from videocodec.errors import StreamError
 from videocodec.image import container
 from videocodec.image.components import Components
 from videocodec.image.rdi import default
+from videocodec.rdv.syntax import varint
 
 VIVID = np.stack([photograph(seed=seed)[..., 0] for seed in range(3)], axis=-1)
 

@@ -4,7 +4,6 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream.planes import DARKEST, MARGIN, SAMPLE_SCALE
 from videocodec.h264.records import Record, copy_record
 from videocodec.h264.samples.reconstruction import Canvas
 from videocodec.h264.samples.scaling import TABLE_8X8, TABLES
@@ -25,6 +24,7 @@ from videocodec.h264.syntax.modes import (
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Grid, Int16Stack
+from videocodec.planes.samples.stack import DARKEST, MARGIN, SAMPLE_SCALE
 
 NEVER = 1e30
 # Levels that save more than this are worth their pattern, transform size and QP.
@@ -35,10 +35,12 @@ class Target(Record):
     samples: Annotated[Float32Grid, TILE]
     pixels: Annotated[Int16Grid, TILE]  # the same, rounded
     # By table and place in the scan:
-    prices: Annotated[Float32Grid, (TABLES, 64)]  # the bits that a squared error of one is worth
-    step_prices: Annotated[Float32Grid, (TABLES, 64)]  # ... and that of one step
+    inverse_lambdas: Annotated[
+        Float32Grid, (TABLES, 64)
+    ]  # the bits that a squared error of one is worth
+    step_inverse_lambdas: Annotated[Float32Grid, (TABLES, 64)]  # ... and that of one step
     inverse_steps: Annotated[Float32Grid, (TABLES, 64)]
-    price: float  # of the luma DC: the inverse of lambda
+    inverse_lambda: float  # of the luma DC
     qp: int
 
 
@@ -83,15 +85,15 @@ def read_target(luma: Int16Stack, chroma: Int16Stack, y: int, x: int, target: Ta
 
 @subkernel
 def set_quantiser(
-    steps: Float32Stack, weights: Float32Grid, qp: int, price: float, target: Target
+    steps: Float32Stack, weights: Float32Grid, qp: int, inverse_lambda: float, target: Target
 ) -> None:
-    target.qp, target.price = qp, price
+    target.qp, target.inverse_lambda = qp, inverse_lambda
     for table in range(TABLES):
         for start in range(0, 64 if table == TABLE_8X8 else 16, 16):
             step, at = v.load(steps, (table, qp, start), 16), (table, start)
-            prices = v.load(weights, at, 16) * price
-            v.store(target.prices, at, prices)
-            v.store(target.step_prices, at, prices * step * step)
+            inverse_lambdas = v.load(weights, at, 16) * inverse_lambda
+            v.store(target.inverse_lambdas, at, inverse_lambdas)
+            v.store(target.step_inverse_lambdas, at, inverse_lambdas * step * step)
             v.store(target.inverse_steps, at, 1 / step)
 
 

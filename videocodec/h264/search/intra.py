@@ -66,7 +66,7 @@ _HOPELESS = 1.4  # blocks are given up once they cost this many times their shar
 
 @inline
 def _estimate(current: CurrentMacroblock, coefficients: v.Vector, count: int) -> float:
-    sums = octaves(coefficients, current.target.price * (1 / BITS_PER_OCTAVE))
+    sums = octaves(coefficients, current.target.inverse_lambda * (1 / BITS_PER_OCTAVE))
     return float(bits_of_octaves(v.total(sums), count))
 
 

@@ -70,11 +70,11 @@ def _butterflies(values: v.Vector, distance: v.Lanes, lanes: v.Lanes) -> v.Vecto
 
 
 @inline
-def _row_octaves(rows: v.Vector, width: v.Lanes, lanes: v.Lanes, price: float) -> v.Vector:
+def _row_octaves(rows: v.Vector, width: v.Lanes, lanes: v.Lanes, inverse_lambda: float) -> v.Vector:
     """Finish 8x8 Hadamard transforms within two rows."""
     rows = _butterflies(_butterflies(rows, 1, lanes), 2, lanes)
     rows = _butterflies(_butterflies(rows, 4, lanes), width, lanes)
-    return octaves(v.convert(rows, np.float32), price)
+    return octaves(v.convert(rows, np.float32), inverse_lambda)
 
 
 @inline
@@ -91,14 +91,14 @@ def _strip_octaves(
     search: Search, source: LumaSource, top: int, width: v.Lanes, lanes: v.Lanes
 ) -> v.Vector:
     """Of eight rows."""
-    price = search.target.price * (1 / (64 * BITS_PER_OCTAVE))
+    inverse_lambda = search.target.inverse_lambda * (1 / (64 * BITS_PER_OCTAVE))
     a, b = _errors(search, source, top, width), _errors(search, source, top + 2, width)
     c, d = _errors(search, source, top + 4, width), _errors(search, source, top + 6, width)
     a, b, c, d = a + b, a - b, c + d, c - d
-    sums = _row_octaves(a + c, width, lanes, price)
-    sums += _row_octaves(a - c, width, lanes, price)
-    sums += _row_octaves(b + d, width, lanes, price)
-    sums += _row_octaves(b - d, width, lanes, price)
+    sums = _row_octaves(a + c, width, lanes, inverse_lambda)
+    sums += _row_octaves(a - c, width, lanes, inverse_lambda)
+    sums += _row_octaves(b + d, width, lanes, inverse_lambda)
+    sums += _row_octaves(b - d, width, lanes, inverse_lambda)
     return sums
 
 

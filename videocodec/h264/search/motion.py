@@ -111,7 +111,7 @@ def _still_cost(current: CurrentMacroblock, picture: Picture) -> float:
         copied = widen(v.load_block(picture, (WHOLE, top + row, left), 2, SIDE))
         errors = v.convert(v.load(current.target.pixels, (row, 0), 32) - copied, np.int32)
         squares += errors * errors
-    return float(v.total(squares) * current.target.price)
+    return float(v.total(squares) * current.target.inverse_lambda)
 
 
 @subkernel

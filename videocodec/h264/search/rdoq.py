@@ -38,7 +38,7 @@ class _Level(NamedTuple):
 @inline
 def priced_energies(target: Target, values: v.Vector, table: int, start: int) -> v.Vector:
     """What 16 coefficients cost without levels."""
-    energies: v.Vector = values * values * v.load(target.prices, (table, start), 16)
+    energies: v.Vector = values * values * v.load(target.inverse_lambdas, (table, start), 16)
     return energies
 
 
@@ -46,7 +46,7 @@ def priced_energies(target: Target, values: v.Vector, table: int, start: int) ->
 def savings(target: Target, values: v.Vector, table: int, start: int) -> v.Vector:
     """What a level of one would take from that."""
     steps = v.absolute(values) * v.load(target.inverse_steps, (table, start), 16)
-    saved: v.Vector = (2 * steps - 1) * v.load(target.step_prices, (table, start), 16)
+    saved: v.Vector = (2 * steps - 1) * v.load(target.step_inverse_lambdas, (table, start), 16)
     return saved
 
 
@@ -66,12 +66,16 @@ def _cost_of_size(coder: Cabac, category: int, history: int, size: int) -> int:
 
 
 @inline
-def _best_level(coder: Cabac, category: int, history: int, steps: float, price: float) -> _Level:
+def _best_level(
+    coder: Cabac, category: int, history: int, steps: float, inverse_lambda: float
+) -> _Level:
     """For a coefficient of so many steps: the nearest size, or the one under it."""
     size = int(steps + 0.5)
-    cost = price * size * (size - 2 * steps) + _cost_of_size(coder, category, history, size)
+    cost = inverse_lambda * size * (size - 2 * steps) + _cost_of_size(
+        coder, category, history, size
+    )
     if size > 1 and size > steps:
-        lower = price * (size - 1) * (size - 1 - 2 * steps)
+        lower = inverse_lambda * (size - 1) * (size - 1 - 2 * steps)
         lower += _cost_of_size(coder, category, history, size - 1)
         if lower < cost:
             return _Level(size - 1, lower)
@@ -98,15 +102,18 @@ def _choose_sizes(
     cost, last, history = NEVER, 0, 0
     for index in range(count - 1, -1, -1):
         place = int(places[index])
-        exact, price = steps[place], COST_PER_BIT * target.step_prices[table, place]
+        exact, inverse_lambda = (
+            steps[place],
+            COST_PER_BIT * target.step_inverse_lambdas[table, place],
+        )
         significant, ends = SIGNIFICANT[category, place], LAST[category, place]
         flag = cost_of(coder, significant, 1)
-        size, going_on = _best_level(coder, category, history, exact, price)
+        size, going_on = _best_level(coder, category, history, exact, inverse_lambda)
         going_on += flag - cost_of(coder, significant, 0) + cost_of(coder, ends, 0)
         size, cost = size if going_on < 0 else 0, cost + min(going_on, 0.0)
         ending = zeros_before[index] + flag + cost_of(coder, ends, 1)
-        if ending - price * exact * exact < cost:
-            level = _best_level(coder, category, 0, exact, price)
+        if ending - inverse_lambda * exact * exact < cost:
+            level = _best_level(coder, category, 0, exact, inverse_lambda)
             if ending + level.cost < cost:
                 size, cost, last, history = level.size, ending + level.cost, place, 0
         sizes[place] = size

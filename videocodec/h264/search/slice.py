@@ -64,14 +64,14 @@ class SliceTarget(NamedTuple):
     luma: Int16Stack  # padded, as the plan gives it
     chroma: Int16Stack
     qps: Float32Grid
-    prices: Float32Grid  # the inverse of lambda
+    inverse_lambdas: Float32Grid
     weights: Float32Grid  # of a squared error, by table and place in the scan
     seeds: Int16Stack  # vectors to start from: across and down
     scaling: Scaling
     effort: Effort
 
 
-class Band(NamedTuple):
+class Rows(NamedTuple):
     """Rows of macroblocks, each of which keeps the choices of its model unless that is absent."""
 
     first: int
@@ -145,7 +145,11 @@ def _try_other_qps(
             and (trial == 0 or qp != current.state.qp)
         ):
             set_quantiser(
-                wanted.scaling.steps, wanted.weights, qp, current.target.price, current.target
+                wanted.scaling.steps,
+                wanted.weights,
+                qp,
+                current.target.inverse_lambda,
+                current.target,
             )
             _retry(current, references, model, drafts[0])
 
@@ -201,7 +205,7 @@ def _rounding_cost(target: Target) -> float:
         pixels = v.convert(v.load(target.pixels, (row, 0), SIDE), np.float32)
         errors = v.load(target.samples, (row, 0), SIDE) - pixels
         squares += errors * errors
-    return float(v.total(squares) * target.price)
+    return float(v.total(squares) * target.inverse_lambda)
 
 
 @subkernel
@@ -233,19 +237,19 @@ def _commit(
 def code_slice(
     wanted: SliceTarget,
     references: ReferenceList,
-    band: Band,
+    rows: Rows,
     work: Workspace,
     macroblocks: Macroblocks,
     picture: Picture,
     writer: SliceWriter,
 ) -> None:
-    """Fill a band of `macroblocks` and of `picture`, which is not deblocked."""
+    """Fill some rows of `macroblocks` and of `picture`, which is not deblocked."""
     target, coder, state = work.targets[0], writer.coders[0], writer.states[0]
     columns = wanted.qps.shape[1]
-    for place in range(band.first * columns, band.end * columns):
+    for place in range(rows.first * columns, rows.end * columns):
         row, column = divmod(place, columns)
         index, y, x = index_of(row, column, columns), SIDE * row, SIDE * column
-        model = band.models[index]
+        model = rows.models[index]
         qp = _choose_qp(wanted.qps[row, column], state.qp, model)
         canvas = Canvas(picture, y, x, work.predictions[0], wanted.scaling.factors)
         around = neighbours_of(macroblocks, index, columns)
@@ -253,10 +257,14 @@ def code_slice(
             target, canvas, around, coder, state, wanted.effort, macroblocks[index]
         )
         coder.counting, current.best.cost = True, NEVER
-        if not (band.adopts and not is_intra(model) and _adopt(current, model)):
+        if not (rows.adopts and not is_intra(model) and _adopt(current, model)):
             read_target(wanted.luma, wanted.chroma, y, x, target)
             set_quantiser(
-                wanted.scaling.steps, wanted.weights, qp, wanted.prices[row, column], target
+                wanted.scaling.steps,
+                wanted.weights,
+                qp,
+                wanted.inverse_lambdas[row, column],
+                target,
             )
-            _choose(current, references, wanted, work, model, band.adopts)
+            _choose(current, references, wanted, work, model, rows.adopts)
         _commit(current, references, wanted, writer, index == len(macroblocks) - 2)

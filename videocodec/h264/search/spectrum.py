@@ -12,8 +12,8 @@ from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Row, Float32Stack, Float64Grid
 
-# A coefficient c at price p costs about this times log2(1 + p c**2 / this): its priced error
-# while it is too small to code, and then so many bits for each doubling of its energy.
+# A coefficient c costs about this times log2(1 + c**2 / lambda / this): its error while it is too
+# small to code, and then so many bits for each doubling of its energy.
 BITS_PER_OCTAVE = 2.2
 
 
@@ -88,9 +88,9 @@ def transform_8x8(target: Target, prediction: Prediction, block: int, spectrum: 
 
 
 @inline
-def octaves(coefficients: v.Vector, price: float) -> v.Vector:
+def octaves(coefficients: v.Vector, inverse_lambda: float) -> v.Vector:
     """To be summed and given to `bits_of_octaves`. A float's bits are nearly its logarithm."""
-    energies = v.multiply_add(coefficients * coefficients, price, 1)
+    energies = v.multiply_add(coefficients * coefficients, inverse_lambda, 1)
     return v.reinterpret(energies, np.int32) >> 10
 
 

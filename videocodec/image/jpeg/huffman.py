@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec.bitstream import varint
 from videocodec.errors import StreamError
+from videocodec.rdv.syntax import varint
 
 LONGEST = 16
 SYMBOLS = 256

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from videocodec.bitstream import bits
 from videocodec.image.papers.subbands import TABLE_CONTEXTS, Integers, stretch
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels.arrays import Int32Grid
+from videocodec.rdv.syntax import bits
 
 KINDS = 64  # of subband, each of which learns apart from the others
 

@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec.bitstream import bits
 from videocodec.errors import StreamError
 from videocodec.image.search import PreparedImage
 from videocodec.kernels import kernel
 from videocodec.kernels.arrays import Floats, Int32Grid
 from videocodec.rate import allocator
+from videocodec.rdv.syntax import bits
 
 Coefficients = NDArray[np.float32]
 Integers = NDArray[np.int32]

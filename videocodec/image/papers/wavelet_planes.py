@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec.bitstream import varint, wavelet
 from videocodec.errors import StreamError
 from videocodec.image import components
 from videocodec.image.methods import Shape
 from videocodec.image.papers.subbands import FRACTION_BITS, Coefficients, Integers
+from videocodec.planes.samples import wavelet
+from videocodec.rdv.syntax import varint
 
 _DROPPED_BITS = FRACTION_BITS - components.FRACTION_BITS
 

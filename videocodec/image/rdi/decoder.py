@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from videocodec.bitstream import bits, planes, varint
-from videocodec.bitstream.layer import Layer, LayerContext, decode_layer
 from videocodec.errors import StreamError
 from videocodec.image.components import FRACTION_BITS, Components
 from videocodec.image.methods import Shape
 from videocodec.picture import Pixels
+from videocodec.planes.samples import stack
+from videocodec.rdv.samples.layer import Layer, LayerContext, decode_layer
+from videocodec.rdv.syntax import bits, varint
 
 HALF_AMPLITUDE = 1  # a flag: some colour transforms overflow the coder's range otherwise
 
@@ -30,11 +31,11 @@ def layer_context(components: Components, luma: Layer | None) -> LayerContext:
         return LayerContext(Layer.blank(components.plane_shapes[0], chroma=False))
     blank = Layer.blank(components.plane_shapes[1], chroma=True)
     shift = (1, 1) if components.halved else (0, 0)
-    return LayerContext(blank, guide=planes.shrunk_like(luma.samples, blank.samples, shift))
+    return LayerContext(blank, guide=stack.shrunk_like(luma.samples, blank.samples, shift))
 
 
 def merge_layers(components: Components, flags: int, layers: Sequence[Layer]) -> Pixels:
-    shift = planes.FRACTION_BITS - FRACTION_BITS - (flags & HALF_AMPLITUDE)
+    shift = stack.FRACTION_BITS - FRACTION_BITS - (flags & HALF_AMPLITUDE)
     shapes = components.plane_shapes
-    areas = (planes.picture_area(one.samples, shapes[index]) for index, one in enumerate(layers))
+    areas = (stack.picture_area(one.samples, shapes[index]) for index, one in enumerate(layers))
     return components.merge([plane + (1 << shift - 1) >> shift for area in areas for plane in area])

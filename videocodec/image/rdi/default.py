@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from videocodec.bitstream.steps import COARSEST_QP, QPS_PER_OCTAVE
 from videocodec.image import search
 from videocodec.image.components import Components
 from videocodec.image.rdi.decoder import decode
@@ -15,8 +14,9 @@ from videocodec.image.weighting import Weighting, lambda_at
 from videocodec.picture import Pixels
 from videocodec.quality.psnr import mean_squared_error
 from videocodec.quality.visual import REGION_SIZE
-from videocodec.search.effort import Effort
-from videocodec.search.layer_encoder import CodedLayer
+from videocodec.rdv.search.effort import Effort
+from videocodec.rdv.search.layer_encoder import CodedLayer
+from videocodec.rdv.syntax.steps import COARSEST_QP, QPS_PER_OCTAVE
 
 __all__ = ["decode", "prepare"]
 

@@ -6,17 +6,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from videocodec.analysis import spectrum
-from videocodec.bitstream import bits, planes, varint
 from videocodec.image import blocks
 from videocodec.image.components import Components
 from videocodec.image.rdi.decoder import HALF_AMPLITUDE, layer_context, merge_layers
 from videocodec.image.weighting import lambda_at
 from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
+from videocodec.planes.samples import stack
 from videocodec.rate import allocator
 from videocodec.rate.plan import Steps
-from videocodec.search.effort import Effort
-from videocodec.search.layer_encoder import CodedLayer, encode_layer
+from videocodec.rdv.search.effort import Effort
+from videocodec.rdv.search.layer_encoder import CodedLayer, encode_layer
+from videocodec.rdv.syntax import bits, varint
 
 LOSSLESS_STEP = 0.1  # gives every pixel back, if chroma is whole
 
@@ -38,10 +39,10 @@ class Source:
         self._flags = HALF_AMPLITUDE * overflows
         self._amplitude = 0.5 if overflows else 1.0
         for plane in values:
-            plane *= planes.SAMPLE_SCALE * self._amplitude
-            np.rint(plane.clip(planes.DARKEST, planes.BRIGHTEST, out=plane), out=plane)
+            plane *= stack.SAMPLE_SCALE * self._amplitude
+            np.rint(plane.clip(stack.DARKEST, stack.BRIGHTEST, out=plane), out=plane)
         parts = [part for part in (values[:1], values[1:]) if part]
-        self._layers = [planes.from_values(np.array(part, np.int16)) for part in parts]
+        self._layers = [stack.from_values(np.array(part, np.int16)) for part in parts]
         self._regions, self._effort = regions, effort
         self.finest = LOSSLESS_STEP * math.sqrt(weights.min() * regions.min())
 
@@ -77,7 +78,7 @@ class Source:
 
 def rate_curve(pixels: Pixels, regions: Floats) -> Callable[[float], float]:
     """The allocator's estimate of a picture's bits at each step, from its green alone."""
-    layers = [planes.from_pixels([pixels[..., 1] if pixels.ndim == 3 else pixels])]
+    layers = [stack.from_pixels([pixels[..., 1] if pixels.ndim == 3 else pixels])]
     variances = spectrum.subband_variances(layers, None, (0, 0))
     counts = spectrum.subband_counts(layers, (0, 0))
     curves = allocator.RateCurves([variances], [regions.reshape(-1, 1, 1)], [counts])

@@ -3,12 +3,12 @@ import pytest
 
 from tests.image.pictures import photograph, quality
 from videocodec import encode_image
-from videocodec.bitstream import bits, varint
 from videocodec.errors import StreamError
 from videocodec.image import container
 from videocodec.image.papers.laplace import sizes
 from videocodec.image.papers.laplace.subbands import Quantiser, Subbands
 from videocodec.image.settings import Settings
+from videocodec.rdv.syntax import bits, varint
 
 
 def opened(data):

@@ -8,9 +8,9 @@ import pytest
 from tests.image.pictures import photograph
 from tests.plain.bits import Reader
 from videocodec import decode_image, encode_image
-from videocodec.bitstream import varint
 from videocodec.image import container
 from videocodec.image.blocks import ZIGZAG
+from videocodec.rdv.syntax import varint
 
 MATRICES = [
     [[16384, 20066, 11585], [16384, 0, -23170], [16384, -20066, 11585]],

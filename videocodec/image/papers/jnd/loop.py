@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream import wavelet
 from videocodec.image.papers.levels import value_at
 from videocodec.image.papers.subbands import (
     FRACTION_BITS,
@@ -17,6 +16,7 @@ from videocodec.image.papers.subbands import (
 )
 from videocodec.kernels import inline, kernel
 from videocodec.kernels.arrays import Int32Grid
+from videocodec.planes.samples import wavelet
 
 FACTOR_BITS = 16  # of phi and gamma
 PREDICTOR_BITS = 6
@@ -62,7 +62,7 @@ class Signals(NamedTuple):
 
 def run(
     planes: Sequence[Signals],
-    bands: list[wavelet.Band],
+    bands: list[wavelet.Subband],
     models: list[list[BandModel]],
     factors: Factors,
     *,

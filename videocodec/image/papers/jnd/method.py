@@ -4,7 +4,6 @@ import struct
 
 import numpy as np
 
-from videocodec.bitstream import bits, varint, wavelet
 from videocodec.errors import StreamError
 from videocodec.image.components import Components
 from videocodec.image.methods import Shape
@@ -15,7 +14,9 @@ from videocodec.image.papers.subbands import FRACTION_BITS, Integers
 from videocodec.image.search import PreparedImage
 from videocodec.image.settings import Settings
 from videocodec.picture import Pixels
+from videocodec.planes.samples import wavelet
 from videocodec.quality.sensitivity import pixels_per_degree, watson_step
+from videocodec.rdv.syntax import bits, varint
 
 DEEPEST = 4
 # Each threshold holds for one band's error alone, and a picture has errors in all of them at once.
@@ -103,7 +104,7 @@ def _fixed(phi: float, gamma: float) -> Factors:
     return Factors(*(min(round(factor * _ONE), loop.LARGEST_PHI) for factor in (phi, gamma)))
 
 
-def _fit(samples: Integers, band: wavelet.Band, channel: int, resolution: float) -> BandModel:
+def _fit(samples: Integers, band: wavelet.Subband, channel: int, resolution: float) -> BandModel:
     """Watson's threshold, and the least-squares predictor from neighbours as they will decode."""
     step = watson_step(channel, max(band.level, 1), band.high_passes, resolution) * 2**FRACTION_BITS
     rough = np.pad(np.rint(samples / step), ((1, 0), (1, 0)))
@@ -116,7 +117,9 @@ def _fit(samples: Integers, band: wavelet.Band, channel: int, resolution: float)
     return BandModel(min(round(step / 2), loop.LARGEST_THRESHOLD), west, north)
 
 
-def _code_levels(coder: bits.BitCoder, planes: list[Integers], bands: list[wavelet.Band]) -> None:
+def _code_levels(
+    coder: bits.BitCoder, planes: list[Integers], bands: list[wavelet.Subband]
+) -> None:
     """Write planes of levels, or read them into zeros."""
     for channel, plane in enumerate(planes):
         for number, band in enumerate(bands):

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from videocodec.bitstream import bits, varint
 from videocodec.errors import StreamError
 from videocodec.image.methods import Shape
 from videocodec.image.papers.laplace import sizes
@@ -17,6 +16,7 @@ from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float64Row, Floats, Int16Row
 from videocodec.picture import Pixels
 from videocodec.rate.paper_allocator import optimal_steps
+from videocodec.rdv.syntax import bits, varint
 
 Rows = dict[tuple[int, int], Int16Row]  # the values of each active (plane, subband)
 

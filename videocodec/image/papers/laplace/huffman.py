@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from videocodec.bitstream import varint
 from videocodec.image.jpeg import runlength
 from videocodec.image.jpeg.huffman import Table
 from videocodec.image.methods import Shape
@@ -11,6 +10,7 @@ from videocodec.image.search import PreparedImage
 from videocodec.image.settings import Settings
 from videocodec.kernels.arrays import UInt8Row
 from videocodec.picture import Pixels
+from videocodec.rdv.syntax import varint
 
 
 def prepare(pixels: Pixels, settings: Settings) -> PreparedImage:

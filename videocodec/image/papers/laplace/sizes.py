@@ -7,11 +7,11 @@ run down.
 
 import numpy as np
 
-from videocodec.bitstream import bits, varint
 from videocodec.errors import StreamError
 from videocodec.image.jpeg.runlength import size_of, value_bits, value_of
 from videocodec.kernels import inline, kernel
 from videocodec.kernels.arrays import Int16Row, Int64Row
+from videocodec.rdv.syntax import bits, varint
 
 SIZES = 16
 

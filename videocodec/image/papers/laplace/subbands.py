@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec.bitstream import varint
 from videocodec.image import blocks
 from videocodec.image.components import FRACTION_BITS, Components
 from videocodec.image.methods import Shape
@@ -18,6 +17,7 @@ from videocodec.image.weighting import Weighting
 from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
 from videocodec.rate.paper_allocator import optimal_rates, optimal_steps
+from videocodec.rdv.syntax import varint
 
 Levels = NDArray[np.int16]  # of one plane, as (blocks, 64)
 

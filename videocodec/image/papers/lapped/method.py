@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from videocodec.bitstream import bits, varint
 from videocodec.image.components import Components
 from videocodec.image.methods import Shape
 from videocodec.image.papers import levels, subbands
@@ -17,6 +16,7 @@ from videocodec.kernels.arrays import Int32Grid
 from videocodec.picture import Pixels
 from videocodec.quality import masking
 from videocodec.quality.sensitivity import pixels_per_degree
+from videocodec.rdv.syntax import bits, varint
 
 _NUMBERS = np.arange(64, dtype=np.uint8).reshape(8, 8, 1, 1)
 _REACH = 1

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from videocodec.bitstream import bits, varint, wavelet
 from videocodec.image import optimal_colour
 from videocodec.image.components import Components
 from videocodec.image.methods import Shape
@@ -15,6 +14,8 @@ from videocodec.image.search import PreparedImage
 from videocodec.image.settings import Settings
 from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
+from videocodec.planes.samples import wavelet
+from videocodec.rdv.syntax import bits, varint
 
 DEEPEST = 6
 _REACH = 2
@@ -60,7 +61,7 @@ def decode(payload: bytes, shape: Shape) -> Pixels:
     )
 
 
-def _band_numbers(shape: Shape, bands: list[wavelet.Band]) -> NDArray[np.uint8]:
+def _band_numbers(shape: Shape, bands: list[wavelet.Subband]) -> NDArray[np.uint8]:
     numbers = np.empty(shape[:2], np.uint8)
     for number, band in enumerate(bands):
         numbers[band.area] = number
@@ -68,7 +69,7 @@ def _band_numbers(shape: Shape, bands: list[wavelet.Band]) -> NDArray[np.uint8]:
 
 
 def _choose_components(
-    pixels: Pixels, bands: list[wavelet.Band], color: str, space: Floats, weights: Floats
+    pixels: Pixels, bands: list[wavelet.Subband], color: str, space: Floats, weights: Floats
 ) -> Components:
     if color != "optimal" or pixels.ndim == 2:
         return Components.named(pixels, color)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream import wavelet
 from videocodec.image.colour_transforms import YCBCR
 from videocodec.image.components import Components
 from videocodec.image.papers import wavelet_planes
@@ -12,6 +11,7 @@ from videocodec.image.papers.subbands import Coefficients, stretch
 from videocodec.image.settings import Settings
 from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
+from videocodec.planes.samples import wavelet
 from videocodec.quality import masking, sensitivity, visual
 
 # Table 1 of Fong, Chan and Ho, carried over to the wavelet levels of like frequency.
@@ -25,7 +25,7 @@ class BandWeights(NamedTuple):
     emphasis: Coefficients | float = 1.0  # a factor for each coefficient of luma
 
 
-def band_weights(pixels: Pixels, bands: list[wavelet.Band], settings: Settings) -> BandWeights:
+def band_weights(pixels: Pixels, bands: list[wavelet.Subband], settings: Settings) -> BandWeights:
     channels = range(3 if pixels.ndim == 3 else 1)
     resolution = sensitivity.pixels_per_degree(len(pixels), settings.viewing_distance)
     if settings.tune == "psnr":
@@ -47,7 +47,7 @@ def band_weights(pixels: Pixels, bands: list[wavelet.Band], settings: Settings) 
 
 
 def _masking_weights(
-    planes: list[Coefficients], bands: list[wavelet.Band], resolution: float
+    planes: list[Coefficients], bands: list[wavelet.Subband], resolution: float
 ) -> BandWeights:
     costs = [
         _masking_costs(wavelet_planes.analyse(plane, bands[0].level), bands, channel, resolution)
@@ -61,7 +61,7 @@ def _masking_weights(
 
 
 def _masking_costs(
-    plane: Coefficients, bands: list[wavelet.Band], channel: int, resolution: float
+    plane: Coefficients, bands: list[wavelet.Subband], channel: int, resolution: float
 ) -> Coefficients:
     """Fong's equations 1 to 3, with base thresholds that rise as contrast sensitivity falls."""
     low_pass = bands[0]

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.bitstream import bits, wavelet
 from videocodec.errors import StreamError
 from videocodec.image.papers.levels import grade, sign_class
 from videocodec.image.papers.subbands import TABLE_CONTEXTS, Integers
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels.arrays import Int32Grid, UInt8Grid
+from videocodec.planes.samples import wavelet
+from videocodec.rdv.syntax import bits
 
 MOST_BIT_PLANES = 20
 _MARGIN = 2  # of zeros around every array, so that all places have neighbours
@@ -102,7 +103,7 @@ def _code_plane(coder: bits.BitCoder, levels: Integers, depth: int, guide: Integ
 
 
 def _branches(shape: tuple[int, ...], depth: int) -> list[Branch]:
-    def place(band: wavelet.Band) -> tuple[int, int, int, int]:
+    def place(band: wavelet.Subband) -> tuple[int, int, int, int]:
         return band.top + _MARGIN, band.left + _MARGIN, band.rows, band.columns
 
     bands = wavelet.bands(shape, depth)

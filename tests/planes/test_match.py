@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from scipy.linalg import hadamard
+
+from tests.planes.textures import INVERSE_LAMBDA, as_stack, texture
+from tests.rdv.search.canvases import broken_log2, tiles
+from videocodec.kernels import kernel
+from videocodec.kernels.arrays import Float64Row
+from videocodec.planes.samples.interpolate import Sampling, as_references
+from videocodec.planes.samples.motion import STILL, hypothesis, pair, vector_of
+from videocodec.planes.samples.stack import MARGIN
+from videocodec.planes.search import match
+from videocodec.planes.search.match import Block, MatchCache
+
+SHAPE, CORNER = (96, 96), MARGIN + 32
+SIZES = pytest.mark.parametrize("size", [8, 16, 32])
+
+
+@kernel
+def measure(block: Block, motion: int, shift: Float64Row) -> float:
+    shift[0], shift[1] = match._lucas_kanade(block, motion)
+    return match.match(block, motion).error
+
+
+@kernel
+def refine(block: Block, gradient_moves: int, step: int, cross_moves: int) -> int:
+    found = match.follow_gradient(block, match.match(block, STILL), STILL, False, gradient_moves)
+    return match.descend(block, found, STILL, False, step, cross_moves).motion
+
+
+def block_of(size, vector):
+    references = as_references([as_stack(texture(SHAPE, seed=seed)) for seed in range(2)])
+    return Block(
+        as_stack(texture(SHAPE, vector)),
+        references,
+        CORNER,
+        CORNER,
+        size,
+        INVERSE_LAMBDA,
+        Sampling(2, 2, long_filter=False),
+        MatchCache.new(),
+    )
+
+
+def square(picture, size, down=0, across=0):
+    return picture[0, CORNER + down :, CORNER + across :][:size, :size].astype(int)
+
+
+def test_a_match_costs_the_hadamard_spectrum_of_one_or_two_hypotheses():
+    random = np.random.default_rng(0)
+    region = block_of(32, (3, -2))  # all share its cache, whose entries collide and overlap
+    for size in (8, 32, 16, 8):
+        block = region._replace(size=size)
+        for _ in range(200):
+            moves = random.integers((0, -3, -3), (2, 4, 4), (random.integers(1, 3), 3)).tolist()
+            squares = [square(block.references[index], size, y, x) for index, y, x in moves]
+            error = square(block.source, size) - sum(squares) // len(moves)
+            spectra = hadamard(8) @ tiles(error, 8) @ hadamard(8) / 8
+            octaves = broken_log2(
+                1 + spectra**2 * INVERSE_LAMBDA / match._SATD_BITS_PER_OCTAVE
+            ).sum()
+            first, second, *_ = [hypothesis(index, 4 * y, 4 * x) for index, y, x in moves] + [0]
+            cost = measure(block, pair(first, second), np.empty(2))
+            assert cost == pytest.approx(match._SATD_BITS_PER_OCTAVE * octaves, rel=1e-3)
+
+
+@SIZES
+def test_lucas_kanade_is_damped_least_squares_on_the_gradients(size):
+    block, shift = block_of(size, (2, -1)), np.empty(2)
+    measure(block, STILL, shift)
+    slopes = np.array(
+        [
+            (square(block.source, size, y, x) - square(block.source, size, -y, -x)).ravel()
+            for y, x in ((1, 0), (0, 1))
+        ]
+    )
+    error = (square(block.source, size) - square(block.references[0], size)).ravel()
+    damping = match._DAMPING_BITS / INVERSE_LAMBDA + 1e-3 * np.sum(slopes**2)
+    solved = np.linalg.solve(slopes @ slopes.T + damping * np.eye(2), slopes @ error)
+    assert shift == pytest.approx(match._STEP_GAIN * solved, rel=1e-4)
+    assert shift == pytest.approx([0.5, -0.25], abs=0.1)
+
+
+@pytest.mark.parametrize("size", [16, 32])
+@pytest.mark.parametrize("vector", [(0, 0), (1, 0), (-2, 3), (5, -6)])
+def test_both_refinements_find_a_shift_to_the_quarter_pixel(size, vector):
+    assert vector_of(refine(block_of(size, vector), 4, 1, 0)) == vector
+    assert vector_of(refine(block_of(size, vector), 0, 1, 12)) == vector
+
+
+def test_a_descent_keeps_to_its_step_and_its_number_of_moves():
+    assert vector_of(refine(block_of(32, (0, 9)), 0, 4, 8)) == (0, 8)
+    assert vector_of(refine(block_of(32, (0, 5)), 0, 1, 2)) == (0, 2)

@@ -1,1 +1,0 @@
-"""Motion fields, their syntax, and motion compensation."""

@@ -1,0 +1,92 @@
+"""Coding one slice on two threads.
+
+Each macroblock depends on those before it, so a worker can only rehearse the lower part, with a
+CABAC state of its own and a row's run-up. When the upper part is written, the rehearsed choices
+are adopted and written after it, which is quick. The bytes do not depend on the threads' timing.
+"""
+
+import threading
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from videocodec.h264.samples.inter import ReferenceList
+from videocodec.h264.samples.picture import Picture, blank_line_above, new_picture
+from videocodec.h264.search.slice import Rows, SliceTarget, Workspace, code_slice
+from videocodec.h264.syntax.macroblock import Macroblocks, field_of, new_macroblocks
+from videocodec.h264.syntax.slice_data import SliceWriter
+from videocodec.h264.syntax.slice_header import SliceHeader
+from videocodec.runtime.threads import Threads
+
+_FEWEST_ROWS = 8  # that are worth sharing
+# The time that a macroblock's search takes grows with its cost in bits, between these two.
+_QUICKEST, _SLOWEST = 20, 200
+
+
+@lru_cache(maxsize=8)
+def _workspace(thread: int, longest_down: int) -> Workspace:
+    """One for each thread. Nothing in it outlasts a macroblock."""
+    return Workspace.new(longest_down)
+
+
+class CodedSlice(NamedTuple):
+    header: SliceHeader
+    macroblocks: Macroblocks
+    writer: SliceWriter
+
+
+@dataclass(frozen=True)
+class SliceCoding:
+    wanted: SliceTarget
+    references: ReferenceList
+    header: SliceHeader
+    longest_down: int  # of a vector, in quarter pixels
+
+    def like(self, model: CodedSlice, picture: Picture) -> CodedSlice:
+        """Keep the modes and vectors of another attempt."""
+        coded = self._begin()
+        self._code(Rows(0, len(self.wanted.qps), model.macroblocks, False), picture, coded)
+        return coded
+
+    def anew(self, earlier: CodedSlice | None, picture: Picture, threads: Threads) -> CodedSlice:
+        """An `earlier` frame shows where the work lies."""
+        rows = len(self.wanted.qps)
+        middle = self._middle_row(earlier) if rows >= _FEWEST_ROWS else rows
+        rehearsal = threads.start(self._rehearse, middle - 1) if middle < rows else None
+        coded = self._begin()
+        # A macroblock is absent until it is coded, and so is its own lack of a model.
+        self._code(Rows(0, middle, coded.macroblocks, False), picture, coded)
+        if rehearsal:
+            self._code(Rows(middle, rows, rehearsal.result(), True), picture, coded)
+        return coded
+
+    def _rehearse(self, first: int) -> Macroblocks:
+        coded, picture = self._begin(), new_picture(*self.wanted.qps.shape)
+        blank_line_above(picture, first)
+        self._code(Rows(first, len(self.wanted.qps), coded.macroblocks, False), picture, coded)
+        return coded.macroblocks
+
+    def _middle_row(self, earlier: CodedSlice | None) -> int:
+        if earlier is None:
+            return len(self.wanted.qps) // 2 + 1
+        columns = self.wanted.qps.shape[1]
+        work = (
+            field_of(earlier.macroblocks, "cost", columns)
+            .clip(_QUICKEST, _SLOWEST)
+            .sum(axis=1)
+            .cumsum()
+        )
+        return min(int(work.searchsorted(work[-1] / 2)) + 1, len(work))
+
+    def _begin(self) -> CodedSlice:
+        header, (rows, columns) = self.header, self.wanted.qps.shape
+        writer = SliceWriter.begin(
+            rows * columns, header.references, header.context_table, header.qp
+        )
+        return CodedSlice(header, new_macroblocks(rows, columns), writer)
+
+    def _code(self, part: Rows, picture: Picture, coded: CodedSlice) -> None:
+        work = _workspace(threading.get_ident(), self.longest_down)
+        code_slice(
+            self.wanted, self.references, part, work, coded.macroblocks, picture, coded.writer
+        )

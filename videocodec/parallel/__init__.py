@@ -1,1 +1,0 @@
-"""Coding closed GOPs side by side, in processes or on a cluster."""

@@ -1,0 +1,74 @@
+"""Motion words: one for every 8x8 cell of a luma stack.
+
+A motion is one *hypothesis*, or two that are averaged. A hypothesis names a reference picture and
+a vector, in quarters or eighths of a pixel. Both are packed in integers, so that they compare in
+one step.
+"""
+
+import numpy as np
+
+from videocodec.kernels import inline
+from videocodec.kernels.arrays import Int16Stack, Int64Grid
+
+MOST_REFERENCES = 4
+QUARTER_BITS = 2
+LONGEST = 8191
+_BIAS = LONGEST + 1
+STILL = 1 << 28 | _BIAS << 14 | _BIAS  # no displacement from the first reference
+_DISTANCES = np.arange(1, MOST_REFERENCES + 1)
+_RATIOS = (512 * _DISTANCES // _DISTANCES[:, None] + 1) // 2  # in 256ths
+
+
+def new_motions(luma: Int16Stack, motion: int = 0) -> Int64Grid:
+    return np.full((luma.shape[1] // 8, luma.shape[2] // 8), motion, np.int64)
+
+
+@inline
+def hypothesis(reference: int, down: int, across: int) -> int:
+    down, across = min(max(down, -LONGEST), LONGEST), min(max(across, -LONGEST), LONGEST)
+    return (reference + 1) << 28 | (down + _BIAS) << 14 | (across + _BIAS)
+
+
+@inline
+def reference_of(one: int) -> int:
+    return ((one >> 28) & 7) - 1
+
+
+@inline
+def vector_of(one: int) -> tuple[int, int]:
+    return ((one >> 14) & 16383) - _BIAS, (one & 16383) - _BIAS
+
+
+@inline
+def pair(first: int, second: int) -> int:
+    return first | second << 32
+
+
+@inline
+def first_of(motion: int) -> int:
+    return motion & 0xFFFFFFFF
+
+
+@inline
+def second_of(motion: int) -> int:
+    """Zero if there is only one hypothesis."""
+    return motion >> 32
+
+
+@inline
+def moved(one: int, down: int, across: int) -> int:
+    vector = vector_of(one)
+    return hypothesis(reference_of(one), vector[0] + down, vector[1] + across)
+
+
+@inline
+def towards(one: int, reference: int) -> int:
+    """The same velocity, towards another reference."""
+    (down, across), ratio = vector_of(one), _RATIOS[reference_of(one), reference]
+    return hypothesis(reference, (down * ratio + 128) >> 8, (across * ratio + 128) >> 8)
+
+
+@inline
+def expected(base: int, first: int, reference: int) -> int:
+    """Where a hypothesis is expected to point. `first` is zero unless this is the second."""
+    return towards(second_of(base) or first if first else first_of(base), reference)

@@ -1,0 +1,291 @@
+"""How well a motion predicts a block, and the way to a better one nearby."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from videocodec.kernels import inline, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import (
+    Int16Stack,
+    Int32Grid,
+    Int32Stack,
+    Int64Grid,
+)
+from videocodec.planes.samples.interpolate import (
+    References,
+    Sampling,
+    read_hypothesis,
+)
+from videocodec.planes.samples.motion import (
+    expected,
+    first_of,
+    moved,
+    pair,
+    reference_of,
+    second_of,
+    vector_of,
+)
+from videocodec.planes.samples.stack import (
+    REGION,
+)
+
+_SLOTS = 32
+_KEY, _FILLED = range(2)
+_KEY_WORDS = 2 * _SLOTS
+_TILES = np.array([0x1, 0x33, 0xFFFF])  # that a block of 8, 16 or 32 covers, from the top left
+_SIGNS = np.array([1 - 2 * ((np.arange(16) >> stage) & 1) for stage in range(4)], np.float32)
+_CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
+# These were tuned on the training clips.
+_SATD_BITS_PER_OCTAVE = 1.3
+_DAMPING_BITS = 2.0
+_LONGEST_MOVE = 3.0  # pixels, that a gradient is trusted for
+_STEP_GAIN = 1.7  # 2 undoes the central difference, which overshoots on fine texture
+_PAIR_GAIN = 1.7  # 2 undoes the halving of each hypothesis in a pair
+
+
+class MatchCache(NamedTuple):
+    """What is known of one region. Its blocks, and their parts, try many of the same motions.
+
+    Each slot has a key, and a bit for each 8x8 tile of the region that is filled in.
+    """
+
+    hypotheses: Int64Grid
+    predictions: Int16Stack  # of those, and a spare
+    motions: Int64Grid
+    octaves: Int32Stack  # of their errors, by tile
+
+    @classmethod
+    def new(cls) -> "MatchCache":
+        return cls(
+            hypotheses=np.zeros((_SLOTS, 2), np.int64),
+            predictions=np.empty((_SLOTS + 1, REGION, REGION), np.int16),
+            motions=np.zeros((_SLOTS, 2), np.int64),
+            octaves=np.empty((_SLOTS, 16, 16), np.int32),
+        )
+
+
+class Block(NamedTuple):
+    """A square of the source that is being matched."""
+
+    source: Int16Stack
+    references: References
+    y: int
+    x: int
+    size: int
+    inverse_lambda: float  # the bits that a squared sample of error is worth
+    sampling: Sampling
+    cache: MatchCache
+
+
+class Match(NamedTuple):
+    motion: int
+    error: float  # about what coding it would cost, in bits
+
+
+@inline
+def forget(cache: MatchCache) -> None:
+    """On moving to another region."""
+    v.store(cache.hypotheses, (0, 0), v.splat(0, np.int64, _KEY_WORDS))
+    v.store(cache.motions, (0, 0), v.splat(0, np.int64, _KEY_WORDS))
+
+
+@inline
+def _tile_at(y: int, x: int) -> int:
+    return (y & 24) >> 1 | (x & 24) >> 3
+
+
+@inline
+def _slot_of(key: int) -> int:
+    return ((key + (key >> 29)) * 0x9E3779B1 >> 27) & (_SLOTS - 1)
+
+
+@inline
+def _claim(slots: Int64Grid, slot: int, key: int, block: Block) -> bool:
+    """Mark the block's tiles as filled in. Returns whether they already were."""
+    tiles = _TILES[block.size >> 4] << _tile_at(block.y, block.x)
+    filled = slots[slot, _FILLED] if slots[slot, _KEY] == key else 0
+    slots[slot, _KEY], slots[slot, _FILLED] = key, filled | tiles
+    return bool(filled & tiles == tiles)
+
+
+@subkernel
+def _fetch(block: Block, one: int, held: int) -> int:
+    """Where a hypothesis's prediction is. The one at `held` stays."""
+    slot, y, x, size, cache = _slot_of(one), block.y, block.x, block.size, block.cache
+    if slot == held and cache.hypotheses[slot, _KEY] != one:
+        slot = _SLOTS
+    elif _claim(cache.hypotheses, slot, one, block):
+        return slot
+    out = cache.predictions[slot][y & 31 :]
+    read_hypothesis(block.references, 0, one, y, x, block.sampling, size, size, out, x & 31)
+    return slot
+
+
+@inline
+def _fetch_both(block: Block, motion: int) -> tuple[int, int]:
+    first = _fetch(block, first_of(motion), -1)
+    return first, _fetch(block, second_of(motion), first) if second_of(motion) else first
+
+
+@inline
+def _error(block: Block, slots: tuple[int, int], y: int, x: int) -> v.Vector:
+    """The error of two rows of eight samples."""
+    y, x, predictions = block.y + y, block.x + x, block.cache.predictions
+    first = v.load_block(predictions, (slots[0], y & 31, x & 31), 2, 8)
+    second = v.load_block(predictions, (slots[1], y & 31, x & 31), 2, 8)
+    source = v.load_block(block.source, (0, y, x), 2, 8)
+    return v.convert(source - ((first + second) >> 1), np.float32)
+
+
+@inline
+def _butterflies(values: v.Vector, stage: int, distance: v.Lanes) -> v.Vector:
+    return v.multiply_add(values, v.load(_SIGNS, (stage, 0), 16), v.swap(values, distance))
+
+
+@inline
+def _octaves(values: v.Vector, weight: float) -> v.Vector:
+    """Finish a Hadamard transform within the lanes; then about log2(1 + weight * value**2)."""
+    values = _butterflies(_butterflies(values, 0, 1), 1, 2)
+    values = _butterflies(_butterflies(values, 2, 4), 3, 8)
+    return v.reinterpret(v.multiply_add(values * values, weight, 1), np.int32) >> 10
+
+
+@subkernel
+def _measure_tiles(block: Block, motion: int, octaves: Int32Grid) -> None:
+    slots, weight = _fetch_both(block, motion), block.inverse_lambda / (64 * _SATD_BITS_PER_OCTAVE)
+    for y in range(0, block.size, 8):
+        for x in range(0, block.size, 8):
+            a, b = _error(block, slots, y, x), _error(block, slots, y + 2, x)
+            c, d = _error(block, slots, y + 4, x), _error(block, slots, y + 6, x)
+            a, b, c, d = a + b, a - b, c + d, c - d
+            tile = _octaves(a + c, weight) + _octaves(a - c, weight)
+            tile += _octaves(b + d, weight) + _octaves(b - d, weight)
+            v.store(octaves, (_tile_at(block.y + y, block.x + x), 0), tile)
+
+
+@subkernel
+def match(block: Block, motion: int) -> Match:
+    """A motion's error as a logarithmic SATD: the octaves of its 8x8 Hadamard spectrum."""
+    slot, octaves = _slot_of(motion), v.splat(0, np.int32, 16)
+    if not _claim(block.cache.motions, slot, motion, block):
+        _measure_tiles(block, motion, block.cache.octaves[slot])
+    for y in range(block.y, block.y + block.size, 8):
+        for x in range(block.x, block.x + block.size, 8):
+            octaves += v.load(block.cache.octaves, (slot, _tile_at(y, x), 0), 16)
+    total = v.total(octaves) - (block.size * block.size * 127 << 13)
+    return Match(motion, total * 2.0**-13 * _SATD_BITS_PER_OCTAVE)
+
+
+@inline
+def cost_of(block: Block, found: Match, base: int) -> float:
+    """A match's error, and the bits to describe its motion by way of `base`."""
+    return found.error + rough_bits(found.motion, base)
+
+
+@subkernel
+def better(block: Block, one: Match, other: Match, base: int) -> Match:
+    return other if cost_of(block, other, base) < cost_of(block, one, base) else one
+
+
+@inline
+def _with_move(motion: int, second: bool, down: int, across: int) -> int:
+    if second:
+        return pair(first_of(motion), moved(second_of(motion), down, across))
+    return pair(moved(first_of(motion), down, across), second_of(motion))
+
+
+@inline
+def _gradient(block: Block, y: int, x: int, down: int, across: int) -> v.Vector:
+    after = v.load_block(block.source, (0, block.y + y + down, block.x + x + across), 2, 8)
+    before = v.load_block(block.source, (0, block.y + y - down, block.x + x - across), 2, 8)
+    return v.convert(after - before, np.float32)
+
+
+@subkernel
+def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
+    """The shift, in samples, that best explains a motion's error by the source's gradients."""
+    slots = _fetch_both(block, motion)
+    downs = acrosses = mixed = pull_down = pull_across = v.splat(0, np.float32, 16)
+    for y in range(0, block.size, 2):
+        for x in range(0, block.size, 8):
+            down, across = _gradient(block, y, x, 1, 0), _gradient(block, y, x, 0, 1)
+            error = _error(block, slots, y, x)
+            downs = v.multiply_add(down, down, downs)
+            acrosses = v.multiply_add(across, across, acrosses)
+            mixed = v.multiply_add(down, across, mixed)
+            pull_down = v.multiply_add(error, down, pull_down)
+            pull_across = v.multiply_add(error, across, pull_across)
+    # Damping holds a block still along an edge, or where a move could not pay for its bits.
+    damping = _DAMPING_BITS / block.inverse_lambda + 1e-3 * v.total(downs + acrosses)
+    a, b, c = v.total(downs) + damping, v.total(mixed), v.total(acrosses) + damping
+    gain = _STEP_GAIN / (a * c - b * b)
+    first, second = v.total(pull_down), v.total(pull_across)
+    return gain * (c * first - b * second), gain * (a * second - b * first)
+
+
+@inline
+def _whole_move(pixels: float, per_pixel: int) -> int:
+    return math.floor(min(max(pixels, -_LONGEST_MOVE), _LONGEST_MOVE) * per_pixel + 0.5)
+
+
+@subkernel
+def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: int) -> Match:
+    """Move one hypothesis as the error's gradient suggests, for as long as that pays."""
+    cost = cost_of(block, best, base)
+    gain, per_pixel = _PAIR_GAIN if second_of(best.motion) else 1.0, 1 << block.sampling.down_bits
+    for _ in range(moves):
+        down, across = _lucas_kanade(block, best.motion)
+        move = _whole_move(down * gain, per_pixel), _whole_move(across * gain, per_pixel)
+        motion = _with_move(best.motion, second, move[0], move[1])
+        if motion == best.motion:
+            break
+        found = match(block, motion)
+        if cost_of(block, found, base) >= cost:
+            break
+        best, cost = found, cost_of(block, found, base)
+    return best
+
+
+@subkernel
+def descend(block: Block, best: Match, base: int, second: bool, step: int, moves: int) -> Match:
+    """Move one hypothesis by `step` at a time, for as long as that pays."""
+    cost, came_from = cost_of(block, best, base), -1
+    for _ in range(moves):
+        centre, went = best.motion, -1
+        for direction in range(4):
+            if direction != came_from:
+                down, across = step * _CROSS[direction, 0], step * _CROSS[direction, 1]
+                found = match(block, _with_move(centre, second, down, across))
+                if found.error < cost and cost_of(block, found, base) < cost:
+                    best, cost, went = found, cost_of(block, found, base), direction
+        if went < 0:
+            break
+        came_from = went ^ 2
+    return best
+
+
+@inline
+def _difference_bits(one: int, guess: int) -> float:
+    (down, across), (guessed_down, guessed_across) = vector_of(one), vector_of(guess)
+    spread = (2 * abs(down - guessed_down) + 1) * (2 * abs(across - guessed_across) + 1)
+    octaves = v.reinterpret(v.splat(spread, np.float32, 1), np.int32)[0] * 2.0**-23 - 127
+    return float(2 + 1.5 * octaves)
+
+
+@subkernel
+def rough_bits(motion: int, base: int) -> float:
+    """About what it takes to describe a motion by its differences from `base`."""
+    first, second = first_of(motion), second_of(motion)
+    bits = _difference_bits(first, expected(base, 0, reference_of(first)))
+    bits += reference_of(first) != reference_of(first_of(base))
+    if second:
+        bits += 1 + _difference_bits(second, expected(base, first, reference_of(second)))
+    return bits
+
+
+@inline
+def rough_log2(vector: v.Vector) -> v.Vector:
+    """Exact at powers of two, and a straight line between them."""
+    return v.convert(v.reinterpret(vector, np.int32) - (127 << 23), np.float32) * 2.0**-23

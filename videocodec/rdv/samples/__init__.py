@@ -1,0 +1,1 @@
+"""What the .rdv and .rdi decoders compute. Whatever a released format uses here is frozen."""

@@ -1,0 +1,152 @@
+"""One layer of a picture, its luma or its two chroma planes together, and its decoding."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from videocodec.kernels import brief_kernel
+from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
+from videocodec.planes.samples import stack
+from videocodec.rdv.samples import alf, loop_filter
+from videocodec.rdv.samples.block_copy import NO_VECTORS
+from videocodec.rdv.syntax import contexts, steps
+from videocodec.rdv.syntax.bits import BitCoder, code_bit
+from videocodec.rdv.syntax.canvas import NO_GUESS, Canvas
+from videocodec.rdv.syntax.cells import new_cells
+from videocodec.rdv.syntax.tools import Tools
+from videocodec.rdv.syntax.trained import starting_taps, tables
+from videocodec.rdv.syntax.tree import read_band
+from videocodec.runtime.threads import ONE_THREAD, Threads
+
+_FIRST_QP = 56
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A decoded layer, and all else that the next picture inherits from it."""
+
+    samples: Int16Stack
+    chroma: bool
+    tools: Tools
+    weights: Int32Grid  # by band
+    cells: Int32Grid
+    qps: Int32Grid
+    qp_offsets: Int32Grid
+    taps: Int16Grid
+
+    @property
+    def is_extended_luma(self) -> bool:
+        """Only that can have block copies and the neural loop filter."""
+        return Tools.EXTENDED in self.tools and not self.chroma
+
+    @classmethod
+    def blank(
+        cls, shape: tuple[int, ...], chroma: bool, tools: Tools = Tools.NONE, bands: int = 1
+    ) -> "Layer":
+        """Mid-grey, with the trained tables: what comes before a key frame or a still."""
+        samples = np.zeros(stack.stack_shape(1 + chroma, shape), np.int16)
+        regions = stack.region_shape(samples)
+        weights = tables(tools)["chroma_weights" if chroma else "luma_weights"]
+        return cls(
+            samples=samples,
+            chroma=chroma,
+            tools=tools,
+            weights=np.tile(weights, (min(bands, regions[0]), 1)),
+            cells=new_cells(samples),
+            qps=np.full((len(samples), 64), _FIRST_QP, np.int32),
+            qp_offsets=np.zeros(regions, np.int32),
+            taps=starting_taps(chroma, inter=False, tools=tools),
+        )
+
+    @classmethod
+    def on(
+        cls, canvas: Canvas, samples: Int16Stack, weights: Int32Grid, taps: Int16Grid
+    ) -> "Layer":
+        """Once the canvas is complete, and `samples` are filtered from it."""
+        tools = Tools(canvas.tools)
+        if not canvas.inter:
+            taps = starting_taps(canvas.chroma, inter=True, tools=tools)
+        stack.fill_margin(samples, stack.PADDING)
+        return cls(
+            samples,
+            canvas.chroma,
+            tools,
+            weights,
+            canvas.cells,
+            canvas.qps,
+            canvas.qp_offsets,
+            taps,
+        )
+
+
+@dataclass(frozen=True)
+class LayerContext:
+    """What both encoder and decoder know of a layer before it is coded."""
+
+    earlier: Layer
+    prediction: Int16Stack | None = None  # by motion
+    guide: Int16Stack | None = None  # for chroma: `stack.shrunk_like` of the finished luma
+
+    def new_canvas(self, dependent: bool, copies: bool = False) -> Canvas:
+        earlier, count = self.earlier, len(self.earlier.samples)
+        samples = np.empty_like(earlier.samples)
+        prediction = np.empty_like(samples) if self.prediction is None else self.prediction
+        return Canvas(
+            samples=samples,
+            prediction=prediction,
+            guide=prediction if self.guide is None else self.guide,
+            guess=NO_GUESS,
+            cells=new_cells(samples),
+            earlier_cells=earlier.cells,
+            vectors=new_cells(samples) if copies else NO_VECTORS,
+            qps=earlier.qps.copy(),
+            qp_offsets=earlier.qp_offsets.copy(),
+            units=np.empty((count, *steps.SUBBAND.shape), np.int32),
+            spent=np.zeros((count, 128), np.int64),
+            inter=self.prediction is not None,
+            chroma=earlier.chroma,
+            dependent=dependent,
+            tools=earlier.tools,
+            top=stack.MARGIN,
+            bottom=stack.bottom_of(samples),
+        )
+
+
+def bands_of(canvas: Canvas, count: int) -> list[Canvas]:
+    """The canvas as each band sees it. They can be coded side by side."""
+    tops, bottoms = stack.cut_across(canvas.samples, count)
+    return [
+        canvas._replace(top=top, bottom=bottom, spent=np.zeros(canvas.spent.shape, np.int64))
+        for top, bottom in zip(tops, bottoms, strict=True)
+    ]
+
+
+def decode_layer(
+    readers: Sequence[BitCoder], context: LayerContext, threads: Threads = ONE_THREAD
+) -> Layer:
+    """Each band has a reader. The first also has what they share. Any bytes give some picture."""
+    earlier = context.earlier
+    weights, taps = earlier.weights.copy(), earlier.taps.copy()
+    readers = [reader._replace(weights=own) for reader, own in zip(readers, weights, strict=False)]
+    dependent = code_flag(readers[0], contexts.DEPENDENT, False)
+    copies = earlier.is_extended_luma and code_flag(readers[0], contexts.COPIES, False)
+    canvas = context.new_canvas(dependent, copies)
+    code_quantiser(readers[0], earlier.qps, canvas)
+    threads.map(read_band, readers, bands_of(canvas, len(readers)))
+    samples = canvas.samples
+    if filters := loop_filter.code_filters(readers[0], canvas, loop_filter.NO_FILTERS):
+        alf.code_taps(readers[0], earlier.taps, taps)
+        samples = loop_filter.filtered(canvas, filters, taps, threads)
+    return Layer.on(canvas, samples, weights, taps)
+
+
+@brief_kernel
+def code_flag(coder: BitCoder, context: int, flag: bool) -> bool:
+    return code_bit(coder, (context,), flag) != 0
+
+
+@brief_kernel
+def code_quantiser(coder: BitCoder, earlier_qps: Int32Grid, canvas: Canvas) -> None:
+    steps.code_qps(coder, earlier_qps, canvas.qps)
+    steps.fill_units(canvas.qps, canvas.units)

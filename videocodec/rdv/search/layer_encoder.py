@@ -1,0 +1,183 @@
+"""Coding one layer of a picture at the allocator's steps."""
+
+import math
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+
+from videocodec.kernels import brief_kernel
+from videocodec.kernels.arrays import (
+    Float32Stack,
+    Floats,
+    Int16Grid,
+    Int16Stack,
+    Int32Grid,
+    Int32Stack,
+    Int64Grid,
+)
+from videocodec.planes.samples.stack import MARGIN, by_strips
+from videocodec.rate.plan import Steps
+from videocodec.rdv.samples import alf, loop_filter
+from videocodec.rdv.samples.layer import Layer, LayerContext, bands_of, code_flag, code_quantiser
+from videocodec.rdv.search import alf_design
+from videocodec.rdv.search.band_encoder import Written, encode_band
+from videocodec.rdv.search.effort import Effort, LayerSearch
+from videocodec.rdv.search.quantiser_choice import (
+    WantedSteps,
+    choose_qp_offsets,
+    choose_qps,
+    fill_scales,
+)
+from videocodec.rdv.search.repeats import NO_LINKS, alike_places, looks_like_a_screen, step_factors
+from videocodec.rdv.syntax import bits, contexts
+from videocodec.rdv.syntax.bits import BitCoder
+from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.cells import FLAT, INTER, describe
+from videocodec.runtime.threads import ONE_THREAD, Threads
+
+_MOST_SHARED_NOTES = 1 << 14  # of the QPs, or of the taps
+
+
+@dataclass(frozen=True)
+class CodedLayer:
+    layer: Layer
+    notes: list[list[bits.Notes]]  # by band, in the order of its message
+    bits: float
+    spent: Int64Grid
+    vectors: Int32Grid
+    filters: int
+    taps: Int16Grid
+    moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
+
+    @property
+    def subband_bits(self) -> Floats:
+        """By plane, row and column. A coefficient of a 4x4 block is shared among four subbands."""
+        large, small = self.spent.reshape(-1, 2, 8, 8).swapaxes(0, 1) / bits.COST_PER_BIT
+        shared: Floats = large + small[:, ::2, ::2].repeat(2, axis=1).repeat(2, axis=2) / 4
+        return shared
+
+
+def encode_layer(
+    context: LayerContext,
+    source: Int16Stack,
+    wanted: Steps,
+    effort: Effort,
+    moments: Float32Stack | None = None,
+    like: CodedLayer | None = None,
+    keep_qps: bool = False,
+    threads: Threads = ONE_THREAD,
+) -> CodedLayer:
+    """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew.
+
+    With `keep_qps` its QPs and their offsets stay as well, and only lambda moves.
+    """
+    earlier, canvas = context.earlier, _new_canvas(context, source, effort, like)
+    weights = earlier.weights.copy()
+    # Kept blocks need no search, but a key frame's steps still follow the links.
+    needs_links = len(canvas.vectors) and not (like and canvas.inter)
+    links = alike_places(source, len(weights), threads) if needs_links else NO_LINKS
+    search = _search_input(canvas, source, links, effort, like)
+    head, tail = (bits.writer(weights[0], _MOST_SHARED_NOTES) for _ in range(2))
+
+    code_flag(head, contexts.DEPENDENT, canvas.dependent)
+    if earlier.is_extended_luma:
+        code_flag(head, contexts.COPIES, len(canvas.vectors) > 0)
+    steps = _wanted_steps(wanted, canvas, search, keep_qps)
+    _write_quantiser(head, canvas, search, steps, earlier.qps, bool(like))
+
+    bands, encode = bands_of(canvas, len(weights)), partial(encode_band, search, earlier, threads)
+    written = threads.map(encode, bands, list(weights))
+    block_bits = sum(part.cost for band in written for part in band)
+
+    samples, taps = canvas.samples, (like.taps if like else earlier.taps).copy()
+    history = alf_design.no_moments() if moments is None else moments.copy()
+    filters = like.filters if like else _wanted_filters(source, effort, block_bits)
+    if filters := loop_filter.code_filters(tail, canvas, filters):
+        layer = loop_filter.Deblocked.of(canvas, filters, threads)
+        if like:
+            by_strips(source, threads, layer.prepare)
+        else:  # the bits pick, as if by chance, which cells are looked at
+            seen = alf_design.gathered_moments(layer, search, int(block_bits), threads)
+            alf_design.fit_taps(seen, effort.filter_stride, history, taps)
+        samples = alf_design.filtered_without_harm(layer, source, earlier.taps, taps, threads)
+        alf.code_taps(tail, earlier.taps, taps)
+
+    written[0] = [Written.by(head), *written[0], Written.by(tail)]
+    return CodedLayer(
+        layer=Layer.on(canvas, samples, weights, taps),
+        notes=[[part.notes for part in band] for band in written],
+        bits=sum(part.cost for band in written for part in band),
+        spent=reduce(np.add, [band.spent for band in bands]),
+        vectors=canvas.vectors,
+        filters=filters,
+        taps=taps,
+        moments=like.moments if like else history,
+    )
+
+
+def _new_canvas(
+    context: LayerContext, source: Int16Stack, effort: Effort, like: CodedLayer | None
+) -> Canvas:
+    if like:
+        canvas = context.new_canvas(effort.trellis)
+        return canvas._replace(qps=like.layer.qps.copy(), vectors=like.vectors.copy())
+    copies = context.earlier.is_extended_luma and looks_like_a_screen(source)
+    return context.new_canvas(effort.trellis, copies)
+
+
+def _search_input(
+    canvas: Canvas, source: Int16Stack, links: Int32Stack, effort: Effort, like: CodedLayer | None
+) -> LayerSearch:
+    """Its scales, lambdas and QP offsets are for `_write_quantiser` to finish."""
+    start = like.layer if like else canvas
+    cells = start.cells
+    if effort.published:
+        cells = np.full_like(cells, describe(3, INTER if canvas.inter else FLAT, 0, 0, 0))
+    return LayerSearch(
+        source=source,
+        scales=np.empty(canvas.units.shape, np.float32),
+        inverse_lambdas=np.empty(start.qp_offsets.shape, np.float32),
+        qp_offsets=start.qp_offsets.copy(),
+        kept_cells=cells,
+        links=links,
+        keeps_blocks=effort.published or bool(like),
+        effort=effort,
+    )
+
+
+def _wanted_steps(
+    wanted: Steps, canvas: Canvas, search: LayerSearch, keep_qps: bool
+) -> WantedSteps:
+    subbands = np.ascontiguousarray(wanted.subbands, np.float64).reshape(-1, 64)
+    regions = np.full(canvas.qp_offsets.shape, wanted.regions, np.float64)
+    if len(search.links) and not canvas.inter:
+        regions *= step_factors(search.source, search.links)
+    return WantedSteps(subbands, regions, keep_qps)
+
+
+@brief_kernel
+def _write_quantiser(
+    writer: BitCoder,
+    canvas: Canvas,
+    search: LayerSearch,
+    wanted_steps: WantedSteps,
+    earlier_qps: Int32Grid,
+    alike: bool,
+) -> None:
+    shortfall, held = choose_qps(wanted_steps, search.effort, alike, canvas.qps)
+    inertia = 1.0 if canvas.inter or held else 0.0
+    if held and wanted_steps.keeps_qps:
+        inertia = math.inf
+    choose_qp_offsets(
+        wanted_steps, search.effort, shortfall, inertia, search.qp_offsets, search.inverse_lambdas
+    )
+    code_quantiser(writer, earlier_qps, canvas)
+    fill_scales(wanted_steps, canvas.units, search.scales)
+
+
+def _wanted_filters(source: Int16Stack, effort: Effort, block_bits: float) -> int:
+    _, height, width = source.shape
+    if block_bits >= effort.filter_below * (height - 2 * MARGIN) * (width - 2 * MARGIN):
+        return loop_filter.NO_FILTERS
+    return loop_filter.WITH_NETWORK if effort.network else loop_filter.PLAIN_FILTERS

@@ -1,0 +1,1 @@
+"""What the bits of .rdv and .rdi mean. Whatever a released format uses here is frozen."""

@@ -1,0 +1,62 @@
+"""A picture's motion, by 8x8 cell. Vectors are in quarter pixels, or if extended in eighths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from videocodec.kernels import inline
+from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int64Grid, UInt8Grid
+from videocodec.planes.samples.motion import (
+    QUARTER_BITS,
+    new_motions,
+)
+from videocodec.planes.samples.stack import MARGIN
+from videocodec.planes.samples.weighting import no_terms
+from videocodec.rdv.syntax.tools import EXTENDED
+
+MIN_MOTION_LOG_SIZE, MAX_MOTION_LOG_SIZE = 3, 5  # log2 of a block's side
+
+
+class Field(NamedTuple):
+    motions: Int64Grid
+    blocks: UInt8Grid  # log2 of each cell's block, plus 8 if it is not merged
+    ranks: UInt8Grid  # for writing: the merge candidate that describes each block
+    references: int  # how many there are; reference r is r + 1 pictures back
+    tools: int  # the stream's format flags
+    terms: Int32Grid  # of weighted prediction
+
+
+def new_field(luma: Int16Stack, references: int, tools: int = 0) -> Field:
+    motions = new_motions(luma)
+    blocks, ranks = np.zeros((2, *motions.shape), np.uint8)
+    return Field(motions, blocks, ranks, references, tools, no_terms())
+
+
+@inline
+def vector_bits_of(field: Field) -> int:
+    """How many of a vector's bits are a fraction of a pixel."""
+    return QUARTER_BITS + ((field.tools & EXTENDED) != 0)
+
+
+@inline
+def is_in_field(field: Field, y: int, x: int) -> bool:
+    height, width = field.motions.shape
+    return bool(MARGIN <= y < 8 * height - MARGIN and MARGIN <= x < 8 * width - MARGIN)
+
+
+@inline
+def motion_at(field: Field, y: int, x: int) -> int:
+    return int(field.motions[y >> 3, x >> 3])
+
+
+@inline
+def block_at(field: Field, y: int, x: int) -> int:
+    return int(field.blocks[y >> 3, x >> 3])
+
+
+@inline
+def place(field: Field, y: int, x: int, log_size: int, motion: int, unmerged: bool) -> None:
+    side = 1 << (log_size - 3)
+    for row in range(y >> 3, (y >> 3) + side):
+        for column in range(x >> 3, (x >> 3) + side):
+            field.motions[row, column], field.blocks[row, column] = motion, log_size + 8 * unmerged

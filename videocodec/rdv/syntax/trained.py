@@ -1,0 +1,59 @@
+"""What tools/training made: the tables that a key frame starts from, and the network."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from videocodec.kernels.vector import Vector
+from videocodec.rdv.samples.network import Network, in_pairs
+from videocodec.rdv.syntax import contexts
+from videocodec.rdv.syntax import motion_contexts as motion_contexts
+from videocodec.rdv.syntax.tools import Tools
+
+TABLES_PATH = Path(__file__).with_name("tables.npz")
+NETWORK_PATH = TABLES_PATH.with_name("network.npz")
+
+
+@cache
+def tables(tools: Tools = Tools.NONE) -> dict[str, Vector]:
+    """Format 1's tables, less those that a flag replaces with a file of its own.
+
+    A flag's contexts lie after format 1's. Where no file gives their weights, they start at zero.
+    """
+    found = _read(TABLES_PATH)
+    for flag in tools:
+        if (path := tables_path(flag)).exists():
+            found |= _read(path)
+    return found | _with_room_for_all_contexts(found)
+
+
+def tables_path(flag: Tools) -> Path:
+    return TABLES_PATH.with_name(f"tables-{str(flag.name).lower()}.npz")
+
+
+def starting_taps(chroma: bool, inter: bool, tools: Tools = Tools.NONE) -> Vector:
+    """The ALF's: for a key frame or a still, or for the first P frame after one."""
+    return tables(tools)[f"{'chroma' if chroma else 'luma'}_{'inter' if inter else 'key'}_taps"]
+
+
+@cache
+def trained_network() -> Network:
+    """The file has each layer's weights by output and input."""
+    layers = _read(NETWORK_PATH)
+    return Network(*(in_pairs(layers[name]) for name in Network._fields))
+
+
+def _read(path: Path) -> dict[str, Vector]:
+    with np.load(path) as archive:
+        return dict(archive)
+
+
+def _with_room_for_all_contexts(found: Mapping[str, Vector]) -> dict[str, Vector]:
+    counts = {
+        "luma_weights": contexts.COUNT,
+        "chroma_weights": contexts.COUNT,
+        "motion_weights": motion_contexts.COUNT,
+    }
+    return {name: np.pad(found[name], (0, n - len(found[name]))) for name, n in counts.items()}
