@@ -6,7 +6,7 @@ import pytest
 from tests.h264.streams import assert_decoders_agree, encode, header_fields, photo
 from tests.h264.test_contract import fading
 from videocodec import Frame
-from videocodec.h264 import frame_coder
+from videocodec.h264 import frame_coder, references
 from videocodec.quality.psnr import plane_errors
 
 
@@ -21,13 +21,14 @@ def luma_error(packet):
 
 
 @pytest.mark.parametrize("preset", ["fast", "medium"])
-def test_a_menu_closes_cheaply_however_long_the_pointer_moved_over_it(preset):
+def test_a_menu_closes_cheaply_however_long_the_pointer_moved_over_it(preset, monkeypatch):
     desk = photo()
     menu = with_luma(desk, np.s_[16:80, 64:120], 230)
     pointed = [with_luma(menu, np.s_[20 + row : 23 + row, 70:73], 0) for row in range(20)]
     packets = encode([desk, *pointed, desk], psnr=38, group=22, preset=preset)
-    share_hidden = 64 * 56 / desk.planes[0].size
-    assert len(packets[-1].data) < len(packets[0].data) * share_hidden / 2
+    monkeypatch.setattr(references, "_NEGLIGIBLE_CHANGE", 0)
+    forgetful = encode([desk, *pointed, desk], psnr=38, group=22, preset=preset)
+    assert len(packets[-1].data) < len(forgetful[-1].data) / 2
     assert luma_error(packets[-1]) < 1.2 * luma_error(packets[0])
     assert_decoders_agree(packets)
 
