@@ -76,8 +76,10 @@ def spawn(folder):
     processes = []
 
     def spawn(command, *arguments, **options):
+        # A shell starts a background job with SIGINT ignored, and children would inherit that.
         script = (
-            f"import sys; sys.path[0] = {str(ROOT)!r}; import {module_of(command)} as m; m.main()"
+            "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler);"
+            f"sys.path[0] = {str(ROOT)!r}; import {module_of(command)} as m; m.main()"
         )
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         words = [sys.executable, "-c", script, *map(str, arguments)]

@@ -1,14 +1,17 @@
 """Each package imports only from those before it, and the public names are all there."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
+import traceback
 
 import pytest
 
 import videocodec
 from tests.conftest import ROOT
+from videocodec.rdv.search import band_encoder
 
 PACKAGE = ROOT / "videocodec"
 SHARED = ""  # the modules directly under videocodec/
@@ -47,6 +50,34 @@ def test_imports_go_one_way():
     assert against == []
 
 
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking, count too."""
+    paths = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+    del paths["videocodec"]  # it names the public API, which commands use
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
+        - {module}
+        for module, path in paths.items()
+    }
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+@pytest.mark.parametrize(
+    ("package", "unwanted"),
+    [
+        *((shared, {"rdv", "h264"}) for shared in ("planes", "quality", "rate", "analysis")),
+        ("rdv", {"h264", "analysis"}),
+        ("h264", {"rdv", "analysis"}),
+    ],
+)
+def test_the_codecs_meet_only_in_what_they_share(package, unwanted):
+    assert not packages_loaded_by(modules_of(package)) & unwanted
+
+
 def modules_loaded_by(code):
     command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
@@ -59,21 +90,28 @@ def packages_loaded_by(modules):
 
 
 def modules_of(package):
-    paths = (path.relative_to(ROOT).with_suffix("") for path in (PACKAGE / package).rglob("*.py"))
-    return [".".join(path.parts).removesuffix(".__init__") for path in paths]
+    return list(map(module_name, (PACKAGE / package).rglob("*.py")))
 
 
-def test_rate_control_and_its_tests_load_no_bitstream():
-    loaded = packages_loaded_by([*modules_of("rate"), "tests.rate.test_controller"])
-    assert "rate" in loaded
-    assert not loaded & {"bitstream", "search", "analysis", "rdv", "h264"}
-
-
-def test_decoders_load_none_of_the_encoders_searches():
+def test_decoders_and_the_frozen_folders_load_none_of_the_encoder():
+    frozen = [*modules_of("planes/samples"), *modules_of("rdv/syntax"), *modules_of("rdv/samples")]
     decoders = ["videocodec.rdv.playback", "videocodec.image.rdi.decoder"]
-    loaded = packages_loaded_by([*modules_of("bitstream"), *decoders])
-    assert "bitstream" in loaded
-    assert not loaded & {"search", "analysis", "rate", "pipeline"}
+    loaded = modules_loaded_by(f"import {', '.join(frozen + decoders)}")
+    encoder = re.compile(r"videocodec\.(analysis|pipeline|(planes|rdv)\.search|rate\.control)\b")
+    assert list(filter(encoder.match, loaded)) == []
+
+
+def test_a_frame_reaches_block_choice_through_at_most_18_calls(run, source, monkeypatch):
+    depths, choose = [], band_encoder.choose_regions
+
+    def counted(*arguments):
+        calls = [call for call in traceback.extract_stack() if str(PACKAGE) in call.filename]
+        depths.append(len(calls) + 1)  # and the kernel's own
+        choose(*arguments)
+
+    monkeypatch.setattr(band_encoder, "choose_regions", counted)
+    assert run("encode-video", "a.y4m", "--bitrate", "100k", "--threads", "1").status == 0
+    assert depths[0] <= 18
 
 
 def test_only_the_kernel_compiler_knows_numba():

@@ -12,8 +12,8 @@ from tests import clips
 from tests.clips import ffmpeg
 from tests.media.test_sound import beeps, flashes, record
 from videocodec import BudgetError, VideoFormat, encode_video, read_video
-from videocodec.api.fitting import GroupUse, corrected_rates
 from videocodec.media.muxing import CONTAINERS
+from videocodec.pipeline.fitting import GroupUse, corrected_rates
 
 pytestmark = pytest.mark.usefixtures("folder")
 FAST = {"preset": "fast"}

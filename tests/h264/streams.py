@@ -55,7 +55,11 @@ def header_fields(packets):
 def attempts(frames, bitrate, **options):
     """The frame coder's final attempt at each frame, in groups of one."""
     loop = GroupLoop(EncoderSettings.of(frames[0].format, 1, codec="h264", **options))
-    return [loop.code(group, bitrate).coded.state.last for group in loop.groups_of(frames)]
+    found = []
+    for group in loop.groups_of(frames):
+        loop.code(group, bitrate)
+        found.append(loop.last_group.state.last)
+    return found
 
 
 def fields(attempt, name):

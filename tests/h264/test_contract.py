@@ -92,7 +92,7 @@ def test_nearly_all_of_the_budget_is_used(preset, content, group):
     packets = encode(content(12, format, max(group, 2)), 200_000, group=group, preset=preset)
     for budget, size, members in budgets_and_sizes(packets, 200_000, format.fps):
         # In a picture this small, one macroblock is several percent of a frame.
-        share = 0.98 if group > 1 else 0.95
+        share = 0.99 if group > 1 else 0.95
         assert size >= share * budget or members[-1].decoded == members[-1].source
 
 

@@ -18,10 +18,12 @@ from videocodec.runtime.threads import Threads
 def coding():
     """A codec, its frame coder, and a request for each of three frames."""
     frames = swirling(3)
-    loop = GroupLoop(EncoderSettings.of(frames[0].format, 3, codec="h264"))
-    (plan,) = (loop.code(group, 400_000).coded.plan for group in loop.groups_of(frames))
-    requests = [FrameRequest(plan, index, 60.0) for index in range(3)]
-    return loop.codec, loop.codec.frame_coder("medium", Threads(2)), requests
+    settings = EncoderSettings.of(frames[0].format, 3, codec="h264")
+    loop = GroupLoop(settings)
+    for group in loop.groups_of(frames):
+        loop.code(group, 400_000)
+    requests = [FrameRequest(loop.last_group.plan, index, 60.0) for index in range(3)]
+    return settings.codec, settings.codec.frame_coder("medium", Threads(2)), requests
 
 
 def test_an_attempt_that_is_thrown_away_leaves_no_trace(coding):
@@ -51,9 +53,9 @@ def test_a_repeat_is_the_picture_before_and_fits_its_reserve(coding):
     grey, repeat = coder.repeat(first, None), coder.repeat(second, key)
     assert repeat.result.decoded == key.result.decoded
     assert all((plane == 128).all() for plane in grey.result.decoded.planes)
-    packagings = codec.packagings(first.plan.group.frames, 400_000, False)
-    for packaging, attempt in zip(packagings, (grey, repeat), strict=False):
-        assert packaging.least_size - 4 <= packaging.size(attempt.payload) <= packaging.least_size
+    packaging = codec.packaging(first.plan.group.frames, 400_000, None)
+    lengths = [len(grey.payload), len(repeat.payload)]
+    assert all(-4 <= packaging.added_size(lengths[:count]) <= 0 for count in (1, 2))
 
 
 def test_two_threads_cost_next_to_nothing(coding, monkeypatch):

@@ -54,7 +54,7 @@ def test_weights_save_most_of_a_fades_bits(monkeypatch):
     frames = fading(10, photo().format, 10)[:7]
     weighted = encode(frames, psnr=36, group=7)
     assert_decoders_agree(weighted)
-    monkeypatch.setattr(frame_coder, "fade_weights", lambda *_: None)
+    monkeypatch.setattr(frame_coder, "_fade_weights", lambda *_: None)
     plain = encode(frames, psnr=36, group=7)
     sizes = [sum(len(packet.data) for packet in each[1:]) for each in (weighted, plain)]
     assert sizes[0] < 0.7 * sizes[1]

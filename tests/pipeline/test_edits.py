@@ -130,9 +130,11 @@ def test_like_slides_get_like_quality_from_a_size(size):
     frames = [Frame.from_rgb(picture, FORMAT) for picture in pictures]
     sized = EncoderSettings.of(FORMAT, group=20).for_size()
     rates = bitrates_for_size(frames, sized, size)
-    packets = list(Encoder(bitrate=rates[0], **sized.arguments()).encode_all(frames, rates))
+    packets = list(
+        Encoder(FORMAT, rates[0], group=20, lookahead=sized.lookahead).encode_all(frames, rates)
+    )
     assert 0.99 * size < sum(len(packet.data) for packet in packets) <= size
-    assert luma_psnr(packets[15]) == pytest.approx(luma_psnr(packets[50]), abs=3)
+    assert luma_psnr(packets[15]) == pytest.approx(luma_psnr(packets[50]), abs=1.5)
 
 
 def test_plain_squared_error_treats_a_sample_of_any_plane_alike():

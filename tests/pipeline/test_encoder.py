@@ -55,9 +55,9 @@ def test_a_new_bit_rate_holds_from_the_next_group_and_is_in_the_stream():
     first = encoder.encode(frames[0]) + encoder.encode(frames[1])
     encoder.bitrate = 20_000
     second = encoder.encode(frames[2]) + encoder.encode(frames[3])
-    for group, budget in (first, 1000), (second, 200):
-        # In a picture this small, one block can be a tenth of the lower budget.
-        assert 0.9 * budget < sum(len(p.data) for p in group) <= budget == group[0].budget
+    assert [first[0].budget, second[0].budget] == [1000, 200]
+    sizes = [sum(len(p.data) for p in group) for group in (first, second)]
+    assert sizes == pytest.approx([997, 197], abs=3)
     assert [framing.peek(p.data)[0].bitrate for p in first + second] == [
         100_000,
         None,

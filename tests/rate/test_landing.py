@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from videocodec.rate.landing import land
+from videocodec.rate.landing import Sized, land
 
 
 def landed(size_at, limit, lambda_=100.0, tolerance=2):
@@ -10,7 +10,7 @@ def landed(size_at, limit, lambda_=100.0, tolerance=2):
 
     def attempt(lambda_, like, tilt):
         tried.append(lambda_)
-        return size_at(lambda_), size_at(lambda_)
+        return Sized(size_at(lambda_), size_at(lambda_))
 
     return land(attempt, lambda_, 0.01, limit, tolerance), len(tried)
 
@@ -39,16 +39,16 @@ def test_choices_are_not_kept_far_from_the_lambda_that_made_them():
     def attempt(lambda_, like, tilt):
         made_at = like or lambda_
         assert abs(math.log2(lambda_ / made_at)) <= 2.5
-        return made_at, round(5000 / made_at**0.5 + 500 / lambda_**0.5)
+        return Sized(made_at, round(5000 / made_at**0.5 + 500 / lambda_**0.5))
 
-    assert land(attempt, 100.0, 0.01, 450, 2) > 140
+    assert land(attempt, 100.0, 0.01, 450, 2, keep_within=0.3) > 140
 
 
 def test_a_long_plateau_just_over_the_limit_is_crossed():
     """As when a format sends samples as they are, until lambda is high."""
 
     def attempt(lambda_, like, tilt):
-        size = 1200 / max(lambda_ / 2**12, 1)
-        return size, size
+        size = 1200 / max(lambda_ / 2**22, 1)
+        return Sized(size, size)
 
-    assert 990 <= land(attempt, 0.01, 0.01, 1000, 10) <= 1000
+    assert 990 <= land(attempt, 0.01, 0.01, 1000, 10, keep_within=0.3) <= 1000

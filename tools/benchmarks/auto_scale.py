@@ -10,8 +10,8 @@ from pathlib import Path
 from tools.benchmarks.measuring import Cell, Journal, Table
 from tools.benchmarks.vmaf import vmaf
 from videocodec import CodecError, Encoder, read_video
-from videocodec.api.auto_scale import SHARES, best_scale
 from videocodec.media.scaling import Scale, resized
+from videocodec.pipeline.auto_scale import SHARES, best_scale
 from videocodec.pipeline.settings import EncoderSettings
 
 BITS_PER_PIXEL = (0.01, 0.02, 0.04)

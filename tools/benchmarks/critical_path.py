@@ -67,10 +67,11 @@ class Schedule:
         self.wait_until(max(end for _, end in ends))
         return [result for result, _ in ends]
 
-    def wavefront(self, whole: Wavefront, work: Callable[[Wavefront], None]) -> None:
+    @contextlib.contextmanager
+    def wavefront(self, whole: Wavefront, work: Callable[[Wavefront], None]) -> Iterator[None]:
         """The work is then done again off the clock, to find the share of its longest chain."""
         start = self.now
-        work(whole)
+        yield
         seconds, in_kernels = self.now - start, self.in_kernels
         self._now = start + seconds * _chain_share(len(whole.progress), whole.columns, work)
         self._last_reading, self.in_kernels = time.thread_time(), in_kernels
@@ -116,7 +117,7 @@ class Schedule:
             for owner, name, stand_in in (
                 (Threads, "offer", offer),
                 (Threads, "map", lambda _, *arguments: self.side_by_side(*arguments)),
-                (Wavefront, "start", lambda *ours: Deferred(partial(self.wavefront, *ours[:2]))),
+                (Wavefront, "helped", lambda *ours: self.wavefront(*ours[:2])),
                 (playback, "ahead", self.ahead),
                 (Deferred, "result", result_of),
                 (GroupLoop, "take", take_ahead),

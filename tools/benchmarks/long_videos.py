@@ -12,7 +12,7 @@ import videocodec
 from tools.benchmarks.footage import save
 from tools.benchmarks.measuring import run_command
 from videocodec.cli.command import command
-from videocodec.pipeline.records import measure
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.report.frame_log import log_row
 from videocodec.report.summary import Tally
 
@@ -64,7 +64,7 @@ def logging(videos, folder, frames, preset):
     packets, tally, times = list(encoder.encode_all(looped(videos[0], 50))), Tally(), []
     for _ in range(9):
         began = time.perf_counter()
-        for record in measure(packets, ()):
+        for record in map(FrameRecord.of, packets):
             log_row(record)
             tally.add(record)
         times.append((time.perf_counter() - began) / len(packets))

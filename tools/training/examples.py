@@ -70,10 +70,10 @@ def examples_at(frames: list[Frame], lambda_: float) -> list[Example]:
         return filtered
 
     settings = EncoderSettings.of(frames[0].format, group=GROUP, keyint="none", threads=1)
-    loop = GroupLoop(settings, least_lambda=lambda_)
+    loop = GroupLoop(settings)
     with mock.patch.object(alf_design, "filtered_without_harm", watched):
         for group in loop.groups_of(frames):
-            loop.code(group, HIGHEST_BITRATE)
+            loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_)
     return examples[::EVERY]
 
 

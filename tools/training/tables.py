@@ -101,10 +101,11 @@ def attempts(
     frames: list[Frame], format: VideoFormat, lambda_: float, preset: str
 ) -> Iterator[RdvAttempt]:
     """The coder's state after the key frame, and after each group."""
-    loop = GroupLoop(EncoderSettings(format, GROUP, NO_KEYS, preset), least_lambda=lambda_)
+    loop = GroupLoop(EncoderSettings(format, GROUP, NO_KEYS, preset))
     for part in (frames[:1], frames[1:]):
         for group in loop.groups_of(part):
-            yield loop.code(group, HIGHEST_BITRATE).coded.state.last
+            loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_)
+            yield loop.last_group.state.last
 
 
 def main() -> None:

@@ -17,23 +17,28 @@ from videocodec.runtime.threads import ONE_THREAD, Threads
 
 
 class AnalysedGroup:
-    """A `rate.source.SourceGroup`. `following` are frames of the next groups that are known."""
+    """A `rate.source.SourceGroup`.
+
+    `frames_after` more frames will predict from it, and `following` are the first of those.
+    """
 
     def __init__(
         self,
         frames: Sequence[Analysis],
+        subband_weights: Floats,
         following: Sequence[Analysis] = (),
+        frames_after: int = 0,
         threads: Threads = ONE_THREAD,
     ) -> None:
-        self._threads = threads
-        self.frames, self._following = _with_flashes_resolved(frames), following
+        self.frames, self.subband_weights = _with_flashes_resolved(frames), subband_weights
+        self._following, self._frames_after, self._threads = following, frames_after, threads
         layers = frames[0].layers
         self.region_shape = region_shape(layers[0])
         self.chroma_shift = frames[0].layout.shift
         self.counts = subband_counts(layers, self.chroma_shift)
 
-    def propagation(self, lambda_: float, frames_after: int) -> list[Propagation]:
-        return propagation.propagate(self.frames, lambda_, frames_after, self._following)
+    def propagation(self, lambda_: float) -> list[Propagation]:
+        return propagation.propagate(self.frames, lambda_, self._frames_after, self._following)
 
     def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
         shift = self.chroma_shift if layer else (0, 0)
@@ -41,7 +46,7 @@ class AnalysedGroup:
 
     def error(self, index: int, decoded: Frame) -> FrameError:
         errors = plane_errors(self.frames[index].frame, decoded)
-        return FrameError(errors[0], average_error(errors, decoded.format))
+        return FrameError(errors, average_error(errors, decoded.format))
 
     def coding_error(self, index: int, decoded: Frame) -> Float32Stack:
         source = self.frames[index]

@@ -7,11 +7,11 @@ import numpy as np
 from videocodec.analysis import changes, flow
 from videocodec.analysis.prediction import Prediction, Predictor, SourcePicture
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack, Int64Grid
 from videocodec.picture import Frame
 from videocodec.planes.samples.layout import Layout
 from videocodec.planes.samples.motion import MOST_REFERENCES, STILL, new_motions
-from videocodec.quality.visual import VisualWeights, visual_weights
+from videocodec.quality.visual import visual_weights
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
@@ -26,12 +26,14 @@ class Analysis:
     number: int
     layout: Layout
     texture: Float32Stack
-    visual: VisualWeights | None
+    visual_regions: Floats | None
     prediction: Prediction | None = None  # None for a key frame that was scheduled or asked for
     is_cut: bool = False
     is_repeat: bool = False
     is_abrupt: bool = False
     cuts_since_parent: tuple[int, ...] = ()
+    depth: int = 0
+    is_leaf: bool = False
 
     @property
     def layers(self) -> list[Int16Stack]:
@@ -50,12 +52,21 @@ class Analysis:
         return None if self.is_cut else self.prediction
 
     @property
-    def motion_seeds(self) -> Int64Grid | None:
-        return self.used_prediction.seeds if self.used_prediction else None
+    def references(self) -> tuple[int, ...]:
+        return () if self.is_key else (self.number - 1,)
 
     @property
-    def is_weighted(self) -> bool:
-        return bool(self.used_prediction and self.used_prediction.is_weighted)
+    def type(self) -> str:
+        return "IPB"[len(self.references)]
+
+    @property
+    def seeds(self) -> list[Int64Grid]:
+        return [self.used_prediction.seeds] if self.used_prediction else []
+
+    @property
+    def fade_motion(self) -> Int64Grid | None:
+        prediction = self.used_prediction
+        return prediction.motion if prediction and prediction.is_weighted else None
 
     @property
     def variances(self) -> Float32Stack:
@@ -106,7 +117,13 @@ class LookAhead:
             still = new_motions(last.layer(0), STILL)
             prediction = Prediction(last.number, still, np.zeros_like(last.texture), 0.0)
         return Analysis(
-            last.frame, number, self._layout, last.texture, last.visual, prediction, is_repeat=True
+            last.frame,
+            number,
+            self._layout,
+            last.texture,
+            last.visual_regions,
+            prediction,
+            is_repeat=True,
         )
 
     def _new_picture(self, frame: Frame, number: int) -> Analysis:
@@ -118,7 +135,8 @@ class LookAhead:
         )
         visual = None
         if self._tune != "psnr":
-            visual = visual_weights(frame.planes, self._tune, self._viewing_distance, moving=True)
+            distance = self._viewing_distance
+            visual = visual_weights(frame.planes, self._tune, distance, moving=True).regions
         analysis = Analysis(frame, number, self._layout, texture, visual)
         if self._pictures:
             analysis = self._compared(analysis, picture)
@@ -151,7 +169,7 @@ class LookAhead:
         )
 
     def _may_be_fading(self, plain: Prediction, picture: SourcePicture) -> bool:
-        if self._last and self._last.is_weighted:
+        if self._last and self._last.fade_motion is not None:
             return True
         return changes.is_fading(picture.thumbnail, self._pictures[0].thumbnail, plain.errors)
 

@@ -10,7 +10,7 @@ from videocodec.picture import Frame, Pixels
 from videocodec.planes.samples.layout import Layout
 from videocodec.planes.samples.motion import STILL, new_motions
 from videocodec.planes.samples.weighting import GAIN_BITS, GAIN_CHANGE, weighted
-from videocodec.planes.search.alignment import follow_back
+from videocodec.planes.search.alignment import follow_back, opposite
 from videocodec.planes.search.fades import fitted_terms
 from videocodec.runtime.threads import Threads
 
@@ -40,8 +40,11 @@ class Prediction(NamedTuple):
 
     @property
     def seeds(self) -> Int64Grid:
+        """About the same motion, from this frame towards the parent."""
         motions = self.motion
-        return motions if self.scroll == STILL else scrolling.carried_along(motions, self.scroll)
+        if self.scroll != STILL:
+            motions = scrolling.carried_along(motions, self.scroll)
+        return opposite(motions)
 
 
 class Predictor:

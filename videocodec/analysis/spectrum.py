@@ -16,8 +16,10 @@ from videocodec.planes.samples.stack import (
     region_shape,
     right_of,
 )
-from videocodec.rdv.search.forward_transform import forward
+from videocodec.planes.search.spectra import by_lanes, transposed_spectrum
 from videocodec.runtime.threads import ONE_THREAD, Threads
+
+_COSINES = by_lanes(np.cos(np.pi * np.outer(range(8), range(1, 16, 2)) / 16), np.arange(64) // 8)
 
 
 def subband_variances(
@@ -62,7 +64,7 @@ def _add_energies(
     first_row: int,
     end_row: int,
 ) -> None:
-    block, coefficients = v.scratch(64, np.float32), v.scratch(64, np.float32)
+    coefficients = v.scratch(64, np.float32)
     height, width = REGION >> shift[0], REGION >> shift[1]
     for plane in range(len(samples)):
         for y in range(first_row, end_row, 8):
@@ -71,8 +73,8 @@ def _add_energies(
                 error = v.load_block(samples, (plane, y, x), 8, 8)
                 if predicted:
                     error -= v.load_block(prediction, (plane, y, x), 8, 8)
-                v.store(block, 0, v.convert(error, np.float32) * (1 / SAMPLE_SCALE))
-                forward(block, 3, 0, coefficients)
+                levels = v.convert(error, np.float32) * (1 / SAMPLE_SCALE)
+                v.store(coefficients, 0, transposed_spectrum(v.transpose(levels, 8), _COSINES))
                 if not predicted:
                     before = mean if x > MARGIN else coefficients[0]
                     mean, coefficients[0] = coefficients[0], coefficients[0] - before

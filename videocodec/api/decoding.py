@@ -1,25 +1,24 @@
 """Reads any video, and decodes or inspects a .rdv stream."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from io import BufferedReader
 from pathlib import Path
 
 from videocodec.errors import InputError, StreamError
+from videocodec.media.notices import Notify, blaming
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import ScaleLike
 from videocodec.media.sinks import video_suffix, video_writer
 from videocodec.media.sources import input_name, open_input, open_video
-from videocodec.media.video import Frames, Notify, Source, Video, blaming, check_range
+from videocodec.media.video import Frames, Progress, Source, Video, check_range
 from videocodec.picture import Matrix
 from videocodec.rdv.container import PacketReader
 from videocodec.rdv.info import StreamInfo, survey
 from videocodec.rdv.playback import Playback, describe_losses
 from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.runtime.threads import Threads
-
-Progress = Callable[[int], object]  # told how many more frames are done
 
 
 def read_video(

@@ -5,28 +5,29 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from videocodec.api.auto_scale import best_scale
-from videocodec.api.ceiling import Ceiling
-from videocodec.api.decoding import Progress, read_video
-from videocodec.api.fitting import write_wrapped
-from videocodec.api.passes import Coder, Destination, repeatable, write_bare
+from videocodec.api.decoding import read_video
 from videocodec.api.reporting import Reports, tell_of_conversion, warn_if_starved
-from videocodec.api.wrapping import wrapping
 from videocodec.errors import InputError
 from videocodec.media.file_types import file_type
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import AUTO, ScaleLike
-from videocodec.media.video import Video
+from videocodec.media.video import Progress, Video
+from videocodec.pipeline.auto_scale import best_scale
+from videocodec.pipeline.ceiling import Ceiling
+from videocodec.pipeline.first_pass import bitrates_for_size
+from videocodec.pipeline.fitting import write_wrapped
 from videocodec.pipeline.job import Job
 from videocodec.pipeline.settings import EncoderSettings
+from videocodec.pipeline.wrapping import wrapping
+from videocodec.pipeline.writing import Destination, Parallelism, repeatable, write_stream
 from videocodec.quality.metrics import metric_names
 from videocodec.report.figures import plot_type
 from videocodec.report.summary import EncodeSummary
 
 if TYPE_CHECKING:
-    from videocodec.media.sound import Sound
+    pass
 
 
 def encode_video(
@@ -69,8 +70,8 @@ def encode_video(
         settings = settings if size is None else settings.for_size()
         whole = Job(settings, ceiling.highest_bitrate, metric_names(metrics))
         if scale != AUTO:  # which may yet lower the floor
-            whole.encoder()  # refuses a bad rate before a file is made
-        coder = Coder.of(jobs, scheduler, can_split=settings.keyint is not None)
+            settings.checked_bitrate(whole.bitrate)  # before a file is made
+        parallelism = Parallelism.of(jobs, scheduler, can_split=settings.keyint is not None)
 
         outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=video.files))
         file = outputs.open(output, keep_partial=True)
@@ -81,14 +82,22 @@ def encode_video(
             best = best_scale(video, settings, ceiling.picture_bitrate(video, sound))
             video = stack.enter_context(video.reduced(best))
             whole = replace(whole, settings=replace(settings, format=video.format))
-        coded_format = whole.codec().layout.format
+            whole.settings.checked_bitrate(whole.bitrate)
+        coded_format = whole.settings.codec.layout.format
         tell_of_conversion(video.name, video.format, coded_format)
 
         destination = Destination(file, reports.add, progress or (lambda _: None))
-        wrapped = _write(whole, video, sound, ceiling, coder, destination)
+        if ceiling.container:
+            track = ceiling.sound_track(video, sound, whole.settings.codec.lowest_bitrate)
+            wrapper = stack.enter_context(wrapping(ceiling.container, video, track))
+            taken = write_wrapped(whole, video, ceiling.size, parallelism, wrapper, destination)
+        else:
+            if ceiling.size is not None:
+                whole = whole.at_bitrates(bitrates_for_size(video, whole.settings, ceiling.size))
+            write_stream(whole, video, parallelism, file, destination.tell)
         summary = reports.finish(coded_format, began)
-        if wrapped:
-            summary = summary.in_container(wrapped.size, wrapped.sound_size, ceiling.size)
+        if ceiling.container:
+            summary = summary.in_container(taken, wrapper.sound_size, ceiling.size)
         if settings.psnr is None:
             warn_if_starved(video.name, summary, may_shrink=scale != AUTO)
     return summary
@@ -109,25 +118,3 @@ def _check_request(
         raise InputError("--audio-bitrate is for sound, which only .mp4, .mov, .mkv and .ts keep")
     if plot is not None:
         plot_type(plot)
-
-
-class _Wrapped(NamedTuple):
-    size: int
-    sound_size: int
-
-
-def _write(
-    whole: Job,
-    video: Video,
-    sound: "Sound | None",
-    ceiling: Ceiling,
-    coder: Coder,
-    destination: Destination,
-) -> _Wrapped | None:
-    if ceiling.container is None:
-        write_bare(whole, video, ceiling.size, coder, destination)
-        return None
-    track = ceiling.sound_track(video, sound, whole.codec().lowest_bitrate)
-    with wrapping(ceiling.container, video, track) as wrapper:
-        size = write_wrapped(whole, video, ceiling.size, coder, wrapper, destination)
-        return _Wrapped(size, wrapper.sound_size)

@@ -4,11 +4,11 @@ import logging
 import time
 from pathlib import Path
 
+from videocodec.media.notices import notifier
 from videocodec.media.outputs import FileName, Outputs
-from videocodec.media.video import notifier
 from videocodec.picture import VideoFormat
 from videocodec.pipeline.job import Job
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.report.encode_plot import EncodePlot
 from videocodec.report.figures import figure_file
 from videocodec.report.frame_log import log_heading, log_row
@@ -40,7 +40,7 @@ class Reports:
             self._log.write(log_heading(whole.metrics))
         self._plot = None if plot is None else (plot, outputs.open(plot))
         names = ("C1", "C2", "C3") if whole.settings.method == "paper" else ("Y", "U", "V")
-        components = names[: len(whole.codec().layout.format.plane_shapes)]
+        components = names[: len(whole.settings.codec.layout.format.plane_shapes)]
         self._chart = EncodePlot(Path(name).name, components, has_ceiling)
 
     def add(self, record: FrameRecord) -> None:

@@ -25,9 +25,10 @@ from videocodec.live.network import Network
 from videocodec.live.sending_end import Audience, SendingEnd
 from videocodec.live.tallies import SendSummary, SendTally
 from videocodec.live.transmitter import Transmitter
+from videocodec.media.notices import blaming
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import Scale
-from videocodec.media.video import Frames, Source, Video, blaming
+from videocodec.media.video import Frames, Source, Video
 from videocodec.picture import Frame, VideoFormat, as_frame, check_choice
 from videocodec.pipeline.settings import NO_KEYINT
 from videocodec.pipeline.steerable import SteerableEncoder

@@ -7,16 +7,16 @@ from io import BufferedReader
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from videocodec.api.decoding import Progress
 from videocodec.errors import InputError, StreamError
 from videocodec.link.assembly import live_simulation, stored_simulation
 from videocodec.link.controllers import Controller
 from videocodec.link.settings import LONGEST_RUN_MS, Link, check_between
 from videocodec.link.simulation import Simulation
+from videocodec.media.notices import Notify, blaming
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.sinks import Write, video_suffix, video_writer
 from videocodec.media.sources import open_video
-from videocodec.media.video import Frames, Notify, Source, Video, blaming
+from videocodec.media.video import Frames, Progress, Source, Video
 from videocodec.pipeline.settings import NO_KEYINT
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE

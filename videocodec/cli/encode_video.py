@@ -1,6 +1,7 @@
 """encode-video."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -101,9 +102,7 @@ def main(
     if format:
         settings["codec"] = _codec_of(f".{format}", outputs[0], settings["codec"])
 
-    def encode(source: str, output: str) -> video_batch.Facts:
-        return _encode(source, output, quiet, not (quiet or as_json), **settings)
-
+    encode = partial(_encode, quiet, not (quiet or as_json), settings)
     if len(sources) == 1:
         results = [encode(sources[0], outputs[0])]
     else:
@@ -136,17 +135,14 @@ def _codec_of(suffix: str, output: str, codec: str | None) -> str:
 
 
 def _encode(
-    source: str,
-    output: str,
     quiet: bool,
     prints_table: bool,
-    *,
-    rate: tuple[int, str] | None,
-    log: str | None,
-    no_log: bool,
-    no_audio: bool,
-    **settings: Any,
+    asked_for: dict[str, Any],
+    source: str,
+    output: str,
 ) -> video_batch.Facts:
+    settings = dict(asked_for)
+    rate, log, no_log, no_audio = map(settings.pop, ("rate", "log", "no_log", "no_audio"))
     bitrate, hint = rate or (None, "")
     if log is None and not no_log and Path(output).name and not is_stream(output):
         log = str(Path(output).with_suffix(".csv"))

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from videocodec.analysis.lookahead import Analysis
 from videocodec.errors import InputError
 from videocodec.h264 import quantiser
 from videocodec.h264.blanks import largest_blank
@@ -13,11 +13,14 @@ from videocodec.h264.frame_coder import H264FrameCoder
 from videocodec.h264.levels import Level, lowest_level, widely_played_bitrate
 from videocodec.h264.presets import PRESETS
 from videocodec.h264.samples.inter import MOST_REFERENCES
+from videocodec.h264.samples.scaling import in_scan_order
 from videocodec.h264.syntax.nal import LONG_START_CODE, START_CODE
 from videocodec.h264.syntax.parameter_sets import StreamParameters, parameter_sets
 from videocodec.picture import Frame, VideoFormat
 from videocodec.planes.samples.layout import Layout
+from videocodec.quality.visual import subband_weights
 from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.rate.source import SourceFrame, packet_contents
 from videocodec.runtime.threads import Threads
 
 
@@ -25,23 +28,32 @@ from videocodec.runtime.threads import Threads
 class H264Packaging:
     """A `pipeline.codecs.Packaging`."""
 
-    prefix: bytes
-    least_size: int
     format: VideoFormat
     level: Level
-    is_first: bool  # of the stream
-    later: Sequence[int]  # the least sizes of the rest of its group
+    starts_stream: bool
+    # By frame, in coding order:
+    prefixes: Sequence[bytes]
+    least_sizes: Sequence[int]
+    positions: Sequence[range]  # by frame in display order: the pictures that its packet holds
 
-    def size(self, payload: bytes) -> int:
-        return len(self.prefix) + len(payload)
+    @cached_property
+    def least_size(self) -> int:
+        return sum(self.least_sizes)
 
-    def most_size(self, earlier: Sequence[int]) -> int:
-        buffered = self.level.buffered(self.format.fps, earlier, self.later)
-        largest = self.level.largest_frame(self.format, self.is_first)
-        return min(buffered, largest)
+    def added_size(self, lengths: Sequence[int]) -> int:
+        index = len(lengths) - 1
+        return len(self.prefixes[index]) + lengths[-1] - self.least_sizes[index]
 
-    def packet(self, payload: bytes, previous: bytes) -> bytes:
-        return self.prefix + payload
+    def most_added_size(self, lengths: Sequence[int]) -> int:
+        index = len(lengths)
+        earlier = [len(each) + length for each, length in zip(self.prefixes, lengths, strict=False)]
+        buffered = self.level.buffered(self.format.fps, earlier, self.least_sizes[index + 1 :])
+        largest = self.level.largest_frame(self.format, self.starts_stream and not index)
+        return min(buffered, largest) - self.least_sizes[index]
+
+    def packet(self, place: int, payloads: Sequence[bytes], previous: bytes) -> bytes:
+        units = zip(self.positions[place], payloads, strict=True)
+        return b"".join(self.prefixes[index] + payload for index, payload in units)
 
 
 class H264Codec:
@@ -63,13 +75,16 @@ class H264Codec:
         self._format = format = coded_format(format)
         self.layout, self._peak_bitrate = Layout(format), peak_bitrate
         # What the lowest level for the pictures allows, every level for their rate allows too.
-        self._level = self._least_level = lowest_level(format)
-        references = min(self._level.references(format), MOST_REFERENCES)
-        self._weights = quantiser.error_weights(format, tune, viewing_distance)
+        self._least_level = lowest_level(format)
+        references = min(self._least_level.references(format), MOST_REFERENCES)
+        self.subband_weights = subband_weights(
+            format, tune, viewing_distance, quantiser.CHROMA_WEIGHT
+        )
+        self._weights = in_scan_order(self.subband_weights)
         lists = quantiser.scaling_lists(self._weights, tune)
         self._stream = StreamParameters(format, references, lists, quantiser.CHROMA_QP_OFFSET)
         self._blank_sizes = {key: largest_blank(self._stream, key) for key in (False, True)}
-        least_key = len(self._prefix(key=True)) + self._blank_sizes[True]
+        least_key = len(self._prefix(True, self._least_level)) + self._blank_sizes[True]
         self.lowest_bitrate = math.ceil(8 * least_key * format.fps)
 
     def coded_frame(self, frame: Frame) -> Frame:
@@ -85,31 +100,29 @@ class H264Codec:
             return widely_played_bitrate(self._format)
         return min(bitrate, self._level_for(bitrate).steady_bitrate(self._format))
 
-    def needs_key_frame(self, bitrate: int) -> bool:
+    def needs_key_frame(self, bitrate: int, earlier: H264Packaging) -> bool:
         """A higher level can only be declared at a key frame."""
-        return self._level_for(bitrate).idc > self._level.idc
+        return self._level_for(bitrate).idc > earlier.level.idc
 
-    def packagings(
-        self, group: Sequence[Analysis], bitrate: int, bitrate_is_new: bool
-    ) -> list[H264Packaging]:
-        if group[0].is_key:
-            self._level = self._level_for(bitrate)
-        prefixes = [self._prefix(frame.is_key) for frame in group]
-        least = [len(p) + self._blank_sizes[f.is_key] for p, f in zip(prefixes, group, strict=True)]
-        is_first = group[0].number == 0
-        return [
-            H264Packaging(
-                prefix, least[at], self._format, self._level, is_first and not at, least[at + 1 :]
-            )
-            for at, prefix in enumerate(prefixes)
+    def packaging(
+        self, frames: Sequence[SourceFrame], bitrate: int, earlier: H264Packaging | None
+    ) -> H264Packaging:
+        level = earlier.level if earlier and not frames[0].is_key else self._level_for(bitrate)
+        prefixes = [self._prefix(frame.is_key, level) for frame in frames]
+        least = [
+            len(p) + self._blank_sizes[f.is_key] for p, f in zip(prefixes, frames, strict=True)
         ]
+        starts_stream = frames[0].number == 0
+        return H264Packaging(
+            self._format, level, starts_stream, prefixes, least, packet_contents(frames)
+        )
 
     def _level_for(self, bitrate: int) -> Level:
         if bitrate >= HIGHEST_BITRATE:
             bitrate = widely_played_bitrate(self._format)
         return lowest_level(self._format, max(bitrate, self._peak_bitrate))
 
-    def _prefix(self, key: bool) -> bytes:
+    def _prefix(self, key: bool, level: Level) -> bytes:
         if key:
-            return parameter_sets(self._stream, self._level.idc) + START_CODE
+            return parameter_sets(self._stream, level.idc) + START_CODE
         return LONG_START_CODE

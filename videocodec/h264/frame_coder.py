@@ -1,13 +1,11 @@
 """One attempt at coding a frame as an H.264 picture."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from videocodec.analysis.lookahead import Analysis
 from videocodec.h264.attempt import H264Attempt
 from videocodec.h264.blanks import blank_header, blank_unit
-from videocodec.h264.fades import NO_WEIGHTS, Brightness, fade_weights
 from videocodec.h264.presets import Preset
 from videocodec.h264.quantiser import quantisers_for, usable_scaling
 from videocodec.h264.references import DecodedPicture, ReferenceBuffer
@@ -18,16 +16,21 @@ from videocodec.h264.search.slice import SliceTarget
 from videocodec.h264.slice_coder import CodedSlice, SliceCoding
 from videocodec.h264.syntax.macroblock import field_of
 from videocodec.h264.syntax.parameter_sets import StreamParameters
-from videocodec.h264.syntax.slice_header import SliceHeader, slice_unit
+from videocodec.h264.syntax.slice_header import UNIT_WEIGHT, SliceHeader, slice_unit
 from videocodec.kernels.arrays import Float64Grid, Int16Stack
-from videocodec.picture import Frame
+from videocodec.planes.samples.layout import Layout
 from videocodec.planes.samples.motion import vector_of
-from videocodec.planes.samples.stack import MARGIN
+from videocodec.planes.samples.stack import MARGIN, SAMPLE_SCALE
+from videocodec.planes.samples.weighting import GAIN_BITS, GAIN_CHANGE, OFFSET, OFFSET_UNIT
+from videocodec.planes.search.fades import fade_terms
 from videocodec.rate.frame_coder import FrameRequest
+from videocodec.rate.source import SourceFrame
 from videocodec.runtime.threads import Threads
 
 _CONTEXT_TABLE = 1  # of P slices; the other two gave 0.4% more bits on the training clips
 _SEED_CELL = 8  # pixels
+_NO_WEIGHTS = np.tile(np.array([UNIT_WEIGHT, 0], np.int16), (MOST_REFERENCES, 3, 1))
+_LOWEST_TERM, _HIGHEST_TERM = -128, 127  # of weighted prediction
 
 
 class H264FrameCoder:
@@ -44,20 +47,15 @@ class H264FrameCoder:
         self._stream, self._preset, self._threads = stream, preset, threads
         self._weights, self._scaling = weights.astype(np.float32), usable_scaling(stream)
         self._longest_down = 4 * vertical_range - 1
-        self.unused_share = preset.unused_share
 
     def code(
         self, request: FrameRequest, previous: H264Attempt | None, like: H264Attempt | None = None
     ) -> H264Attempt:
-        stream, source = self._stream, cast(Analysis, request.source).frame
+        stream, source = self._stream, request.source.frame
         before = None if request.source.is_key else previous
         buffer = before.references if before else ReferenceBuffer()
-        model, wanted, brightness = (
-            like.coded if like else None,
-            self._slice_target(request),
-            Brightness(source),
-        )
-        header = model.header if model else _header(request, wanted, source, brightness, buffer)
+        model, wanted = like.coded if like else None, self._slice_target(request)
+        header = model.header if model else _header(request, wanted, buffer)
         picture = new_picture(stream.rows, stream.columns)
         references = _reference_list(buffer, header, picture)
         coding = SliceCoding(wanted, references, header, self._longest_down)
@@ -65,9 +63,7 @@ class H264FrameCoder:
             coded = coding.like(model, picture)
         else:
             coded = coding.anew(before.coded if before else None, picture, self._threads)
-        decoded = DecodedPicture(
-            source, brightness, self._threads.start(self._finish, picture, coded)
-        )
+        decoded = DecodedPicture(source, self._threads.start(self._finish, picture, coded))
         return H264Attempt(
             request.lambda_,
             slice_unit(stream, header, coded.writer.data),
@@ -99,13 +95,13 @@ class H264FrameCoder:
         )
 
     def _seeds(self, request: FrameRequest) -> Int16Stack:
-        """The look-ahead's motion runs the other way, in cells inside a margin."""
+        """The look-ahead's motion is in cells inside a margin."""
         rows, columns, first = self._stream.rows, self._stream.columns, MARGIN // _SEED_CELL
         seeds = np.zeros((rows, columns, 2), np.int16)
-        if request.source.motion_seeds is not None:
-            motions: Any = request.source.motion_seeds[first::2, first::2][:rows, :columns]
+        if request.source.seeds:
+            motions: Any = request.source.seeds[0][first::2, first::2][:rows, :columns]
             seeds[..., 1], seeds[..., 0] = vector_of(motions)
-        return -seeds
+        return seeds
 
     def _finish(self, picture: Picture, coded: CodedSlice) -> Picture:
         """On the worker, while the controller plans the next frame."""
@@ -121,14 +117,12 @@ class H264FrameCoder:
         picture = new_picture(self._stream.rows, self._stream.columns)
         picture.fill(GREY)
         frame = shown_frame(picture, self._stream.format)
-        return DecodedPicture(frame, Brightness(frame), self._threads.start(lambda: picture))
+        return DecodedPicture(frame, self._threads.start(lambda: picture))
 
 
 def _header(
     request: FrameRequest,
     wanted: SliceTarget,
-    source: Frame,
-    brightness: Brightness,
     buffer: ReferenceBuffer,
 ) -> SliceHeader:
     qp = round(float(wanted.qps.mean()))
@@ -139,12 +133,32 @@ def _header(
         qp,
         references=len(buffer.pictures),
         context_table=_CONTEXT_TABLE,
-        weights=fade_weights(brightness, [each.brightness for each in buffer.pictures]),
-        forgets=buffer.to_forget(source),
+        weights=_fade_weights(request.source, wanted, buffer),
+        forgets=buffer.to_forget(request.source.frame),
     )
+
+
+def _fade_weights(
+    source: SourceFrame, wanted: SliceTarget, buffer: ReferenceBuffer
+) -> Int16Stack | None:
+    """By reference and plane: a factor and an offset. Only the newest is weighted."""
+    if source.fade_motion is None:
+        return None
+    layout = Layout(source.frame.format)
+    references = [[layer] for layer in layout.split(buffer.pictures[0].shown)]
+    terms = fade_terms(source.fade_motion, (wanted.luma, wanted.chroma), references, layout.shift)
+    if not terms.any():
+        return None
+    factors = np.rint(UNIT_WEIGHT * (1 + terms[:, GAIN_CHANGE] / 2**GAIN_BITS))
+    factors = factors.clip(0, _HIGHEST_TERM)
+    # The fit scales about mid-grey, and H.264 about zero.
+    offsets = terms[:, OFFSET] * OFFSET_UNIT / SAMPLE_SCALE + GREY * (1 - factors / UNIT_WEIGHT)
+    weights = _NO_WEIGHTS.copy()
+    weights[0] = np.stack([factors, np.rint(offsets).clip(_LOWEST_TERM, _HIGHEST_TERM)], axis=1)
+    return weights
 
 
 def _reference_list(buffer: ReferenceBuffer, header: SliceHeader, spare: Picture) -> ReferenceList:
     kept = [each.samples.result() for each in buffer.pictures]
     pictures: Any = (*kept, *[spare] * (MOST_REFERENCES - len(kept)))
-    return ReferenceList(pictures, NO_WEIGHTS if header.weights is None else header.weights)
+    return ReferenceList(pictures, _NO_WEIGHTS if header.weights is None else header.weights)

@@ -10,7 +10,6 @@ class Preset(NamedTuple):
     key: Effort
     inter: Effort
     abrupt: Effort  # of a P frame with a sudden change, which later frames build on
-    unused_share: float = 0.002  # of a group's budget, that its last frame may leave
 
     def effort_for(self, frame: SourceFrame) -> Effort:
         return self.key if frame.is_key else self.abrupt if frame.is_abrupt else self.inter
@@ -69,7 +68,7 @@ _SLOW = Effort(
 )
 
 PRESETS = {
-    "fast": Preset(_FAST, _FAST, _MEDIUM, unused_share=0.0025),
+    "fast": Preset(_FAST, _FAST, _MEDIUM),
     "medium": Preset(_MEDIUM._replace(mode_trials=4), _MEDIUM, _SLOW._replace(vector_trials=0)),
     "slow": Preset(_SLOW._replace(mode_trials=9), _SLOW, _SLOW),
 }

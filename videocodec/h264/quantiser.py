@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.h264.samples.scaling import TABLE_8X8, Scaling, in_scan_order
+from videocodec.h264.samples.scaling import TABLE_8X8, Scaling
 from videocodec.h264.syntax.parameter_sets import FLAT_SCALE, StreamParameters
 from videocodec.kernels.arrays import Float32Grid, Float64Grid, Int64Grid
-from videocodec.picture import VideoFormat
-from videocodec.quality.visual import visual_weights
 from videocodec.rate.frame_coder import FrameRequest
 
 CHROMA_QP_OFFSET = -1
@@ -16,7 +14,7 @@ CHROMA_QP_OFFSET = -1
 # Lambda doubles every three QPs. Intra blocks predict from each other's levels, so they fare better
 # with a coarser step and fewer levels dropped.
 _LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.045, 0.034
-_CHROMA_WEIGHT = 1.6
+CHROMA_WEIGHT = 1.6  # under plain squared error
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255
 _UNUSABLE_STEP = 1e6
@@ -28,17 +26,6 @@ class Quantisers(NamedTuple):
 
     qps: Float32Grid  # the ideal ones, which need not be whole
     inverse_lambdas: Float32Grid  # the bits that a squared error of one is worth
-
-
-def error_weights(format: VideoFormat, tune: str, viewing_distance: float | None) -> Float64Grid:
-    """By table and place in the scan. For video they do not depend on what it shows."""
-    if tune == "psnr":
-        subbands = np.ones((3, 8, 8))
-        subbands[1:] = _CHROMA_WEIGHT
-    else:
-        blank = [np.zeros(shape, np.uint8) for shape in format.plane_shapes]
-        subbands = visual_weights(blank, tune, viewing_distance, moving=True).subbands
-    return in_scan_order(subbands)
 
 
 def scaling_lists(weights: Float64Grid, tune: str) -> Int64Grid:
@@ -66,8 +53,7 @@ def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: in
         lambdas = lambdas.repeat(_MACROBLOCKS_PER_REGION, axis)
     lambdas = lambdas[: stream.rows, : stream.columns]
     if request.tilt:
-        octaves = np.linspace(-0.5, 0.5, lambdas.size, dtype=np.float32) * np.float32(request.tilt)
-        lambdas = lambdas * np.exp2(octaves).reshape(lambdas.shape)
+        lambdas = lambdas * request.tilt_factors(lambdas.shape).astype(np.float32)
     at_qp_0 = _KEY_LAMBDA_AT_QP_0 if request.source.is_key else _LAMBDA_AT_QP_0
     inverse_lambdas = np.reciprocal(lambdas)
     fineness = np.float32(at_qp_0) * inverse_lambdas

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from videocodec.h264.fades import Brightness
 from videocodec.h264.samples.picture import Picture, shown_frame
 from videocodec.h264.syntax.parameter_sets import FRAME_NUMBER_BITS
 from videocodec.picture import Frame
@@ -20,7 +19,6 @@ _OLDEST = (1 << FRAME_NUMBER_BITS) - 2  # frames; after that its number would be
 @dataclass(frozen=True, eq=False)
 class DecodedPicture:
     source: Frame  # that it shows
-    brightness: Brightness  # of that source
     samples: Deferred[Picture]
 
     @cached_property

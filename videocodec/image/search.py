@@ -1,15 +1,13 @@
 """The one search that lands any method on a size or a PSNR."""
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count, islice
 from typing import NamedTuple
 
 from videocodec.errors import BudgetError
 from videocodec.image.settings import Settings
-
-Trial = tuple[float, float]  # a position, and the value there
+from videocodec.rate.root import RootFinder
 
 SIZE_TOLERANCE = 0.008  # the share of the size that may stay unused
 PSNR_TOLERANCE = 0.03  # dB over the target
@@ -71,14 +69,17 @@ def aim(
 
     It is the last step that `estimate` was given.
     """
-    guesses, tried = [], list[Trial]()
+    guesses = []
     if settings.size is not None:
         guesses.append(_STEP_AT_ONE_BIT * (8 * settings.size / pixels) ** -0.8)
     if settings.psnr is not None:
         guesses.append(_STEP_AT_ONE_BIT * math.exp((36 - min(settings.psnr, 99)) / _PSNR_SLOPE))
-    low, high = math.log(finest), math.log(coarsest)
-    start = min(max(math.log(max(guesses)), low), high)
-    for position in islice(_positions(tried, start, low, high, 1, _AIM_TOLERANCE), _AIM_TRIALS):
+    finder = RootFinder(1, math.log(finest), math.log(coarsest))
+    following: float | None = finder.within_range(math.log(max(guesses)))
+    for _ in range(_AIM_TRIALS):
+        if following is None:
+            break
+        position = following
         size, error = estimate(math.exp(position))
         misses = []  # each grows with the step, and the target that asks for the larger step wins
         if settings.size is not None:
@@ -86,10 +87,10 @@ def aim(
         if settings.psnr is not None:
             allowed = 255**2 * 0.1 ** (min(settings.psnr, 99) / 10)
             misses.append(math.log(max(error, 1e-9) / allowed))
-        tried.append((position, min(misses)))
         if abs(min(misses)) < _AIM_TOLERANCE:
             break
-    return math.exp(tried[-1][0])
+        following = finder.after(position, -min(misses))
+    return math.exp(position)
 
 
 def land_on_size(plan: PreparedImage, size: int, trials: int = TRIALS) -> bytes:
@@ -141,64 +142,27 @@ def _search(
     sign = math.copysign(1, slope)
     ends = {sign * math.log(step): step for step in (plan.finest, plan.coarsest)}
     safe, bold = min(ends), max(ends)
-    start = min(max(sign * math.log(plan.start), safe), bold)
-    tried: list[Trial] = []
-    found = False
-    for position in islice(_positions(tried, start, safe, bold, abs(slope), tolerance), trials):
+    finder = RootFinder(abs(slope), safe, bold)
+    following = finder.within_range(sign * math.log(plan.start))
+    found, jumps = False, 0
+    for _ in range(trials):
+        position = following
         step = ends.get(position) or math.exp(sign * position)
         data = plan.code(step)
         over = excess(step, data)
-        tried.append((position, over + tolerance / 2))
         if over <= 0:
             found = True
             yield data
             if over >= -tolerance:
                 return
+        if (proposed := finder.after(position, -over - tolerance / 2)) is None:
+            break
+        following, narrowest = proposed, _NARROWEST_BRACKET if jumps else tolerance / abs(slope) / 2
+        if finder.bracket and finder.bracket.width <= narrowest:
+            # The excess jumps across zero here. But small files are ragged, and a method that
+            # reuses its work may have changed its curve, so a fresh search nearby may still land.
+            offset = ((jumps + 1) * _GOLDEN_RATIO % 1 - 0.5) * 0.04 * jumps
+            following = finder.within_range(finder.bracket.over.position + offset)
+            finder, jumps = RootFinder(abs(slope), safe, bold), jumps + 1
     if not found:
         yield data if position == safe else plan.code(ends[safe])
-
-
-def _positions(
-    tried: list[Trial], start: float, low: float, high: float, slope: float, tolerance: float
-) -> Iterator[float]:
-    """Where to look for a zero. The caller adds each (position, value) to `tried` as it goes."""
-    for turn in count(1):
-        bracket = yield from _bracket(tried, start, low, high, slope, tolerance)
-        if bracket is None:
-            return
-        narrowest = _NARROWEST_BRACKET if turn > 1 else tolerance / slope / 2
-        jump = yield from _narrow(tried, *bracket, narrowest)
-        # The value jumps across zero here. But small files are ragged, and a method that reuses
-        # its work may have changed its curve, so a fresh search nearby may still land.
-        offset = (turn * _GOLDEN_RATIO % 1 - 0.5) * 0.04 * (turn - 1)
-        start = min(max(jump + offset, low), high)
-
-
-def _bracket(
-    tried: list[Trial], start: float, low: float, high: float, slope: float, tolerance: float
-) -> Generator[float, None, tuple[Trial, Trial] | None]:
-    """Follow secants, ever more boldly, to a trial on each side of zero, or the range's end."""
-    yield start
-    for strides in count():
-        position, value = earlier = tried[-1]
-        if position == (low if value > 0 else high):
-            break
-        stride = max(abs(value), tolerance) / slope * 2 ** max(strides - 2, 0)
-        yield min(max(position - math.copysign(stride, value), low), high)
-        latest = tried[-1]
-        if (latest[1] > 0) != (value > 0):
-            return (latest, earlier) if value > 0 else (earlier, latest)
-        slope = min(max((latest[1] - value) / (latest[0] - position), slope / 2), slope * 4)
-    return None
-
-
-def _narrow(
-    tried: list[Trial], under: Trial, over: Trial, narrowest: float
-) -> Generator[float, None, float]:
-    """False position, which halves instead whenever one end has stayed put twice."""
-    while abs(over[0] - under[0]) > narrowest:
-        stuck = len(tried) > 3 and len({value > 0 for _, value in tried[-3:]}) == 1
-        share = 0.5 if stuck else min(max(under[1] / (under[1] - over[1]), 0.02), 0.98)
-        yield under[0] + share * (over[0] - under[0])
-        under, over = (under, tried[-1]) if tried[-1][1] > 0 else (tried[-1], over)
-    return under[0]

@@ -10,8 +10,8 @@ from fractions import Fraction
 
 from videocodec.media import raw
 from videocodec.media.colour_tags import MATRICES, MATRIX_NAMES, PRIMARIES, TRANSFERS, range_name
+from videocodec.media.notices import Notify
 from videocodec.media.showinfo import Description, Picture
-from videocodec.media.video import Notify
 from videocodec.picture import Chroma, Interlacing, Matrix, Siting, VideoFormat, usual_matrix
 
 _RGB = re.compile("rgb|bgr|gbr|pal8|bayer|xyz")

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from videocodec.errors import InputError
 from videocodec.media import images
-from videocodec.media.video import Frames, Notify, Source
+from videocodec.media.notices import Notify
+from videocodec.media.video import Frames, Source
 from videocodec.picture import Frame, Matrix, Pixels, VideoFormat
 
 _COUNTER = re.compile(r"%\d*d")

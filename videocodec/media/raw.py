@@ -13,7 +13,8 @@ import numpy as np
 
 from videocodec import colour
 from videocodec.errors import InputError
-from videocodec.media.video import Frames, Notify, Source
+from videocodec.media.notices import Notify
+from videocodec.media.video import Frames, Source
 from videocodec.picture import Frame, Pixels, VideoFormat, usual_matrix
 
 _OPAQUE = 255

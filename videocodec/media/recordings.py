@@ -11,12 +11,13 @@ import numpy as np
 
 from videocodec.media import ffmpeg, raw, showinfo
 from videocodec.media.conversion import plan_conversion
+from videocodec.media.notices import Notify
 from videocodec.media.probe import probe
 from videocodec.media.scaling import Size, letterboxed
 from videocodec.media.sound import Sound
 from videocodec.media.timing import Timing
 from videocodec.media.tracks import UNTIMED, Opener, Tracks, find_tracks, refusal
-from videocodec.media.video import Frames, Notify, Source
+from videocodec.media.video import Frames, Source
 from videocodec.picture import Frame, Matrix, VideoFormat
 
 _SAME_SHAPE = 0.01  # 854x480 is the shape of 1280x720

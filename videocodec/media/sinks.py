@@ -8,8 +8,8 @@ from pathlib import Path
 from videocodec.errors import OutputError
 from videocodec.media import raw, y4m
 from videocodec.media.colour_tags import range_name, tagging_filter
+from videocodec.media.notices import Notify, notifier
 from videocodec.media.outputs import FileName, OutputFile
-from videocodec.media.video import Notify, notifier
 from videocodec.picture import Frame, VideoFormat
 
 Write = Callable[[Frame], None]

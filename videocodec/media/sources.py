@@ -12,9 +12,10 @@ from typing import Any, get_args
 
 from videocodec.errors import InputError
 from videocodec.media import raw, y4m
+from videocodec.media.notices import Notify, blaming, notifier
 from videocodec.media.outputs import PIPE, FileName
 from videocodec.media.scaling import ScaleLike
-from videocodec.media.video import Notify, Source, Video, blaming, notifier
+from videocodec.media.video import Source, Video
 from videocodec.picture import Matrix, check_choice
 
 # Given the open file, and its path unless it is a pipe.

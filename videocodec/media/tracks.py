@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from videocodec.errors import InputError
 from videocodec.media import ffmpeg
-from videocodec.media.video import Notify
+from videocodec.media.notices import Notify
 from videocodec.picture import MAX_PIXELS
 
 Opener = Callable[[], BinaryIO]

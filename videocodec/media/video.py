@@ -4,14 +4,14 @@ import contextlib
 import copy
 import dataclasses
 import itertools
-import logging
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from videocodec.errors import InputError, StreamError
+from videocodec.errors import InputError
+from videocodec.media.notices import blaming, notifier
 from videocodec.media.outputs import FileName
 from videocodec.media.scaling import Scale, ScaleLike, as_scale, resized
 from videocodec.picture import Frame, VideoFormat
@@ -21,11 +21,8 @@ if TYPE_CHECKING:
     from videocodec.media.sound import Sound
 
 Frames = Generator[Frame, None, None]
-Notify = Callable[[str], None]
 
 _NEARLY = Fraction(99, 100)
-
-_log = logging.getLogger(__name__)
 
 
 class Source(NamedTuple):
@@ -39,29 +36,6 @@ class Source(NamedTuple):
     # In place of `frames_from`, if the reader can itself resize, to the format given.
     resized_from: Callable[[VideoFormat, int], Frames] | None = None
     sound: "Sound | None" = None
-
-
-def notifier(name: str) -> Notify:
-    """Tells the user each thing about a file once, however often the file is read."""
-    told: set[str] = set()
-
-    def notify(message: str) -> None:
-        if message not in told:
-            told.add(message)
-            _log.warning("%s: %s", name, message)
-
-    return notify
-
-
-@contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """Put the input's name to whatever goes wrong in reading it."""
-    try:
-        yield
-    except (InputError, StreamError) as error:
-        raise type(error)(f"{name}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror or error}") from None
 
 
 class Video:
@@ -194,3 +168,6 @@ def check_range(start: int, frames: int | None) -> None:
         raise InputError(f"there is no frame {start} to start at")
     if frames is not None and not 1 <= frames < 2**42:
         raise InputError(f"{frames} is no number of frames")
+
+
+Progress = Callable[[int], object]  # told how many more frames are done

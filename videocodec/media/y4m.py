@@ -8,7 +8,8 @@ from typing import Any, get_args
 
 from videocodec.errors import InputError
 from videocodec.media import raw
-from videocodec.media.video import Frames, Notify, Source
+from videocodec.media.notices import Notify
+from videocodec.media.video import Frames, Source
 from videocodec.picture import UNSPECIFIED, Matrix, VideoFormat, usual_matrix
 
 SIGNATURE = b"YUV4MPEG2"

@@ -13,7 +13,7 @@ import videocodec
 from videocodec import __version__
 from videocodec.errors import CodecError, InputError
 from videocodec.pipeline.job import Job
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 
 CONNECT_SECONDS = 10.0
 WORKERLESS_SECONDS = 60.0

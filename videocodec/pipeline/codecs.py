@@ -1,28 +1,38 @@
-"""The table of codecs, and what the encoder asks of each."""
+"""What the encoder asks of a codec."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
-from videocodec.analysis.lookahead import Analysis
+from videocodec.kernels.arrays import Floats
 from videocodec.picture import Frame
 from videocodec.planes.samples.layout import Layout
-from videocodec.rate.frame_coder import FrameCoder, Framing
-from videocodec.rdv.codec import RdvCodec
+from videocodec.rate.frame_coder import FrameCoder, Overhead
+from videocodec.rate.source import SourceFrame
 from videocodec.runtime.threads import Threads
 
-if TYPE_CHECKING:
-    from videocodec.pipeline.settings import EncoderSettings
+CODECS = ("rdv", "h264")
 
 
-class Packaging(Framing, Protocol):
-    def packet(self, payload: bytes, previous: bytes) -> bytes:
-        """The frame's bytes in the stream, where they follow the packet `previous`."""
+class Packaging(Overhead, Protocol):
+    """How one group's payloads become packets."""
+
+    def packet(self, place: int, payloads: Sequence[bytes], previous: bytes) -> bytes:
+        """That of the group's frame at `place` in display order. It follows the packet `previous`.
+
+        `payloads` are its `rate.source.packet_contents`.
+        """
 
 
 class Codec(Protocol):
+    """It never changes. What a group leaves to the next is in its packaging."""
+
     @property
     def layout(self) -> Layout:
         """The coded format, and how the look-ahead splits its frames into layers."""
+
+    @property
+    def subband_weights(self) -> Floats:
+        """What a squared error costs, by plane, row and column."""
 
     @property
     def fade_references(self) -> int:
@@ -42,25 +52,10 @@ class Codec(Protocol):
     def usable_bitrate(self, bitrate: int) -> int:
         """As much of a rate as the stream can carry."""
 
-    def needs_key_frame(self, bitrate: int) -> bool:
-        """Whether the next group must start with one, to be coded at this rate."""
+    def needs_key_frame(self, bitrate: int, earlier: Any) -> bool:
+        """Whether a group must start with one, to be coded at this rate after that packaging."""
 
     def frame_coder(self, preset: str, threads: Threads) -> FrameCoder[Any]: ...
 
-    def packagings(
-        self, group: Sequence[Analysis], bitrate: int, bitrate_is_new: bool
-    ) -> Sequence[Packaging]:
-        """One for each frame of a group."""
-
-
-CODECS = ("rdv", "h264")
-
-
-def new_codec(settings: "EncoderSettings") -> Codec:
-    if settings.codec == "rdv":
-        return RdvCodec(settings.format, settings.method, settings.sealed)
-    # Only here, since every kernel that has been imported gets compiled.
-    from videocodec.h264.codec import H264Codec
-
-    looks = settings.tune, settings.viewing_distance
-    return H264Codec(settings.format, settings.method, *looks, settings.peak_bitrate)
+    def packaging(self, frames: Sequence[SourceFrame], bitrate: int, earlier: Any) -> Packaging:
+        """For a group in coding order. `earlier` is that of the group before, or None."""

@@ -2,17 +2,16 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from videocodec.analysis.lookahead import Analysis
-from videocodec.errors import BudgetError, InputError
+from videocodec.errors import InputError
 from videocodec.picture import Frame, Pixels, VideoFormat, as_frame
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.packet import Packet
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.units import as_rate, parse_rate
+from videocodec.units import as_rate
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -85,18 +84,7 @@ class Encoder:
 
     @bitrate.setter
     def bitrate(self, bitrate: float | str) -> None:
-        bitrate = parse_rate(bitrate) if isinstance(bitrate, str) else bitrate
-        if not (isinstance(bitrate, Real) and bitrate <= HIGHEST_BITRATE):
-            raise InputError(
-                f"the bit rate must be a number up to {HIGHEST_BITRATE}, not {bitrate}"
-            )
-        if bitrate < (floor := self._loop.codec.lowest_bitrate):
-            raise BudgetError(
-                f"{bitrate} bit/s is under the format's floor; "
-                f"the lowest rate that works is {floor} bit/s",
-                floor,
-            )
-        self._bitrate: int = int(bitrate)
+        self._bitrate: int = self._settings.checked_bitrate(bitrate)
 
     def encode(self, frame: Picture, *, key: bool = False) -> list[Packet]:
         """Take a frame, as a key frame if asked. Returns a group's packets once it is full."""
@@ -123,7 +111,7 @@ class Encoder:
         for index, group in enumerate(groups):
             if bitrates:
                 self.bitrate = bitrates[index]
-            self._undelivered += self._loop.code(group, self._bitrate).packets
+            self._undelivered += self._loop.code(group, self._bitrate)
             yield from self._deliver()
 
     def _deliver(self) -> Iterator[Packet]:

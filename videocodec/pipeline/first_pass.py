@@ -19,12 +19,13 @@ def bitrates_for_size(frames: Iterable[Frame], settings: EncoderSettings, size: 
     """
     quick, lambda_ = replace(settings, preset="fast", psnr=None), FIRST_TRIAL_LAMBDA
     for _ in range(_MOST_TRIALS):
-        loop = GroupLoop(quick, least_lambda=lambda_)
-        curves = [
-            size_curve(loop.code(group, HIGHEST_BITRATE).coded, lambda_)
-            for group in loop.groups_of(frames)
-        ]
-        shares = share_bytes(curves, size, settings.format.fps, loop.codec.lowest_bitrate)
+        loop, curves = GroupLoop(quick), []
+        for group in loop.groups_of(frames):
+            packets = loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_)
+            added = sum(frame.size for frame in loop.last_group.frames)
+            least_size = sum(len(packet.data) for packet in packets) - added
+            curves.append(size_curve(loop.last_group, least_size, lambda_))
+        shares = share_bytes(curves, size, settings.format.fps, settings.codec.lowest_bitrate)
         if not is_far_fetched(curves, lambda_, shares.lambda_):
             break
         lambda_ = shares.lambda_

@@ -10,7 +10,7 @@ from typing import IO, Protocol
 
 from videocodec.picture import Frame
 from videocodec.pipeline.job import Job, storing
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 
 # GOPs made ready beyond those being coded, so that a slow one leaves no worker idle.
 _SPARE_GOPS = 2

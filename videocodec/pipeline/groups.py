@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,21 +11,16 @@ from videocodec.analysis.group import AnalysedGroup
 from videocodec.analysis.lookahead import Analysis, LookAhead
 from videocodec.kernels import load_all
 from videocodec.picture import Frame
-from videocodec.pipeline.codecs import new_codec
-from videocodec.pipeline.packet import Packet
+from videocodec.pipeline.codecs import Packaging
+from videocodec.pipeline.packet import Packer, Packet
 from videocodec.pipeline.settings import EncoderSettings
-from videocodec.pipeline.tolerance import WithTolerance
 from videocodec.rate.budget import group_budget
-from videocodec.rate.frame_coder import FrameResult
-from videocodec.rate.gop import RateControl
-from videocodec.rate.passes import CodedGroup, RateState
+from videocodec.rate.control import METHODS, CodedGroup, GroupTask, RateControl, RateState
 from videocodec.runtime.prefetch import ahead
 from videocodec.runtime.threads import Threads
 
-
-class PackedGroup(NamedTuple):
-    packets: list[Packet]
-    coded: CodedGroup[Any]
+# Of a group's budget, what may stay unused. The fast preset saves a try in every few groups.
+_UNUSED_SHARE, _FAST_UNUSED_SHARE = 0.002, 0.0025
 
 
 class _Progress(NamedTuple):
@@ -33,7 +28,7 @@ class _Progress(NamedTuple):
 
     rate: RateState[Any]
     next_group: int
-    announced_bitrate: int | None = None
+    packaging: Packaging | None = None
     last_packet: bytes = b""
 
 
@@ -48,21 +43,14 @@ class EncoderState(NamedTuple):
 class GroupLoop:
     """A frame waits until its group has been coded, so an error on the way loses none."""
 
-    def __init__(
-        self, settings: EncoderSettings, first_frame: int = 0, least_lambda: float = 0.0
-    ) -> None:
-        self.settings = settings
-        self.codec = new_codec(settings)
-        self._threads = Threads.of(settings.threads)
-        self._look_ahead = LookAhead(
-            self.codec.layout,
-            self.codec.fade_references,
-            settings.tune,
-            settings.viewing_distance,
-            self._threads,
-        )
-        coder = self.codec.frame_coder(settings.preset, self._threads)
-        self._rate = RateControl(coder, settings.method, self._threads, settings.psnr, least_lambda)
+    last_group: CodedGroup[Any]  # as rate control left it
+
+    def __init__(self, settings: EncoderSettings, first_frame: int = 0) -> None:
+        self._settings, self._threads = settings, Threads.of(settings.threads)
+        codec, looks = settings.codec, (settings.tune, settings.viewing_distance)
+        self._look_ahead = LookAhead(codec.layout, codec.fade_references, *looks, self._threads)
+        is_fast = settings.preset == "fast"
+        self.set_effort(settings.preset, _FAST_UNUSED_SHARE if is_fast else _UNUSED_SHARE)
         self._progress = _Progress(self._rate.first_state, first_frame // settings.group)
         self._next_frame = first_frame
         self._waiting: list[Analysis] = []
@@ -80,16 +68,16 @@ class GroupLoop:
 
     def set_effort(self, preset: str, unused_share: float) -> None:
         """From the next group on. `unused_share` of a budget is not worth another attempt."""
-        coder = WithTolerance(self.codec.frame_coder(preset, self._threads), unused_share)
-        self._rate = RateControl(coder, self.settings.method, self._threads, self.settings.psnr)
+        coder = self._settings.codec.frame_coder(preset, self._threads)
+        self._rate = RateControl(coder, METHODS[self._settings.method], self._threads, unused_share)
 
     def take(self, frame: Frame, key: bool = False) -> int:
         """Analyse a frame that nobody will change, and keep it. Returns its number."""
         with self._taking:
             number = self._next_frame
-            key = key or self.settings.starts_gop(number)
+            key = key or self._settings.starts_gop(number)
             self._waiting.append(
-                self._look_ahead.analyse(self.codec.coded_frame(frame), number, key)
+                self._look_ahead.analyse(self._settings.codec.coded_frame(frame), number, key)
             )
             self._next_frame += 1
         return number
@@ -97,8 +85,8 @@ class GroupLoop:
     def due_groups(self, flush: bool = False) -> Iterator[list[Analysis]]:
         """The whole groups that wait, and with `flush` the rest. Each must be given to `code`."""
         while self._waiting:
-            length = self.settings.group - self._waiting[0].number % self.settings.group
-            if len(self._waiting) < length + self.settings.lookahead and not flush:
+            length = self._settings.group - self._waiting[0].number % self._settings.group
+            if len(self._waiting) < length + self._settings.lookahead and not flush:
                 return
             yield self._waiting[:length]
 
@@ -109,81 +97,54 @@ class GroupLoop:
             if taken == 0:
                 load_all()  # while the rest of the first group is analysed
             first = self._waiting[0].number
-            end = first - first % self.settings.group + self.settings.group
-            if number + 1 >= end + self.settings.lookahead:
+            end = first - first % self._settings.group + self._settings.group
+            if number + 1 >= end + self._settings.lookahead:
                 yield self._waiting[: end - first]
         yield from self.due_groups(flush=True)
 
     def _taken_ahead(self, frames: Iterable[Frame]) -> Iterator[int]:
         if self._threads.count == 1:
             return map(self.take, frames)
-        return ahead(map(partial(self._threads.in_turn, self.take), frames), self.settings.group)
+        return ahead(map(partial(self._threads.in_turn, self.take), frames), self._settings.group)
 
     def code(
-        self, group: list[Analysis], bitrate: int, on_packet: Callable[[Packet], None] | None = None
-    ) -> PackedGroup:
-        """`on_packet` is given each packet as soon as its frame is settled."""
-        if self.codec.needs_key_frame(bitrate):
+        self,
+        group: list[Analysis],
+        bitrate: int,
+        on_packet: Callable[[Packet], None] | None = None,
+        least_lambda: float = 0.0,
+    ) -> list[Packet]:
+        """`on_packet` is given each packet as soon as it is final."""
+        settings, codec, before = self._settings, self._settings.codec, self._progress
+        if before.packaging and codec.needs_key_frame(bitrate, before.packaging):
             group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
-        settings, first, end = self.settings, group[0].number, group[-1].number + 1
-        following, frames_after = self._future_of(group)
-        before, packets = self._progress, list[Packet]()
-        analysed = AnalysedGroup(group, following, self._threads)
-        frames = analysed.frames
+        first, end = group[0].number, group[-1].number + 1
+        source = AnalysedGroup(group, codec.subband_weights, *self._future_of(group), self._threads)
+        packaging = codec.packaging(source.frames, bitrate, before.packaging)
         budget = group_budget(bitrate, settings.format.fps, first, end)
-        usable = group_budget(self.codec.usable_bitrate(bitrate), settings.format.fps, first, end)
-        packagings = self.codec.packagings(frames, bitrate, bitrate != before.announced_bitrate)
-
-        def pack(index: int, result: FrameResult) -> None:
-            previous = packets[-1].data if packets else before.last_packet
-            data = packagings[index].packet(result.payload, previous)
-            packets.append(_packet(data, result, frames, index, before.next_group, budget))
-            if on_packet:
-                on_packet(packets[-1])
-
-        coded = self._rate.code(
-            self._rate.first_state if settings.starts_gop(first) else before.rate,
-            analysed,
-            packagings,
-            min(budget, usable) - len(self.codec.end_mark),
-            frames_after,
-            on_settled=pack if on_packet else None,
+        usable = group_budget(codec.usable_bitrate(bitrate), settings.format.fps, first, end)
+        task = GroupTask(source, packaging, min(budget, usable) - len(codec.end_mark), least_lambda)
+        state = self._rate.first_state if settings.starts_gop(first) else before.rate
+        packer = Packer(
+            source.frames, packaging, before.last_packet, before.next_group, budget, on_packet
         )
-        for index in range(len(packets), len(group)):
-            pack(index, coded.results[index])
-        self._progress = _Progress(coded.state, before.next_group + 1, bitrate, packets[-1].data)
+        if settings.psnr is None:
+            coded = self._rate.code(state, task, packer.add if on_packet else None)
+        else:
+            coded = self._rate.code_to_psnr(state, task, settings.psnr)
+        for frame in coded.frames[len(packer.coded) :]:
+            packer.add(frame)
+        self._progress = _Progress(
+            coded.state, before.next_group + 1, packaging, packer.packets[-1].data
+        )
+        self.last_group = coded
         del self._waiting[: len(group)]
-        return PackedGroup(packets, coded)
+        return packer.packets
 
     def _future_of(self, group: list[Analysis]) -> tuple[list[Analysis], int]:
         """The later frames of its GOP that are in sight, and how many there will be in all."""
-        settings, end = self.settings, group[-1].number + 1
+        settings, end = self._settings, group[-1].number + 1
         in_gop = 0 if end % settings.group else settings.frames_left_in_gop(end)
         in_sight = min(settings.lookahead, in_gop)
         following = self._waiting[len(group) : len(group) + in_sight]
         return following, in_gop if len(following) == in_sight else len(following)
-
-
-def _packet(
-    data: bytes,
-    result: FrameResult,
-    group: Sequence[Analysis],
-    index: int,
-    number: int,
-    budget: int,
-) -> Packet:
-    analysis = group[index]
-    return Packet(
-        data=data,
-        frame=analysis.number,
-        type="I" if analysis.is_key else "P",
-        group=number,
-        budget=budget,
-        ends_group=index == len(group) - 1,
-        motion_bytes=round(result.motion_bits / 8),
-        source=analysis.frame,
-        decoded=result.decoded,
-        subband_bits=result.subband_bits,
-        lambda_=result.lambda_,
-        luma_step=result.luma_step,
-    )

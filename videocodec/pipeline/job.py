@@ -10,9 +10,8 @@ from typing import IO
 from videocodec.errors import OutputError
 from videocodec.media import raw
 from videocodec.picture import Frame, VideoFormat
-from videocodec.pipeline.codecs import Codec, new_codec
-from videocodec.pipeline.encoder import Encoder
-from videocodec.pipeline.records import FrameRecord, measure
+from videocodec.pipeline.groups import GroupLoop
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.pipeline.settings import EncoderSettings
 
 
@@ -26,20 +25,16 @@ class Job:
     bitrates: tuple[int, ...] | None = None  # if each group has its own
     first_frame: int = 0
 
-    def encoder(self) -> Encoder:
-        bitrate = self.bitrates[0] if self.bitrates else self.bitrate
-        return Encoder(bitrate=bitrate, first_frame=self.first_frame, **self.settings.arguments())
-
-    def codec(self) -> Codec:
-        return new_codec(self.settings)
-
     def at_bitrates(self, bitrates: Sequence[int]) -> "Job":
         """With a rate for each group."""
         settings = dataclasses.replace(self.settings, peak_bitrate=max(bitrates))
         return dataclasses.replace(self, settings=settings, bitrates=tuple(bitrates))
 
     def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
-        return measure(self.encoder().encode_all(frames, self.bitrates), self.metrics)
+        loop = GroupLoop(self.settings, self.first_frame)
+        for index, group in enumerate(loop.groups_of(frames)):
+            for packet in loop.code(group, self.bitrates[index] if self.bitrates else self.bitrate):
+                yield FrameRecord.of(packet, self.metrics)
 
     def encode_stored(self, file: BufferedReader, count: int) -> list[FrameRecord]:
         return list(self.encode(itertools.islice(stored_frames(file, self.settings.format), count)))

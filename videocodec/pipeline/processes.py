@@ -18,7 +18,7 @@ from typing import IO, Any
 from videocodec.errors import CodecError
 from videocodec.kernels import load_all
 from videocodec.pipeline.job import Job
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.runtime import children
 from videocodec.runtime.pipes import broken_pipes
 from videocodec.runtime.threads import Threads
@@ -82,7 +82,7 @@ class Processes:
 
 def _compile_kernels(job: Job) -> None:
     """On a first run, here and once, or else every worker would announce it."""
-    job.encoder()  # which imports its codec's
+    assert job.settings.codec  # which imports its own
     load_all()
 
 

@@ -2,17 +2,21 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
-from videocodec.errors import InputError
+from videocodec.errors import BudgetError, InputError
 from videocodec.picture import VideoFormat, check_choice
-from videocodec.pipeline.codecs import CODECS
+from videocodec.pipeline.codecs import CODECS, Codec
 from videocodec.quality.sensitivity import pixels_per_degree
 from videocodec.quality.visual import TUNES
-from videocodec.rate.gop import METHODS
+from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.rate.control import METHODS
+from videocodec.rdv.codec import RdvCodec
 from videocodec.rdv.presets import PRESETS
 from videocodec.runtime.threads import Threads
+from videocodec.units import parse_rate
 
 NO_KEYINT = "none"
 
@@ -33,7 +37,7 @@ class EncoderSettings:
     tune: str = "psnr"
     viewing_distance: float | None = None
     psnr: float | None = None
-    codec: str = "rdv"
+    codec_name: str = "rdv"
     sealed: bool = False
     peak_bitrate: int = 0  # the highest that will be set, so that H.264 declares one level for all
     lookahead: int = 0  # frames past a group that are analysed before it is coded
@@ -43,7 +47,7 @@ class EncoderSettings:
         check_choice("preset", self.preset, tuple(PRESETS))
         check_choice("method", self.method, tuple(METHODS))
         check_choice("tune", self.tune, TUNES)
-        check_choice("codec", self.codec, tuple(CODECS))
+        check_choice("codec", self.codec_name, tuple(CODECS))
         if self.lookahead != 0:
             _count("lookahead", self.lookahead)
         Threads.of(self.threads)
@@ -61,15 +65,36 @@ class EncoderSettings:
         format: VideoFormat,
         group: int | None = None,
         keyint: int | str | None = None,
+        codec: str = "rdv",
         **others: Any,
     ) -> "EncoderSettings":
         """From the `Encoder`'s arguments. By default a group is one second, and a GOP about ten."""
         group = max(round(format.fps), 1) if group is None else _count("group", group)
-        return cls(format, group, _keyint(format, group, keyint), **others)
+        return cls(format, group, _keyint(format, group, keyint), codec_name=codec, **others)
 
-    def arguments(self) -> dict[str, Any]:
-        """What gives an `Encoder` these settings."""
-        return vars(self) | {"keyint": self.keyint or NO_KEYINT}
+    @cached_property
+    def codec(self) -> Codec:
+        common = self.format, self.method, self.tune, self.viewing_distance
+        if self.codec_name == "rdv":
+            return RdvCodec(*common, self.sealed)
+        # Only here, since every kernel that has been imported gets compiled.
+        from videocodec.h264.codec import H264Codec
+
+        return H264Codec(*common, self.peak_bitrate)
+
+    def checked_bitrate(self, bitrate: float | str) -> int:
+        bitrate = parse_rate(bitrate) if isinstance(bitrate, str) else bitrate
+        if not (isinstance(bitrate, Real) and bitrate <= HIGHEST_BITRATE):
+            raise InputError(
+                f"the bit rate must be a number up to {HIGHEST_BITRATE}, not {bitrate}"
+            )
+        if bitrate < (floor := self.codec.lowest_bitrate):
+            raise BudgetError(
+                f"{bitrate} bit/s is under the format's floor; "
+                f"the lowest rate that works is {floor} bit/s",
+                floor,
+            )
+        return int(bitrate)
 
     def for_size(self) -> "EncoderSettings":
         """A file of a given size has no delay to keep short, and gains from seeing what lasts."""

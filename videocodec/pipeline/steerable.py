@@ -13,8 +13,8 @@ from videocodec.pipeline.packet import Packet
 class SteerableEncoder(Encoder):
     def __init__(self, format: VideoFormat, bitrate: float | str, **options: Any) -> None:
         super().__init__(format, bitrate, **options)
-        if self._settings.codec != "rdv":
-            raise InputError(f"a link carries only the codec rdv, not {self._settings.codec}")
+        if self._settings.codec_name != "rdv":
+            raise InputError(f"a link carries only the codec rdv, not {self._settings.codec_name}")
         if self._settings.lookahead:
             raise InputError("live video has no later frames to look ahead to")
 
@@ -29,7 +29,7 @@ class SteerableEncoder(Encoder):
 
     @property
     def lowest_bitrate(self) -> int:
-        return self._loop.codec.lowest_bitrate
+        return self._settings.codec.lowest_bitrate
 
     @property
     def key_is_due(self) -> bool:
@@ -51,4 +51,4 @@ class SteerableEncoder(Encoder):
         for place, frame in enumerate(frames):
             self._loop.take(as_frame(frame, self.format), key and not place)
         group = next(self._loop.due_groups(flush=True))
-        return self._loop.code(group, self.bitrate, on_packet).packets
+        return self._loop.code(group, self.bitrate, on_packet)

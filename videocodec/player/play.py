@@ -11,9 +11,9 @@ import pygame
 from videocodec import kernels
 from videocodec.api.decoding import read_video
 from videocodec.errors import InputError, StreamError
+from videocodec.media.notices import blaming
 from videocodec.media.outputs import FileName
 from videocodec.media.sources import input_name, is_raw, open_input
-from videocodec.media.video import blaming
 from videocodec.player.screen import Screen
 from videocodec.player.timeline import Timeline
 from videocodec.player.transport import Transport

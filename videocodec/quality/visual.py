@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from videocodec.kernels.arrays import Floats
-from videocodec.picture import Pixels, check_choice
+from videocodec.picture import Pixels, VideoFormat, check_choice
 from videocodec.quality import masking
 from videocodec.quality.sensitivity import (
     USUAL_RESOLUTION,
@@ -83,16 +83,26 @@ def visual_weights(
     if tune == "psnr":
         return VisualWeights(np.ones((len(planes), 8, 8)), even)
     if tune == "wmse":
-        return VisualWeights(_subband_weights(_WMSE, shifts, resolution).copy(), even)
+        return VisualWeights(_blended_subbands(_WMSE, shifts, resolution).copy(), even)
     if tune == "masking":
         return _masking_weights(planes, _base_thresholds(shifts, resolution), moving)
     blend = MOVING_BLEND if moving else STILL_BLEND
-    subbands = _subband_weights(blend, shifts, resolution).copy()
+    subbands = _blended_subbands(blend, shifts, resolution).copy()
     return VisualWeights(subbands, _blended_regions(planes, blend))
 
 
+def subband_weights(
+    format: VideoFormat, tune: str, viewing_distance: float | None, plain_chroma: float = 1.0
+) -> Floats:
+    """Of a video. Under plain squared error, chroma counts for `plain_chroma` times luma."""
+    blank = [np.zeros(shape, np.uint8) for shape in format.plane_shapes]
+    weights = visual_weights(blank, tune, viewing_distance, moving=True).subbands
+    weights[1:] *= plain_chroma if tune == "psnr" else 1
+    return weights
+
+
 @lru_cache(maxsize=16)
-def _subband_weights(blend: Blend, shifts: Shifts, resolution: float) -> Floats:
+def _blended_subbands(blend: Blend, shifts: Shifts, resolution: float) -> Floats:
     """A sample of a halved plane stands for several pixels, and counts for as many."""
     weights = np.array(
         [

@@ -62,9 +62,9 @@ class RateCurves:
         # Not a matrix product: BLAS would start threads, and round by the number of them.
         self._bits = np.einsum("pv,vs->ps", samples, _rate_table(spread))
 
-    def add_side_bits(self, least: ArrayLike, most: float) -> None:
+    def add_side_bits(self, least: float, most: float) -> None:
         """Those of modes and motion. A picture with next to no levels has few of them, too."""
-        self._bits += np.reshape(least, (-1, 1)) + most * self._bits / (self._bits + most)
+        self._bits += least + most * self._bits / (self._bits + most)
 
     def bits(self, lambda_: float) -> Floats:
         """Of each picture."""

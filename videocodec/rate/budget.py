@@ -3,8 +3,14 @@
 from fractions import Fraction
 
 HIGHEST_BITRATE = 10**12
+_FULL_SHARE = 0.9  # landing comes nearer than this even on noise
 
 
 def group_budget(bitrate: int, fps: Fraction, first: int, end: int) -> int:
     """The bytes allowed to frames `first` to `end - 1`, in exact arithmetic."""
     return bitrate * end // (8 * fps) - bitrate * first // (8 * fps)
+
+
+def fills(size: int, budget: int) -> bool:
+    """Whether a group was stopped by its budget, and would have spent more."""
+    return size >= _FULL_SHARE * budget

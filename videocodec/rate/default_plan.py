@@ -1,15 +1,13 @@
 """The default allocation: every subband of the group is weighted, and all meet one lambda."""
 
 import math
-import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 import numpy as np
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
 from videocodec.rate.allocator import LAMBDA_PER_SQUARED_STEP, RateCurves, steps_at
-from videocodec.rate.forecast import gains_of
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import Propagation, SourceFrame, SourceGroup
 from videocodec.runtime.threads import Threads
@@ -20,7 +18,6 @@ _MOST_ROUNDS, _SETTLED_OCTAVES = 4, 1.0
 # These were fitted or tuned on the training clips.
 _SPREAD_OCTAVES = 3.5  # of the variance within one region's subband
 _LEAST_BITS, _SIDE_BITS_PER_REGION = 12, 1.3
-_ABRUPT_BITS, _ABRUPT_BITS_PER_REGION = 100, 1.0
 _PROPAGATION_POWER = 0.75
 _KEY_EMPHASIS, _SHORT_GROUP_EMPHASIS = 1.15, 3.0  # the second is over the number of frames
 _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
@@ -29,25 +26,22 @@ _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
 class DefaultPlan:
     """A `Plan` whose weights come from propagation and the visual model."""
 
-    usual_gains = 1.7, 1.25  # real over modelled bits of key and P frames, on the training clips
+    usual_gains: Mapping[str, float] = {"I": 1.7, "P": 1.25, "B": 1.0}  # on the training clips
 
     def __init__(self, group: SourceGroup, outlook: Outlook, threads: Threads) -> None:
         self.group = group
         variances = _with_inherited_error(group.frames, outlook.reference_error)
-        subbands = np.array([_subband_weights(frame) for frame in group.frames])
+        subbands = group.subband_weights.reshape(1, -1, 64).astype(np.float32)
         self.lambda_ = max(outlook.least_lambda, outlook.lambda_ or 0) or _FIRST_GUESS
         for _ in range(_MOST_ROUNDS):  # the weights depend on lambda, and lambda on the weights
             guess = self.lambda_
-            propagation = group.propagation(guess, outlook.frames_after)
-            regions = _region_weights(group.frames, propagation, guess)
-            weights = regions.reshape(len(regions), -1, 1, 1) * subbands[:, None]
+            propagation = group.propagation(guess)
+            regions = _region_weights(group.frames, propagation)
+            weights = regions.reshape(len(regions), -1, 1, 1) * subbands
             self._curves = RateCurves(variances, weights, group.counts, _SPREAD_OCTAVES)
-            self._curves.add_side_bits(
-                _least_bits(group), _SIDE_BITS_PER_REGION * len(group.counts)
-            )
+            self._curves.add_side_bits(_LEAST_BITS, _SIDE_BITS_PER_REGION * len(group.counts))
             self.exact_lambda = _EXACT_LAMBDA * float(regions.min() * subbands.min())
-            gains = gains_of(group.frames, self.bits(guess), outlook.calibration)
-            fitting = self.lambda_for(outlook.bits, gains)
+            fitting = self.lambda_for(outlook.bits, outlook.gains(self.bits(guess)))
             self.lambda_ = max(fitting, outlook.least_lambda, self.exact_lambda)
             if abs(math.log2(self.lambda_ / guess)) < _SETTLED_OCTAVES:
                 break
@@ -78,12 +72,6 @@ class DefaultPlan:
         return Steps(steps, np.maximum(regions, EXACT_STEP / steps[0, 0, 0]))
 
 
-def _least_bits(group: SourceGroup) -> Floats:
-    """A return to an older picture leaves no error to code, but every region has to name it."""
-    abrupt = np.array([frame.is_abrupt for frame in group.frames])
-    return np.where(abrupt, _ABRUPT_BITS + _ABRUPT_BITS_PER_REGION * len(group.counts), _LEAST_BITS)
-
-
 def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Floats, Floats]]:
     """For each frame: the steps at a lambda of one, split into a table and factors about one."""
     typical = np.exp(np.log(regions, dtype=np.float64).mean(axis=(1, 2), keepdims=True))
@@ -91,37 +79,14 @@ def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Flo
     return list(zip(tables, np.sqrt(typical / regions), strict=True))
 
 
-def _evening_weights(group: Sequence[SourceFrame], lambda_: float) -> Float32Stack:
-    """Factors that favour a scene's busier frames, which one step would leave with more error."""
-    level = np.float32(lambda_ / 2)
-    textures = (analysis.texture[:, 0] for analysis in group)
-    shares = np.array([(texture / (texture + level)).mean() + 1e-3 for texture in textures])
-    scenes = np.split(
-        shares, [index for index, frame in enumerate(group) if index and frame.is_key]
-    )
-    # np.median would import numpy.ma, which slows the start.
-    relative = np.concatenate([scene / statistics.median(scene) for scene in scenes])
-    factors: Float32Stack = np.clip(relative, 0.5, 2)[:, None, None]
-    return factors
-
-
-def _subband_weights(frame: SourceFrame) -> Float32Grid:
-    """By plane and subband. Under plain squared error every sample counts alike."""
-    if frame.visual:
-        return frame.visual.subbands.reshape(-1, 64).astype(np.float32)
-    return np.ones(frame.texture.shape[1:], np.float32)
-
-
-def _region_weights(
-    frames: Sequence[SourceFrame], propagation: list[Propagation], lambda_: float
-) -> Float32Stack:
+def _region_weights(frames: Sequence[SourceFrame], propagation: list[Propagation]) -> Float32Stack:
     regions = np.array([counts.all for counts in propagation]) ** np.float32(_PROPAGATION_POWER)
     for index, frame in enumerate(frames):
         if frame.is_key:
             regions[index] *= _key_emphasis(frames, index)
-        if frame.visual:
-            regions[index] *= frame.visual.regions.astype(np.float32)
-    return regions * _evening_weights(frames, lambda_)
+        if frame.visual_regions is not None:
+            regions[index] *= frame.visual_regions.astype(np.float32)
+    return regions
 
 
 def _key_emphasis(frames: Sequence[SourceFrame], index: int) -> float:

@@ -1,92 +1,86 @@
-"""The bits that each frame of a group is expected to take, at any lambda."""
+"""The bits that each frame of a group is expected to take: the plan's model, times a gain.
 
-from collections.abc import Sequence
-from typing import Protocol
+A gain is real bits over modelled bits. It is learnt from the frames coded so far.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from videocodec.kernels.arrays import Floats
-from videocodec.rate.calibration import Calibration
 from videocodec.rate.plan import Plan
-from videocodec.rate.source import SourceFrame
+from videocodec.rate.source import SourceFrame, frames_to_code
 
-_ELASTICITY = 0.5  # near a trial, bits fall about as this power of lambda,
-_FIXED_BITS = 250  # ... but for so many of each frame, which say where to copy from
-_FIXED_MARGIN = 1.3  # a small frame varies from pass to pass, and suffers much if it cannot fit
-_TRIAL_REACH = 4.0  # a factor on lambda, beyond which a trial tells nothing
-
-
-def frames_to_code(frames: Sequence[SourceFrame]) -> NDArray[np.bool_]:
-    """A picture is coded once, and then repeated. Only a group's first frame refines one."""
-    return np.array([index == 0 or not frame.is_repeat for index, frame in enumerate(frames)])
+# These were tuned on the training clips.
+_FADING, _OBSERVATIONS_KEPT = 0.8, 12  # an observation's weight fades with each later one
+_USUAL_WEIGHT = 0.15  # of the usual gain, which decides where no like frame has been seen
+_LOWEST_GAIN, _HIGHEST_GAIN = 0.1, 20.0  # what lies outside is a fluke
+_LATE_SHARE_TRUST = 0.3
 
 
-def gains_of(
-    frames: Sequence[SourceFrame], modelled_bits: Floats, calibration: Calibration
-) -> Floats:
-    """What turns each frame's modelled bits into those expected."""
-    keys = np.array([frame.is_key for frame in frames])
-    return calibration.gains(keys, modelled_bits) * frames_to_code(frames)
+@dataclass(frozen=True)
+class Calibration:
+    """Each type of frame is learnt apart."""
+
+    usual_gains: Mapping[str, float]
+    # Modelled bits and gain, the newest first.
+    seen: Mapping[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
+    late_share: float = 0.15  # what a payload adds to an attempt's `early_bits`
+
+    def gains(self, frames: Sequence[SourceFrame], modelled_bits: Floats) -> Floats:
+        """An observation counts for a frame by how alike their sizes are.
+
+        So a hundred frames in which nothing moves say nothing about the flash that follows them.
+        """
+        types, gains = np.array([frame.type for frame in frames]), np.empty(len(frames))
+        for type in {frame.type for frame in frames}:
+            sizes, seen = np.reshape(self.seen.get(type, ()), (-1, 2)).T
+            ratios = sizes / modelled_bits[types == type, None]
+            weights = np.minimum(ratios, 1 / ratios) * _FADING ** np.arange(len(seen))
+            total = (weights * seen).sum(axis=1) + _USUAL_WEIGHT * self.usual_gains[type]
+            gains[types == type] = total / (weights.sum(axis=1) + _USUAL_WEIGHT)
+        return gains * frames_to_code(frames)
+
+    def after_frame(self, type: str, modelled_bits: float, real_bits: float) -> "Calibration":
+        gain = min(max(real_bits / modelled_bits, _LOWEST_GAIN), _HIGHEST_GAIN)
+        seen = ((modelled_bits, gain), *self.seen.get(type, ()))[:_OBSERVATIONS_KEPT]
+        return replace(self, seen={**self.seen, type: seen})
 
 
-class Forecast(Protocol):
+@dataclass(frozen=True)
+class Forecast:
+    """Sizes are in bytes. A frame that is only repeated has none."""
+
+    plan: Plan
     calibration: Calibration
+    gains: Floats
+    is_measured: bool = False  # the gains are these very frames', from an earlier pass
 
-    def bits(self, lambda_: float) -> Floats:
-        """By frame; zero for those that are only repeated."""
+    @classmethod
+    def of(cls, plan: Plan, calibration: Calibration, lambda_: float) -> "Forecast":
+        return cls(plan, calibration, calibration.gains(plan.group.frames, plan.bits(lambda_)))
 
-    def lambda_for(self, bits: float, first: int) -> float:
-        """At which the frames from `first` on spend these bits."""
+    def size(self, lambda_: float, first: int) -> float:
+        """Of the frames from `first` on."""
+        return float((self.gains * self.plan.bits(lambda_))[first:].sum()) / 8
 
-    def learn(self, index: int, lambda_: float, bits: float) -> None:
-        """Take note of what a frame really took."""
-
-
-class ModelForecast:
-    """The plan's model, corrected by the frames coded so far."""
-
-    def __init__(self, plan: Plan, calibration: Calibration) -> None:
-        self._plan, self.calibration = plan, calibration
-        self._gains = self._gains_at(plan.lambda_)
-
-    def bits(self, lambda_: float) -> Floats:
-        return self._gains * self._plan.bits(lambda_)
-
-    def lambda_for(self, bits: float, first: int) -> float:
-        gains = self._gains.copy()
+    def lambda_for(self, size: float, first: int = 0) -> float:
+        """At which the frames from `first` on take this size."""
+        gains = self.gains.copy()
         gains[:first] = 0
-        return self._plan.lambda_for(bits, gains)
+        return self.plan.lambda_for(8 * max(size, 1), gains)
 
-    def learn(self, index: int, lambda_: float, bits: float) -> None:
-        if not self._plan.group.frames[index].is_repeat:  # refining follows another law
-            modelled = self._plan.bits(lambda_)[index]
-            self.calibration = self.calibration.after_frame(
-                self._plan.group.frames[index].is_key, modelled, bits
-            )
-            self._gains = self._gains_at(lambda_)
+    def after(self, index: int, lambda_: float, size: float) -> "Forecast":
+        """Once a frame has taken this size. Refining a repeated picture follows another law."""
+        frame = self.plan.group.frames[index]
+        if self.is_measured or frame.is_repeat:
+            return self
+        modelled = self.plan.bits(lambda_)[index]
+        calibration = self.calibration.after_frame(frame.type, modelled, 8 * size)
+        return Forecast.of(self.plan, calibration, lambda_)
 
-    def _gains_at(self, lambda_: float) -> Floats:
-        return gains_of(self._plan.group.frames, self._plan.bits(lambda_), self.calibration)
-
-
-class TrialForecast:
-    """The bits that the frames really took, when the whole group was coded at one lambda."""
-
-    def __init__(self, lambda_: float, bits: Sequence[float], calibration: Calibration) -> None:
-        self._lambda, self.calibration = lambda_, calibration
-        self._scaled = np.maximum(np.subtract(bits, _FIXED_BITS), 0.0)
-        self._fixed = _FIXED_MARGIN * np.minimum(bits, _FIXED_BITS)
-
-    def bits(self, lambda_: float) -> Floats:
-        bits: Floats = self._fixed + self._scaled * (self._lambda / lambda_) ** _ELASTICITY
-        return bits
-
-    def lambda_for(self, bits: float, first: int) -> float:
-        excess = (self._scaled[first:].sum() + 1) / max(bits - self._fixed[first:].sum(), bits / 8)
-        return float(
-            self._lambda * np.clip(excess ** (1 / _ELASTICITY), 1 / _TRIAL_REACH, _TRIAL_REACH)
-        )
-
-    def learn(self, index: int, lambda_: float, bits: float) -> None:
-        """The trial has taught the calibration already."""
+    def after_payload(self, early_bits: float, payload: bytes) -> "Forecast":
+        known, share = self.calibration.late_share, 8 * len(payload) / (early_bits + 8) - 1
+        share = known + _LATE_SHARE_TRUST * (min(max(share, 0), 1) - known)
+        return replace(self, calibration=replace(self.calibration, late_share=share))

@@ -1,12 +1,15 @@
-"""All that rate control asks of a bitstream.
+"""All that rate control asks of a codec.
 
 A frame coder keeps no state of its own. Whatever a frame leaves to the next is in its attempt,
-which never changes, so the controller may throw any attempt away or go back to an earlier one.
+which never changes, so rate control may throw any attempt away or go back to an earlier one.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
+
+import numpy as np
 
 from videocodec.kernels.arrays import Floats
 from videocodec.picture import Frame
@@ -27,6 +30,10 @@ class FrameRequest:
     def source(self) -> SourceFrame:
         return self.plan.group.frames[self.index]
 
+    def tilt_factors(self, shape: tuple[int, ...]) -> Floats:
+        """On lambda, for a grid of blocks."""
+        return np.exp2(self.tilt * np.linspace(-0.5, 0.5, math.prod(shape))).reshape(shape)
+
 
 @dataclass(frozen=True)
 class FrameResult:
@@ -39,7 +46,7 @@ class FrameResult:
 
 
 class Attempt(Protocol):
-    """One coding of a frame, and all that the next frame starts from."""
+    """One coding of a frame, and all that the frames coded after it start from."""
 
     @property
     def lambda_(self) -> float: ...
@@ -57,28 +64,26 @@ AttemptT = TypeVar("AttemptT", bound=Attempt)
 
 
 class FrameCoder(Protocol[AttemptT]):
-    @property
-    def unused_share(self) -> float:
-        """Of a group's budget, what is not worth another attempt."""
+    """`previous` is the frame before in coding order, and holds the references."""
 
     def code(
         self, request: FrameRequest, previous: AttemptT | None, like: AttemptT | None = None
     ) -> AttemptT:
-        """Code a frame after `previous`. With `like`, keep its choices and only quantise anew."""
+        """With `like`, keep its choices and only quantise anew; with a tilt too, keep its QPs."""
 
     def repeat(self, request: FrameRequest, previous: AttemptT | None) -> AttemptT:
-        """The smallest frame: the picture before it again, or a blank one for a key frame."""
+        """The smallest frame: its fallback picture again, or a blank one for a key frame."""
 
 
-class Framing(Protocol):
-    """The bytes around one frame's payload."""
+class Overhead(Protocol):
+    """The bytes around a group's payloads. `lengths` are its first payloads', in coding order."""
 
     @property
     def least_size(self) -> int:
-        """No less than the packet of `FrameCoder.repeat` takes."""
+        """Of the group, if every frame is a `FrameCoder.repeat`."""
 
-    def size(self, payload: bytes) -> int:
-        """Of the whole packet."""
+    def added_size(self, lengths: Sequence[int]) -> int:
+        """What the last of these payloads adds to that."""
 
-    def most_size(self, earlier: Sequence[int]) -> int:
-        """The format's own limit, if the group's earlier packets have these sizes."""
+    def most_added_size(self, lengths: Sequence[int]) -> int:
+        """The format's own limit on what the next payload adds."""

@@ -3,13 +3,14 @@
 Its "lambda" is the water level: the weighted variance under which a subband gets no bits.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
-from videocodec.rate.forecast import frames_to_code
 from videocodec.rate.paper_allocator import optimal_rates, optimal_steps
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
-from videocodec.rate.source import SourceGroup
+from videocodec.rate.source import SourceGroup, frames_to_code
 from videocodec.runtime.threads import Threads
 
 # What each component's squared error adds to that of R, G and B, per sample after decimation.
@@ -21,7 +22,7 @@ _SIDE_BITS_PER_REGION = 8  # motion, and the flags of empty blocks
 class PaperPlan:
     """A `Plan` by equations 9, 15, 17 and 18 over the 3kB subbands of equations 23 and 24."""
 
-    usual_gains = 1.0, 1.0  # real bits over modelled bits: the paper takes its model at its word
+    usual_gains: Mapping[str, float] = {"I": 1, "P": 1}  # the paper takes its model at its word
 
     def __init__(self, group: SourceGroup, outlook: Outlook, threads: Threads) -> None:
         self.group = group

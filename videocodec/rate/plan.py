@@ -1,10 +1,10 @@
 """What the controller asks of a group's allocation, whichever method made it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
-from videocodec.rate.calibration import Calibration
 from videocodec.rate.source import SourceGroup
 
 EXACT_STEP = 0.14  # so fine that every pixel rounds back to its source
@@ -24,8 +24,7 @@ class Outlook:
 
     bits: float
     least_lambda: float
-    frames_after: int  # that will predict from this group
-    calibration: Calibration
+    gains: Callable[[Floats], Floats]  # for frames of these modelled bits
     lambda_: float | None  # of the group before
     reference_error: Float32Stack | None  # subband variances of the last frame's coding error
 

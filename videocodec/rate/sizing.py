@@ -10,8 +10,8 @@ import numpy as np
 from videocodec.errors import BudgetError
 from videocodec.kernels.arrays import Floats
 from videocodec.rate.budget import group_budget
+from videocodec.rate.control import CodedGroup
 from videocodec.rate.frame_coder import AttemptT
-from videocodec.rate.passes import CodedGroup
 
 FIRST_TRIAL_LAMBDA = 60.0
 _OCTAVES = np.arange(-8.0, 28.0, 0.5)
@@ -33,16 +33,16 @@ class Shares(NamedTuple):
     lambda_: float
 
 
-def size_curve(trial: CodedGroup[AttemptT], lambda_: float) -> SizeCurve:
+def size_curve(trial: CodedGroup[AttemptT], least_size: int, lambda_: float) -> SizeCurve:
     """The model's curve for each frame, scaled through its real size at `lambda_`."""
     plan, frames = trial.plan, trial.plan.group.frames
     real, modelled = np.array([max(each.size, 0) for each in trial.frames]), plan.bits(lambda_) / 8
     scaling = np.array([plan.bits(at) for at in 2**_OCTAVES]) / 8 / modelled
     # At a finer lambda the model would refine a repeat, but its picture would be finer already.
     scaling[:, [frame.is_repeat for frame in frames]] = 1
-    sizes = (real * scaling).sum(axis=1) + trial.least_size + len(frames)
+    sizes = (real * scaling).sum(axis=1) + least_size + len(frames)
     gain = (real.sum() + 1) / modelled.sum()
-    return SizeCurve(frames[0].number, frames[-1].number + 1, sizes, int(real.sum()), gain)
+    return SizeCurve(frames[0].number, frames[0].number + len(frames), sizes, int(real.sum()), gain)
 
 
 def is_far_fetched(curves: Sequence[SizeCurve], trial_lambda: float, lambda_: float) -> bool:

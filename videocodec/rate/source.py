@@ -1,11 +1,14 @@
-"""What rate control needs to know of the source. The look-ahead provides it."""
+"""What rate control and the frame coders need to know of the source. The look-ahead provides it."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack, Int64Grid
 from videocodec.picture import Frame
-from videocodec.quality.visual import VisualWeights
 
 
 class Propagation(NamedTuple):
@@ -18,18 +21,37 @@ class Propagation(NamedTuple):
 class FrameError(NamedTuple):
     """Mean squared errors. The average weights the planes by their samples."""
 
-    luma: float
+    planes: tuple[float, ...]
     average: float
 
 
 class SourceFrame(Protocol):
-    """Variances are by region, plane and subband, in squared 8-bit levels."""
+    """Frames are named by their numbers. Variances are by region, plane and subband."""
 
     @property
     def frame(self) -> Frame: ...
 
     @property
     def number(self) -> int: ...
+
+    @property
+    def references(self) -> tuple[int, ...]:
+        """The nearest frame before it that is coded first, and for a B frame the nearest after.
+
+        A key frame has none. The earlier one is its *fallback*, shown if the frame is not coded.
+        """
+
+    @property
+    def type(self) -> str:
+        """I, P or B."""
+
+    @property
+    def depth(self) -> int:
+        """In its mini-GOP's hierarchy; 0 unless it is a B frame."""
+
+    @property
+    def is_leaf(self) -> bool:
+        """Whether it is a B frame that no other predicts from."""
 
     @property
     def is_key(self) -> bool: ...
@@ -43,23 +65,24 @@ class SourceFrame(Protocol):
         """Whether it changes far more than the frames before it, or returns to an older picture."""
 
     @property
-    def is_weighted(self) -> bool:
-        """Whether it calls for weighted prediction, as in a fade."""
-
-    @property
     def texture(self) -> Float32Stack:
-        """The variances of the picture."""
+        """The variances of the picture, in squared 8-bit levels."""
 
     @property
     def variances(self) -> Float32Stack:
         """Those of what has to be coded: the picture, or its prediction error."""
 
     @property
-    def visual(self) -> VisualWeights | None: ...
+    def visual_regions(self) -> Floats | None:
+        """The visual model's factor on each region's error."""
 
     @property
-    def motion_seeds(self) -> Int64Grid | None:
-        """Where each block of the picture that it follows has moved to. A key frame has none."""
+    def seeds(self) -> Sequence[Int64Grid]:
+        """For each reference: the vectors from this frame's blocks into it, in quarter pixels."""
+
+    @property
+    def fade_motion(self) -> Int64Grid | None:
+        """If it calls for weighted prediction: where the blocks of the frame before have gone."""
 
     def layer(self, index: int) -> Int16Stack:
         """The padded samples of luma (0) or of both chroma planes (1)."""
@@ -67,7 +90,8 @@ class SourceFrame(Protocol):
 
 class SourceGroup(Protocol):
     @property
-    def frames(self) -> Sequence[SourceFrame]: ...
+    def frames(self) -> Sequence[SourceFrame]:
+        """In coding order, which is what every index and every list by frame follows."""
 
     @property
     def region_shape(self) -> tuple[int, int]: ...
@@ -79,8 +103,11 @@ class SourceGroup(Protocol):
     def counts(self) -> Float32Stack:
         """The samples of each subband, by region and plane."""
 
-    def propagation(self, lambda_: float, frames_after: int) -> list[Propagation]:
-        """For each frame, if `frames_after` more will predict from the group."""
+    @property
+    def subband_weights(self) -> Floats:
+        """What a squared error costs, by plane, row and column."""
+
+    def propagation(self, lambda_: float) -> list[Propagation]: ...
 
     def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
         """For each frame: the samples that serve it, and the frames that inherit from it, best."""
@@ -92,3 +119,14 @@ class SourceGroup(Protocol):
 
     def plane_variances(self, index: int, layer: int, prediction: Int16Stack | None) -> Floats:
         """By plane and subband: those of a layer's error after a real prediction."""
+
+
+def frames_to_code(frames: Sequence[SourceFrame]) -> NDArray[np.bool_]:
+    """A picture is coded once, and then repeated. Only a group's first frame refines one."""
+    return np.array([index == 0 or not frame.is_repeat for index, frame in enumerate(frames)])
+
+
+def packet_contents(frames: Sequence[SourceFrame]) -> list[range]:
+    """For each frame in display order: the indices of what must still be sent to show it."""
+    ends = np.maximum.accumulate(np.argsort([frame.number for frame in frames])) + 1
+    return [range(start, end) for start, end in pairwise([0, *ends.tolist()])]

@@ -4,9 +4,11 @@ import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from videocodec.analysis.lookahead import Analysis
 from videocodec.picture import Frame, VideoFormat
+from videocodec.quality.visual import subband_weights
+from videocodec.rate.source import SourceFrame
 from videocodec.rdv.frame_coder import RdvFrameCoder
 from videocodec.rdv.presets import PRESETS
 from videocodec.rdv.samples.stream_layout import StreamLayout
@@ -15,39 +17,53 @@ from videocodec.rdv.syntax.packets import Header, KeyHeader, Position
 from videocodec.rdv.syntax.tools import Tools
 from videocodec.runtime.threads import Threads
 
+_LAST_FRAME_NUMBER = 2**32 - 1
+
 
 @dataclass(frozen=True)
 class RdvPackaging:
-    header: Header
-    frame: int
+    """A `pipeline.codecs.Packaging`."""
+
+    headers: Sequence[Header]
+    first: int  # frame
     tools: Tools
+    bitrate: int
 
-    @property
+    @cached_property
     def least_size(self) -> int:
-        return packets.size(self.header, 0)
+        return sum(packets.size(header, 0) for header in self.headers)
 
-    def size(self, payload: bytes) -> int:
-        return packets.size(self.header, len(payload))
+    def added_size(self, lengths: Sequence[int]) -> int:
+        header = self.headers[len(lengths) - 1]
+        return packets.size(header, lengths[-1]) - packets.size(header, 0)
 
-    def most_size(self, earlier: Sequence[int]) -> int:
+    def most_added_size(self, lengths: Sequence[int]) -> int:
         return sys.maxsize
 
-    def packet(self, payload: bytes, previous: bytes) -> bytes:
-        position = Position.after(previous, self.frame - 1, self.tools)
-        return packets.pack(self.header, position, payload)
+    def packet(self, place: int, payloads: Sequence[bytes], previous: bytes) -> bytes:
+        position = Position.after(previous, self.first + place - 1, self.tools)
+        return packets.pack(self.headers[place], position, b"".join(payloads))
 
 
 class RdvCodec:
     """A `pipeline.codecs.Codec`."""
 
-    def __init__(self, format: VideoFormat, method: str, sealed: bool) -> None:
+    def __init__(
+        self,
+        format: VideoFormat,
+        method: str,
+        tune: str,
+        viewing_distance: float | None,
+        sealed: bool,
+    ) -> None:
         self._published = method == "paper"
         tools = Tools.CHAINED | packets.header_tools(format)
         tools |= Tools.PAPER_COLOUR if self._published else Tools.EXTENDED
         tools |= Tools.SEALED if sealed else Tools.NONE
         self.layout = StreamLayout.of(format, tools)
-        self.lowest_bitrate = lowest_bitrate(format)
+        self.subband_weights = subband_weights(format, tune, viewing_distance)
         self.fade_references = 1 if self._published else 2
+        self.lowest_bitrate = lowest_bitrate(format)
         self.end_mark = packets.END_MARK if sealed else b""
 
     def coded_frame(self, frame: Frame) -> Frame:
@@ -56,27 +72,25 @@ class RdvCodec:
     def usable_bitrate(self, bitrate: int) -> int:
         return bitrate
 
-    def needs_key_frame(self, bitrate: int) -> bool:
+    def needs_key_frame(self, bitrate: int, earlier: RdvPackaging) -> bool:
         return False
 
     def frame_coder(self, preset: str, threads: Threads) -> RdvFrameCoder:
         efforts = PRESETS[preset].as_published() if self._published else PRESETS[preset]
         return RdvFrameCoder(self.layout, efforts, threads)
 
-    def packagings(
-        self, group: Sequence[Analysis], bitrate: int, bitrate_is_new: bool
-    ) -> list[RdvPackaging]:
-        def packaging(frame: Analysis) -> RdvPackaging:
-            layout, number = self.layout, frame.number
-            key = KeyHeader(layout.format, layout.tools, number) if frame.is_key else None
-            announces = key or (bitrate_is_new and frame is group[0])
-            header = Header(key, frame is group[-1], bitrate if announces else None)
-            return RdvPackaging(header, number, layout.tools)
+    def packaging(
+        self, frames: Sequence[SourceFrame], bitrate: int, earlier: RdvPackaging | None
+    ) -> RdvPackaging:
+        layout, shown = self.layout, sorted(frames, key=lambda frame: frame.number)
+        is_new = earlier is None or earlier.bitrate != bitrate
 
-        return [packaging(frame) for frame in group]
+        def header(frame: SourceFrame) -> Header:
+            key = KeyHeader(layout.format, layout.tools, frame.number) if frame.is_key else None
+            announces = key or (is_new and frame is shown[0])
+            return Header(key, frame is shown[-1], bitrate if announces else None)
 
-
-_LAST_FRAME_NUMBER = 2**32 - 1
+        return RdvPackaging(list(map(header, shown)), shown[0].number, layout.tools, bitrate)
 
 
 def lowest_bitrate(format: VideoFormat) -> int:

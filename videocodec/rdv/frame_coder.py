@@ -4,18 +4,16 @@ The motion is searched first, and luma is then coded. Meanwhile other threads fi
 before: its chroma and its bytes, which no motion or luma depends on.
 """
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from videocodec.kernels.arrays import Int32Grid, Int64Grid
+from videocodec.kernels.arrays import Int32Grid
 from videocodec.planes.samples.interpolate import as_references
 from videocodec.planes.samples.stack import SAMPLE_SCALE
 from videocodec.planes.samples.weighting import no_terms, weighted
-from videocodec.planes.search.alignment import follow_back
-from videocodec.planes.search.fades import fitted_terms
+from videocodec.planes.search.fades import fade_terms
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
 from videocodec.rate.plan import Steps
 from videocodec.rdv.attempt import (
@@ -29,7 +27,7 @@ from videocodec.rdv.samples.layer import LayerContext
 from videocodec.rdv.samples.memory import LayerMemory, MotionMemory
 from videocodec.rdv.samples.stream_layout import StreamLayout
 from videocodec.rdv.search.layer_encoder import CodedLayer, encode_layer
-from videocodec.rdv.search.motion_choice import MotionSearchInput, start_search
+from videocodec.rdv.search.motion_choice import MotionSearchInput, choose_motion
 from videocodec.rdv.search.quantiser_choice import mean_step
 from videocodec.rdv.syntax import bits
 from videocodec.rdv.syntax.field import Field
@@ -45,7 +43,6 @@ class RdvFrameCoder:
 
     def __init__(self, layout: StreamLayout, preset: Preset, threads: Threads) -> None:
         self._layout, self._preset, self._threads = layout, preset, threads
-        self.unused_share = preset.unused_share
 
     def code(
         self, request: FrameRequest, previous: RdvAttempt | None, like: RdvAttempt | None = None
@@ -55,9 +52,7 @@ class RdvFrameCoder:
         if like:
             field, writing = like.motion.field, Deferred(lambda: like.motion)
         elif reference:
-            field, search = self._start_motion(request, reference)
-            self._threads.offer(reference.ending)  # or the workers would turn to something else
-            search.result()
+            field = self._choose_motion(request, reference)
             writing = self._threads.start(_written_motion, field, reference.motion.memory)
         elif previous:
             self._threads.offer(previous.ending)
@@ -89,36 +84,29 @@ class RdvFrameCoder:
     def _blank(self, chroma: bool) -> LayerAttempt:
         return LayerAttempt(LayerMemory.blank(self._layout, chroma))
 
-    def _start_motion(
-        self, request: FrameRequest, previous: RdvAttempt
-    ) -> tuple[Field, Deferred[None]]:
-        """The field, and the search that fills it."""
+    def _choose_motion(self, request: FrameRequest, previous: RdvAttempt) -> Field:
         memory, pictures = previous.motion.memory, previous.luma.memory.references
-        seeds = request.source.motion_seeds
-        assert seeds is not None, "only a key frame lacks the look-ahead's motion"
         lambdas = request.plan.region_lambdas(request.lambda_, request.index)
-        terms = self._weight_terms(request, previous, seeds)
+        terms = self._weight_terms(request, previous)
         search = MotionSearchInput(
             source=request.plan.target(request.index, 0),
             references=as_references(weighted(pictures, terms[:1])),
-            seeds=seeds,
+            seeds=request.source.seeds[0],
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset_for(request).motion,
         )
         field = memory.next_field()._replace(terms=terms)
-        return field, start_search(search, field, memory.field, memory.weights, self._threads)
+        choose_motion(search, field, memory.field, memory.weights, self._threads, previous.ending)
+        return field
 
-    def _weight_terms(
-        self, request: FrameRequest, previous: RdvAttempt, motions: Int64Grid
-    ) -> Int32Grid:
+    def _weight_terms(self, request: FrameRequest, previous: RdvAttempt) -> Int32Grid:
         """Fitted to the coded references, whose noise the look-ahead could not know."""
-        terms, layout = no_terms(), self._layout
-        if request.source.is_weighted and Tools.EXTENDED in layout.tools:
-            for index, layer in enumerate(filter(None, (previous.luma, previous.chroma))):
-                target = request.plan.target(request.index, index)
-                moved = follow_back(motions, target, layout.shift if index else (0, 0))
-                terms[index : index + len(moved)] = fitted_terms(moved, layer.memory.references)
-        return terms
+        motion = request.source.fade_motion
+        if motion is None or Tools.EXTENDED not in self._layout.tools:
+            return no_terms()
+        references = [each.memory.references for each in (previous.luma, previous.chroma) if each]
+        targets = [request.plan.target(request.index, layer) for layer in range(len(references))]
+        return fade_terms(motion, targets, references, self._layout.shift)
 
     def _code_layer(
         self,
@@ -193,8 +181,7 @@ def _steps(request: FrameRequest, context: LayerContext) -> Steps:
     steps = request.plan.steps(request.lambda_, request.index, layer, context.prediction)
     if not request.tilt:
         return steps
-    slope = np.linspace(-0.25, 0.25, math.prod(shape)).reshape(shape)
-    return Steps(steps.subbands, steps.regions * 2 ** (slope * request.tilt))
+    return Steps(steps.subbands, steps.regions * np.sqrt(request.tilt_factors(shape)))
 
 
 def _key_motion(luma: LayerAttempt) -> MotionAttempt:

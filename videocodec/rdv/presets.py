@@ -12,7 +12,6 @@ class Preset(NamedTuple):
     luma: Effort  # of P frames
     chroma: Effort
     motion: MotionEffort
-    unused_share: float = 0.002  # of a group's budget, that its last frame may leave
 
     def for_abrupt_change(self) -> "Preset":
         """A flash or a menu is rare, and may be shown for long: it gets a key frame's care."""
@@ -43,7 +42,6 @@ PRESETS = {
         luma=_HASTY._replace(filter_below=math.inf),
         chroma=_HASTY,
         motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
-        unused_share=0.0025,
     ),
     "medium": Preset(
         key=_KEY,

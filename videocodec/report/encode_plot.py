@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.quality.psnr import psnr
 from videocodec.report.figures import titled_figure
 

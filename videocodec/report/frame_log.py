@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.quality.psnr import psnr
 
 _PLANES = ("y", "u", "v", "avg")

@@ -3,12 +3,12 @@
 import logging
 import math
 
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.quality.psnr import psnr
+from videocodec.rate.budget import fills
 
 _log = logging.getLogger(__name__)
 _NEGLIGIBLE_DB = 0.01
-_FULL_SHARE = 0.5  # a group that missed with less of its budget spent was not stopped by that
 
 
 class Shortfall:
@@ -28,7 +28,7 @@ class Shortfall:
         if reached < self._target - _NEGLIGIBLE_DB:
             self._missed += 1
             self._lowest = min(self._lowest, reached)
-            self._at_ceiling |= self._size > _FULL_SHARE * record.budget
+            self._at_ceiling |= fills(self._size, record.budget)
         self._groups += 1
         self._errors, self._size = [], 0
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from videocodec.picture import VideoFormat
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 from videocodec.quality.metrics import IN_DECIBELS
 from videocodec.quality.psnr import psnr
 

@@ -3,11 +3,12 @@
 So tasks may start tasks and wait for them, with any number of threads, and never deadlock.
 """
 
+import contextlib
 import heapq
 import itertools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
@@ -91,23 +92,20 @@ class Threads:
         """Wait for a worker to do it. For a further thread, which should not compete for a core."""
         return _workers(self.count - 1).wait_for(partial(work, *arguments))
 
-    def together(self, work: Callable[[], object], most: int) -> Deferred[None]:
-        """For work that shares itself out among the threads that call it, up to `most` of them."""
+    @contextlib.contextmanager
+    def helping(self, work: Callable[[], object], most: int) -> Iterator[None]:
+        """Free workers call `work` while the caller does. It shares itself out, among `most`."""
         helpers = [Deferred(work) for _ in range(min(self.count, most) - 1)]
         for helper in helpers:
             self.offer(helper, Urgency.NOW)
-
-        def join() -> None:
-            work()
-            for helper in helpers:
-                helper.result()
-
-        return Deferred(join)
+        yield
+        for helper in helpers:
+            helper.result()
 
     def map(self, work: Callable[..., Value], *arguments: Sequence[Any]) -> list[Value]:
         rows = zip(*arguments, strict=True)
         if self.count == 1 or len(arguments[0]) == 1:
-            return [work(*row) for row in rows]
+            return list(itertools.starmap(work, rows))
         tasks = [Deferred(partial(work, *row)) for row in rows]
         waiting = iter(tasks)
 
@@ -115,7 +113,8 @@ class Threads:
             for task in waiting:
                 task.result()
 
-        self.together(take_tasks, len(tasks)).result()
+        with self.helping(take_tasks, len(tasks)):
+            take_tasks()
         return [task.result() for task in tasks]
 
 

@@ -92,4 +92,5 @@ def test_a_tune_reaches_the_steps_of_subbands_and_regions():
         return 1 - bits[:4, :4].sum() / bits.sum()
 
     assert rough_over_calm(masked) > rough_over_calm(plain) + 1
-    assert fine_share(masked) < 0.9 * fine_share(plain)
+    # At three bits a pixel the fine subbands keep levels under any weights, and lose only a fifth.
+    assert fine_share(masked) < 0.85 * fine_share(plain)

@@ -6,7 +6,7 @@ from videocodec.planes.samples.interpolate import as_references
 from videocodec.planes.samples.motion import STILL, first_of, hypothesis, reference_of, second_of
 from videocodec.planes.samples.stack import region_shape
 from videocodec.rdv.presets import PRESETS
-from videocodec.rdv.search.motion_choice import MotionSearchInput, start_search
+from videocodec.rdv.search.motion_choice import MotionSearchInput, choose_motion
 from videocodec.rdv.syntax.field import new_field
 from videocodec.rdv.syntax.tools import Tools
 from videocodec.rdv.syntax.trained import tables
@@ -24,7 +24,7 @@ def searched(preset, pixels, references, seed=STILL, tools=Tools.NONE):
         source, as_references(stacks), seeds, inverse_lambdas, PRESETS[preset].motion
     )
     field = new_field(source, len(stacks), tools)
-    start_search(search, field, earlier, tables(tools)["motion_weights"], Threads(2)).result()
+    choose_motion(search, field, earlier, tables(tools)["motion_weights"], Threads(2))
     return field
 
 

@@ -26,7 +26,9 @@ def add_up(front: Wavefront, sums: Int64Grid) -> None:
 def test_each_region_is_done_once_and_after_its_neighbours(shape, threads):
     rows, columns = shape
     sums, expected = np.zeros((2, rows + 1, columns + 1), np.int64)
-    Wavefront.over(*shape).start(lambda front: add_up(front, sums), Threads(threads)).result()
+    front = Wavefront.over(*shape)
+    with front.helped(lambda front: add_up(front, sums), Threads(threads)):
+        add_up(front, sums)
     factor = pow(31, 3000, 1009)
     offset = 7 * (factor - 1) * pow(30, -1, 1009)
     for row, column in product(range(rows), range(columns)):

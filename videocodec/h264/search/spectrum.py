@@ -10,28 +10,22 @@ from videocodec.h264.search.current import Target
 from videocodec.h264.syntax.macroblock import BLOCK_COLUMN, BLOCK_ROW
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Float32Row, Float32Stack, Float64Grid
+from videocodec.kernels.arrays import Float32Row, Float32Stack, Float64Grid
+from videocodec.planes.search.spectra import by_lanes, transposed_spectrum
 
 # A coefficient c costs about this times log2(1 + c**2 / lambda / this): its error while it is too
 # small to code, and then so many bits for each doubling of its energy.
 BITS_PER_OCTAVE = 2.2
 
 
-def _spread(basis: Float64Grid, frequencies: list[int]) -> Float32Grid:
-    """For each sample: its share in the frequency of each lane."""
-    unit = basis / np.linalg.norm(basis, axis=1, keepdims=True)
-    return np.ascontiguousarray(unit[frequencies].T, np.float32)
-
-
 def _passes(basis: Float64Grid) -> Float32Stack:
-    return np.array([_spread(basis, list(np.arange(16) // 4)), _spread(basis, list(SCAN_4 % 4))])
+    return np.array([by_lanes(basis, list(np.arange(16) // 4)), by_lanes(basis, list(SCAN_4 % 4))])
 
 
 _COSINES_4, _HADAMARD_4 = _passes(BASIS_4), _passes(HADAMARD_4)
-_COSINES_8 = _spread(BASIS_8, list(np.arange(64) // 8))
+_COSINES_8 = by_lanes(BASIS_8, list(np.arange(64) // 8))
 _ROWS_4 = tuple(tuple(4 * row + lane % 4 for lane in range(16)) for row in range(4))
 _COLUMNS_4 = tuple(tuple((SCAN_4 // 4 * 4 + column).tolist()) for column in range(4))
-_EIGHT_TIMES = tuple(range(8)) * 8
 _SCAN_OF_TRANSPOSE = tuple((SCAN_8 % 8 * 8 + SCAN_8 // 8).tolist())
 
 
@@ -56,18 +50,8 @@ def forward_luma_dcs(dcs: v.Vector) -> v.Vector:
 
 
 @inline
-def _down_columns(values: v.Vector) -> v.Vector:
-    rows, total = v.scratch(64, np.float32), v.splat(0, np.float32, 64)
-    v.store(rows, 0, values)
-    for row in range(8):
-        repeated = v.permute(v.load(rows, 8 * row, 8), _EIGHT_TIMES)
-        total = v.multiply_add(repeated, v.load(_COSINES_8, (row, 0), 64), total)
-    return total
-
-
-@inline
 def forward_8x8(errors: v.Vector) -> v.Vector:
-    return v.permute(_down_columns(v.transpose(_down_columns(errors), 8)), _SCAN_OF_TRANSPOSE)
+    return v.permute(transposed_spectrum(errors, _COSINES_8), _SCAN_OF_TRANSPOSE)
 
 
 @inline

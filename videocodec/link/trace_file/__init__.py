@@ -6,8 +6,8 @@ from pathlib import Path
 from videocodec.errors import InputError
 from videocodec.link.trace import Trace
 from videocodec.link.trace_file.meaning import parse_trace
+from videocodec.media.notices import blaming
 from videocodec.media.outputs import FileName
-from videocodec.media.video import blaming
 
 __all__ = ["parse_trace", "read_trace"]
 

@@ -9,7 +9,7 @@ from videocodec.link.trace_file import values
 from videocodec.link.trace_file.columns import Column, find_columns
 from videocodec.link.trace_file.table import Row, quoted, read_table
 from videocodec.link.trace_file.titles import MS_PER_SECOND
-from videocodec.media.video import Notify
+from videocodec.media.notices import Notify
 from videocodec.units import format_rate
 
 _MEGABIT = 10**6

@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from videocodec.errors import InputError
-from videocodec.media.video import Notify
+from videocodec.media.notices import Notify
 
 _LONGEST_QUOTE = 40
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from videocodec.link.trace_file.table import Row, quoted
-from videocodec.media.video import Notify
+from videocodec.media.notices import Notify
 
 _LARGEST_NUMBER = 1e19  # room for nanoseconds since 1970
 _SECONDS_PER_DAY = 24 * 3600

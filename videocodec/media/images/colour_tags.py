@@ -8,7 +8,7 @@ import numpy as np
 
 from videocodec.media.images import colour_spaces
 from videocodec.media.images.colour_spaces import SRGB, Chromaticities, CodePoints, ColourSpace
-from videocodec.media.video import Notify
+from videocodec.media.notices import Notify
 
 if TYPE_CHECKING:
     from PIL.Image import Image

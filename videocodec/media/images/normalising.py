@@ -10,7 +10,7 @@ from videocodec.media.images.colour_spaces import CodePoints, ColourSpace
 from videocodec.media.images.colour_tags import declared_space
 from videocodec.media.images.orientation import orientation_of, upright
 from videocodec.media.images.still import StillImage
-from videocodec.media.video import Notify
+from videocodec.media.notices import Notify
 
 if TYPE_CHECKING:
     from PIL.Image import Image

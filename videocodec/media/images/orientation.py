@@ -4,7 +4,7 @@ import contextlib
 import struct
 from typing import TYPE_CHECKING, Any
 
-from videocodec.media.video import Notify
+from videocodec.media.notices import Notify
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -13,11 +13,16 @@ from videocodec.planes.samples.interpolate import (
     as_references,
     read_hypothesis,
 )
-from videocodec.planes.samples.motion import QUARTER_BITS
+from videocodec.planes.samples.motion import QUARTER_BITS, STILL
 from videocodec.planes.samples.stack import MARGIN, by_strips, clip_samples, right_of
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 FLOW_BLOCK = 16  # the side of a block that has one vector
+
+
+def opposite(motions: Int64Grid) -> Int64Grid:
+    """The same vectors, pointing the other way."""
+    return np.where(motions, 2 * STILL - motions, 0)
 
 
 def follow_back(

@@ -4,14 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from videocodec.kernels.arrays import Floats, Int16Grid, Int16Stack, Int32Grid
+from videocodec.kernels.arrays import Floats, Int16Grid, Int16Stack, Int32Grid, Int64Grid
 from videocodec.planes.samples.stack import BRIGHTEST, DARKEST, MARGIN, SAMPLE_SCALE
-from videocodec.planes.samples.weighting import GAIN_BITS, LARGEST_TERM, OFFSET, OFFSET_UNIT, TERMS
+from videocodec.planes.samples.weighting import (
+    GAIN_BITS,
+    LARGEST_TERM,
+    OFFSET,
+    OFFSET_UNIT,
+    TERMS,
+    no_terms,
+)
+from videocodec.planes.search.alignment import follow_back
 
 _SAMPLES_TO_FIT = 12_000
 _RIDGE = (0.25 * SAMPLE_SCALE) ** 2  # a variance; it leaves a flat plane's gain as it is
 _SECOND_SHARE = 0.8  # of the error, that the second picture must leave at most
 _WEIGHTED_SHARE = 0.97  # ... and that any terms must leave
+
+
+def fade_terms(
+    motion: Int64Grid,
+    targets: Sequence[Int16Stack],
+    references: Sequence[Sequence[Int16Stack]],
+    shift: tuple[int, int],
+) -> Int32Grid:
+    """By plane and term, from each layer's target and references, and the look-ahead's motion."""
+    terms = no_terms()
+    for layer, (target, pictures) in enumerate(zip(targets, references, strict=True)):
+        moved = follow_back(motion, target, shift if layer else (0, 0))
+        terms[layer : layer + len(moved)] = fitted_terms(moved, pictures)
+    return terms
 
 
 def fitted_terms(target: Int16Stack, references: Sequence[Int16Stack]) -> Int32Grid:

@@ -51,7 +51,9 @@ def encode_band(
     for top in range(band.top, band.bottom, height):
         rows = -(-min(band.bottom - top, height) // REGION)
         batch = Batch(top, np.empty((rows * columns, len(band.samples), REGION**2), np.int32))
-        Wavefront.over(rows, columns).start(partial(choose, batch), threads).result()
+        front = Wavefront.over(rows, columns)
+        with front.helped(partial(choose, batch), threads):
+            choose(batch, front)
         written += _write(batch, band, earlier.qp_offsets, weights)
     return written
 

@@ -1,7 +1,7 @@
 """Choosing a P frame's motion field by the cost of its errors and its bits."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,20 +93,29 @@ class MotionEffort(NamedTuple):
 class MotionSearchInput(NamedTuple):
     source: Int16Stack
     references: References
-    seeds: Int64Grid  # the motion of the frame before towards this one, from the look-ahead
+    seeds: Int64Grid  # the look-ahead's vectors into the frame before
     inverse_lambdas: Float32Grid  # the bits that a squared sample of error is worth, by region
     effort: MotionEffort
 
 
-def start_search(
-    search: MotionSearchInput, field: Field, earlier: Field, weights: Int32Row, threads: Threads
-) -> Deferred[None]:
-    """It fills the empty `field`."""
+def choose_motion(
+    search: MotionSearchInput,
+    field: Field,
+    earlier: Field,
+    weights: Int32Row,
+    threads: Threads,
+    next_task: Deferred[Any] | None = None,
+) -> None:
+    """Fill the empty `field`. Workers turn to `next_task` once no region is left for them."""
+    front = Wavefront.over(*region_shape(search.source))
 
     def choose(front: Wavefront) -> None:
         _choose_regions(new_counter(weights), search, MatchCache.new(), field, earlier, front)
 
-    return Wavefront.over(*region_shape(search.source)).start(choose, threads)
+    with front.helped(choose, threads):
+        if next_task:
+            threads.offer(next_task)
+        choose(front)
 
 
 @subkernel
@@ -206,7 +215,7 @@ def _choose_block(
     down, across = vector_of(search.seeds[(y + size // 2) >> 3, (x + size // 2) >> 3])
     finer = vector_bits - QUARTER_BITS
     down, across = down << finer, across << finer
-    single = _search_last_frame(block, effort, merged.motion, hypothesis(0, -down, -across), hint)
+    single = _search_last_frame(block, effort, merged.motion, hypothesis(0, down, across), hint)
     found = _search_other_frames(block, effort, merged, single, field.references)
     if effort.partners:
         found = _search_pairs(
@@ -218,7 +227,7 @@ def _choose_block(
     ):
         found = better(block, found, match(block, hypothesis(reference, 0, 0)), merged.motion)
         if reference:
-            seeded = match(block, hypothesis(reference, -down, -across))
+            seeded = match(block, hypothesis(reference, down, across))
             found = better(block, found, seeded, merged.motion)
     if found.error + _UNMERGED_BITS < cost:
         index = nearest_candidate(found.motion, candidates, count)

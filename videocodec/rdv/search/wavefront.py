@@ -6,6 +6,7 @@ a region looks again, so the last thread to stay does all that is left.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from videocodec.kernels import atomic, inline, subkernel
 from videocodec.kernels.arrays import Int64Row
-from videocodec.runtime.threads import Deferred, Threads
+from videocodec.runtime.threads import Threads
 
 NO_ROW = -1
 LEAD = 2  # regions that a row keeps ahead of the next, which looks up and to the right
@@ -29,10 +30,12 @@ class Wavefront(NamedTuple):
     def over(cls, rows: int, columns: int) -> "Wavefront":
         return cls(np.zeros(rows, np.int64), columns)
 
-    def start(self, work: Callable[["Wavefront"], None], threads: Threads) -> Deferred[None]:
-        """Free workers begin `work`, which asks for regions. Asking for the result joins them."""
+    def helped(
+        self, work: Callable[["Wavefront"], None], threads: Threads
+    ) -> AbstractContextManager[None]:
+        """Free workers call `work`, which asks for regions, while the caller does."""
         most_ready = min(len(self.progress), -(-self.columns // LEAD))
-        return threads.together(partial(work, self), most_ready)
+        return threads.helping(partial(work, self), most_ready)
 
 
 @inline

@@ -17,7 +17,6 @@ import numpy as np
 from videocodec.media.scaling import Scale, resized
 from videocodec.media.video import Video
 from videocodec.picture import Frame, VideoFormat
-from videocodec.pipeline.codecs import new_codec
 from videocodec.pipeline.encoder import Encoder
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.quality.psnr import average_error, plane_errors, psnr
@@ -46,9 +45,12 @@ def best_scale(video: Video, settings: EncoderSettings, bitrate: float) -> Scale
         small = replace(runs[0][0].format, width=size.width, height=size.height)
         smaller = replace(settings, format=small)
         # Only what is over the codec's floor can go where it is needed.
-        spare, more = (bitrate - new_codec(each).lowest_bitrate for each in (settings, smaller))
+        spare, more = (bitrate - each.codec.lowest_bitrate for each in (settings, smaller))
         near_floor = spare < 0 or 2 * spare < more
-        if not near_floor and _frame_bytes(runs, small, settings.codec, key_share) <= frame_budget:
+        if (
+            not near_floor
+            and _frame_bytes(runs, small, settings.codec_name, key_share) <= frame_budget
+        ):
             break
         best, settings = scale, smaller
     return best

@@ -11,21 +11,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from videocodec.api.decoding import Progress
-from videocodec.api.passes import Coder, Destination
-from videocodec.api.wrapping import Wrapper
 from videocodec.errors import BudgetError
 from videocodec.media.outputs import Outputs
-from videocodec.media.video import Video
+from videocodec.media.video import Progress, Video
 from videocodec.pipeline.first_pass import bitrates_for_size
 from videocodec.pipeline.job import Job
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
+from videocodec.pipeline.wrapping import Wrapper
+from videocodec.pipeline.writing import Destination, Parallelism, write_stream
+from videocodec.rate.budget import fills
 
 _AMPLE_PSNR = 50.0  # no eye sees more, so a size is not filled beyond it
 
 _LEAST_FILL, _FIRST_AIM, _LATER_AIM = 0.99, 0.999, 0.995  # shares of the size
 _FILLING_PASSES, _MOST_PASSES = 6, 10
-_HUNGRY_SHARE = 0.9  # a group that spent this much of its budget would spend more
 _MOST_CUT = 0.25  # of the hungry groups' bytes; beyond it, all groups give some up
 _BITS_PER_PIXEL = 12  # of 4:2:0
 _RETREAT = 0.005  # of the size, for each pass that was over it
@@ -37,7 +36,7 @@ class GroupUse(NamedTuple):
 
     @property
     def is_hungry(self) -> bool:
-        return self.size >= _HUNGRY_SHARE * self.budget
+        return fills(self.size, self.budget)
 
 
 @dataclass
@@ -65,12 +64,12 @@ def write_wrapped(
     whole: Job,
     video: Video,
     size: int | None,
-    coder: Coder,
+    parallelism: Parallelism,
     wrapper: Wrapper,
     destination: Destination,
 ) -> int:
     """Returns the size of the file. Ctrl-C leaves one that holds the groups coded so far."""
-    fitter = _Fitter(video, coder, wrapper, destination.progress)
+    fitter = _Fitter(video, parallelism, wrapper, destination.progress)
     try:
         if size is None:
             fitter.code(whole)
@@ -87,8 +86,10 @@ def write_wrapped(
 
 
 class _Fitter:
-    def __init__(self, video: Video, coder: Coder, wrapper: Wrapper, progress: Progress) -> None:
-        self._video, self._coder, self._wrapper = video, coder, wrapper
+    def __init__(
+        self, video: Video, parallelism: Parallelism, wrapper: Wrapper, progress: Progress
+    ) -> None:
+        self._video, self._parallelism, self._wrapper = video, parallelism, wrapper
         self._progress = progress
         self._limit, self._passes = math.inf, 0
         self._frames_told = 0
@@ -110,7 +111,7 @@ class _Fitter:
 
     def fit(self, whole: Job, size: int) -> None:
         self._limit, overs = size, 0
-        floor = whole.codec().lowest_bitrate
+        floor = whole.settings.codec.lowest_bitrate
         format = self._video.format
         uncompressed = math.ceil(_BITS_PER_PIXEL * format.width * format.height * format.fps)
         rates = self._first_rates(whole, size)
@@ -167,7 +168,7 @@ class _Fitter:
         with Outputs() as outputs:
             stream = outputs.open(done.folder / "stream", keep_partial=True)
             records = outputs.open(done.folder / "records", keep_partial=True)
-            self._coder.write(whole, self._video, stream, [keep])
+            write_stream(whole, self._video, self._parallelism, stream, keep)
 
     def _wrap(self, done: WrappedPass) -> None:
         self._wrapper.wrap(done.folder / "stream", done.frames, done.file)

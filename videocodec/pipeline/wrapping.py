@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from videocodec.media import muxing
-from videocodec.media.video import Video, blaming, notifier
+from videocodec.media.notices import blaming, notifier
+from videocodec.media.video import Video
 
 if TYPE_CHECKING:
     from videocodec.media.sound import Sound

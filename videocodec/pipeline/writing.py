@@ -7,34 +7,34 @@ from dataclasses import dataclass
 from io import BufferedReader
 from typing import NamedTuple, cast
 
-from videocodec.api.decoding import Progress
 from videocodec.errors import InputError
 from videocodec.media.outputs import OutputFile
-from videocodec.media.video import Frames, Source, Video
-from videocodec.pipeline.first_pass import bitrates_for_size
+from videocodec.media.video import Frames, Progress, Source, Video
 from videocodec.pipeline.job import Job, stored_frames, storing
-from videocodec.pipeline.records import FrameRecord
+from videocodec.pipeline.packet import FrameRecord
 
 _log = logging.getLogger(__name__)
-
-Listener = Callable[[FrameRecord], object]
 
 
 class Destination(NamedTuple):
     file: OutputFile
-    report: Listener
+    report: Callable[[FrameRecord], object]
     progress: Progress
+
+    def tell(self, record: FrameRecord) -> None:
+        self.report(record)
+        self.progress(1)
 
 
 @dataclass(frozen=True)
-class Coder:
+class Parallelism:
     """Where frames are coded: in `jobs` processes, on a Dask cluster, or in this process."""
 
     jobs: int | None = None
     scheduler: str | None = None
 
     @classmethod
-    def of(cls, jobs: int | None, scheduler: str | None, can_split: bool) -> "Coder":
+    def of(cls, jobs: int | None, scheduler: str | None, can_split: bool) -> "Parallelism":
         if jobs is not None and jobs < 1:
             raise InputError(f"jobs must be at least 1, not {jobs}")
         if scheduler is None and jobs in (None, 1):
@@ -46,14 +46,9 @@ class Coder:
             return cls()
         return cls(jobs, scheduler)
 
-    def write(self, whole: Job, video: Video, file: OutputFile, listeners: list[Listener]) -> None:
-        """Code a video into a file, a group at a time."""
-        with self._coding(whole, video) as records:
-            _write_stream(records, whole.codec().end_mark, file, listeners)
-
     @contextlib.contextmanager
-    def _coding(self, whole: Job, video: Video) -> Iterator[Iterable[FrameRecord]]:
-        if self == Coder():
+    def records(self, whole: Job, video: Video) -> Iterator[Iterable[FrameRecord]]:
+        if self == Parallelism():
             yield whole.encode(video)
             return
         from videocodec.pipeline import cluster, gops, processes
@@ -65,16 +60,6 @@ class Coder:
         )
         with contextlib.closing(gops.encode_in_parallel(whole, video, workers)) as records:
             yield records
-
-
-def write_bare(
-    whole: Job, video: Video, size: int | None, coder: Coder, destination: Destination
-) -> None:
-    """Write a stream with no container."""
-    if size is not None:
-        whole = whole.at_bitrates(bitrates_for_size(video, whole.settings, size))
-    listeners = [destination.report, lambda _: destination.progress(1)]
-    coder.write(whole, video, destination.file, listeners)
 
 
 def repeatable(video: Video, stack: contextlib.ExitStack) -> Video:
@@ -94,31 +79,35 @@ def repeatable(video: Video, stack: contextlib.ExitStack) -> Video:
     return Video(Source(video.format, length, frames_from), video.name)
 
 
-def _write_stream(
-    records: Iterable[FrameRecord], end_mark: bytes, file: OutputFile, listeners: list[Listener]
+def write_stream(
+    whole: Job,
+    video: Video,
+    parallelism: Parallelism,
+    file: OutputFile,
+    report: Callable[[FrameRecord], object],
 ) -> None:
-    """Write each group as it ends. Listeners hear a frame late: the last owns the end mark."""
+    """Write each group as it ends. Frames are reported one late: the last owns the end mark."""
     group: list[bytes] = []
-    unheard: list[FrameRecord] = []
+    untold: list[FrameRecord] = []
 
     def tell(count: int) -> None:
         for _ in range(count):
-            record = unheard.pop(0)
-            for listener in listeners:
-                listener(record)
+            report(untold.pop(0))
 
     try:
-        for record in records:
-            group.append(record.data)
-            unheard.append(record)
-            if record.ends_group:
-                file.write(b"".join(group))
-                file.flush()
-                group.clear()
-                tell(len(unheard) - 1)
+        with parallelism.records(whole, video) as records:
+            for record in records:
+                group.append(record.data)
+                untold.append(record)
+                if record.ends_group:
+                    file.write(b"".join(group))
+                    file.flush()
+                    group.clear()
+                    tell(len(untold) - 1)
     except KeyboardInterrupt:
-        tell(len(unheard) - len(group))
+        tell(len(untold) - len(group))
         raise
+    end_mark = whole.settings.codec.end_mark
     file.write(end_mark)
-    unheard[-1] = unheard[-1]._replace(data=unheard[-1].data + end_mark)
-    tell(len(unheard))
+    untold[-1] = untold[-1]._replace(data=untold[-1].data + end_mark)
+    tell(len(untold))

@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from videocodec.api.wrapping import SoundTrack
 from videocodec.errors import InputError
 from videocodec.media.muxing import Container
-from videocodec.media.video import Video, notifier
+from videocodec.media.notices import notifier
+from videocodec.media.video import Video
+from videocodec.pipeline.wrapping import SoundTrack
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.units import as_rate, as_size
 

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.rate.toys import ToyCoder, ToyGroup, ToyOverhead, ToyPlan
+from videocodec.rate.control import GroupTask, RateControl
+from videocodec.rate.forecast import Calibration
+from videocodec.rate.source import packet_contents
+from videocodec.runtime.threads import ONE_THREAD
+
+STEADY = [4e5] + [5e4] * 9
+HIERARCHY = [0, 8, 4, 2, 1, 3, 6, 5, 7, 9]
+
+
+def coded(modelled, coder, budget, least_lambda=0.0, most=10**15, once=False, **group):
+    """The attempts that were kept, in coding order."""
+    control = RateControl(coder, ToyPlan, ONE_THREAD, unused_share=0.001)
+    overhead = ToyOverhead(len(modelled), most)
+    task = GroupTask(ToyGroup(modelled, **group), overhead, budget, least_lambda)
+    done = control.code(control.first_state, task, (lambda _: None) if once else None)
+    attempts = [done.state.last]
+    while attempts[0].previous:
+        attempts.insert(0, attempts[0].previous)
+    assert [each.result for each in attempts] == [frame.result for frame in done.frames]
+    return attempts
+
+
+def octaves_between(attempts):
+    return np.ptp(np.log2([attempt.lambda_ for attempt in attempts]))
+
+
+def size_of(attempts):
+    return sum(attempt.size + ToyOverhead.FRAME_BYTES for attempt in attempts)
+
+
+complexities = st.floats(0, 7).map(lambda exponent: 10**exponent)
+
+
+@given(
+    st.lists(st.tuples(complexities, complexities), min_size=1, max_size=9),
+    st.integers(45, 20_000),
+    st.sampled_from([0, 400]),
+    st.randoms(use_true_random=False),
+)
+def test_no_group_is_over_however_wrong_the_model(frames, budget, least, random):
+    modelled, real = zip(*frames, strict=True)
+    order = [0, *random.sample(range(1, len(frames)), len(frames) - 1)]
+    attempts = coded(modelled, ToyCoder(real, least, raggedness=0.05), budget, order=order)
+    assert [attempt.number for attempt in attempts] == order
+    assert size_of(attempts) <= budget
+
+
+@pytest.mark.parametrize("gain", [0.3, 1, 3])
+def test_a_model_that_is_off_by_a_factor_still_fills_the_budget_at_one_lambda(gain):
+    attempts = coded(STEADY, ToyCoder([gain * each for each in STEADY]), 20_000)
+    assert 19_980 <= size_of(attempts) <= 20_000
+    assert octaves_between(attempts[:-1]) < 2
+
+
+def test_a_right_model_codes_few_frames_twice():
+    coder = ToyCoder(STEADY)
+    coded(STEADY, coder, 20_000)
+    assert coder.calls <= len(STEADY) + 3
+
+
+def test_a_floor_under_lambda_leaves_bytes_unspent():
+    attempts = coded(STEADY, ToyCoder(STEADY), 20_000, least_lambda=400)
+    assert [attempt.lambda_ for attempt in attempts] == pytest.approx([400] * 10)
+    assert size_of(attempts) < 6000
+
+
+def test_frames_that_cannot_fit_are_repeated():
+    attempts = coded(STEADY, ToyCoder(STEADY, least=10_000), 200)
+    assert size_of(attempts) == 10 * ToyOverhead.FRAME_BYTES
+
+
+@pytest.mark.parametrize("place", [1, 5, 9])
+def test_a_frame_that_the_model_misjudges_gets_its_share_in_a_second_pass(place):
+    real = list(STEADY)
+    real[place] *= 20
+    assert octaves_between(coded(STEADY, ToyCoder(real), 20_000, once=True)) > 1
+    assert octaves_between(coded(STEADY, ToyCoder(real), 20_000)) < 0.5
+
+
+def test_small_frames_teach_nothing_about_a_large_one():
+    calibration = Calibration({"P": 2})
+    for _ in range(30):
+        calibration = calibration.after_frame("P", modelled_bits=10, real_bits=150)
+    small, large = calibration.gains(ToyGroup([1] * 3).frames[1:], np.array([10.0, 1e5]))
+    assert (small, large) == (pytest.approx(15, rel=0.05), pytest.approx(2, rel=0.1))
+
+
+def test_repeats_are_not_coded_and_their_picture_gets_the_bytes():
+    attempts = coded(STEADY, ToyCoder(STEADY), 20_000, repeats=range(1, 10))
+    assert [attempt.size for attempt in attempts[1:]] == [0] * 9
+    assert size_of(attempts) >= 19_980
+
+
+def test_a_frame_keeps_to_its_formats_own_limit():
+    attempts = coded(STEADY, ToyCoder(STEADY), 20_000, most=4000)
+    assert 3000 < attempts[0].size <= 3995
+    assert size_of(attempts) >= 19_980
+
+
+def test_a_hierarchy_fills_its_budget_at_one_lambda():
+    attempts = coded(STEADY, ToyCoder(STEADY), 20_000, order=HIERARCHY)
+    assert 19_980 <= size_of(attempts) <= 20_000
+    assert octaves_between(attempts) < 1
+
+
+def test_a_frame_that_cannot_fit_shows_its_earlier_reference():
+    real = [4e5, 5e4, 5e4, 1e12, *STEADY[4:]]
+    pictures = coded(STEADY, ToyCoder(real), 20_000, order=HIERARCHY)[-1].pictures
+    assert [pictures[number][0] for number in range(5)] == [0, 1, 0, 3, 4]
+
+
+def test_a_packet_holds_what_is_still_needed_to_show_its_frame():
+    frames = ToyGroup(STEADY[:5], order=[0, 4, 2, 1, 3]).frames
+    numbers = [[frames[index].number for index in each] for each in packet_contents(frames)]
+    assert numbers == [[0], [4, 2, 1], [], [3], []]
+
+
+@pytest.mark.parametrize("budget", range(19_000, 20_000, 100))
+def test_kept_choices_land_a_frame_whose_size_is_ragged(budget):
+    coder = ToyCoder([4e5], raggedness=0.04)
+    assert size_of(coded([4e5], coder, budget)) >= 0.999 * budget
+    assert coder.calls <= 8
+
+
+@pytest.mark.parametrize("budget", [3000, 4000, 4800])
+def test_a_tilt_lands_a_frame_on_a_cliff(budget):
+    """Its size falls from 5,000 bytes to 2,500 at one lambda."""
+    assert size_of(coded([4e5], ToyCoder([4e5], cliff=100), budget)) >= 0.999 * budget

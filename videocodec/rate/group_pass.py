@@ -1,0 +1,191 @@
+"""One pass over a group, in coding order. For each frame: choose, code, update."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from videocodec.picture import Frame
+from videocodec.rate.forecast import Forecast
+from videocodec.rate.frame_coder import AttemptT, FrameCoder, FrameRequest, FrameResult, Overhead
+from videocodec.rate.landing import COARSEST_LAMBDA, Sized, land
+from videocodec.rate.source import FrameError, SourceFrame, frames_to_code
+
+# These were tuned on the training clips; docs/rate-control.md gives what each rule is worth.
+_LATER_SHARE = 0.2  # a frame is coded again if the later ones would have to change by this share,
+_OWN_SHARE = 0.012  # ... and its own size by this share of the budget
+# The last frame keeps the choices of a try that is this near its aim. A key frame's choices last.
+_KEEP_WITHIN, _KEY_KEEP_WITHIN = 0.3, 0.05
+_MOST_TOP_UPS = 2  # repeats at a group's end that may refine their picture with what is left
+_HARM = 1.07  # a new picture's error, over that of its fallback, that is not accepted
+
+
+class CodedFrame(NamedTuple):
+    result: FrameResult
+    size: int  # what it adds to the least that the group can take
+    error: FrameError
+
+
+@dataclass(frozen=True)
+class PassState(Generic[AttemptT]):
+    """A group whose first frames are coded."""
+
+    forecast: Forecast
+    spare: int  # the bytes that are left, beyond the least that the other frames can take
+    last: AttemptT | None
+    pictures: Mapping[int, Frame]  # decoded, by frame number
+    frames: tuple[CodedFrame, ...] = ()
+
+    @property
+    def index(self) -> int:
+        return len(self.frames)
+
+    @property
+    def source(self) -> SourceFrame:
+        """The next frame."""
+        return self.forecast.plan.group.frames[self.index]
+
+    @property
+    def lengths(self) -> list[int]:
+        return [len(frame.result.payload) for frame in self.frames]
+
+    def request(self, lambda_: float, tilt: float = 0.0) -> FrameRequest:
+        return FrameRequest(self.forecast.plan, self.index, lambda_, tilt)
+
+    def measured(self) -> Forecast:
+        """Once all are coded: the model's curve through each frame's real size."""
+        plan = self.forecast.plan
+        modelled = [plan.bits(each.result.lambda_)[at] / 8 for at, each in enumerate(self.frames)]
+        sizes = np.array([max(frame.size, 0) for frame in self.frames])
+        # A starved frame says little of its gain, so each starts from one byte of evidence.
+        gains = frames_to_code(plan.group.frames) * (sizes + 1) / np.add(modelled, 1)
+        return replace(self.forecast, gains=gains, is_measured=True)
+
+
+@dataclass(frozen=True)
+class GroupPass(Generic[AttemptT]):
+    coder: FrameCoder[AttemptT]
+    overhead: Overhead
+    budget: int
+    tolerance: float  # the bytes that may stay unused
+    least_lambda: float
+
+    def run(
+        self, state: PassState[AttemptT], on_frame: Callable[[CodedFrame], object] | None = None
+    ) -> PassState[AttemptT]:
+        """Code all the frames. `on_frame` is given each as soon as it is final."""
+        to_code = frames_to_code(state.forecast.plan.group.frames)
+        last = int(to_code.nonzero()[0][-1])
+        begun: AttemptT | None = None
+        for index in range(len(to_code)):
+            attempt, begun, after = begun, None, None
+            if to_code[index] and index < last:
+                attempt = attempt or self.coder.code(state.request(self._choose(state)), state.last)
+                # The next frame starts while other threads finish this one, which mostly stands.
+                if to_code[index + 1] and index + 1 < last:
+                    begun = self.coder.code(self._request_after(state, attempt), attempt)
+                after = self._update(state, attempt)
+                if not self._is_near_enough(state, after):
+                    state = replace(state, forecast=after.forecast)
+                    after, begun = self._land(state, attempt.lambda_, attempt), None
+            elif index == last:
+                after = self._land(state, self._choose(state))
+            elif last < index <= last + _MOST_TOP_UPS and self._can_top_up(state):
+                after = self._land(state, state.frames[-1].result.lambda_)
+            if after is None or _is_harmful(state, after):
+                after, begun = self._fall_back(state, after), None
+            state = after
+            if on_frame:
+                on_frame(state.frames[-1])
+        return state
+
+    def _choose(self, state: PassState[AttemptT]) -> float:
+        """The lambda at which the frames that are left spend the bytes that are left."""
+        return self._allowed(state.forecast.lambda_for(state.spare, state.index))
+
+    def _request_after(self, state: PassState[AttemptT], unfinished: AttemptT) -> FrameRequest:
+        """The same choice for one frame further on, from a guess at the size of the next."""
+        size = unfinished.early_bits * (1 + state.forecast.calibration.late_share) / 8
+        forecast = state.forecast.after(state.index, unfinished.lambda_, size)
+        lambda_ = self._allowed(forecast.lambda_for(state.spare - size, state.index + 1))
+        return FrameRequest(forecast.plan, state.index + 1, lambda_)
+
+    def _allowed(self, lambda_: float) -> float:
+        return min(max(lambda_, self.least_lambda), COARSEST_LAMBDA)
+
+    def _is_near_enough(self, state: PassState[AttemptT], after: PassState[AttemptT]) -> bool:
+        """Whether the later frames can make up for what this one took, at little cost."""
+        size, lambda_ = after.frames[-1].size, after.frames[-1].result.lambda_
+        later = after.forecast.size(lambda_, after.index)
+        miss = later - after.spare
+        if size > self._most_size(state):
+            return False
+        if miss < 0 and lambda_ <= self.least_lambda:
+            return True
+        own_miss = abs(miss) * size / (size + later + 1)
+        is_slight = own_miss <= _OWN_SHARE * self.budget and miss <= later / 2
+        return abs(miss) <= _LATER_SHARE * later or is_slight
+
+    def _land(
+        self, state: PassState[AttemptT], lambda_: float, first: AttemptT | None = None
+    ) -> PassState[AttemptT] | None:
+        """Code the next frame so that it, and the forecast for the later ones, just fit."""
+        limit = self._most_size(state)
+        later = min(state.forecast.size(lambda_, state.index + 1), state.spare)
+        tolerance = max(_LATER_SHARE / 2 * later, self.tolerance)
+
+        def sized(attempt: AttemptT) -> Sized[AttemptT]:
+            others = state.forecast.size(attempt.lambda_, state.index + 1) - (state.spare - limit)
+            return Sized(attempt, self._size(state, attempt) + max(others, 0))
+
+        def code(lambda_: float, like: AttemptT | None, tilt: float) -> Sized[AttemptT]:
+            return sized(self.coder.code(state.request(lambda_, tilt), state.last, like))
+
+        keep_within = _KEY_KEEP_WITHIN if state.source.is_key else _KEEP_WITHIN
+        keep_within *= not later
+        made = sized(first) if first else None
+        landed = land(code, lambda_, self.least_lambda, limit, tolerance, keep_within, made)
+        return self._update(state, landed) if landed else None
+
+    def _can_top_up(self, state: PassState[AttemptT]) -> bool:
+        return state.spare > self.tolerance and state.frames[-1].result.lambda_ > self.least_lambda
+
+    def _fall_back(
+        self, state: PassState[AttemptT], refused: PassState[AttemptT] | None
+    ) -> PassState[AttemptT]:
+        """Show the next frame's fallback picture. That teaches the forecast nothing."""
+        model = refused.last if refused else state.last if state.source.is_repeat else None
+        request = state.request(model.lambda_ if model else COARSEST_LAMBDA)
+        after = self._update(state, self.coder.repeat(request, state.last))
+        return replace(after, forecast=(refused or state).forecast)
+
+    def _update(self, state: PassState[AttemptT], attempt: AttemptT) -> PassState[AttemptT]:
+        result, size = attempt.result, self._size(state, attempt)
+        forecast = state.forecast.after(state.index, attempt.lambda_, size)
+        forecast = forecast.after_payload(attempt.early_bits, result.payload)
+        error = forecast.plan.group.error(state.index, result.decoded)
+        return PassState(
+            forecast=forecast,
+            spare=state.spare - size,
+            last=attempt,
+            pictures={**state.pictures, state.source.number: result.decoded},
+            frames=(*state.frames, CodedFrame(result, size, error)),
+        )
+
+    def _size(self, state: PassState[AttemptT], attempt: AttemptT) -> int:
+        return self.overhead.added_size([*state.lengths, len(attempt.result.payload)])
+
+    def _most_size(self, state: PassState[AttemptT]) -> int:
+        return min(state.spare, self.overhead.most_added_size(state.lengths))
+
+
+def _is_harmful(state: PassState[AttemptT], after: PassState[AttemptT]) -> bool:
+    """Whether a frame's fallback picture is nearer to its source than its new picture is."""
+    if state.source.is_key:
+        return False
+    error, fallback = after.frames[-1].error, state.pictures[state.source.references[0]]
+    other = state.forecast.plan.group.error(state.index, fallback)
+    if state.source.is_repeat:
+        return error.planes[0] > other.planes[0] or error.average >= other.average
+    return error.average > _HARM * other.average
