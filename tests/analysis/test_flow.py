@@ -35,7 +35,7 @@ def test_following_back_fetches_each_block_from_where_it_went(shift):
     inner_cells(grid, 0)[:] = np.kron(motions, np.ones((2, 2), int))
     height, width = 48 >> shift[0], 64 >> shift[1]
     values = noise((2, height, width), 20)
-    moved = follow_back(grid, stack.from_values(values), shift)
+    moved = follow_back(grid, [stack.from_values(values)], shift)
     y, x = np.indices((height, width))
     down, across = np.moveaxis(moves[3 * y // height, 4 * x // width] >> shift, 2, 0)
     expected = values[:, (y + down).clip(0, height - 1), (x + across).clip(0, width - 1)]

@@ -5,7 +5,7 @@ from tests.planes.textures import as_stack, inner_cells, texture
 from tests.rdv.search.canvases import noise, tiles
 from videocodec.analysis import propagation
 from videocodec.analysis.lookahead import LookAhead
-from videocodec.analysis.propagation import Propagation
+from videocodec.analysis.propagation import Counts, Propagation
 from videocodec.picture import Frame, VideoFormat
 from videocodec.planes.samples import stack
 from videocodec.planes.samples.layout import Layout
@@ -15,7 +15,7 @@ SHAPE, REGIONS, LAMBDA = (64, 96), (2, 3), 30.0
 
 
 def some_counts(random):
-    return Propagation(*random.uniform(0.5, 9, (2, *REGIONS)).astype(np.float32))
+    return Counts(*random.uniform(0.5, 9, (2, *REGIONS)).astype(np.float32))
 
 
 def analysed(pictures, keys=(0,)):
@@ -56,7 +56,7 @@ def test_counts_are_kept_where_textured_subbands_change_little():
     coded = picture[:, 0] / (picture[:, 0] + propagation._TEXTURE_LEVEL * lambdas)
     change = errors[:, 0] / (propagation._INHERITED_LEVEL * lambdas)
     kept = np.average(1 / (1 + change / 2 + change**2), axis=1, weights=coded)
-    assert np.reshape(counts, (2, 6)) == pytest.approx(1 + kept * before, rel=1e-3)
+    assert np.reshape(counts, (2, 6)) == pytest.approx(kept * before, rel=1e-3)
 
 
 @pytest.mark.parametrize("shift", [(0, 0), (0, 1), (1, 1)])
@@ -78,16 +78,17 @@ def test_blending_pulls_a_sample_by_its_share_unless_the_gap_is_wide(shift):
 
 
 def test_a_frozen_frame_is_inherited_by_all_until_a_key_frame():
-    counts = propagation.propagate(analysed([texture(SHAPE)] * 5, keys=(0, 2)), LAMBDA, 2)
-    assert [each.in_group.mean() for each in counts] == pytest.approx([2, 1, 3, 2, 1])
-    assert [each.all.mean() for each in counts] == pytest.approx([2, 1, 5, 4, 3])
+    group = analysed([texture(SHAPE)] * 5, keys=(0, 2))
+    for frames_after, expected in (0, [2, 1, 3, 2, 1]), (2, [2, 1, 5, 4, 3]):
+        counts = Propagation(group, LAMBDA, frames_after).counts
+        assert [each.mean() for each in counts] == pytest.approx(expected)
 
 
 def test_a_noisy_still_scene_aims_at_the_mean_of_its_frames():
     clean = texture(SHAPE)
     noisy = np.rint(clean + np.random.default_rng(3).normal(0, 1.5, (6, *SHAPE))).clip(0, 255)
     group, lambda_ = analysed(noisy.astype(np.uint8)), 1000.0
-    aims = propagation.targets(group, 0, (0, 0), propagation.propagate(group, lambda_, 0), lambda_)
+    aims = Propagation(group, lambda_, 0).targets(0, lambda_)
     first, *_, last = (stack.to_pixels(aim, SHAPE)[0] for aim in aims)
     assert np.abs(first - noisy.mean(axis=0)).max() < 0.75
     assert np.array_equal(last, noisy[-1])

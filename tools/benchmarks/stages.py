@@ -17,7 +17,10 @@ REST = "Rate control, reading, writing and the rest"
 # The functions of each stage, named where their callers look them up.
 STAGES = {
     "Look-ahead": ["analysis.lookahead.LookAhead.analyse"],
-    "Allocation": ["rate.default_plan.DefaultPlan.__init__", "analysis.propagation.targets"],
+    "Allocation": [
+        "rate.default_plan.DefaultPlan.__init__",
+        "analysis.propagation.Propagation.targets",
+    ],
     "Motion search": ["rdv.search.motion_choice._choose_regions"],
     "Motion compensation": ["rdv.samples.memory.predict"],
     "Motion syntax and range coding": ["rdv.samples.memory.code_field", "rdv.syntax.bits.to_bytes"],

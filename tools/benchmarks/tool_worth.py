@@ -128,7 +128,7 @@ REMOVALS = {
         Edit("rate/default_plan.py", "** np.float32(_PROPAGATION_POWER)", "** 0")
     ],
     "Blending towards later frames": after(
-        "analysis/propagation.py", "        if child is None", " or True"
+        "analysis/propagation.py", "fade_motion is None", " and False"
     ),
 }
 

@@ -2,47 +2,53 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.analysis import propagation
 from videocodec.analysis.lookahead import Analysis
+from videocodec.analysis.propagation import Propagation
+from videocodec.analysis.reordering import reordered
 from videocodec.analysis.spectrum import subband_counts, subband_variances
 from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack
 from videocodec.picture import Frame
 from videocodec.planes.samples.stack import region_shape
 from videocodec.quality.psnr import average_error, plane_errors
-from videocodec.rate.source import FrameError, Propagation
+from videocodec.rate.source import FrameError
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 
-class AnalysedGroup:
-    """A `rate.source.SourceGroup`.
+class Vicinity(NamedTuple):
+    """What is known around a group."""
 
-    `frames_after` more frames will predict from it, and `following` are the first of those.
-    """
+    before: Frame | None = None  # the source frame before it
+    frames_after: int = 0  # that will predict from it
+    following: Sequence[Analysis] = ()  # the first of those
+
+
+class AnalysedGroup:
+    """A `rate.source.SourceGroup`, in mini-GOPs of up to `mini_gop` frames."""
 
     def __init__(
         self,
         frames: Sequence[Analysis],
+        around: Vicinity,
         subband_weights: Floats,
-        following: Sequence[Analysis] = (),
-        frames_after: int = 0,
+        mini_gop: int,
         threads: Threads = ONE_THREAD,
     ) -> None:
         self.frames, self.subband_weights = _with_flashes_resolved(frames), subband_weights
-        self._following, self._frames_after, self._threads = following, frames_after, threads
+        if mini_gop > 1:
+            self.frames = reordered(self.frames, around.before, mini_gop, threads)
+        self._around, self._threads = around, threads
         layers = frames[0].layers
         self.region_shape = region_shape(layers[0])
         self.chroma_shift = frames[0].layout.shift
         self.counts = subband_counts(layers, self.chroma_shift)
 
-    def propagation(self, lambda_: float) -> list[Propagation]:
-        return propagation.propagate(self.frames, lambda_, self._frames_after, self._following)
-
-    def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
-        shift = self.chroma_shift if layer else (0, 0)
-        return propagation.targets(self.frames, layer, shift, counts, lambda_, self._threads)
+    def propagation(self, lambda_: float) -> Propagation:
+        _, frames_after, following = self._around
+        return Propagation(self.frames, lambda_, frames_after, following, self._threads)
 
     def error(self, index: int, decoded: Frame) -> FrameError:
         errors = plane_errors(self.frames[index].frame, decoded)

@@ -1,13 +1,15 @@
 """What is learnt of each source frame before its group is allocated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from videocodec.analysis import changes, flow
 from videocodec.analysis.prediction import Prediction, Predictor, SourcePicture
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack, Int64Grid
 from videocodec.picture import Frame
 from videocodec.planes.samples.layout import Layout
 from videocodec.planes.samples.motion import MOST_REFERENCES, STILL, new_motions
@@ -16,6 +18,24 @@ from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
 _RECENT_FRAMES = 3  # that a change is compared with
+
+
+class Link(NamedTuple):
+    """How a frame inherits from one that it predicts from."""
+
+    parent: int  # its number
+    motion: Int64Grid  # of the parent's blocks, towards this frame
+    share: Float32Grid | float = 1.0  # of each region, that comes from this parent
+
+
+class Placement(NamedTuple):
+    """A frame whose references are not just the frame before it."""
+
+    depth: int
+    is_leaf: bool
+    seeds: tuple[Int64Grid, ...]
+    errors: Float32Stack
+    links: tuple[Link, ...]
 
 
 @dataclass(frozen=True)
@@ -32,8 +52,7 @@ class Analysis:
     is_repeat: bool = False
     is_abrupt: bool = False
     cuts_since_parent: tuple[int, ...] = ()
-    depth: int = 0
-    is_leaf: bool = False
+    placement: Placement | None = None
 
     @property
     def layers(self) -> list[Int16Stack]:
@@ -53,14 +72,33 @@ class Analysis:
 
     @property
     def references(self) -> tuple[int, ...]:
+        if self.placement:
+            return tuple(link.parent for link in self.placement.links)
         return () if self.is_key else (self.number - 1,)
+
+    @property
+    def depth(self) -> int:
+        return self.placement.depth if self.placement else 0
+
+    @property
+    def is_leaf(self) -> bool:
+        return bool(self.placement and self.placement.is_leaf)
+
+    @property
+    def links(self) -> Sequence[Link]:
+        if self.placement:
+            return self.placement.links
+        prediction = self.used_prediction
+        return [Link(prediction.parent, prediction.motion)] if prediction else []
 
     @property
     def type(self) -> str:
         return "IPB"[len(self.references)]
 
     @property
-    def seeds(self) -> list[Int64Grid]:
+    def seeds(self) -> Sequence[Int64Grid]:
+        if self.placement:
+            return self.placement.seeds
         return [self.used_prediction.seeds] if self.used_prediction else []
 
     @property
@@ -69,12 +107,16 @@ class Analysis:
         return prediction.motion if prediction and prediction.is_weighted else None
 
     @property
+    def errors(self) -> Float32Stack:
+        """The variances of what motion leaves."""
+        found = self.placement or self.used_prediction
+        return found.errors if found else self.texture
+
+    @property
     def variances(self) -> Float32Stack:
-        if self.used_prediction is None:
-            return self.texture
-        if self.is_abrupt:  # where something new appears, intra prediction serves better
-            return changes.cheaper_by_region(self.texture, self.used_prediction.errors)
-        return self.used_prediction.errors
+        if self.is_abrupt or self.placement:  # where something new appears, intra serves better
+            return changes.cheaper_by_region(self.texture, self.errors)
+        return self.errors
 
 
 class LookAhead:

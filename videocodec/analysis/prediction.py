@@ -119,7 +119,7 @@ class Predictor:
     def _moved(self, layers: list[Int16Stack], motion: Int64Grid) -> list[Int16Stack]:
         shifts = (0, 0), self._layout.shift
         return [
-            follow_back(motion, layer, shift, self._threads)
+            follow_back(motion, [layer], shift, self._threads)
             for layer, shift in zip(layers, shifts, strict=False)
         ]
 

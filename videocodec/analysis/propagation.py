@@ -7,6 +7,8 @@ frame, noise included, but at the mean of all the frames that will show it.
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,72 +29,118 @@ from videocodec.planes.samples.stack import (
     right_of,
 )
 from videocodec.planes.search.alignment import follow_back
-from videocodec.rate.source import Propagation
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 # These were tuned on the training clips. Levels are squared errors, as multiples of lambda.
 _HORIZON = 6  # frames past the last one seen that are counted
+_RECENT_FRAMES = 3  # that those are taken to resemble
 _UNSEEN_CHANGE = 0.02  # of a key frame's variance, when no frame after it has been seen
 _INHERITED_LEVEL, _TEXTURE_LEVEL = 3.2, 9.6
 _BLEND_LEVELS = (2.0, 1.0)  # luma, chroma
 
 
-def propagate(
-    group: Sequence[Analysis], lambda_: float, frames_after: int, following: Sequence[Analysis] = ()
-) -> list[Propagation]:
-    """Backwards from the frames that follow the group, each handing its counts to its parent."""
-    frames = [*group, *following]
-    alone = np.ones(region_shape(group[0].layer(0)), np.float32)
-    counts = [Propagation(alone, alone) for _ in frames]
-    unseen = frames_after - len(following)
-    counts[-1] = Propagation(_beyond_sight(frames, alone, lambda_, unseen), alone)
-    for index in range(len(frames) - 1, 0, -1):
-        prediction, parent = frames[index].used_prediction, _parent_index(frames, index)
-        if prediction and parent is not None:
-            motions, texture = prediction.motion, frames[index].texture
-            handed = _one_frame_earlier(counts[index], motions, prediction.errors, texture, lambda_)
-            in_group = counts[parent].in_group + (handed.in_group - 1) * (index < len(group))
-            counts[parent] = Propagation(counts[parent].all + handed.all - 1, in_group)
-    return counts[: len(group)]
+class Counts(NamedTuple):
+    """For each region of a frame: how many frames will show its error."""
+
+    all: Float32Grid
+    in_group: Float32Grid
 
 
-def _parent_index(group: Sequence[Analysis], index: int) -> int | None:
-    prediction = group[index].used_prediction
-    if prediction is None or prediction.parent < group[0].number:
-        return None
-    return prediction.parent - group[0].number
+class _Heir(NamedTuple):
+    child: int  # its index
+    motion: Int64Grid
+    frames: Float32Grid  # of the group, that inherit through it
+
+
+class Propagation:
+    """A `rate.source.Propagation`. Backwards in coding order, frames hand their counts to parents.
+
+    `frames_after` more frames will predict from the group, and `following` are the first of those.
+    """
+
+    def __init__(
+        self,
+        group: Sequence[Analysis],
+        lambda_: float,
+        frames_after: int,
+        following: Sequence[Analysis] = (),
+        threads: Threads = ONE_THREAD,
+    ) -> None:
+        self._group, self._threads, frames = group, threads, [*group, *following]
+        indices = {frame.number: index for index, frame in enumerate(frames)}
+        alone = np.ones(region_shape(group[0].layer(0)), np.float32)
+        counts = [Counts(alone, alone) for _ in frames]
+        latest = [frames[indices[number]] for number in sorted(indices)[-_RECENT_FRAMES:]]
+        unseen = _beyond_sight(latest, alone, lambda_, frames_after - len(following))
+        counts[indices[latest[-1].number]] = Counts(unseen, alone)
+        self._heirs: list[list[_Heir]] = [[] for _ in frames]
+        for index, frame in reversed(list(enumerate(frames))):
+            for link in frame.links:
+                if (parent := indices.get(link.parent)) is None:
+                    continue
+                handed = _handed(counts[index], link.motion, frame.errors, frame.texture, lambda_)
+                every, in_group = (each * link.share for each in handed)
+                if index < len(group):
+                    self._heirs[parent].append(_Heir(index, link.motion, in_group))
+                counts[parent] = Counts(
+                    counts[parent].all + every,
+                    counts[parent].in_group + in_group * (index < len(group)),
+                )
+        self.counts = [each.all for each in counts[: len(group)]]
+
+    def targets(self, layer: int, lambda_: float) -> list[Int16Stack]:
+        """What one layer of each frame should aim at: its source, drawn towards its heirs'."""
+        group, threads = self._group, self._threads
+        if layer == len(group[0].layout.shapes):
+            return []
+        shift = group[0].layout.shift if layer else (0, 0)
+        level = np.float32(_BLEND_LEVELS[layer] * lambda_ * SAMPLE_SCALE**2)
+        aims: dict[int, Int16Stack] = {}
+        for index in reversed(range(len(group))):
+            # A repeat is shown as its picture is, so they all share the aim of the last.
+            repeats = sum(1 for _ in takewhile(lambda each: each.is_repeat, group[index:0:-1]))
+            aim, weight = None, np.full_like(self.counts[index], 1 + repeats)
+            for heir in self._heirs[index]:
+                weight = weight + heir.frames
+                if group[heir.child].is_repeat:
+                    aim = aims[heir.child]
+                elif group[heir.child].fade_motion is None:
+                    own = group[index].layer(layer, threads) if aim is None else aim
+                    aim = follow_back(heir.motion, [aims[heir.child]], shift, threads)
+                    tolerance = level / (self.counts[index] + repeats)
+                    blend = partial(_blend, own, aim, *shift, heir.frames / weight, tolerance)
+                    by_strips(own, threads, blend)
+                    fill_margin(aim, PADDING)
+            aims[index] = group[index].layer(layer, threads) if aim is None else aim
+        return [aims[index] for index in range(len(group))]
 
 
 def _beyond_sight(
-    group: Sequence[Analysis], alone: Float32Grid, lambda_: float, frames_after: int
+    latest: Sequence[Analysis], alone: Float32Grid, lambda_: float, frames_after: int
 ) -> Float32Grid:
     """The last frame's counts, if the scene goes on as it did last, but for its sudden changes."""
-    last = group[-1]
-    recent = [each.variances for each in group[-3:] if not (each.is_key or each.is_abrupt)]
+    last = latest[-1]
+    steady = (each.used_prediction for each in latest if not each.is_abrupt)
+    recent = [prediction.errors for prediction in steady if prediction]
     errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(_UNSEEN_CHANGE)
     counts, still = alone, new_motions(last.layer(0), STILL)
     for _ in range(min(frames_after, _HORIZON)):
-        counts = _one_frame_earlier(
-            Propagation(counts, alone), still, errors, last.texture, lambda_
-        ).all
+        counts = 1 + _handed(Counts(counts, alone), still, errors, last.texture, lambda_).all
     return counts
 
 
-def _one_frame_earlier(
-    later: Propagation,
-    motions: Int64Grid,
-    errors: Float32Stack,
-    texture: Float32Stack,
-    lambda_: float,
-) -> Propagation:
-    counts = Propagation(np.empty_like(later.all), np.empty_like(later.all))
-    _follow_motion(motions, later, counts)
+def _handed(
+    own: Counts, motions: Int64Grid, errors: Float32Stack, texture: Float32Stack, lambda_: float
+) -> Counts:
+    """What a frame adds to the counts of its one parent."""
+    counts = Counts(np.empty_like(own.all), np.empty_like(own.all))
+    _follow_motion(motions, own, counts)
     _inherit(errors, texture, lambda_, counts)
     return counts
 
 
 @brief_kernel
-def _follow_motion(motions: Int64Grid, later: Propagation, counts: Propagation) -> None:
+def _follow_motion(motions: Int64Grid, later: Counts, counts: Counts) -> None:
     """Average the later frame's counts over where each region's four blocks went."""
     rows, columns = counts.all.shape
     for row in range(rows):
@@ -120,10 +168,8 @@ def _overlap(start: int, second: int) -> tuple[int, int]:
 
 
 @brief_kernel
-def _inherit(
-    errors: Float32Stack, texture: Float32Stack, lambda_: float, counts: Propagation
-) -> None:
-    """Keep the share of the counts that the next frame passes the error on to, and add one."""
+def _inherit(errors: Float32Stack, texture: Float32Stack, lambda_: float, counts: Counts) -> None:
+    """Keep the share of the counts that the next frame passes the error on to."""
     rows, columns = counts.all.shape
     for region in range(rows * columns):
         at = region // columns, region % columns
@@ -133,45 +179,8 @@ def _inherit(
         coded = picture / (picture + _TEXTURE_LEVEL * own_lambda)
         change = v.load(errors, (region, 0, 0), 64) / (_INHERITED_LEVEL * own_lambda)
         kept = v.total(coded / (change * (change + 0.5) + 1)) / v.total(coded)
-        counts.all[at], counts.in_group[at] = (
-            1 + kept * counts.all[at],
-            1 + kept * counts.in_group[at],
-        )
-
-
-def targets(
-    group: Sequence[Analysis],
-    layer: int,
-    shift: tuple[int, int],
-    counts: list[Propagation],
-    lambda_: float,
-    threads: Threads = ONE_THREAD,
-) -> list[Int16Stack]:
-    """What one layer of each frame should aim at: its source, drawn towards the later ones."""
-    if layer == len(group[0].layout.shapes):
-        return []
-    aims: dict[int, Int16Stack] = {}
-    children = {_parent_index(group, index): index for index in range(len(group))}
-    for index in reversed(range(len(group))):
-        child = children.get(index)
-        prediction = group[child].used_prediction if child else None
-        if child is None or prediction is None or prediction.is_weighted:
-            aims[index] = group[index].layer(layer, threads)
-        elif group[child].is_repeat:  # it will be shown as it is, so it adds nothing to the aim
-            aims[index] = aims[child]
-        else:
-            first = index
-            while first and group[first].is_repeat:
-                first -= 1
-            aims[index] = follow_back(prediction.motion, aims[child], shift, threads)
-            level = _BLEND_LEVELS[layer] * lambda_ * SAMPLE_SCALE**2
-            tolerance = np.float32(level) / counts[first].all
-            share = (1 - (1 + index - first) / counts[first].in_group).clip(0).astype(np.float32)
-            source = group[index].layer(layer, threads)
-            blend = partial(_blend, source, aims[index], *shift, share, tolerance)
-            by_strips(source, threads, blend)
-            fill_margin(aims[index], PADDING)
-    return [aims[index] for index in range(len(group))]
+        counts.all[at] *= kept
+        counts.in_group[at] *= kept
 
 
 @kernel

@@ -37,6 +37,7 @@ def encode_video(
     bitrate: float | str | None = None,
     size: float | str | None = None,
     codec: str | None = None,
+    reorder: bool | None = None,
     scale: ScaleLike | None = None,
     max_fps: Fraction | float | None = None,
     audio: bool = True,
@@ -66,7 +67,11 @@ def encode_video(
         video = stack.enter_context(opened.reduced(None if scale == AUTO else scale, max_fps))
         sound = video.take_sound() if kind.container or not audio else None
         sound = sound if audio else None
-        settings = EncoderSettings.of(video.format, codec=kind.codec, sealed=True, **options)
+        if reorder is None:  # a file, unlike a stream, has no reader that is waiting for each frame
+            reorder = size is not None or kind.container is not None
+        settings = EncoderSettings.of(
+            video.format, codec=kind.codec, reorder=reorder, sealed=True, **options
+        )
         settings = settings if size is None else settings.for_size()
         whole = Job(settings, ceiling.highest_bitrate, metric_names(metrics))
         if scale != AUTO:  # which may yet lower the floor

@@ -87,6 +87,11 @@ searching = _together(
         default="psnr",
         help="The error to minimise; visual is for viewing.  [default: psnr]",
     ),
+    click.option(
+        "--reorder/--no-reorder",
+        default=None,
+        help="Use B frames.  [default: with --size, --crf or a container]",
+    ),
     click.option("--viewing-distance", type=POSITIVE, help="For --tune, in picture heights."),
     threads,
 )

@@ -60,7 +60,7 @@ class H264Codec:
     """A `pipeline.codecs.Codec`. Its level allows `peak_bitrate` from the start."""
 
     end_mark = b""
-    fade_references = 1
+    fade_references = mini_gop = 1
 
     def __init__(
         self,
@@ -68,6 +68,7 @@ class H264Codec:
         method: str,
         tune: str,
         viewing_distance: float | None,
+        reorder: bool,
         peak_bitrate: int,
     ) -> None:
         if method != "default":

@@ -35,6 +35,10 @@ class Codec(Protocol):
         """What a squared error costs, by plane, row and column."""
 
     @property
+    def mini_gop(self) -> int:
+        """The most frames from one anchor to the next; 1 if frames are not reordered."""
+
+    @property
     def fade_references(self) -> int:
         """How many pictures its weighted prediction can mix."""
 

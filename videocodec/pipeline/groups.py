@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from videocodec.analysis.group import AnalysedGroup
+from videocodec.analysis.group import AnalysedGroup, Vicinity
 from videocodec.analysis.lookahead import Analysis, LookAhead
 from videocodec.kernels import load_all
 from videocodec.picture import Frame
@@ -29,7 +29,7 @@ class _Progress(NamedTuple):
     rate: RateState[Any]
     next_group: int
     packaging: Packaging | None = None
-    last_packet: bytes = b""
+    last_packet: Packet | None = None
 
 
 class EncoderState(NamedTuple):
@@ -119,7 +119,9 @@ class GroupLoop:
         if before.packaging and codec.needs_key_frame(bitrate, before.packaging):
             group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
         first, end = group[0].number, group[-1].number + 1
-        source = AnalysedGroup(group, codec.subband_weights, *self._future_of(group), self._threads)
+        source = AnalysedGroup(
+            group, self._around(group), codec.subband_weights, codec.mini_gop, self._threads
+        )
         packaging = codec.packaging(source.frames, bitrate, before.packaging)
         budget = group_budget(bitrate, settings.format.fps, first, end)
         usable = group_budget(codec.usable_bitrate(bitrate), settings.format.fps, first, end)
@@ -135,16 +137,17 @@ class GroupLoop:
         for frame in coded.frames[len(packer.coded) :]:
             packer.add(frame)
         self._progress = _Progress(
-            coded.state, before.next_group + 1, packaging, packer.packets[-1].data
+            coded.state, before.next_group + 1, packaging, packer.packets[-1]
         )
         self.last_group = coded
         del self._waiting[: len(group)]
         return packer.packets
 
-    def _future_of(self, group: list[Analysis]) -> tuple[list[Analysis], int]:
-        """The later frames of its GOP that are in sight, and how many there will be in all."""
+    def _around(self, group: list[Analysis]) -> Vicinity:
         settings, end = self._settings, group[-1].number + 1
         in_gop = 0 if end % settings.group else settings.frames_left_in_gop(end)
         in_sight = min(settings.lookahead, in_gop)
         following = self._waiting[len(group) : len(group) + in_sight]
-        return following, in_gop if len(following) == in_sight else len(following)
+        frames_after = in_gop if len(following) == in_sight else len(following)
+        last = self._progress.last_packet
+        return Vicinity(last.source if last else None, frames_after, following)

@@ -30,6 +30,9 @@ class Packet:
     subband_bits: Floats = field(repr=False, compare=False)  # by plane, row and column
     lambda_: float = field(default=0.0, repr=False, compare=False)
     luma_step: float | None = field(default=None, repr=False, compare=False)  # None if repeated
+    picture_type: str = field(default="", repr=False, compare=False)  # "I", "P" or "B"
+    picture_bytes: int = field(default=0, repr=False, compare=False)  # wherever they are sent
+    coding_order: int = field(default=0, repr=False, compare=False)
     _error: FrameError | None = field(default=None, repr=False, compare=False)
 
 
@@ -39,7 +42,7 @@ class Packer:
 
     sources: Sequence[SourceFrame]
     packaging: Packaging
-    previous: bytes  # the packet before the group
+    previous: Packet | None  # the last of the group before
     group: int
     budget: int
     on_packet: Callable[[Packet], None] | None = None
@@ -63,7 +66,8 @@ class Packer:
         index = self._indices[place]
         source, (result, _, error) = self.sources[index], self.coded[index]
         held = [self.coded[each].result for each in self._contents[place]]
-        previous = self.packets[-1].data if place else self.previous
+        last = self.packets[-1] if place else self.previous
+        previous = last.data if last else b""
         return Packet(
             data=self.packaging.packet(place, [each.payload for each in held], previous),
             frame=source.number,
@@ -77,6 +81,9 @@ class Packer:
             subband_bits=result.subband_bits,
             lambda_=result.lambda_,
             luma_step=result.luma_step,
+            picture_type=source.type,
+            picture_bytes=len(result.payload),
+            coding_order=source.number - place + index,
             _error=error,
         )
 
@@ -96,6 +103,9 @@ class FrameRecord(NamedTuple):
     subband_bits: Floats
     lambda_: float
     luma_step: float | None
+    picture_type: str
+    picture_bytes: int
+    coding_order: int
 
     @classmethod
     def of(cls, packet: Packet, metrics: Sequence[str] = ()) -> "FrameRecord":

@@ -38,6 +38,7 @@ class EncoderSettings:
     viewing_distance: float | None = None
     psnr: float | None = None
     codec_name: str = "rdv"
+    reorder: bool = False
     sealed: bool = False
     peak_bitrate: int = 0  # the highest that will be set, so that H.264 declares one level for all
     lookahead: int = 0  # frames past a group that are analysed before it is coded
@@ -70,11 +71,12 @@ class EncoderSettings:
     ) -> "EncoderSettings":
         """From the `Encoder`'s arguments. By default a group is one second, and a GOP about ten."""
         group = max(round(format.fps), 1) if group is None else _count("group", group)
+        others["reorder"] = bool(others.get("reorder"))
         return cls(format, group, _keyint(format, group, keyint), codec_name=codec, **others)
 
     @cached_property
     def codec(self) -> Codec:
-        common = self.format, self.method, self.tune, self.viewing_distance
+        common = self.format, self.method, self.tune, self.viewing_distance, self.reorder
         if self.codec_name == "rdv":
             return RdvCodec(*common, self.sealed)
         # Only here, since every kernel that has been imported gets compiled.

@@ -50,8 +50,8 @@ class DefaultPlan:
             _unit_steps(subbands[:, :1], regions),
             _unit_steps(subbands[:, -2:], _pooled(regions, group.chroma_shift)),
         )
-        self._chroma = threads.start(group.targets, 1, propagation, self.lambda_)
-        self._luma = group.targets(0, propagation, self.lambda_)
+        self._chroma = threads.start(propagation.targets, 1, self.lambda_)
+        self._luma = propagation.targets(0, self.lambda_)
 
     def lambda_for(self, bits: float, gains: Floats) -> float:
         return self._curves.lambda_for(bits, gains)
@@ -79,8 +79,8 @@ def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Flo
     return list(zip(tables, np.sqrt(typical / regions), strict=True))
 
 
-def _region_weights(frames: Sequence[SourceFrame], propagation: list[Propagation]) -> Float32Stack:
-    regions = np.array([counts.all for counts in propagation]) ** np.float32(_PROPAGATION_POWER)
+def _region_weights(frames: Sequence[SourceFrame], propagation: Propagation) -> Float32Stack:
+    regions = np.array(propagation.counts) ** np.float32(_PROPAGATION_POWER)
     for index, frame in enumerate(frames):
         if frame.is_key:
             regions[index] *= _key_emphasis(frames, index)

@@ -11,11 +11,15 @@ from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16St
 from videocodec.picture import Frame
 
 
-class Propagation(NamedTuple):
-    """For each region of a frame: how many frames, itself included, will show its error."""
+class Propagation(Protocol):
+    """How the errors of a group's frames live on in others."""
 
-    all: Float32Grid
-    in_group: Float32Grid
+    @property
+    def counts(self) -> Sequence[Float32Grid]:
+        """For each region of each frame: how many frames, itself included, will show its error."""
+
+    def targets(self, layer: int, lambda_: float) -> list[Int16Stack]:
+        """For each frame: the samples that serve it, and the frames that inherit from it, best."""
 
 
 class FrameError(NamedTuple):
@@ -107,10 +111,7 @@ class SourceGroup(Protocol):
     def subband_weights(self) -> Floats:
         """What a squared error costs, by plane, row and column."""
 
-    def propagation(self, lambda_: float) -> list[Propagation]: ...
-
-    def targets(self, layer: int, counts: list[Propagation], lambda_: float) -> list[Int16Stack]:
-        """For each frame: the samples that serve it, and the frames that inherit from it, best."""
+    def propagation(self, lambda_: float) -> Propagation: ...
 
     def error(self, index: int, decoded: Frame) -> FrameError: ...
 

@@ -54,6 +54,7 @@ class RdvCodec:
         method: str,
         tune: str,
         viewing_distance: float | None,
+        reorder: bool,
         sealed: bool,
     ) -> None:
         self._published = method == "paper"
@@ -62,6 +63,7 @@ class RdvCodec:
         tools |= Tools.SEALED if sealed else Tools.NONE
         self.layout = StreamLayout.of(format, tools)
         self.subband_weights = subband_weights(format, tune, viewing_distance)
+        self.mini_gop = 1
         self.fade_references = 1 if self._published else 2
         self.lowest_bitrate = lowest_bitrate(format)
         self.end_mark = packets.END_MARK if sealed else b""

@@ -18,6 +18,7 @@ from videocodec.planes.samples.stack import (
     MARGIN,
     PADDING,
     bottom_of,
+    clip_samples,
     right_of,
 )
 
@@ -195,3 +196,9 @@ def read_hypothesis(
         out,
         left,
     )
+
+
+@inline
+def average(first: v.Vector, second: v.Vector) -> v.Vector:
+    mean: v.Vector = (clip_samples(first) + clip_samples(second) + 1) >> 1
+    return mean

@@ -1,5 +1,6 @@
-"""Lining a frame up with the one before it, along the look-ahead's motion."""
+"""Lining frames up with each other, along the look-ahead's motion."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,10 +12,11 @@ from videocodec.planes.samples.interpolate import (
     References,
     Sampling,
     as_references,
+    average,
     read_hypothesis,
 )
-from videocodec.planes.samples.motion import QUARTER_BITS, STILL
-from videocodec.planes.samples.stack import MARGIN, by_strips, clip_samples, right_of
+from videocodec.planes.samples.motion import QUARTER_BITS, STILL, first_of, second_of
+from videocodec.planes.samples.stack import MARGIN, by_strips, right_of
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 FLOW_BLOCK = 16  # the side of a block that has one vector
@@ -26,11 +28,14 @@ def opposite(motions: Int64Grid) -> Int64Grid:
 
 
 def follow_back(
-    motions: Int64Grid, layer: Int16Stack, shift: tuple[int, int], threads: Threads = ONE_THREAD
+    motions: Int64Grid,
+    layers: Sequence[Int16Stack],
+    shift: tuple[int, int],
+    threads: Threads = ONE_THREAD,
 ) -> Int16Stack:
-    """A layer of the next frame, moved block by block to where the look-ahead saw it come from."""
-    moved = np.empty_like(layer)
-    by_strips(layer, threads, partial(_move_blocks, motions, as_references([layer]), shift, moved))
+    """A layer whose blocks are fetched from where `motions` point, in other frames' layers."""
+    moved, references = np.empty_like(layers[0]), as_references(list(layers))
+    by_strips(moved, threads, partial(_move_blocks, motions, references, shift, moved))
     return moved
 
 
@@ -45,12 +50,16 @@ def _move_blocks(
 ) -> None:
     height, width = FLOW_BLOCK >> shift[0], FLOW_BLOCK >> shift[1]
     sampling = Sampling(QUARTER_BITS + shift[0], QUARTER_BITS + shift[1], False)
-    block = v.scratch((16, 32), np.int16)
+    both = v.scratch((2, 16, 32), np.int16)
     for plane in range(len(out)):
         for y in range(top, bottom, height):
             for x in range(MARGIN, right_of(out), width):
                 down, across = (y - MARGIN) << shift[0], (x - MARGIN) << shift[1]
-                one = motions[(MARGIN + down) >> 3, (MARGIN + across) >> 3]
-                read_hypothesis(references, plane, one, y, x, sampling, height, width, block, 0)
+                motion = motions[(MARGIN + down) >> 3, (MARGIN + across) >> 3]
+                other = 1 if second_of(motion) else 0
+                for index in range(other + 1):
+                    one, block = second_of(motion) if index else first_of(motion), both[index]
+                    read_hypothesis(references, plane, one, y, x, sampling, height, width, block, 0)
                 for row in range(height):
-                    v.store(out, (plane, y + row, x), clip_samples(v.load(block, (row, 0), 16)))
+                    mean = average(v.load(both, (0, row, 0), 16), v.load(both, (other, row, 0), 16))
+                    v.store(out, (plane, y + row, x), mean)

@@ -31,7 +31,7 @@ def fade_terms(
     """By plane and term, from each layer's target and references, and the look-ahead's motion."""
     terms = no_terms()
     for layer, (target, pictures) in enumerate(zip(targets, references, strict=True)):
-        moved = follow_back(motion, target, shift if layer else (0, 0))
+        moved = follow_back(motion, [target], shift if layer else (0, 0))
         terms[layer : layer + len(moved)] = fitted_terms(moved, pictures)
     return terms
 

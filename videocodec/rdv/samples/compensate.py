@@ -11,10 +11,11 @@ from videocodec.planes.samples.interpolate import (
     References,
     Sampling,
     as_references,
+    average,
     read_hypothesis,
 )
 from videocodec.planes.samples.motion import STILL, first_of, second_of
-from videocodec.planes.samples.stack import MARGIN, REGION, by_strips, clip_samples, right_of
+from videocodec.planes.samples.stack import MARGIN, REGION, by_strips, right_of
 from videocodec.rdv.syntax.field import MAX_MOTION_LOG_SIZE, Field, is_in_field, vector_bits_of
 from videocodec.rdv.syntax.tools import EXTENDED
 from videocodec.runtime.threads import ONE_THREAD, Threads
@@ -49,12 +50,6 @@ def predict(
     out = np.empty_like(references[0])
     by_strips(out, threads, partial(_compensate, field, as_references(references), shift, out))
     return out
-
-
-@inline
-def average(first: v.Vector, second: v.Vector) -> v.Vector:
-    mean: v.Vector = (clip_samples(first) + clip_samples(second) + 1) >> 1
-    return mean
 
 
 @inline
