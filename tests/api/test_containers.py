@@ -48,7 +48,7 @@ def test_the_whole_file_fills_its_size_and_keeps_step(noisy, suffix, caplog):
 
 def test_the_stream_is_copied_and_the_index_comes_first(noisy):
     for name in "out.h264", "out.mp4":
-        encode_video("a.mkv", name, bitrate="40k", **FAST)
+        encode_video("a.mkv", name, bitrate="40k", reorder=True, **FAST)
     assert size_of("out.h264") <= 10_000
     assert ffmpeg("-i out.mp4 -f rawvideo -") == ffmpeg("-i out.h264 -f rawvideo -")
     data = Path("out.mp4").read_bytes()

@@ -56,6 +56,7 @@ formats = st.builds(
     format=formats,
     group=st.integers(1, 7),
     count=st.integers(1, 10),
+    reorder=st.booleans(),
     octaves=st.integers(0, 36).map(lambda quarters: quarters / 4),
     content=st.sampled_from([moving, noise, specks, fading, cut_on_a_last_frame, frozen, black]),
     preset=st.sampled_from(["medium", "fast", "slow"]),
@@ -63,11 +64,13 @@ formats = st.builds(
     options=st.sampled_from([{}, {}, {"psnr": 35}, {"keyint": 7}]),
 )
 def test_no_group_is_over_and_both_decoders_agree(
-    format, group, count, octaves, content, preset, tune, options
+    format, group, count, reorder, octaves, content, preset, tune, options
 ):
-    bitrate = int(floor_of(format, tune=tune) * 2**octaves)
+    bitrate = int(floor_of(format, tune=tune, reorder=reorder) * 2**octaves)
     frames = content(count, format, group)
-    packets = encode(frames, bitrate, group=group, preset=preset, tune=tune, **options)
+    packets = encode(
+        frames, bitrate, group=group, preset=preset, tune=tune, reorder=reorder, **options
+    )
     assert [packet.frame for packet in packets] == list(range(count))
     for budget, size, members in budgets_and_sizes(packets, bitrate, format.fps):
         assert size <= budget == members[0].budget
@@ -86,10 +89,12 @@ def test_noise_fits_at_the_floor(size, group, keyint):
 
 @pytest.mark.parametrize("preset", ["fast", "medium", "slow"])
 @pytest.mark.parametrize("content", [noise, moving, cut_on_a_last_frame])
-@pytest.mark.parametrize("group", [1, 6])
-def test_nearly_all_of_the_budget_is_used(preset, content, group):
+@pytest.mark.parametrize(("group", "reorder"), [(1, False), (6, False), (6, True)])
+def test_nearly_all_of_the_budget_is_used(preset, content, group, reorder):
     format = VideoFormat(96, 64)
-    packets = encode(content(12, format, max(group, 2)), 200_000, group=group, preset=preset)
+    packets = encode(
+        content(12, format, max(group, 2)), 200_000, group=group, preset=preset, reorder=reorder
+    )
     for budget, size, members in budgets_and_sizes(packets, 200_000, format.fps):
         # In a picture this small, one macroblock is several percent of a frame.
         share = 0.99 if group > 1 else 0.95

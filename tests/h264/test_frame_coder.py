@@ -8,6 +8,7 @@ import pytest
 from tests.h264.search.test_choices import swirling
 from tests.h264.streams import fields
 from videocodec.h264 import slice_coder
+from videocodec.h264.syntax.macroblock import PAST
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.frame_coder import FrameRequest
@@ -44,7 +45,8 @@ def test_like_keeps_the_motion_and_moves_the_size_in_small_steps(coding):
     sizes = np.array([len(each.payload) for each in alike])
     assert sizes[0] > 1.1 * sizes[-1]
     assert np.abs(np.diff(sizes) / sizes[1:]).max() < 0.04
-    assert (fields(alike[0], "motions") == fields(model, "motions")).mean() > 0.95
+    kept = fields(alike[0], "motions") == fields(model, "motions")
+    assert kept[:, :, PAST].mean() > 0.95
 
 
 def test_a_repeat_is_the_picture_before_and_fits_its_reserve(coding):

@@ -69,6 +69,8 @@ def encode_video(
         sound = sound if audio else None
         if reorder is None:  # a file, unlike a stream, has no reader that is waiting for each frame
             reorder = size is not None or kind.container is not None
+        if reorder and ceiling.container:
+            ceiling = ceiling._replace(container=ceiling.container.reordering())
         settings = EncoderSettings.of(
             video.format, codec=kind.codec, reorder=reorder, sealed=True, **options
         )

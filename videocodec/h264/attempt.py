@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from videocodec.h264.references import ReferenceBuffer
+from videocodec.h264.references import DecodedPicture, ReferenceBuffer
 from videocodec.h264.samples.scaling import SCAN_4, SCAN_8
 from videocodec.h264.slice_coder import CodedSlice
 from videocodec.h264.syntax import residual
@@ -19,7 +19,8 @@ class H264Attempt:
 
     lambda_: float
     payload: bytes  # the NAL unit of its slice
-    references: ReferenceBuffer  # for the next frame; the newest is this one
+    picture: DecodedPicture
+    references: ReferenceBuffer  # for the next frame
     coded: CodedSlice | None = None  # None for a blank frame
     luma_step: float | None = None
 
@@ -35,7 +36,7 @@ class H264Attempt:
             lambda_=self.lambda_,
             luma_step=self.luma_step,
             motion_bits=writer.motion_bits if writer else 0,
-            decoded=self.references.pictures[0].shown,
+            decoded=self.picture.shown,
             subband_bits=_subband_bits(writer.spent) if writer else np.zeros((3, 8, 8)),
         )
 

@@ -1,8 +1,9 @@
-"""The smallest frames: a repeat of the picture before, and a grey key frame."""
+"""The smallest frames: a repeat of the nearest earlier picture, and a grey key frame."""
 
+from dataclasses import replace
 from functools import lru_cache
 
-from videocodec.h264.syntax.parameter_sets import FIRST_QP, FRAME_NUMBER_BITS, StreamParameters
+from videocodec.h264.syntax.parameter_sets import FRAME_NUMBER_BITS, StreamParameters
 from videocodec.h264.syntax.slice_data import blank_slice_data
 from videocodec.h264.syntax.slice_header import SliceHeader, slice_unit
 
@@ -10,18 +11,19 @@ _slice_data = lru_cache(maxsize=8)(blank_slice_data)
 _ESCAPE_ALLOWANCE = 1  # another header's last byte may begin a false start code
 
 
-def blank_header(since_key: int, number: int, forgets: int) -> SliceHeader:
-    """For the frame of this number in the video."""
-    used = int(since_key > 0)
-    return SliceHeader(since_key, FIRST_QP, number % 2, used, used, forgets=forgets)
-
-
 def blank_unit(stream: StreamParameters, header: SliceHeader) -> bytes:
-    data = _slice_data(stream.rows, stream.columns, not header.since_key, header.qp)
-    return slice_unit(stream, header, data)
+    """The header has the first QP, and at most one reference."""
+    is_inter = int(header.type != "I")
+    plain = SliceHeader(header.type, references=is_inter, context_table=is_inter)
+    data = _slice_data(stream.rows, stream.columns, plain)
+    return slice_unit(stream, replace(header, context_table=is_inter), data)
 
 
 def largest_blank(stream: StreamParameters, key: bool) -> int:
-    """The most bytes that `blank_unit` gives."""
+    """The most bytes that `blank_unit` gives, in whatever order the frames are coded."""
     oldest = (1 << FRAME_NUMBER_BITS) - 1
-    return len(blank_unit(stream, blank_header(int(not key), 1, oldest))) + _ESCAPE_ALLOWANCE
+    headers = [SliceHeader("I" if key else "P", 1, key_id=1, references=1, forgets=oldest)]
+    if stream.depth and not key:
+        far_anchor = replace(headers[0], listed_ages=(1 << stream.depth,))
+        headers = [far_anchor, replace(headers[0], type="B")]
+    return max(len(blank_unit(stream, header)) for header in headers) + _ESCAPE_ALLOWANCE

@@ -10,18 +10,20 @@ from videocodec.h264 import quantiser
 from videocodec.h264.blanks import largest_blank
 from videocodec.h264.format import coded_format, coded_frame
 from videocodec.h264.frame_coder import H264FrameCoder
-from videocodec.h264.levels import Level, lowest_level, widely_played_bitrate
+from videocodec.h264.levels import Level, level_that_stores, lowest_level, widely_played_bitrate
 from videocodec.h264.presets import PRESETS
-from videocodec.h264.samples.inter import MOST_REFERENCES
 from videocodec.h264.samples.scaling import in_scan_order
+from videocodec.h264.syntax.macroblock import MOST_REFERENCES
 from videocodec.h264.syntax.nal import LONG_START_CODE, START_CODE
-from videocodec.h264.syntax.parameter_sets import StreamParameters, parameter_sets
+from videocodec.h264.syntax.parameter_sets import StreamParameters, parameter_sets, spare_stores
 from videocodec.picture import Frame, VideoFormat
 from videocodec.planes.samples.layout import Layout
 from videocodec.quality.visual import subband_weights
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rate.source import SourceFrame, packet_contents
 from videocodec.runtime.threads import Threads
+
+_DEEPEST = 4  # B frame; mini-GOPs of 16 take 2% fewer bits than those of 8 on the recordings
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class H264Codec:
     """A `pipeline.codecs.Codec`. Its level allows `peak_bitrate` from the start."""
 
     end_mark = b""
-    fade_references = mini_gop = 1
+    fade_references = 1
 
     def __init__(
         self,
@@ -75,24 +77,31 @@ class H264Codec:
             raise InputError(f"the {method} method has a colour transform that H.264 cannot send")
         self._format = format = coded_format(format)
         self.layout, self._peak_bitrate = Layout(format), peak_bitrate
-        # What the lowest level for the pictures allows, every level for their rate allows too.
-        self._least_level = lowest_level(format)
-        references = min(self._least_level.references(format), MOST_REFERENCES)
+        wanted = MOST_REFERENCES + spare_stores(_DEEPEST) * reorder
+        # What this level allows, every higher one allows too.
+        self.least_level = level_that_stores(format, wanted if reorder else 1)
+        references = min(self.least_level.references(format), wanted)
         self.subband_weights = subband_weights(
             format, tune, viewing_distance, quantiser.CHROMA_WEIGHT
         )
         self._weights = in_scan_order(self.subband_weights)
         lists = quantiser.scaling_lists(self._weights, tune)
-        self._stream = StreamParameters(format, references, lists, quantiser.CHROMA_QP_OFFSET)
+        # A leaf is decoded while both anchors and one B frame of each other depth are held.
+        depths = range(_DEEPEST * reorder + 1)
+        depth = max(each for each in depths if each + 1 + spare_stores(each) <= references)
+        self.mini_gop = 1 << depth
+        self._stream = StreamParameters(
+            format, references, lists, quantiser.CHROMA_QP_OFFSET, depth
+        )
         self._blank_sizes = {key: largest_blank(self._stream, key) for key in (False, True)}
-        least_key = len(self._prefix(True, self._least_level)) + self._blank_sizes[True]
+        least_key = len(self._prefix(True, self.least_level)) + self._blank_sizes[True]
         self.lowest_bitrate = math.ceil(8 * least_key * format.fps)
 
     def coded_frame(self, frame: Frame) -> Frame:
         return coded_frame(frame)
 
     def frame_coder(self, preset: str, threads: Threads) -> H264FrameCoder:
-        vertical_range = self._least_level.vertical_range
+        vertical_range = self.least_level.vertical_range
         return H264FrameCoder(self._stream, self._weights, vertical_range, PRESETS[preset], threads)
 
     def usable_bitrate(self, bitrate: int) -> int:
@@ -121,7 +130,7 @@ class H264Codec:
     def _level_for(self, bitrate: int) -> Level:
         if bitrate >= HIGHEST_BITRATE:
             bitrate = widely_played_bitrate(self._format)
-        return lowest_level(self._format, max(bitrate, self._peak_bitrate))
+        return lowest_level(self._format, max(bitrate, self._peak_bitrate), self.least_level)
 
     def _prefix(self, key: bool, level: Level) -> bytes:
         if key:

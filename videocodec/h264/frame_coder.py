@@ -1,22 +1,25 @@
 """One attempt at coding a frame as an H.264 picture."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from videocodec.h264.attempt import H264Attempt
-from videocodec.h264.blanks import blank_header, blank_unit
+from videocodec.h264.blanks import blank_unit
 from videocodec.h264.presets import Preset
 from videocodec.h264.quantiser import quantisers_for, usable_scaling
-from videocodec.h264.references import DecodedPicture, ReferenceBuffer
+from videocodec.h264.references import DecodedPicture, Reference, ReferenceBuffer
 from videocodec.h264.samples.deblock import deblock
-from videocodec.h264.samples.inter import MOST_REFERENCES, ReferenceList
+from videocodec.h264.samples.inter import ReferenceList
 from videocodec.h264.samples.picture import GREY, Picture, complete, new_picture, shown_frame
 from videocodec.h264.search.slice import SliceTarget
 from videocodec.h264.slice_coder import CodedSlice, SliceCoding
-from videocodec.h264.syntax.macroblock import field_of
+from videocodec.h264.syntax.macroblock import ALL_QUADRANTS, NEXT_PICTURE, field_of
 from videocodec.h264.syntax.parameter_sets import StreamParameters
 from videocodec.h264.syntax.slice_header import UNIT_WEIGHT, SliceHeader, slice_unit
+from videocodec.h264.syntax.vectors import mark_still
 from videocodec.kernels.arrays import Float64Grid, Int16Stack
 from videocodec.planes.samples.layout import Layout
 from videocodec.planes.samples.motion import vector_of
@@ -29,7 +32,7 @@ from videocodec.runtime.threads import Threads
 
 _CONTEXT_TABLE = 1  # of P slices; the other two gave 0.4% more bits on the training clips
 _SEED_CELL = 8  # pixels
-_NO_WEIGHTS = np.tile(np.array([UNIT_WEIGHT, 0], np.int16), (MOST_REFERENCES, 3, 1))
+_NO_WEIGHTS = np.tile(np.array([UNIT_WEIGHT, 0], np.int16), (NEXT_PICTURE + 1, 3, 1))
 _LOWEST_TERM, _HIGHEST_TERM = -128, 127  # of weighted prediction
 
 
@@ -51,35 +54,41 @@ class H264FrameCoder:
     def code(
         self, request: FrameRequest, previous: H264Attempt | None, like: H264Attempt | None = None
     ) -> H264Attempt:
-        stream, source = self._stream, request.source.frame
-        before = None if request.source.is_key else previous
-        buffer = before.references if before else ReferenceBuffer()
+        stream, source = self._stream, request.source
+        before, buffer = None if source.is_key else previous, self._buffer(source, previous)
         model, wanted = like.coded if like else None, self._slice_target(request)
-        header = model.header if model else _header(request, wanted, buffer)
+        past = buffer.past(source)[: wanted.effort.references if source.depth else None]
+        header = model.header if model else _header(source, wanted, buffer, past)
         picture = new_picture(stream.rows, stream.columns)
-        references = _reference_list(buffer, header, picture)
+        references = _reference_list(source, header, buffer, past, picture)
         coding = SliceCoding(wanted, references, header, self._longest_down)
         if model:
             coded = coding.like(model, picture)
         else:
             coded = coding.anew(before.coded if before else None, picture, self._threads)
-        decoded = DecodedPicture(source, self._threads.start(self._finish, picture, coded))
-        return H264Attempt(
-            request.lambda_,
-            slice_unit(stream, header, coded.writer.data),
-            buffer.after(decoded, header.forgets, stream.references),
-            coded,
-            self._mean_step(coded),
-        )
+        decoded = DecodedPicture(source.frame, self._threads.start(self._finish, picture, coded))
+        if header.is_reference:
+            still = np.empty((stream.rows, stream.columns), np.uint8)
+            mark_still(coded.macroblocks, still)
+            buffer = buffer.after(source, header, decoded, still)
+        payload = slice_unit(stream, header, coded.writer.data)
+        return H264Attempt(request.lambda_, payload, decoded, buffer, coded, self._mean_step(coded))
 
     def repeat(self, request: FrameRequest, previous: H264Attempt | None) -> H264Attempt:
-        before = None if request.source.is_key else previous
-        buffer = before.references if before else ReferenceBuffer()
-        picture = buffer.pictures[0] if before else self._grey()
-        forgets = buffer.to_forget(picture.source)
-        header = blank_header(buffer.next_number, request.source.number, forgets)
-        after = buffer.after(picture, forgets, self._stream.references)
-        return H264Attempt(request.lambda_, blank_unit(self._stream, header), after)
+        stream, source = self._stream, request.source
+        buffer = self._buffer(source, previous)
+        past = buffer.past(source)[:1]
+        picture = past[0].picture if past else self._grey()
+        header = buffer.header(source, picture.source, past)
+        if header.is_reference:
+            still = np.full((stream.rows, stream.columns), ALL_QUADRANTS * len(past), np.uint8)
+            buffer = buffer.after(source, header, picture, still)
+        return H264Attempt(request.lambda_, blank_unit(stream, header), picture, buffer)
+
+    def _buffer(self, source: SourceFrame, previous: H264Attempt | None) -> ReferenceBuffer:
+        if previous and not source.is_key:
+            return previous.references
+        return ReferenceBuffer(self._stream, source.number)
 
     def _slice_target(self, request: FrameRequest) -> SliceTarget:
         quantisers = quantisers_for(request, self._stream, qp_count=self._scaling.steps.shape[1])
@@ -97,16 +106,17 @@ class H264FrameCoder:
     def _seeds(self, request: FrameRequest) -> Int16Stack:
         """The look-ahead's motion is in cells inside a margin."""
         rows, columns, first = self._stream.rows, self._stream.columns, MARGIN // _SEED_CELL
-        seeds = np.zeros((rows, columns, 2), np.int16)
-        if request.source.seeds:
-            motions: Any = request.source.seeds[0][first::2, first::2][:rows, :columns]
-            seeds[..., 1], seeds[..., 0] = vector_of(motions)
+        seeds = np.zeros((rows, columns, 4), np.int16)
+        for side, grid in enumerate(request.source.seeds):
+            motions: Any = grid[first::2, first::2][:rows, :columns]
+            seeds[..., 2 * side + 1], seeds[..., 2 * side] = vector_of(motions)
         return seeds
 
     def _finish(self, picture: Picture, coded: CodedSlice) -> Picture:
         """On the worker, while the controller plans the next frame."""
         deblock(picture, coded.macroblocks, self._stream.chroma_qp_offset)
-        complete(picture)
+        if coded.header.is_reference:
+            complete(picture)
         return picture
 
     def _mean_step(self, coded: CodedSlice) -> float:
@@ -121,31 +131,24 @@ class H264FrameCoder:
 
 
 def _header(
-    request: FrameRequest,
-    wanted: SliceTarget,
-    buffer: ReferenceBuffer,
+    source: SourceFrame, wanted: SliceTarget, buffer: ReferenceBuffer, past: Sequence[Reference]
 ) -> SliceHeader:
-    qp = round(float(wanted.qps.mean()))
-    if not buffer.pictures:
-        return SliceHeader(0, qp, key_id=request.source.number % 2)
-    return SliceHeader(
-        buffer.next_number,
-        qp,
-        references=len(buffer.pictures),
-        context_table=_CONTEXT_TABLE,
-        weights=_fade_weights(request.source, wanted, buffer),
-        forgets=buffer.to_forget(request.source.frame),
+    return replace(
+        buffer.header(source, source.frame, past),
+        qp=round(float(wanted.qps.mean())),
+        context_table=_CONTEXT_TABLE if past else 0,
+        weights=_fade_weights(source, wanted, past[0].picture) if source.type == "P" else None,
     )
 
 
 def _fade_weights(
-    source: SourceFrame, wanted: SliceTarget, buffer: ReferenceBuffer
+    source: SourceFrame, wanted: SliceTarget, nearest: DecodedPicture
 ) -> Int16Stack | None:
     """By reference and plane: a factor and an offset. Only the newest is weighted."""
     if source.fade_motion is None:
         return None
     layout = Layout(source.frame.format)
-    references = [[layer] for layer in layout.split(buffer.pictures[0].shown)]
+    references = [[layer] for layer in layout.split(nearest.shown)]
     terms = fade_terms(source.fade_motion, (wanted.luma, wanted.chroma), references, layout.shift)
     if not terms.any():
         return None
@@ -158,7 +161,23 @@ def _fade_weights(
     return weights
 
 
-def _reference_list(buffer: ReferenceBuffer, header: SliceHeader, spare: Picture) -> ReferenceList:
-    kept = [each.samples.result() for each in buffer.pictures]
-    pictures: Any = (*kept, *[spare] * (MOST_REFERENCES - len(kept)))
-    return ReferenceList(pictures, _NO_WEIGHTS if header.weights is None else header.weights)
+def _reference_list(
+    source: SourceFrame,
+    header: SliceHeader,
+    buffer: ReferenceBuffer,
+    past: Sequence[Reference],
+    spare: Picture,
+) -> ReferenceList:
+    listed = dict(enumerate(past))
+    pictures: Any = [spare] * (NEXT_PICTURE + 1)
+    distances, still = np.ones(len(pictures), np.int64), np.zeros((1, 1), np.uint8)
+    if source.type == "B":
+        listed[NEXT_PICTURE] = buffer.of_frame(source.references[1])
+        still = listed[NEXT_PICTURE].still
+    for place, each in listed.items():
+        pictures[place], distances[place] = (
+            each.picture.samples.result(),
+            source.number - each.frame,
+        )
+    weights = _NO_WEIGHTS if header.weights is None else header.weights
+    return ReferenceList(tuple(pictures), weights, distances, still)

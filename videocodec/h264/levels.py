@@ -99,12 +99,19 @@ LEVELS = (
 )
 
 
-def lowest_level(format: VideoFormat, bitrate: int = 0) -> Level:
+def lowest_level(format: VideoFormat, bitrate: int = 0, least: Level = LEVELS[0]) -> Level:
     """For these pictures at this rate; the highest, if none is fast enough."""
-    levels = _levels_for(format)
+    levels = [level for level in _levels_for(format) if level.idc >= least.idc]
     # No rate buys more than exact pictures.
     needed = min(bitrate, int(8 * _MOST_BYTES * (math.prod(_sides(format)) + 1) * format.fps))
     return next((level for level in levels if level.steady_bitrate(format) >= needed), levels[-1])
+
+
+def level_that_stores(format: VideoFormat, pictures: int) -> Level:
+    """The lowest that stores so many, if that is widely played, or else the lowest of all."""
+    levels = _levels_for(format)
+    roomy = (level for level in levels if level.references(format) >= pictures)
+    return next((level for level in roomy if level.idc <= _WIDELY_PLAYED), levels[0])
 
 
 def widely_played_bitrate(format: VideoFormat) -> int:

@@ -8,11 +8,20 @@ from videocodec.rate.source import SourceFrame
 
 class Preset(NamedTuple):
     key: Effort
-    inter: Effort
-    abrupt: Effort  # of a P frame with a sudden change, which later frames build on
+    inter: Effort  # of a P frame straight after its reference
+    abrupt: Effort  # of one with a sudden change, which later frames build on
+    anchor: Effort  # of one that B frames lead up to
+    between: Effort  # of a B frame that others predict from
+    leaf: Effort
 
     def effort_for(self, frame: SourceFrame) -> Effort:
-        return self.key if frame.is_key else self.abrupt if frame.is_abrupt else self.inter
+        if frame.type == "B":
+            return self.leaf if frame.is_leaf else self.between
+        if frame.is_key:
+            return self.key
+        if frame.references[0] < frame.number - 1:
+            return self.anchor
+        return self.abrupt if frame.is_abrupt else self.inter
 
 
 _FAST = Effort(
@@ -24,6 +33,10 @@ _FAST = Effort(
     refine_within=1.0,
     part_references=0,
     directions=4,
+    pair_within=1.0,
+    pair_turns=0,
+    way_within=1.0,
+    direct_within=1.0,
     trial_within=1.0,
     small_transform_above=300,
     vector_trials=0,
@@ -41,6 +54,10 @@ _MEDIUM = Effort(
     refine_within=1.04,
     part_references=0,
     directions=4,
+    pair_within=1.1,
+    pair_turns=2,
+    way_within=1.1,
+    direct_within=1.1,
     trial_within=1.0,
     small_transform_above=130,
     vector_trials=0,
@@ -58,6 +75,10 @@ _SLOW = Effort(
     refine_within=1.5,
     part_references=6,
     directions=8,
+    pair_within=1.3,
+    pair_turns=4,
+    way_within=1.5,
+    direct_within=2.0,
     trial_within=1.25,
     small_transform_above=12,
     vector_trials=2,
@@ -68,7 +89,14 @@ _SLOW = Effort(
 )
 
 PRESETS = {
-    "fast": Preset(_FAST, _FAST, _MEDIUM),
-    "medium": Preset(_MEDIUM._replace(mode_trials=4), _MEDIUM, _SLOW._replace(vector_trials=0)),
-    "slow": Preset(_SLOW._replace(mode_trials=9), _SLOW, _SLOW),
+    "fast": Preset(_FAST, _FAST, _MEDIUM, _FAST, _FAST, _FAST),
+    "medium": Preset(
+        _MEDIUM._replace(mode_trials=4),
+        _MEDIUM,
+        _SLOW._replace(vector_trials=0),
+        _MEDIUM,
+        _MEDIUM,
+        _MEDIUM,
+    ),
+    "slow": Preset(_SLOW._replace(mode_trials=9), _SLOW, _SLOW, _SLOW, _SLOW, _SLOW),
 }

@@ -80,9 +80,7 @@ class SliceCoding:
 
     def _begin(self) -> CodedSlice:
         header, (rows, columns) = self.header, self.wanted.qps.shape
-        writer = SliceWriter.begin(
-            rows * columns, header.references, header.context_table, header.qp
-        )
+        writer = SliceWriter.begin(rows * columns, header)
         return CodedSlice(header, new_macroblocks(rows, columns), writer)
 
     def _code(self, part: Rows, picture: Picture, coded: CodedSlice) -> None:

@@ -1,11 +1,14 @@
 """Wraps an H.264 stream, and sound, in a container. Nothing is coded again."""
 
 import math
+import mmap
+import struct
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
 from videocodec.errors import OutputError
+from videocodec.media.annex_b import access_units
 
 
 class Container(NamedTuple):
@@ -21,6 +24,13 @@ class Container(NamedTuple):
     second_bytes: tuple[int, int] = (0, 0)
     sound_growth: float = 1.0
     least_frame_bytes: int = 0  # a frame is padded to this
+    reordering_bytes: float = 0.0  # more for each frame, to say when it is shown
+
+    def reordering(self) -> "Container":
+        """As it is for a stream with B frames."""
+        return self._replace(
+            frame_bytes=self.frame_bytes + self.reordering_bytes, reordering_bytes=0.0
+        )
 
     def room(self, size: int, frames: int, fps: Fraction, sound_size: int = 0) -> int:
         """About the bytes that a file of this size has for the stream."""
@@ -45,30 +55,58 @@ _QUICKTIME = "-movflags", "+faststart", "-chunk_duration", "500000"
 _TRANSPORT = "-pat_period", "0.5", "-sdt_period", "10"
 _USUAL_TIMESCALE = 120_000
 CONTAINERS = {
-    ".mp4": Container("mp4", _QUICKTIME, "mp4", 830, 4.05, 1.0, (1, 45)),
-    ".mov": Container("mov", _QUICKTIME, "mp4", 780, 4.05, 1.0, (1, 45)),
+    ".mp4": Container("mp4", _QUICKTIME, "mp4", 830, 4.05, 1.0, (1, 45), reordering_bytes=8),
+    ".mov": Container("mov", _QUICKTIME, "mp4", 780, 4.05, 1.0, (1, 45), reordering_bytes=8),
     ".mkv": Container("matroska", (), "matroska", 520, 7.1, 1.0, (6, 0)),
-    ".ts": Container("mpegts", _TRANSPORT, "mp4", 400, 118, 188 / 184, (760, 1000), 1.06, 188),
+    ".ts": Container("mpegts", _TRANSPORT, "mp4", 400, 118, 188 / 184, (760, 1000), 1.06, 188, 10),
 }
 
 
 def mux(
     container: Container, stream: Path, fps: Fraction, sound: Path | None, output: Path
 ) -> None:
-    """A file beside `output` is used on the way."""
-    # A raw stream has no times. Each frame's is worked out afresh, so that no rounding adds up.
+    """Two files beside `output` are used on the way."""
+    ivf, timed = output.with_name("ivf"), output.with_name("timed")
+    delay = _write_ivf(stream, fps, ivf)
+    # Each frame's times are worked out afresh, so that no rounding adds up.
     ticks = f"{fps.denominator}/({fps.numerator}*TB)"
-    timing = ["-bsf:v", f"setts=ts=N*{ticks}:duration={ticks}"]
+    times = f"pts=PTS:dts=round((N-{delay})*{ticks}):duration={ticks}"
     timescale = ["-video_track_timescale", str(_timescale(fps))]
     # It is timed in a step of its own, or ffmpeg would hold all of it in memory to interleave it.
-    timed = output.with_name("timed")
-    raw = ["-f", "h264", "-framerate", str(fps), "-i", f"file:{stream}"]
-    _copy([*raw, *timing, *timescale], "mp4", timed)
+    source = ["-f", "ivf", "-i", f"file:{ivf}", "-copyts"]
+    _copy([*source, "-bsf:v", f"setts={times}", *timescale], "mp4", timed)
+    ivf.unlink()
     tracks = ["-i", f"file:{timed}", *(["-i", f"file:{sound}"] if sound else [])]
     timescale *= container.options == _QUICKTIME
     in_turn = ["-copyts", "-max_interleave_delta", "0"]
     _copy([*tracks, *in_turn, *timescale, *container.options], container.muxer, output)
     timed.unlink()
+
+
+def _write_ivf(stream: Path, fps: Fraction, output: Path) -> int:
+    """A raw stream has no times. IVF is the plainest format that says when pictures are shown.
+
+    Returns the most frames by which a picture is coded after its place in display order.
+    """
+    delay, timescale = 0, _timescale(fps)
+    with (
+        stream.open("rb") as source,
+        output.open("wb") as file,
+        mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ) as data,
+    ):
+        # The size of the pictures is left to the stream.
+        file.write(struct.pack("<4sHH4s4xII8x", b"DKIF", 0, 32, b"H264", timescale, 1))
+        for index, unit in enumerate(access_units(data)):
+            file.write(
+                struct.pack(
+                    "<IQ",
+                    unit.end - unit.start,
+                    math.floor(unit.frame * timescale / fps + Fraction(1, 2)),
+                )
+            )
+            file.write(data[unit.start : unit.end])
+            delay = max(delay, index - unit.frame)
+    return delay
 
 
 def _copy(arguments: list[str], muxer: str, output: Path) -> None:

@@ -35,7 +35,7 @@ def swirling(count, height=160, width=128):
 def test_a_pan_is_found(preset):
     still = photo(160, 160)
     _, attempt = attempts([still, moved(still, 6, -10)], 400_000, preset=preset)
-    inner = fields(attempt, "motions")[1:-1, 1:-1, :, :3]
+    inner = fields(attempt, "motions")[1:-1, 1:-1, macroblock.PAST, :, :3]
     assert (np.abs(inner - (0, 40, -24)) <= 2).all(axis=-1).mean() > 0.8
 
 
@@ -59,7 +59,7 @@ def test_every_kind_of_macroblock_and_mode_is_used_and_decoded(preset):
     assert used("modes", macroblock.INTRA_8X8) == set(range(9))
     assert used("chroma_mode", *intra) == set(range(4))
     assert used("transform_8x8", *inter) == {False, True}
-    assert any((fields(each, "motions")[..., 0] > 0).any() for each in coded)
+    assert any((fields(each, "motions")[..., macroblock.PAST, :, 0] > 0).any() for each in coded)
     assert any((fields(each, "motions")[..., 1] % 2).any() for each in coded)
     for bitrate in (200_000, 900_000):
         assert_decoders_agree(encode(frames, bitrate, group=1, preset=preset))

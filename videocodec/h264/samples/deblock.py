@@ -21,7 +21,6 @@ from videocodec.h264.samples.picture import (
 from videocodec.h264.syntax.macroblock import (
     ABSENT,
     BLOCK_AT,
-    INTER_16X16,
     PCM,
     SIDE,
     Macroblock,
@@ -33,7 +32,7 @@ from videocodec.h264.syntax.macroblock import (
 )
 from videocodec.h264.syntax.modes import QP_COUNT
 from videocodec.h264.syntax.tables import ALPHA, BETA, CHROMA_QP, CLIPPING
-from videocodec.h264.syntax.vectors import motion_of
+from videocodec.h264.syntax.vectors import FILTERED_GAP, motion_of, moves_as_one
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Row, UInt8Grid
@@ -156,12 +155,15 @@ def _filter_chroma(
 
 @inline
 def _strength(before: Macroblock, block_before: int, after: Macroblock, block: int) -> int:
-    """Between two luma blocks of inter macroblocks."""
+    """Between two luma blocks of inter macroblocks. No picture is in both lists."""
     if is_coded(before, block_before) | is_coded(after, block):
         return _CODED
-    one, other = motion_of(before, block_before >> 2), motion_of(after, block >> 2)
-    apart = max(abs(one.across - other.across), abs(one.down - other.down)) >= 4
-    return _MOVED * int(apart or one.reference != other.reference)
+    moved = False
+    for side in range(2):
+        one, other = motion_of(before, side, block_before >> 2), motion_of(after, side, block >> 2)
+        moved |= max(abs(one.across - other.across), abs(one.down - other.down)) >= FILTERED_GAP
+        moved |= one.reference != other.reference
+    return _MOVED * int(moved)
 
 
 @subkernel
@@ -203,7 +205,7 @@ def _filter_edges(
 ) -> None:
     """All the edges of a macroblock that run one way."""
     strengths = v.scratch(4, np.int16)
-    is_seamless = macroblock.kind <= INTER_16X16 and not macroblock.coded
+    is_seamless = not macroblock.coded and moves_as_one(macroblock)
     for edge in range(0, 1 if is_seamless else 4, 2 if macroblock.transform_8x8 else 1):
         before = macroblock if edge else neighbour
         if before.kind == ABSENT or not _find_strengths(

@@ -1,4 +1,4 @@
-"""Motion compensation, with explicit weights (clause 8.4.2)."""
+"""Motion compensation, with weights: explicit in P slices, implicit in B slices (clause 8.4.2)."""
 
 from typing import Annotated, NamedTuple
 
@@ -16,16 +16,16 @@ from videocodec.h264.samples.picture import (
     widen,
     width_of,
 )
-from videocodec.h264.syntax.macroblock import INTER_16X16, SIDE, TILE, Macroblock
+from videocodec.h264.syntax.macroblock import FUTURE, NEXT_PICTURE, PAST, SIDE, TILE, Macroblock
 from videocodec.h264.syntax.slice_header import UNIT_WEIGHT, WEIGHT_BITS
-from videocodec.h264.syntax.vectors import Motion, motion_of
+from videocodec.h264.syntax.vectors import Motion, motion_of, moves_as_one
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int16Grid, Int16Stack
+from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int64Row, UInt8Grid
 
-MOST_REFERENCES = 6
 # A block that starts further outside the picture than this has the samples of one that does not.
 _OUTSIDE = 24
+_LONGEST_SPAN = 127  # of picture order counts
 
 
 class Prediction(Record):
@@ -33,8 +33,12 @@ class Prediction(Record):
 
 
 class ReferenceList(NamedTuple):
-    pictures: tuple[Picture, Picture, Picture, Picture, Picture, Picture]  # spares repeat one
-    weights: Int16Stack  # by reference and plane: a factor in UNIT_WEIGHTs, and an offset
+    """By reference: those of list 0, spares, and then the next picture."""
+
+    pictures: tuple[Picture, Picture, Picture, Picture, Picture, Picture, Picture]
+    weights: Int16Stack  # also by plane: a factor in UNIT_WEIGHTs, and an offset
+    distances: Int64Row  # frames before this one
+    still: UInt8Grid  # of the next picture; see `mark_still`
 
 
 class LumaSource(NamedTuple):
@@ -88,6 +92,30 @@ def weigh(samples: v.Vector, factor: int, offset: int) -> v.Vector:
 
 
 @inline
+def future_weight(references: ReferenceList, reference: int) -> int:
+    """The next picture's share of UNIT_WEIGHT, beside this one of list 0 (clause 8.4.2.3.1)."""
+    since = 2 * references.distances[reference]
+    span = min(since - 2 * references.distances[NEXT_PICTURE], _LONGEST_SPAN)
+    return int((min(since, _LONGEST_SPAN) * ((16384 + span // 2) // span) + 32) >> 8)
+
+
+@inline
+def _put(
+    prediction: Prediction,
+    corner: tuple[int, int],
+    rows: v.Lanes,
+    width: v.Lanes,
+    samples: v.Vector,
+    share: int,
+) -> None:
+    """The samples get this share of UNIT_WEIGHT, and what was there gets the rest."""
+    if share != UNIT_WEIGHT:
+        others = v.load_block(prediction.tile, corner, rows, width) * (UNIT_WEIGHT - share)
+        samples = (samples * share + others + UNIT_WEIGHT // 2) >> WEIGHT_BITS
+    v.store_block(prediction.tile, corner, rows, samples)
+
+
+@inline
 def _chroma_block(
     picture: Picture, plane: int, y: int, x: int, motion: Motion, side: v.Lanes
 ) -> v.Vector:
@@ -107,6 +135,7 @@ def _chroma_block(
 def _predict_square(
     references: ReferenceList,
     motion: Motion,
+    share: int,
     y: int,
     x: int,
     side: v.Lanes,
@@ -117,22 +146,28 @@ def _predict_square(
     source, top, left = locate(picture, y, x, motion), y & 8, x & 8
     for row in range(0, side, 2):
         samples = weigh(luma_rows(picture, source, row, side), weights[0, 0], weights[0, 1])
-        v.store_block(prediction.tile, (top + row, left), 2, samples)
+        _put(prediction, (top + row, left), 2, side, samples, share)
     for plane in range(1, 3):
         block = _chroma_block(picture, plane, y >> 1, x >> 1, motion, half)
         corner = SIDE + (top >> 1), 8 * (plane - 1) + (left >> 1)
-        v.store_block(
-            prediction.tile, corner, half, weigh(block, weights[plane, 0], weights[plane, 1])
-        )
+        block = weigh(block, weights[plane, 0], weights[plane, 1])
+        _put(prediction, corner, half, half, block, share)
 
 
 @subkernel
 def predict_inter(
     references: ReferenceList, macroblock: Macroblock, y: int, x: int, prediction: Prediction
 ) -> None:
-    if macroblock.kind <= INTER_16X16:
-        _predict_square(references, motion_of(macroblock, 0), y, x, 16, 8, prediction)
-        return
-    for quadrant in range(4):
-        top, left = y + 8 * (quadrant >> 1), x + 8 * (quadrant & 1)
-        _predict_square(references, motion_of(macroblock, quadrant), top, left, 8, 4, prediction)
+    is_whole = moves_as_one(macroblock)
+    for quadrant in range(1 if is_whole else 4):
+        top, left, share = y + 8 * (quadrant >> 1), x + 8 * (quadrant & 1), int(UNIT_WEIGHT)
+        for side in range(2):
+            motion = motion_of(macroblock, side, quadrant)
+            if motion.reference < 0:
+                continue
+            if is_whole:
+                _predict_square(references, motion, share, top, left, 16, 8, prediction)
+            else:
+                _predict_square(references, motion, share, top, left, 8, 4, prediction)
+            if side == PAST and macroblock.motions[FUTURE, quadrant, 0] >= 0:
+                share = future_weight(references, motion.reference)

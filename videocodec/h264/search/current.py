@@ -51,6 +51,7 @@ class CurrentMacroblock(NamedTuple):
     coder: Cabac  # counting
     state: SliceState
     effort: Effort
+    skipped: Macroblock  # as it would be
     best: Macroblock  # so far
 
 

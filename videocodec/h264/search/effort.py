@@ -14,6 +14,10 @@ class Effort(NamedTuple):
     refine_within: float  # a reference's best starting vector is refined
     part_references: int  # how many references are searched for each quadrant
     directions: int  # of a quarter-pixel step: 4, or 8 with the diagonals
+    pair_within: float  # the vectors of bi-prediction are refined together
+    pair_turns: int  # how often, one vector at a time
+    way_within: float  # a partition is searched in another way than the likeliest
+    direct_within: float  # direct prediction is really quantised, going by its estimate
     trial_within: float  # a partitioning is really quantised, going by its estimate
     small_transform_above: float  # the 4x4 transform is tried
     vector_trials: int  # rounds of moving the chosen vectors by their real cost

@@ -3,9 +3,11 @@
 import numpy as np
 
 from videocodec.h264.samples.inter import ReferenceList, predict_inter
-from videocodec.h264.search.current import NEVER, Costs, CurrentMacroblock, added, offer, take_bits
-from videocodec.h264.search.match import MotionNotes, is_allowed
-from videocodec.h264.search.motion import FIRST_PART, STEPS, add_hint, search_parts, search_whole
+from videocodec.h264.search.current import NEVER, Costs, CurrentMacroblock, added, offer
+from videocodec.h264.search.match import PARTS, WAYS, MotionNotes, is_allowed
+from videocodec.h264.search.motion import STEPS, add_hint, search_whole
+from videocodec.h264.search.pairs import Pair, note_direct, search_pair
+from videocodec.h264.search.partitions import foreseen_cost, search_parts, type_bits
 from videocodec.h264.search.residual import quantise_chroma, quantise_inter_luma, uncoded_cost
 from videocodec.h264.syntax.macroblock import (
     INTER_8X8,
@@ -17,10 +19,10 @@ from videocodec.h264.syntax.macroblock import (
     Macroblocks,
     begin,
 )
-from videocodec.h264.syntax.modes import code_inter_type
 from videocodec.h264.syntax.vectors import (
     Motion,
     Partition,
+    copy_motions,
     derive_differences,
     first_quadrant,
     is_same,
@@ -28,14 +30,18 @@ from videocodec.h264.syntax.vectors import (
     partition_count,
     partition_of,
     predict_motion,
+    sends_vector,
+    set_direct,
     set_motion,
-    skip_motion,
 )
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import subkernel
 from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float64Row
 
-DRAFTS = INTER_8X8 + 1  # one for each kind; that of ABSENT serves any purpose
-_PART_BITS = 1.0
+# There is a draft for each kind, and in a B slice for each other way of a whole macroblock. That
+# of ABSENT serves any purpose.
+_FROM_FUTURE, _FROM_BOTH, _DIRECT, DRAFTS = range(INTER_8X8 + 1, INTER_8X8 + 5)
+_NOTED = WAYS * PARTS
 
 
 @subkernel
@@ -53,23 +59,19 @@ def try_inter(
 
 @subkernel
 def try_skip(current: CurrentMacroblock, references: ReferenceList, draft: Macroblock) -> None:
-    begin(draft, SKIP, current.target.qp)
-    set_motion(draft, Partition(0, 0, 2, 2), skip_motion(draft, current.around))
+    begin(draft, current.skipped.kind, current.target.qp)
+    copy_motions(current.skipped, draft)
     predict_inter(references, draft, current.canvas.y, current.canvas.x, current.canvas.prediction)
     cost = uncoded_cost(current)
     offer(current, draft, Costs(cost, cost))
 
 
-@inline
-def adopt_motion(model: Macroblock, draft: Macroblock) -> None:
+@subkernel
+def adopt_motion(current: CurrentMacroblock, model: Macroblock, draft: Macroblock) -> None:
+    """What was direct follows the present neighbours."""
     begin(draft, max(model.kind, INTER_16X16), model.qp)
-    v.store(draft.motions, (0, 0), v.load(model.motions, (0, 0), 16))
-
-
-@inline
-def _type_bits(current: CurrentMacroblock, kind: int) -> float:
-    code_inter_type(current.coder, kind)
-    return take_bits(current.coder)
+    copy_motions(model, draft)
+    set_direct(draft, model.direct, current.skipped)
 
 
 @subkernel
@@ -78,27 +80,55 @@ def _refine_vectors(
 ) -> None:
     """Try each vector of the best macroblock at its prediction, and a step either way."""
     kind = max(current.best.kind, INTER_16X16)
-    for index in range(partition_count(kind)):
-        part = partition_of(kind, index)
-        adopt_motion(current.best, draft)
-        centre = motion_of(draft, first_quadrant(part))
+    for turn in range(2 * partition_count(kind)):
+        part, side = partition_of(kind, turn >> 1), turn & 1
+        adopt_motion(current, current.best, draft)
+        if not sends_vector(draft, side, first_quadrant(part)):
+            continue
+        centre = motion_of(draft, side, first_quadrant(part))
         motion = predict_motion(draft, current.around, part, centre.reference)
-        for way in range(-1, current.effort.directions):
-            if way >= 0:
-                across, down = centre.across + STEPS[way, 0], centre.down + STEPS[way, 1]
+        for step in range(-1, current.effort.directions):
+            if step >= 0:
+                across, down = centre.across + STEPS[step, 0], centre.down + STEPS[step, 1]
                 motion = Motion(centre.reference, across, down)
             if is_allowed(notes, motion) and not is_same(motion, centre):
                 set_motion(draft, part, motion)
                 try_inter(current, references, draft, True)
 
 
-@inline
-def _foreseen_cost(current: CurrentMacroblock, notes: MotionNotes, kind: int) -> float:
-    """Of a partitioning, from what the search for the whole macroblock saw."""
-    cost = _type_bits(current, kind)
-    for part in range(FIRST_PART[kind], FIRST_PART[kind] + partition_count(kind)):
-        cost += notes.part_costs[part] + _PART_BITS
-    return cost
+@subkernel
+def _draft_wholes(
+    current: CurrentMacroblock,
+    references: ReferenceList,
+    notes: MotionNotes,
+    drafts: Macroblocks,
+    estimates: Float64Row,
+) -> Pair:
+    """Each way for the whole macroblock. Returns the best in each list, and the least estimate."""
+    whole, draft, qp = Partition(0, 0, 2, 2), drafts[INTER_16X16], current.target.qp
+    v.store(notes.part_costs, (0, 0), v.splat(NEVER, np.float32, _NOTED))
+    begin(draft, INTER_16X16, qp)
+    past, future = search_whole(current, references, notes, draft)
+    set_motion(draft, whole, past.motion)
+    least = estimates[INTER_16X16] = past.cost + type_bits(current, draft)
+    if current.state.is_b:
+        adopt_motion(current, current.skipped, drafts[_DIRECT])
+        estimates[_DIRECT] = note_direct(current, references, notes)
+        begin(drafts[_FROM_FUTURE], INTER_16X16, qp)
+        set_motion(drafts[_FROM_FUTURE], whole, future.motion)
+        estimates[_FROM_FUTURE] = future.cost
+        draft, rival = drafts[_FROM_BOTH], min(past.cost, future.cost, estimates[_DIRECT])
+        begin(draft, INTER_16X16, qp)
+        pair = search_pair(
+            current, references, notes, draft, whole, past.motion, future.motion, rival
+        )
+        set_motion(draft, whole, pair.past)
+        set_motion(draft, whole, pair.future)
+        estimates[_FROM_BOTH] = pair.cost
+        for index in range(_FROM_FUTURE, DRAFTS):
+            estimates[index] += type_bits(current, drafts[index])
+            least = min(least, estimates[index])
+    return Pair(past.motion, future.motion, least)
 
 
 @subkernel
@@ -110,30 +140,32 @@ def choose_inter(
     try_skip(current, references, drafts[SKIP])
     if best.cost < effort.skip_below:
         return 0.0
-    least = search_whole(current, references, notes, drafts[INTER_16X16]) + _type_bits(
-        current, INTER_16X16
-    )
-    estimates[INTER_16X16], whole = least, motion_of(drafts[INTER_16X16], 0)
+    for index in range(DRAFTS):
+        estimates[index] = NEVER
+    wholes = _draft_wholes(current, references, notes, drafts, estimates)
+    least, limit = wholes.cost, wholes.cost * effort.split_within
     for kind in (INTER_8X8, INTER_16X8, INTER_8X16):
-        estimates[kind] = NEVER
+        draft = drafts[kind]
         if (
             least > effort.split_above
-            and _foreseen_cost(current, notes, kind) < estimates[INTER_16X16] * effort.split_within
+            and foreseen_cost(current, notes, kind, wholes, draft) < limit
         ):
-            cost = search_parts(current, references, notes, kind, whole, drafts[kind])
-            estimates[kind] = cost + _type_bits(current, kind)
+            estimates[kind] = search_parts(current, references, notes, kind, wholes, draft)
             least = min(least, estimates[kind])
             for quadrant in range(4 if kind == INTER_8X8 else 0):
-                add_hint(notes, motion_of(drafts[kind], quadrant))
-    for kind in range(INTER_16X16, DRAFTS):
-        if estimates[kind] <= least * effort.trial_within:
-            try_inter(current, references, drafts[kind], True)
+                for side in range(1 + int(current.state.is_b)):
+                    add_hint(notes, motion_of(draft, side, quadrant))
+    for index in range(INTER_16X16, DRAFTS):
+        if estimates[index] <= least * (
+            effort.direct_within if index == _DIRECT else effort.trial_within
+        ):
+            try_inter(current, references, drafts[index], True)
     for _ in range(effort.vector_trials):
         cost = best.cost
         _refine_vectors(current, references, notes, drafts[0])
         if best.cost == cost:
             break
     if best.cost > effort.small_transform_above:
-        adopt_motion(best, drafts[0])
+        adopt_motion(current, best, drafts[0])
         try_inter(current, references, drafts[0], False)
     return least

@@ -12,11 +12,14 @@ from videocodec.h264.samples.inter import LumaSource, locate, luma_rows, weigh
 from videocodec.h264.samples.picture import Picture
 from videocodec.h264.search.current import Target
 from videocodec.h264.search.spectrum import BITS_PER_OCTAVE, bits_of_octaves, octaves
-from videocodec.h264.syntax.vectors import Motion, Partition
+from videocodec.h264.syntax.macroblock import BOTH, DIRECT, SIDE
+from videocodec.h264.syntax.slice_header import WEIGHT_BITS
+from videocodec.h264.syntax.vectors import Motion, Partition, list_of
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int16Grid, Int32Grid, Int32Row
+from videocodec.kernels.arrays import Float32Grid, Int16Grid, Int32Row, Int32Stack
 
+WAYS = DIRECT + 1
 PARTS = 8  # the four quadrants, the upper and lower halves, and the left and right
 REMEMBERED = 64
 _FIRST_OF_PART, _LAST_OF_PART = (0, 1, 2, 3, 0, 2, 0, 1), (0, 1, 2, 3, 1, 3, 2, 3)
@@ -29,10 +32,13 @@ _DIFFERENCE_BITS = np.r_[0.6, 3.0 + 1.7 * np.log2(np.arange(1, 256))]
 
 
 class MotionNotes(Record):
-    # By part, of all the motions tried on the whole macroblock:
-    part_costs: Annotated[Float32Row, PARTS]  # the least, with a share of the vector's bits
-    part_errors: Annotated[Float32Row, PARTS]  # the same without them
-    part_motions: Annotated[Int32Grid, (3, PARTS)]
+    # By way and part, of all the motions tried on the whole macroblock:
+    part_costs: Annotated[
+        Float32Grid, (WAYS, PARTS)
+    ]  # the least, with a share of the vectors' bits
+    part_errors: Annotated[Float32Grid, (WAYS, PARTS)]  # the same without them
+    part_motions: Annotated[Int32Stack, (WAYS, 6, PARTS)]  # three numbers for each list
+    partner: Annotated[Int16Grid, (SIDE, SIDE)]  # what the other list adds to a weighted sum
     tried: Annotated[Int32Row, REMEMBERED]  # vectors of the present search, by a hash
     hints: Annotated[Int16Grid, (32, 4)]  # motions to start from
     hint_count: int
@@ -51,9 +57,11 @@ class Block(NamedTuple):
     x: int
     part: Partition
     predicted: Motion
-    reference_bits: float
+    other_bits: float  # of the reference, and of any partner
     factor: int  # of weighted prediction
     offset: int
+    way: int
+    partner: Motion  # in the other list, if the way is BOTH
 
 
 class Search(NamedTuple):
@@ -80,9 +88,12 @@ def _row_octaves(rows: v.Vector, width: v.Lanes, lanes: v.Lanes, inverse_lambda:
 @inline
 def _errors(search: Search, source: LumaSource, row: int, width: v.Lanes) -> v.Vector:
     corner = 8 * search.block.part.row + row, 8 * search.block.part.column
-    predicted = weigh(
-        luma_rows(search.picture, source, row, width), search.block.factor, search.block.offset
-    )
+    block, predicted = search.block, luma_rows(search.picture, source, row, width)
+    if block.way >= BOTH:
+        partner = v.load_block(search.notes.partner, corner, 2, width)
+        predicted = (predicted * block.factor + partner) >> WEIGHT_BITS
+    else:
+        predicted = weigh(predicted, block.factor, block.offset)
     return v.load_block(search.target.pixels, corner, 2, width) - predicted
 
 
@@ -103,23 +114,41 @@ def _strip_octaves(
 
 
 @inline
-def _note_parts(notes: MotionNotes, motion: Motion, bits: float, quadrants: v.Vector) -> None:
-    errors = v.permute(quadrants, _FIRST_OF_PART) + v.permute(quadrants, _LAST_OF_PART)
-    errors *= v.load(_PART_SHARES, 0, PARTS)
-    costs, least = errors + bits, v.load(notes.part_costs, 0, PARTS)
-    better = costs < least
-    v.store(notes.part_costs, 0, v.minimum(costs, least))
-    v.store(notes.part_errors, 0, v.where(better, errors, v.load(notes.part_errors, 0, PARTS)))
+def _note_motion(notes: MotionNotes, way: int, motion: Motion, parts: v.Vector) -> None:
     for field in range(3):
-        new, old = (
+        at, new = (
+            (way, 3 * list_of(motion.reference) + field, 0),
             v.splat(motion[field], np.int32, PARTS),
-            v.load(notes.part_motions, (field, 0), PARTS),
         )
-        v.store(notes.part_motions, (field, 0), v.where(better, new, old))
+        v.store(notes.part_motions, at, v.where(parts, new, v.load(notes.part_motions, at, PARTS)))
 
 
 @inline
-def _error_bits(search: Search, motion: Motion, vector_bits: float) -> float:
+def _note_parts(search: Search, motion: Motion, bits: float, quadrants: v.Vector) -> None:
+    notes, way = search.notes, search.block.way
+    errors = v.permute(quadrants, _FIRST_OF_PART) + v.permute(quadrants, _LAST_OF_PART)
+    errors *= v.load(_PART_SHARES, 0, PARTS)
+    costs, least = errors + bits, v.load(notes.part_costs, (way, 0), PARTS)
+    better, earlier = costs < least, v.load(notes.part_errors, (way, 0), PARTS)
+    v.store(notes.part_costs, (way, 0), v.minimum(costs, least))
+    v.store(notes.part_errors, (way, 0), v.where(better, errors, earlier))
+    _note_motion(notes, way, motion, better)
+    if way == BOTH:
+        _note_motion(notes, way, search.block.partner, better)
+
+
+@inline
+def noted_motion(notes: MotionNotes, way: int, side: int, part: int) -> Motion:
+    noted, first = notes.part_motions, 3 * side
+    return Motion(
+        int(noted[way, first, part]),
+        int(noted[way, first + 1, part]),
+        int(noted[way, first + 2, part]),
+    )
+
+
+@inline
+def _error_bits(search: Search, motion: Motion, motion_bits: float) -> float:
     source, part = locate(search.picture, search.block.y, search.block.x, motion), search.block.part
     if part.width == 1:
         narrow = v.splat(0, np.int32, 16)
@@ -136,7 +165,7 @@ def _error_bits(search: Search, motion: Motion, vector_bits: float) -> float:
     sums += v.swap(sums, 2)
     sums = v.permute(sums + v.swap(sums, 4), _QUADRANT_LANES)
     quadrants = bits_of_octaves(v.convert(sums, np.float32), 64)
-    _note_parts(search.notes, motion, _SHARED_BITS * vector_bits, quadrants)
+    _note_parts(search, motion, _SHARED_BITS * motion_bits, quadrants)
     return np.float64(v.total(quadrants))
 
 
@@ -155,10 +184,19 @@ def _difference_bits(difference: int) -> float:
 
 
 @inline
+def vector_bits(predicted: Motion, across: int, down: int) -> float:
+    return _difference_bits(across - predicted.across) + _difference_bits(down - predicted.down)
+
+
+@inline
 def side_bits(block: Block, across: int, down: int) -> float:
-    """Of a vector and its reference."""
-    bits = block.reference_bits + _difference_bits(across - block.predicted.across)
-    return bits + _difference_bits(down - block.predicted.down)
+    """Of a vector, and of all that goes with it."""
+    return block.other_bits + vector_bits(block.predicted, across, down)
+
+
+@inline
+def forget_tried(notes: MotionNotes) -> None:
+    v.store(notes.tried, 0, v.splat(1 << 30, np.int32, REMEMBERED))
 
 
 @inline

@@ -29,6 +29,7 @@ from videocodec.h264.syntax.macroblock import (
     ALL_LUMA,
     BLOCKS,
     INTER_16X16,
+    NEXT_PICTURE,
     PCM,
     SIDE,
     SKIP,
@@ -44,9 +45,10 @@ from videocodec.h264.syntax.slice_data import PCM_SAMPLES, SliceWriter, write_ma
 from videocodec.h264.syntax.vectors import (
     Motion,
     derive_differences,
-    is_same,
-    motion_of,
-    skip_motion,
+    moves_alike,
+    set_direct,
+    skip_in_b_slice,
+    skip_in_p_slice,
 )
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
@@ -66,7 +68,7 @@ class SliceTarget(NamedTuple):
     qps: Float32Grid
     inverse_lambdas: Float32Grid
     weights: Float32Grid  # of a squared error, by table and place in the scan
-    seeds: Int16Stack  # vectors to start from: across and down
+    seeds: Int16Stack  # vectors to start from: across and down for each list
     scaling: Scaling
     effort: Effort
 
@@ -85,13 +87,14 @@ class Workspace(NamedTuple):
     predictions: Annotated[Sequence[Prediction], 1]
     notes: Annotated[Sequence[MotionNotes], 1]
     drafts: Macroblocks
+    skipped: Macroblocks
 
     @classmethod
     def new(cls, longest_down: int) -> "Workspace":
         """For vectors that go at most so many quarter pixels up or down."""
         notes = MotionNotes.row()
         notes[0].longest_down = longest_down
-        return cls(Target.row(), Prediction.row(), notes, Macroblock.row(DRAFTS))
+        return cls(Target.row(), Prediction.row(), notes, Macroblock.row(DRAFTS), Macroblock.row())
 
 
 @subkernel
@@ -111,23 +114,24 @@ def _retry(
     if is_intra(model):
         retry_intra(current, model, draft)
     else:
-        adopt_motion(model, draft)
+        adopt_motion(current, model, draft)
         try_inter(current, references, draft, model.transform_8x8 or not model.pattern & ALL_LUMA)
 
 
 @subkernel
 def _adopt(current: CurrentMacroblock, model: Macroblock) -> bool:
-    """Take an inter `model` with its levels, unless it was skipped at another vector."""
+    """Take an inter `model` with its levels, unless it inferred another motion."""
     best = current.best
     copy_record(model, best)
-    if best.kind <= INTER_16X16 and not best.pattern:
-        if is_same(motion_of(best, 0), skip_motion(best, current.around)):
-            best.kind = SKIP
-            return True
-        if best.kind == SKIP:
-            best.cost = NEVER
-            return False
-    derive_differences(best, current.around)
+    set_direct(best, model.direct, current.skipped)
+    is_as_skipped = best.kind <= INTER_16X16 and moves_alike(best, current.skipped)
+    if not moves_alike(best, model) or (best.kind == SKIP and not is_as_skipped):
+        best.cost = NEVER
+        return False
+    if is_as_skipped and not best.pattern:
+        best.kind, best.direct = current.skipped.kind, current.skipped.direct
+    if best.kind != SKIP:
+        derive_differences(best, current.around)
     return True
 
 
@@ -162,13 +166,17 @@ def _choose_qp(ideal: float, previous: int, model: Macroblock) -> int:
 
 
 @inline
-def _hint_at_seeds(seeds: Int16Stack, canvas: Canvas, notes: MotionNotes) -> None:
+def _hint_at_seeds(seeds: Int16Stack, current: CurrentMacroblock, notes: MotionNotes) -> None:
     """The macroblock's own, and those of the neighbours that are not coded yet."""
-    notes.hint_count = 0
+    canvas, notes.hint_count = current.canvas, 0
     for down, across in ((0, 0), (0, 1), (1, 0)):
         row = min(canvas.y // SIDE + down, seeds.shape[0] - 1)
         column = min(canvas.x // SIDE + across, seeds.shape[1] - 1)
         add_hint(notes, Motion(0, int(seeds[row, column, 0]), int(seeds[row, column, 1])))
+        if current.state.is_b:
+            add_hint(
+                notes, Motion(NEXT_PICTURE, int(seeds[row, column, 2]), int(seeds[row, column, 3]))
+            )
 
 
 @subkernel
@@ -181,13 +189,13 @@ def _choose(
     adopts: bool,
 ) -> None:
     best, drafts, rival = current.best, work.drafts, NEVER
-    if ABSENT < model.kind < PCM and not (adopts and model.kind == SKIP):
+    if ABSENT < model.kind < PCM and not (adopts and not is_intra(model)):
         if current.state.references:
             try_skip(current, references, drafts[SKIP])
         _retry(current, references, model, drafts[0])
     else:
         if current.state.references:
-            _hint_at_seeds(wanted.seeds, current.canvas, work.notes[0])
+            _hint_at_seeds(wanted.seeds, current, work.notes[0])
             rival = choose_inter(current, references, work.notes[0], drafts)
         if best.cost > current.effort.intra_above:
             begin(drafts[SKIP], ABSENT, 0)
@@ -226,7 +234,7 @@ def _commit(
     if not is_intra(best) and not best.pattern & ALL_LUMA:
         best.transform_8x8 = False
     if best.kind == SKIP:
-        v.store(best.differences, (0, 0), v.splat(0, np.int16, 8))
+        v.store(best.differences, (0, 0, 0), v.splat(0, np.int16, 16))
     while not write_macroblock(writer, best, current.around, is_last):
         read_target(wanted.luma, wanted.chroma, canvas.y, canvas.x, current.target)
         _send_as_pcm(current.target, best)
@@ -245,7 +253,7 @@ def code_slice(
 ) -> None:
     """Fill some rows of `macroblocks` and of `picture`, which is not deblocked."""
     target, coder, state = work.targets[0], writer.coders[0], writer.states[0]
-    columns = wanted.qps.shape[1]
+    columns, skipped = wanted.qps.shape[1], work.skipped[0]
     for place in range(rows.first * columns, rows.end * columns):
         row, column = divmod(place, columns)
         index, y, x = index_of(row, column, columns), SIDE * row, SIDE * column
@@ -253,8 +261,12 @@ def code_slice(
         qp = _choose_qp(wanted.qps[row, column], state.qp, model)
         canvas = Canvas(picture, y, x, work.predictions[0], wanted.scaling.factors)
         around = neighbours_of(macroblocks, index, columns)
+        if state.is_b:
+            skip_in_b_slice(skipped, around, references.still[row, column])
+        elif state.references:
+            skip_in_p_slice(skipped, around)
         current = CurrentMacroblock(
-            target, canvas, around, coder, state, wanted.effort, macroblocks[index]
+            target, canvas, around, coder, state, wanted.effort, skipped, macroblocks[index]
         )
         coder.counting, current.best.cost = True, NEVER
         if not (rows.adopts and not is_intra(model) and _adopt(current, model)):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from videocodec.h264.records import Record
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int16Grid, Int16Row
+from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
 
 SIDE = 16
 
@@ -30,14 +30,24 @@ BLOCK_AT = np.lexsort((BLOCK_COLUMN, BLOCK_ROW)).reshape(6, 4)
 ALL_LUMA, CHROMA_DC_ONLY, ALL_CHROMA = 15, 16, 32
 
 DC_MODE = 2  # of 4x4 and 8x8 intra prediction
-NO_REFERENCE, UNAVAILABLE = -1, -2
+
+# The ways in which a partition is predicted. The first two are also the reference lists: list 0
+# holds only earlier pictures, and list 1 only the next one.
+PAST, FUTURE, BOTH, DIRECT = range(4)
+MOST_REFERENCES = 6
+# A reference is a place in list 0, or one of these.
+NEXT_PICTURE, NO_REFERENCE, UNAVAILABLE = MOST_REFERENCES, -1, -2
+ALL_QUADRANTS = 15
+_NO_MOTIONS = np.array(8 * [NO_REFERENCE, 0, 0, 0], np.int16)
 
 
 class Macroblock(Record):
     levels: Annotated[Int16Row, 16 * BLOCKS]  # in scan order; the tile's samples, for PCM
     modes: Annotated[Int16Row, 16]  # of intra prediction, by luma block
-    motions: Annotated[Int16Grid, (4, 4)]  # by quadrant: reference, across, down, and zero
-    differences: Annotated[Int16Grid, (4, 2)]  # of the vectors from their predictions
+    # By list and quadrant:
+    motions: Annotated[Int16Stack, (2, 4, 4)]  # reference, across, down, and zero
+    differences: Annotated[Int16Stack, (2, 4, 2)]  # of the vectors from their predictions
+    direct: int  # a bit for each quadrant whose motion a B slice infers
     kind: int
     luma_mode: int  # of INTRA_16X16
     chroma_mode: int
@@ -99,16 +109,24 @@ def begin(macroblock: Macroblock, kind: int, qp: int) -> None:
     macroblock.kind, macroblock.qp, macroblock.transform_8x8 = kind, qp, kind == INTRA_8X8
     macroblock.luma_mode = macroblock.chroma_mode = macroblock.pattern = macroblock.coded = 0
     v.store(macroblock.modes, 0, v.splat(DC_MODE, np.int16, 16))
-    v.store(macroblock.motions, (0, 0), v.splat(0, np.int16, 16))
-    v.store(macroblock.differences, (0, 0), v.splat(0, np.int16, 8))
-    if kind >= INTRA_4X4:
-        for quadrant in range(4):
-            macroblock.motions[quadrant, 0] = NO_REFERENCE
+    v.store(macroblock.motions, (0, 0, 0), v.load(_NO_MOTIONS, 0, 32))
+    v.store(macroblock.differences, (0, 0, 0), v.splat(0, np.int16, 16))
+    macroblock.direct = 0
 
 
 @inline
 def is_intra(macroblock: Macroblock) -> bool:
     return macroblock.kind >= INTRA_4X4
+
+
+@inline
+def way_of(macroblock: Macroblock, quadrant: int) -> int:
+    """Of an inter macroblock."""
+    if (macroblock.direct >> quadrant) & 1:
+        return DIRECT
+    if macroblock.motions[FUTURE, quadrant, 0] < 0:
+        return PAST
+    return FUTURE if macroblock.motions[PAST, quadrant, 0] < 0 else BOTH
 
 
 @inline

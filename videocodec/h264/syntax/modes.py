@@ -3,6 +3,8 @@
 The same functions write bins and count their cost.
 """
 
+import numpy as np
+
 from videocodec.h264.records import Record
 from videocodec.h264.syntax.cabac import (
     Cabac,
@@ -16,29 +18,47 @@ from videocodec.h264.syntax.macroblock import (
     ABSENT,
     ALL_CHROMA,
     ALL_LUMA,
+    BOTH,
     CHROMA_DC_ONLY,
     DC_MODE,
+    DIRECT,
+    FUTURE,
     INTER_8X8,
     INTER_8X16,
     INTER_16X8,
+    INTER_16X16,
     INTRA_8X8,
     INTRA_16X16,
     LEFT_OF,
+    PAST,
     PCM,
     SKIP,
     Macroblock,
     Neighbours,
     is_intra,
     sends_qp,
+    way_of,
 )
-from videocodec.h264.syntax.vectors import first_quadrant, motion_at, partition_count, partition_of
+from videocodec.h264.syntax.vectors import (
+    first_quadrant,
+    partition_count,
+    partition_of,
+    sends_vector,
+)
 from videocodec.kernels import inline, subkernel
 
 # The first context of each syntax element (table 9-34).
 _I_TYPE, _SKIP, _P_TYPE, _INTRA_IN_P, _SUBTYPE = 3, 11, 14, 17, 21
+_B_SKIP, _B_TYPE, _INTRA_IN_B, _B_SUBTYPE = 24, 27, 32, 36
 _DIFFERENCE, _REFERENCE, _QP_DELTA, _CHROMA_MODE = 40, 54, 60, 64
 MODE_IS_PREDICTED, OTHER_MODE = 68, 69
 _LUMA_PATTERN, _CHROMA_PATTERN, _TRANSFORM_SIZE = 73, 77, 399
+
+# The last four of the six bins of a B slice's longer types (table 9-37). Those of halves are by the
+# way of each half, and by whether they lie side by side. A half is never predicted from both lists,
+# since OpenH264 decodes that wrongly.
+_B_BOTH, _B_INTRA, _B_QUADRANTS = 0, 13, 15
+_B_HALVES = np.array([[(1, 2), (5, 6)], [(7, 14), (3, 4)]])
 
 _CONTEXTS_PER_AXIS = 7
 _LONGEST_UNARY_DIFFERENCE = 9
@@ -46,7 +66,8 @@ QP_COUNT = 52
 
 
 class SliceState(Record):
-    references: int  # none in an I slice
+    references: int  # in list 0; none in an I slice
+    is_b: bool
     qp: int  # of the macroblock before
     qp_changed: bool  # by that macroblock
 
@@ -58,11 +79,33 @@ def _code_unary(coder: Cabac, value: int, first: int, second: int, later: int) -
         code_bin(coder, first if place == 0 else second if place == 1 else later, place < value)
 
 
+@inline
+def _has_own_type(macroblock: Macroblock) -> int:
+    """Whether it is there, and neither skipped nor direct."""
+    return int(macroblock.kind > (INTER_16X16 if macroblock.direct else SKIP))
+
+
+@inline
+def _b_type_context(around: Neighbours) -> int:
+    return _B_TYPE + _has_own_type(around.left) + _has_own_type(around.above)
+
+
+@subkernel
+def _code_long_b_type(coder: Cabac, around: Neighbours, bins: int) -> None:
+    code_bin(coder, _b_type_context(around), 1)
+    code_bin(coder, _B_TYPE + 3, 1)
+    for place in range(3, -1, -1):
+        code_bin(coder, _B_TYPE + (4 if place == 3 else 5), (bins >> place) & 1)
+
+
 @subkernel
 def _code_intra_type(
     coder: Cabac, state: SliceState, macroblock: Macroblock, around: Neighbours
 ) -> None:
-    if state.references:
+    if state.is_b:
+        _code_long_b_type(coder, around, _B_INTRA)
+        first, rest, spread = _INTRA_IN_B, _INTRA_IN_B + 1, 0
+    elif state.references:
         code_bin(coder, _P_TYPE, 1)
         first, rest, spread = _INTRA_IN_P, _INTRA_IN_P + 1, 0
     else:
@@ -106,8 +149,8 @@ def code_chroma_mode(coder: Cabac, mode: int, around: Neighbours) -> None:
         code_bin(coder, _CHROMA_MODE + (3 if place else first), place < mode)
 
 
-@subkernel
-def code_inter_type(coder: Cabac, kind: int) -> None:
+@inline
+def _code_p_type(coder: Cabac, kind: int) -> None:
     halved = int(kind == INTER_16X8) | int(kind == INTER_8X16)
     code_bin(coder, _P_TYPE, 0)
     code_bin(coder, _P_TYPE + 1, halved)
@@ -118,24 +161,70 @@ def code_inter_type(coder: Cabac, kind: int) -> None:
 
 
 @subkernel
+def code_b_subtype(coder: Cabac, way: int) -> None:
+    code_bin(coder, _B_SUBTYPE, way != DIRECT)
+    if way != DIRECT:
+        code_bin(coder, _B_SUBTYPE + 1, way == BOTH)
+        if way == BOTH:
+            code_bin(coder, _B_SUBTYPE + 2, 0)
+            code_bin(coder, _B_SUBTYPE + 3, 0)
+        code_bin(coder, _B_SUBTYPE + 3, way == FUTURE)
+
+
+@inline
+def _code_b_type(coder: Cabac, macroblock: Macroblock, around: Neighbours) -> None:
+    kind, way = macroblock.kind, way_of(macroblock, 0)
+    if kind == INTER_8X8:
+        _code_long_b_type(coder, around, _B_QUADRANTS)
+        for quadrant in range(4):
+            code_b_subtype(coder, way_of(macroblock, quadrant))
+    elif kind != INTER_16X16:
+        _code_long_b_type(coder, around, _B_HALVES[way, way_of(macroblock, 3), kind - INTER_16X8])
+    elif way == BOTH:
+        _code_long_b_type(coder, around, _B_BOTH)
+    else:
+        code_bin(coder, _b_type_context(around), way != DIRECT)
+        if way != DIRECT:
+            code_bin(coder, _B_TYPE + 3, 0)
+            code_bin(coder, _B_TYPE + 5, way)
+
+
+@subkernel
+def code_inter_type(
+    coder: Cabac, state: SliceState, macroblock: Macroblock, around: Neighbours
+) -> None:
+    if state.is_b:
+        _code_b_type(coder, macroblock, around)
+    else:
+        _code_p_type(coder, macroblock.kind)
+
+
+@inline
+def _sends_older(macroblock: Macroblock, quadrant: int) -> int:
+    is_older = macroblock.motions[PAST, quadrant, 0] > 0
+    return int(is_older and not (macroblock.direct >> quadrant) & 1)
+
+
+@subkernel
 def code_reference(
     coder: Cabac, macroblock: Macroblock, around: Neighbours, quadrant: int, reference: int
 ) -> None:
-    row, column = quadrant >> 1, quadrant & 1
-    left = motion_at(macroblock, around, row, column - 1).reference
-    above = motion_at(macroblock, around, row - 1, column).reference
-    first = _REFERENCE + int(left > 0) + 2 * int(above > 0)
+    """In list 0."""
+    left = macroblock if quadrant & 1 else around.left
+    above = macroblock if quadrant & 2 else around.above
+    first = _REFERENCE + _sends_older(left, quadrant ^ 1) + 2 * _sends_older(above, quadrant ^ 2)
     _code_unary(coder, reference, first, _REFERENCE + 4, _REFERENCE + 5)
 
 
 @subkernel
 def _code_difference(
-    coder: Cabac, macroblock: Macroblock, around: Neighbours, quadrant: int, axis: int
+    coder: Cabac, macroblock: Macroblock, around: Neighbours, side: int, quadrant: int, axis: int
 ) -> None:
     left = macroblock if quadrant & 1 else around.left
     above = macroblock if quadrant & 2 else around.above
-    nearby = abs(left.differences[quadrant ^ 1, axis]) + abs(above.differences[quadrant ^ 2, axis])
-    difference = int(macroblock.differences[quadrant, axis])
+    nearby = abs(left.differences[side, quadrant ^ 1, axis])
+    nearby += abs(above.differences[side, quadrant ^ 2, axis])
+    difference = int(macroblock.differences[side, quadrant, axis])
     size, first = abs(difference), _DIFFERENCE + _CONTEXTS_PER_AXIS * axis
     code_bin(coder, first + int(nearby > 2) + int(nearby > 32), size > 0)
     for place in range(1, min(size + 1, _LONGEST_UNARY_DIFFERENCE)):
@@ -154,11 +243,15 @@ def _code_motion(
     if state.references > 1:
         for index in range(partition_count(kind)):
             quadrant = first_quadrant(partition_of(kind, index))
-            code_reference(coder, macroblock, around, quadrant, macroblock.motions[quadrant, 0])
-    for index in range(partition_count(kind)):
-        quadrant = first_quadrant(partition_of(kind, index))
-        for axis in range(2):
-            _code_difference(coder, macroblock, around, quadrant, axis)
+            if sends_vector(macroblock, PAST, quadrant):
+                reference = macroblock.motions[PAST, quadrant, 0]
+                code_reference(coder, macroblock, around, quadrant, reference)
+    for side in range(1 + int(state.is_b)):
+        for index in range(partition_count(kind)):
+            quadrant = first_quadrant(partition_of(kind, index))
+            if sends_vector(macroblock, side, quadrant):
+                for axis in range(2):
+                    _code_difference(coder, macroblock, around, side, quadrant, axis)
 
 
 @subkernel
@@ -207,8 +300,8 @@ def code_type_and_prediction(
 ) -> None:
     kind = macroblock.kind
     if state.references:
-        context = _SKIP + int(around.left.kind > SKIP) + int(around.above.kind > SKIP)
-        code_bin(coder, context, kind == SKIP)
+        context = int(around.left.kind > SKIP) + int(around.above.kind > SKIP)
+        code_bin(coder, context + (_B_SKIP if state.is_b else _SKIP), kind == SKIP)
     if is_intra(macroblock):
         _code_intra_type(coder, state, macroblock, around)
         if kind < INTRA_16X16:
@@ -217,7 +310,7 @@ def code_type_and_prediction(
         if kind != PCM:
             code_chroma_mode(coder, macroblock.chroma_mode, around)
     elif kind != SKIP:
-        code_inter_type(coder, kind)
+        code_inter_type(coder, state, macroblock, around)
         _code_motion(coder, state, macroblock, around)
 
 

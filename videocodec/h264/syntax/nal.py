@@ -16,9 +16,9 @@ class UnitType(IntEnum):
     PICTURE_PARAMETERS = 8
 
 
-def nal_unit(kind: UnitType, content: bytes) -> bytes:
+def nal_unit(kind: UnitType, content: bytes, is_reference: bool = True) -> bytes:
     """With emulation prevention, and without a start code."""
-    return bytes([_IS_REFERENCE | kind]) + _LOOKS_LIKE_START.sub(b"\0\0\3", content)
+    return bytes([_IS_REFERENCE * is_reference | kind]) + _LOOKS_LIKE_START.sub(b"\0\0\3", content)
 
 
 class BitWriter:

@@ -19,8 +19,10 @@ FLAT_SCALE = 16
 PLAIN_PICTURES, WEIGHTED_PICTURES = range(2)  # the two picture parameter sets
 
 _HIGH_PROFILE = 100
-_PROGRESSIVE_WITHOUT_B = 0b00001100  # constraint_set4_flag and constraint_set5_flag
-_SHOWN_AS_CODED = 2  # pic_order_cnt_type
+_PROGRESSIVE, _WITHOUT_B = 0b1000, 0b0100  # constraint_set4_flag and constraint_set5_flag
+_ORDER_IS_SENT, _SHOWN_AS_CODED = 0, 2  # pic_order_cnt_type
+_IMPLICIT_WEIGHTS = 2  # weighted_bipred_idc
+_USUAL_B_REFERENCES = 2
 _SQUARE_PIXELS, _OTHER_ASPECT, _MOST_ASPECT_TERM = 1, 255, 2**16 - 1
 _MOST_TICKS = 2**32 - 1
 _UNSPECIFIED_SOURCE, _UNSPECIFIED_COLOUR = 5, 2
@@ -32,9 +34,28 @@ _VECTOR_BITS = 15
 @dataclass(frozen=True)
 class StreamParameters:
     format: VideoFormat  # 4:2:0, with even sides
-    references: int  # the most that are kept
+    references: int  # the most that a decoder must store
     scaling_lists: NDArray[np.int64]  # in scan order: 4x4 of Y, Cb and Cr, then 8x8 of Y
     chroma_qp_offset: int
+    depth: int = 0  # of the deepest B frame, and so the frames that a decoder must hold back
+
+    @property
+    def order_bits(self) -> int:
+        """Of a picture order count, which goes up by two for each frame.
+
+        From one reference to the next it may move by under half its range, and a mini-GOP and a
+        half is the furthest that it does.
+        """
+        return max(self.depth + 3, 4)
+
+    @property
+    def kept_references(self) -> int:
+        return self.references - spare_stores(self.depth)
+
+    @property
+    def usual_references(self) -> int:
+        """The length of list 0 that a slice need not state."""
+        return _USUAL_B_REFERENCES if self.depth else self.references
 
     @property
     def rows(self) -> int:
@@ -43,6 +64,14 @@ class StreamParameters:
     @property
     def columns(self) -> int:
         return -(-self.format.width // SIDE)
+
+
+def spare_stores(depth: int) -> int:
+    """OpenH264 has room for two pictures more than the references, whatever a stream declares.
+
+    Besides the picture being decoded it needs one for every other frame that waits to be shown.
+    """
+    return max(depth // 2 - 1, 0)
 
 
 def parameter_sets(stream: StreamParameters, level_idc: int) -> bytes:
@@ -55,7 +84,7 @@ def parameter_sets(stream: StreamParameters, level_idc: int) -> bytes:
 
 def _sequence(stream: StreamParameters, level_idc: int) -> bytes:
     bits, format = BitWriter(), stream.format
-    for byte in (_HIGH_PROFILE, _PROGRESSIVE_WITHOUT_B, level_idc):
+    for byte in (_HIGH_PROFILE, _PROGRESSIVE | _WITHOUT_B * (not stream.depth), level_idc):
         bits.fixed(byte, 8)
     bits.unsigned(0)  # seq_parameter_set_id
     bits.unsigned(1)  # chroma_format_idc: 4:2:0
@@ -64,7 +93,9 @@ def _sequence(stream: StreamParameters, level_idc: int) -> bytes:
     bits.flag(False)  # qpprime_y_zero_transform_bypass_flag
     _write_scaling_lists(bits, stream.scaling_lists)
     bits.unsigned(FRAME_NUMBER_BITS - 4)
-    bits.unsigned(_SHOWN_AS_CODED)
+    bits.unsigned(_ORDER_IS_SENT if stream.depth else _SHOWN_AS_CODED)
+    if stream.depth:
+        bits.unsigned(stream.order_bits - 4)
     bits.unsigned(stream.references)
     bits.flag(False)  # gaps_in_frame_num_value_allowed_flag
     bits.unsigned(stream.columns - 1)
@@ -78,7 +109,7 @@ def _sequence(stream: StreamParameters, level_idc: int) -> bytes:
     bits.flag(True)  # vui_parameters_present_flag
     _write_appearance(bits, format)
     _write_timing(bits, format.fps)
-    _write_restrictions(bits, stream.references)
+    _write_restrictions(bits, stream)
     return bits.with_stop_bit()
 
 
@@ -122,7 +153,7 @@ def _write_timing(bits: BitWriter, fps: Fraction) -> None:
     bits.fixed(0, 3)  # no HRD parameters of either kind, and no pic_struct
 
 
-def _write_restrictions(bits: BitWriter, references: int) -> None:
+def _write_restrictions(bits: BitWriter, stream: StreamParameters) -> None:
     """With no reordering declared, a player shows each frame as soon as it is decoded."""
     bits.flag(True)  # bitstream_restriction_flag
     bits.flag(True)  # motion_vectors_over_pic_boundaries_flag
@@ -130,8 +161,8 @@ def _write_restrictions(bits: BitWriter, references: int) -> None:
     bits.unsigned(0)  # max_bits_per_mb_denom: likewise
     bits.unsigned(_VECTOR_BITS)
     bits.unsigned(_VECTOR_BITS)
-    bits.unsigned(0)  # max_num_reorder_frames
-    bits.unsigned(references)  # max_dec_frame_buffering
+    bits.unsigned(stream.depth)  # max_num_reorder_frames
+    bits.unsigned(stream.references)  # max_dec_frame_buffering
 
 
 def _with_terms_up_to(ratio: Fraction, most: int) -> Fraction:
@@ -147,10 +178,10 @@ def _pictures(stream: StreamParameters, which: int) -> bytes:
     bits.flag(True)  # entropy_coding_mode_flag: CABAC
     bits.flag(False)  # bottom_field_pic_order_in_frame_present_flag
     bits.unsigned(0)  # num_slice_groups_minus1
-    bits.unsigned(stream.references - 1)
+    bits.unsigned(stream.usual_references - 1)
     bits.unsigned(0)  # num_ref_idx_l1_default_active_minus1
     bits.flag(which == WEIGHTED_PICTURES)
-    bits.fixed(0, 2)  # weighted_bipred_idc
+    bits.fixed(_IMPLICIT_WEIGHTS if stream.depth else 0, 2)
     bits.signed(FIRST_QP - 26)
     bits.signed(0)  # pic_init_qs_minus26
     bits.signed(stream.chroma_qp_offset)

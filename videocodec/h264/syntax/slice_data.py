@@ -9,6 +9,7 @@ from videocodec.h264.records import copy_record
 from videocodec.h264.syntax import cabac
 from videocodec.h264.syntax.cabac import Cabac
 from videocodec.h264.syntax.macroblock import (
+    INTER_16X16,
     INTRA_16X16,
     PCM,
     SIDE,
@@ -18,6 +19,7 @@ from videocodec.h264.syntax.macroblock import (
     Neighbours,
     begin,
     index_of,
+    is_intra,
     neighbours_of,
     new_macroblocks,
     sends_qp,
@@ -28,6 +30,8 @@ from videocodec.h264.syntax.modes import (
     code_type_and_prediction,
 )
 from videocodec.h264.syntax.residual import PLACES, write_residual
+from videocodec.h264.syntax.slice_header import SliceHeader
+from videocodec.h264.syntax.vectors import Motion, Partition, set_motion
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels.arrays import Int32Stack, Int64Row, UInt8Row
 
@@ -51,12 +55,12 @@ class SliceWriter(NamedTuple):
     macroblock_count: int
 
     @classmethod
-    def begin(cls, macroblock_count: int, references: int, table: int, qp: int) -> "SliceWriter":
-        """`table` is as in `cabac.starting_states`."""
+    def begin(cls, macroblock_count: int, header: SliceHeader) -> "SliceWriter":
         coders, states = Cabac.row(2), SliceState.row()
-        coders[0].states[:] = cabac.starting_states(table, qp)
+        coders[0].states[:] = cabac.starting_states(header.context_table, header.qp)
         cabac.start(coders[0])
-        states[0].references, states[0].qp = references, qp
+        states[0].references, states[0].qp = header.references, header.qp
+        states[0].is_b = header.type == "B"
         stream = np.empty((macroblock_count + 1) * (_MOST_BITS // 8 + 4), np.uint8)
         spent = np.zeros((3, len(PLACES), 64), np.int32)
         return cls(coders, states, stream, np.zeros(2, np.int64), spent, macroblock_count)
@@ -98,7 +102,7 @@ def write_macroblock(
     copy_record(coder, writer.coders[1])
     coder.counting, before = False, cabac.bits_written(coder)
     code_type_and_prediction(coder, state, macroblock, around)
-    motion_bits = cabac.bits_written(coder) - before if macroblock.motions[0, 0] >= 0 else 0
+    motion_bits = 0 if is_intra(macroblock) else cabac.bits_written(coder) - before
     if macroblock.kind == PCM:
         _write_samples(coder, macroblock)
     else:
@@ -116,9 +120,9 @@ def write_macroblock(
     return True
 
 
-def blank_slice_data(rows: int, columns: int, key: bool, qp: int) -> bytes:
-    """Of a grey I slice, or of a P slice with one reference, which it repeats."""
-    writer = SliceWriter.begin(rows * columns, int(not key), int(not key), qp)
+def blank_slice_data(rows: int, columns: int, header: SliceHeader) -> bytes:
+    """Of a grey I slice, or of a slice that repeats the first picture of list 0."""
+    writer = SliceWriter.begin(rows * columns, header)
     _write_blanks(writer, new_macroblocks(rows, columns), rows, columns)
     return writer.data
 
@@ -130,5 +134,8 @@ def _write_blanks(writer: SliceWriter, macroblocks: Macroblocks, rows: int, colu
         index = index_of(row, column, columns)
         begin(macroblocks[index], SKIP if state.references else INTRA_16X16, state.qp)
         macroblocks[index].luma_mode = _WHOLE_DC_MODE
+        if state.is_b and not (row or column):  # the others then infer that list 1 is not used
+            macroblocks[index].kind = INTER_16X16
+            set_motion(macroblocks[index], Partition(0, 0, 2, 2), Motion(0, 0, 0))
         around = neighbours_of(macroblocks, index, columns)
         write_macroblock(writer, macroblocks[index], around, index == len(macroblocks) - 2)

@@ -6,18 +6,30 @@ import numpy as np
 
 from videocodec.h264.syntax.macroblock import (
     ABSENT,
+    ALL_QUADRANTS,
+    FUTURE,
     INTER_8X8,
     INTER_8X16,
     INTER_16X8,
+    INTER_16X16,
+    NEXT_PICTURE,
+    NO_REFERENCE,
+    PAST,
+    SKIP,
     UNAVAILABLE,
     Macroblock,
+    Macroblocks,
     Neighbours,
+    begin,
+    index_of,
 )
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import UInt8Grid
 
 
 class Motion(NamedTuple):
-    """A reference's place in the list, and a vector in quarter pixels."""
+    """A reference, and a vector in quarter pixels."""
 
     reference: int
     across: int
@@ -33,6 +45,7 @@ class Partition(NamedTuple):
     width: int
 
 
+FILTERED_GAP = 4  # between two blocks' vectors, from which their edge is deblocked
 # By kind of macroblock, from ABSENT to INTER_8X8.
 _HEIGHTS, _WIDTHS = np.array([2, 2, 2, 1, 2, 1]), np.array([2, 2, 2, 2, 1, 1])
 
@@ -54,9 +67,44 @@ def first_quadrant(part: Partition) -> int:
 
 
 @inline
-def motion_of(macroblock: Macroblock, quadrant: int) -> Motion:
-    motions = macroblock.motions
-    return Motion(int(motions[quadrant, 0]), int(motions[quadrant, 1]), int(motions[quadrant, 2]))
+def list_of(reference: int) -> int:
+    return int(reference == NEXT_PICTURE)
+
+
+@inline
+def motion_of(macroblock: Macroblock, side: int, quadrant: int) -> Motion:
+    """`side` is the list."""
+    motion = v.load(macroblock.motions, (side, quadrant, 0), 4)
+    return Motion(int(motion[0]), int(motion[1]), int(motion[2]))
+
+
+@inline
+def _all_motions(macroblock: Macroblock) -> v.Vector:
+    return v.load(macroblock.motions, (0, 0, 0), 32)
+
+
+@inline
+def copy_motions(source: Macroblock, destination: Macroblock) -> None:
+    v.store(destination.motions, (0, 0, 0), _all_motions(source))
+    destination.direct = source.direct
+
+
+@inline
+def moves_alike(one: Macroblock, other: Macroblock) -> bool:
+    return not v.largest(v.absolute(_all_motions(one) - _all_motions(other)))
+
+
+@inline
+def _spread(macroblock: Macroblock) -> int:
+    """The most by which the motions of two adjacent quadrants differ."""
+    motions = _all_motions(macroblock)
+    across, down = motions - v.swap(motions, 4), motions - v.swap(motions, 8)
+    return int(v.largest(v.maximum(v.absolute(across), v.absolute(down))))
+
+
+@inline
+def moves_as_one(macroblock: Macroblock) -> bool:
+    return not _spread(macroblock) if macroblock.direct else macroblock.kind <= INTER_16X16
 
 
 @inline
@@ -67,7 +115,9 @@ def is_same(one: Motion, other: Motion) -> bool:
 
 
 @subkernel
-def motion_at(macroblock: Macroblock, around: Neighbours, row: int, column: int) -> Motion:
+def motion_at(
+    macroblock: Macroblock, around: Neighbours, side: int, row: int, column: int
+) -> Motion:
     """Of a quadrant that may lie in a neighbour."""
     if row >= 0:
         owner = around.left if column < 0 else macroblock
@@ -76,7 +126,7 @@ def motion_at(macroblock: Macroblock, around: Neighbours, row: int, column: int)
         owner = around.above_right if column > 1 else owner
     if owner.kind == ABSENT or (row >= 0 and column > 1):
         return Motion(UNAVAILABLE, 0, 0)
-    return motion_of(owner, 2 * (row & 1) + (column & 1))
+    return motion_of(owner, side, 2 * (row & 1) + (column & 1))
 
 
 @inline
@@ -84,16 +134,24 @@ def _median(a: int, b: int, c: int) -> int:
     return max(min(a, b), min(max(a, b), c))
 
 
+@inline
+def _predictors(
+    macroblock: Macroblock, around: Neighbours, side: int, part: Partition
+) -> tuple[Motion, Motion, Motion]:
+    left = motion_at(macroblock, around, side, part.row, part.column - 1)
+    above = motion_at(macroblock, around, side, part.row - 1, part.column)
+    corner = motion_at(macroblock, around, side, part.row - 1, part.column + part.width)
+    if corner.reference == UNAVAILABLE:
+        corner = motion_at(macroblock, around, side, part.row - 1, part.column - 1)
+    return left, above, corner
+
+
 @subkernel
 def predict_motion(
     macroblock: Macroblock, around: Neighbours, part: Partition, reference: int
 ) -> Motion:
     """The partitions before this one must have their motion."""
-    left = motion_at(macroblock, around, part.row, part.column - 1)
-    above = motion_at(macroblock, around, part.row - 1, part.column)
-    corner = motion_at(macroblock, around, part.row - 1, part.column + part.width)
-    if corner.reference == UNAVAILABLE:
-        corner = motion_at(macroblock, around, part.row - 1, part.column - 1)
+    left, above, corner = _predictors(macroblock, around, list_of(reference), part)
     if macroblock.kind == INTER_16X8 or macroblock.kind == INTER_8X16:
         facing = corner if part.column else above if part.width > 1 and not part.row else left
         if facing.reference == reference:
@@ -107,34 +165,112 @@ def predict_motion(
     return Motion(reference, across, _median(left.down, above.down, corner.down))
 
 
-@subkernel
-def skip_motion(macroblock: Macroblock, around: Neighbours) -> Motion:
-    """The motion that a macroblock of one partition would have if it were skipped."""
-    still = Motion(0, 0, 0)
-    if around.left.kind == ABSENT or around.above.kind == ABSENT:
-        return still
-    if is_same(motion_of(around.left, 1), still) or is_same(motion_of(around.above, 2), still):
-        return still
-    return predict_motion(macroblock, around, Partition(0, 0, 2, 2), 0)
+@inline
+def _put(macroblock: Macroblock, side: int, quadrant: int, motion: Motion) -> None:
+    macroblock.motions[side, quadrant, 0] = motion.reference
+    macroblock.motions[side, quadrant, 1] = motion.across
+    macroblock.motions[side, quadrant, 2] = motion.down
 
 
 @subkernel
 def set_motion(macroblock: Macroblock, part: Partition, motion: Motion) -> None:
+    """That in the other list stays."""
     for row in range(part.row, part.row + part.height):
         for quadrant in range(2 * row + part.column, 2 * row + part.column + part.width):
-            macroblock.motions[quadrant, 0] = motion.reference
-            macroblock.motions[quadrant, 1] = motion.across
-            macroblock.motions[quadrant, 2] = motion.down
+            _put(macroblock, list_of(motion.reference), quadrant, motion)
+
+
+@subkernel
+def set_direct(macroblock: Macroblock, quadrants: int, skipped: Macroblock) -> None:
+    """Give a set of quadrants the motion that they would have if the macroblock were skipped."""
+    macroblock.direct |= quadrants
+    for quadrant in range(4):
+        if (quadrants >> quadrant) & 1:
+            for side in range(2):
+                _put(macroblock, side, quadrant, motion_of(skipped, side, quadrant))
+
+
+@subkernel
+def skip_in_p_slice(macroblock: Macroblock, around: Neighbours) -> None:
+    """Make it a skipped one."""
+    begin(macroblock, SKIP, 0)
+    motion, whole = Motion(0, 0, 0), Partition(0, 0, 2, 2)
+    if not (
+        around.left.kind == ABSENT
+        or around.above.kind == ABSENT
+        or is_same(motion_of(around.left, PAST, 1), motion)
+        or is_same(motion_of(around.above, PAST, 2), motion)
+    ):
+        motion = predict_motion(macroblock, around, whole, 0)
+    set_motion(macroblock, whole, motion)
+
+
+@subkernel
+def skip_in_b_slice(macroblock: Macroblock, around: Neighbours, still: int) -> None:
+    """Spatial direct prediction. `still` is what `mark_still` gave the next picture here."""
+    begin(macroblock, SKIP, 0)
+    macroblock.direct, whole, is_inferred = ALL_QUADRANTS, Partition(0, 0, 2, 2), False
+    for side in range(2):
+        reference = int(NO_REFERENCE)
+        for other in _predictors(macroblock, around, side, whole):
+            if other.reference >= 0 and (reference < 0 or other.reference < reference):
+                reference = other.reference
+        if reference >= 0:
+            motion, is_inferred = predict_motion(macroblock, around, whole, reference), True
+            stopped = still if side == FUTURE or not reference else 0
+            for quadrant in range(4):
+                stops = (stopped >> quadrant) & 1
+                _put(macroblock, side, quadrant, Motion(reference, 0, 0) if stops else motion)
+    if not is_inferred:
+        set_motion(macroblock, whole, Motion(0, 0, 0))
+        set_motion(macroblock, whole, Motion(NEXT_PICTURE, 0, 0))
+    # OpenH264 never deblocks inside a skipped macroblock. So one that needs it is sent as direct.
+    if _spread(macroblock) >= FILTERED_GAP:
+        macroblock.kind = INTER_16X16
+
+
+@inline
+def _still_quadrants(macroblock: Macroblock) -> int:
+    """A bit for each that has hardly moved from the first picture of its list: colZeroFlag."""
+    still = 0
+    for quadrant in range(4):
+        motion = motion_of(macroblock, int(macroblock.motions[PAST, quadrant, 0] < 0), quadrant)
+        is_first = motion.reference == 0 or motion.reference == NEXT_PICTURE
+        still |= int(is_first and max(abs(motion.across), abs(motion.down)) <= 1) << quadrant
+    return still
+
+
+@kernel
+def mark_still(macroblocks: Macroblocks, still: UInt8Grid) -> None:
+    """For each macroblock of a picture: the quadrants that stop direct prediction from it."""
+    rows, columns = still.shape
+    for row, column in np.ndindex(rows, columns):
+        still[row, column] = _still_quadrants(macroblocks[index_of(row, column, columns)])
 
 
 @subkernel
 def derive_differences(macroblock: Macroblock, around: Neighbours) -> None:
     """Work out what is sent of an inter macroblock's vectors."""
+    v.store(macroblock.differences, (0, 0, 0), v.splat(0, np.int16, 16))
     for index in range(partition_count(macroblock.kind)):
         part = partition_of(macroblock.kind, index)
-        motion = motion_of(macroblock, first_quadrant(part))
-        predicted = predict_motion(macroblock, around, part, motion.reference)
-        for row in range(part.row, part.row + part.height):
-            for quadrant in range(2 * row + part.column, 2 * row + part.column + part.width):
-                macroblock.differences[quadrant, 0] = motion.across - predicted.across
-                macroblock.differences[quadrant, 1] = motion.down - predicted.down
+        for side in range(2):
+            if sends_vector(macroblock, side, first_quadrant(part)):
+                _derive_difference(macroblock, around, side, part)
+
+
+@inline
+def sends_vector(macroblock: Macroblock, side: int, quadrant: int) -> bool:
+    return macroblock.motions[side, quadrant, 0] >= 0 and not (macroblock.direct >> quadrant) & 1
+
+
+@inline
+def _derive_difference(
+    macroblock: Macroblock, around: Neighbours, side: int, part: Partition
+) -> None:
+    motion = motion_of(macroblock, side, first_quadrant(part))
+    predicted = predict_motion(macroblock, around, part, motion.reference)
+    for row in range(part.row, part.row + part.height):
+        for quadrant in range(2 * row + part.column, 2 * row + part.column + part.width):
+            macroblock.differences[side, quadrant, 0] = motion.across - predicted.across
+            macroblock.differences[side, quadrant, 1] = motion.down - predicted.down
