@@ -4,7 +4,6 @@ import csv
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import videocodec
@@ -13,7 +12,6 @@ from tests.clips import ffmpeg
 from tests.media.test_sound import beeps, flashes, record
 from videocodec import BudgetError, VideoFormat, encode_video, read_video
 from videocodec.media.muxing import CONTAINERS
-from videocodec.pipeline.fitting import GroupUse, corrected_rates
 
 pytestmark = pytest.mark.usefixtures("folder")
 FAST = {"preset": "fast"}
@@ -53,11 +51,6 @@ def test_the_stream_is_copied_and_the_index_comes_first(noisy):
     assert ffmpeg("-i out.mp4 -f rawvideo -") == ffmpeg("-i out.h264 -f rawvideo -")
     data = Path("out.mp4").read_bytes()
     assert data.index(b"moov") < data.index(b"mdat")
-
-
-def test_a_size_is_not_filled_beyond_50_db(source):
-    summary = encode_video("a.y4m", "a.mp4", size="10MB", **FAST)
-    assert 50 <= summary.quality["psnr_avg"] < 52
 
 
 def test_what_still_groups_do_not_need_goes_to_the_busy_ones():
@@ -114,12 +107,3 @@ def test_a_pipe_carries_h264(source, spawn):
     encode = spawn("encode-video", "a.y4m", "-b", "60k", "--codec", "h264", "-o", "-", "-q")
     videocodec.encode_video("a.y4m", "a.264", bitrate="60k")
     assert encode.communicate()[0] == Path("a.264").read_bytes()
-
-
-@pytest.mark.parametrize(
-    ("gain", "rates"),
-    [(50, [1500, 1000]), (-10, [900, 1000]), (-75, [500, 250]), (-150, [100, 100])],
-)
-def test_a_correction_falls_on_the_groups_that_the_budget_limits(gain, rates):
-    groups = [GroupUse(100, 100), GroupUse(50, 100)]
-    np.testing.assert_allclose(corrected_rates([1000, 1000], groups, gain, 100), rates, atol=1)

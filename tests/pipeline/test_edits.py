@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.clips import save
 from tests.edits import EDITS, FORMAT, brightened, edited, faded, page, photo, with_dialog
-from videocodec import Decoder, Encoder, Frame, VideoFormat
-from videocodec.pipeline.first_pass import bitrates_for_size
-from videocodec.pipeline.settings import EncoderSettings
+from videocodec import Decoder, Encoder, Frame, VideoFormat, encode_video, read_video
 from videocodec.quality.psnr import average_error, plane_errors, psnr
 from videocodec.quality.visual import TUNES
 
@@ -125,16 +124,13 @@ def test_a_repeated_picture_costs_only_its_packet():
 
 
 @pytest.mark.parametrize("size", [3000, 9000])
-def test_like_slides_get_like_quality_from_a_size(size):
+def test_like_slides_get_like_quality_from_a_size(folder, size):
     pictures = [photo(2)] * 13 + [page(1)] * 20 + [photo(3)] * 14 + [page(7)] * 20
-    frames = [Frame.from_rgb(picture, FORMAT) for picture in pictures]
-    sized = EncoderSettings.of(FORMAT, group=20).for_size()
-    rates = bitrates_for_size(frames, sized, size)
-    packets = list(
-        Encoder(FORMAT, rates[0], group=20, lookahead=sized.lookahead).encode_all(frames, rates)
-    )
-    assert 0.99 * size < sum(len(packet.data) for packet in packets) <= size
-    assert luma_psnr(packets[15]) == pytest.approx(luma_psnr(packets[50]), abs=1.5)
+    frames = save("a.y4m", [Frame.from_rgb(picture, FORMAT) for picture in pictures])
+    assert 0.99 * size < encode_video("a.y4m", "a.rdv", size=size, group=20).size <= size
+    decoded = list(read_video("a.rdv"))
+    first, second = (min(psnr(plane_errors(frames[at], decoded[at])[0]), 60) for at in (15, 50))
+    assert first == pytest.approx(second, abs=1.5)
 
 
 def test_plain_squared_error_treats_a_sample_of_any_plane_alike():

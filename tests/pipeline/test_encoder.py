@@ -6,10 +6,7 @@ import pytest
 from tests.clips import SMALL, drifting
 from tests.scenes import scene
 from videocodec import BudgetError, Decoder, Encoder, InputError, StreamError, VideoFormat
-from videocodec.pipeline.first_pass import bitrates_for_size
-from videocodec.pipeline.settings import EncoderSettings
 from videocodec.quality.psnr import average_error, plane_errors, psnr
-from videocodec.rate.budget import group_budget
 from videocodec.rdv.syntax import packets as framing
 
 
@@ -159,14 +156,6 @@ def test_the_default_method_beats_the_papers():
         one_by_one(Encoder(SMALL, 80_000, method=m), frames) for m in ("default", "paper")
     )
     assert 25 < quality(paper) < quality(default) - 1
-
-
-def test_a_size_is_shared_by_need():
-    frames = drifting(1) * 6 + drifting(6)
-    rates = bitrates_for_size(frames, EncoderSettings(SMALL, group=3, keyint=300), 6000)
-    budgets = [group_budget(rate, SMALL.fps, 3 * n, 3 * n + 3) for n, rate in enumerate(rates)]
-    assert 5995 <= sum(budgets) <= 6000
-    assert budgets[1] < budgets[3] / 5
 
 
 def test_no_keyint_leaves_the_first_key_frame_and_those_asked_for():

@@ -15,7 +15,7 @@ from tests import clips
 from tests.media.test_y4m import through_a_pipe
 from videocodec.pipeline import cluster, processes
 from videocodec.pipeline.gops import encode_in_parallel
-from videocodec.pipeline.job import Job
+from videocodec.pipeline.job import SteadyJob
 from videocodec.pipeline.processes import Processes
 from videocodec.pipeline.settings import EncoderSettings
 
@@ -103,7 +103,7 @@ def test_reading_keeps_only_a_few_gops_ahead(source):
 
     read = []
     frames = (read.append(frame) or frame for frame in source * 9)
-    whole = Job(EncoderSettings(clips.SMALL, group=2, keyint=4), 60_000)
+    whole = SteadyJob(EncoderSettings(clips.SMALL, group=2, keyint=4), 60_000)
     ahead = {first: len(read) - first for first in encode_in_parallel(whole, frames, Idle())}
     assert list(ahead) == list(range(0, 207, 4))
     assert max(ahead.values()) <= 4 * 4
@@ -210,7 +210,7 @@ def test_a_clusters_error_is_given_whole(bare_scheduler, monkeypatch):
     def fail(*_):
         raise RuntimeError("It failed.\nThis is why.")
 
-    monkeypatch.setattr(Job, "encode_stored", fail)
+    monkeypatch.setattr(SteadyJob, "encode_stored", fail)
     with pytest.raises(videocodec.CodecError, match=r"frame 0: It failed\. This is why\.$"):
         encode(bitrate=60_000, scheduler=bare_scheduler)
 
@@ -218,5 +218,5 @@ def test_a_clusters_error_is_given_whole(bare_scheduler, monkeypatch):
 @pytest.mark.parametrize(("asked", "jobs", "threads"), [(None, 3, 3), (None, 16, 1), (5, 4, 5)])
 def test_processes_share_the_cores_unless_threads_are_given(monkeypatch, asked, jobs, threads):
     monkeypatch.setattr("videocodec.runtime.threads.usable_cores", lambda: 8)
-    job = Job(EncoderSettings.of(clips.SMALL, threads=asked), 60_000)
+    job = SteadyJob(EncoderSettings.of(clips.SMALL, threads=asked), 60_000)
     assert Processes(jobs).with_its_share_of_cores(job).settings.threads == threads

@@ -5,29 +5,38 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from videocodec.api.decoding import read_video
-from videocodec.api.reporting import Reports, tell_of_conversion, warn_if_starved
+from videocodec.api.reporting import (
+    Reports,
+    tell_if_larger,
+    tell_if_under,
+    tell_of_conversion,
+    warn_if_starved,
+)
 from videocodec.errors import InputError
 from videocodec.media.file_types import file_type
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import AUTO, ScaleLike
 from videocodec.media.video import Progress, Video
-from videocodec.pipeline.auto_scale import best_scale
-from videocodec.pipeline.ceiling import Ceiling
-from videocodec.pipeline.first_pass import bitrates_for_size
-from videocodec.pipeline.fitting import write_wrapped
-from videocodec.pipeline.job import Job
+from videocodec.pipeline.auto_scale import SCALE_STEPS, best_scale
+from videocodec.pipeline.fitting import Ceiling, Fitting
+from videocodec.pipeline.job import SteadyJob
 from videocodec.pipeline.settings import EncoderSettings
-from videocodec.pipeline.wrapping import wrapping
-from videocodec.pipeline.writing import Destination, Parallelism, repeatable, write_stream
+from videocodec.pipeline.writing import (
+    Destination,
+    Parallelism,
+    StageProgress,
+    Wrapper,
+    repeatable,
+    temporary_folder,
+    write_container,
+    write_stream,
+)
 from videocodec.quality.metrics import metric_names
 from videocodec.report.figures import plot_type
 from videocodec.report.summary import EncodeSummary
-
-if TYPE_CHECKING:
-    pass
 
 
 def encode_video(
@@ -36,6 +45,7 @@ def encode_video(
     *,
     bitrate: float | str | None = None,
     size: float | str | None = None,
+    crf: float | None = None,
     codec: str | None = None,
     reorder: bool | None = None,
     scale: ScaleLike | None = None,
@@ -49,9 +59,10 @@ def encode_video(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    stage_progress: StageProgress | None = None,
     **options: Any,
 ) -> EncodeSummary:
-    """Encode at `bitrate` bits a second, or into `size` bytes, or at the quality `psnr`.
+    """Encode at `bitrate` bits a second, or into `size` bytes, or at the quality `crf` or `psnr`.
 
     `source` is a name, or what `read_video` returns. The suffix of `output` picks the codec, and
     any container, which keeps the sound. `options` are the `Encoder`'s: group, keyint, preset,
@@ -61,64 +72,78 @@ def encode_video(
     began = time.perf_counter()
     kind = file_type(output, codec)
     ceiling = Ceiling.of(bitrate, size, audio_bitrate, kind.container)
-    _check_request(ceiling, options.get("psnr"), scale, audio, plot)
+    has_quality = crf is not None or options.get("psnr") is not None
+    _check_request(ceiling, has_quality, scale, audio, plot)
+    if reorder is None:  # a file, unlike a stream, has no reader that is waiting for each frame
+        reorder = size is not None or crf is not None or kind.container is not None
+    if reorder and ceiling.container:
+        ceiling = ceiling._replace(container=ceiling.container.reordering())
     with contextlib.ExitStack() as stack:
         opened = source if isinstance(source, Video) else stack.enter_context(read_video(source))
         video = stack.enter_context(opened.reduced(None if scale == AUTO else scale, max_fps))
         sound = video.take_sound() if kind.container or not audio else None
         sound = sound if audio else None
-        if reorder is None:  # a file, unlike a stream, has no reader that is waiting for each frame
-            reorder = size is not None or kind.container is not None
-        if reorder and ceiling.container:
-            ceiling = ceiling._replace(container=ceiling.container.reordering())
         settings = EncoderSettings.of(
-            video.format, codec=kind.codec, reorder=reorder, sealed=True, **options
+            video.format, codec=kind.codec, crf=crf, reorder=reorder, sealed=True, **options
         )
-        settings = settings if size is None else settings.for_size()
-        whole = Job(settings, ceiling.highest_bitrate, metric_names(metrics))
+        if size is not None:
+            settings = settings.for_size()
+        elif crf is not None and bitrate is None:
+            settings = settings.for_file()
         if scale != AUTO:  # which may yet lower the floor
-            settings.checked_bitrate(whole.bitrate)  # before a file is made
+            settings.checked_bitrate(ceiling.highest_bitrate)  # before a file is made
         parallelism = Parallelism.of(jobs, scheduler, can_split=settings.keyint is not None)
 
         outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=video.files))
-        file = outputs.open(output, keep_partial=True)
-        reports = Reports(whole, video.name, ceiling.is_given, outputs, log, plot)
+        file, measures = outputs.open(output, keep_partial=True), metric_names(metrics)
+        reports = Reports(settings, measures, video.name, ceiling.is_given, outputs, log, plot)
+        destination = Destination(file, reports.add, progress, stage_progress)
+        tell_if_under(opened, ceiling.size)
         if size is not None or scale == AUTO:
             video = repeatable(video, stack)
         if scale == AUTO:
-            best = best_scale(video, settings, ceiling.picture_bitrate(video, sound))
+            advance = destination.stage("choosing a scale", SCALE_STEPS)
+            rate = ceiling.picture_bitrate(video, sound)
+            best = best_scale(video, settings, rate, size is not None, advance)
             video = stack.enter_context(video.reduced(best))
-            whole = replace(whole, settings=replace(settings, format=video.format))
-            whole.settings.checked_bitrate(whole.bitrate)
-        coded_format = whole.settings.codec.layout.format
+            settings = replace(settings, format=video.format)
+            settings.checked_bitrate(ceiling.highest_bitrate)
+        coded_format = settings.codec.layout.format
         tell_of_conversion(video.name, video.format, coded_format)
 
-        destination = Destination(file, reports.add, progress or (lambda _: None))
-        if ceiling.container:
-            track = ceiling.sound_track(video, sound, whole.settings.codec.lowest_bitrate)
-            wrapper = stack.enter_context(wrapping(ceiling.container, video, track))
-            taken = write_wrapped(whole, video, ceiling.size, parallelism, wrapper, destination)
+        steady, made = SteadyJob(settings, ceiling.highest_bitrate, measures), None
+        if size is None and kind.container is None:
+            write_stream(steady, video, parallelism, destination)
         else:
-            if ceiling.size is not None:
-                whole = whole.at_bitrates(bitrates_for_size(video, whole.settings, ceiling.size))
-            write_stream(whole, video, parallelism, file, destination.tell)
+            folder = stack.enter_context(temporary_folder())
+            wrapper = Wrapper(settings, kind.container, sound, video.name, destination, folder)
+            if size is None:
+                sound_bitrate = ceiling.usual_sound_bitrate(video, sound)
+                made = write_container(
+                    steady, video, parallelism, wrapper, sound_bitrate, destination
+                )
+            else:
+                made = Fitting(
+                    settings, measures, video, ceiling, parallelism, wrapper, destination
+                ).write()
         summary = reports.finish(coded_format, began)
-        if ceiling.container:
-            summary = summary.in_container(taken, wrapper.sound_size, ceiling.size)
-        if settings.psnr is None:
+        if made:
+            summary = summary.in_file(made.size, made.sound.size if made.sound else 0, ceiling.size)
+        tell_if_larger(opened, summary.size)
+        if not has_quality:
             warn_if_starved(video.name, summary, may_shrink=scale != AUTO)
     return summary
 
 
 def _check_request(
     ceiling: Ceiling,
-    psnr: float | None,
+    has_quality: bool,
     scale: ScaleLike | None,
     audio: bool,
     plot: FileName | None,
 ) -> None:
-    if not ceiling.is_given and psnr is None:
-        raise InputError("give a bit rate, a size or a PSNR")
+    if not (ceiling.is_given or has_quality):
+        raise InputError("give a bit rate, a size, a CRF or a PSNR")
     if not ceiling.is_given and scale == AUTO:
         raise InputError("--scale auto needs a budget: give a bit rate or a size")
     if ceiling.sound_bitrate is not None and not (audio and ceiling.container):

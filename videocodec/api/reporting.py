@@ -6,9 +6,10 @@ from pathlib import Path
 
 from videocodec.media.notices import notifier
 from videocodec.media.outputs import FileName, Outputs
+from videocodec.media.video import Video
 from videocodec.picture import VideoFormat
-from videocodec.pipeline.job import Job
 from videocodec.pipeline.packet import FrameRecord
+from videocodec.pipeline.settings import EncoderSettings
 from videocodec.report.encode_plot import EncodePlot
 from videocodec.report.figures import figure_file
 from videocodec.report.frame_log import log_heading, log_row
@@ -25,7 +26,8 @@ _STARVED_PSNR, _STARVED_BITS_PER_PIXEL = 30.0, 0.03
 class Reports:
     def __init__(
         self,
-        whole: Job,
+        settings: EncoderSettings,
+        metrics: tuple[str, ...],
         name: str,
         has_ceiling: bool,
         outputs: Outputs,
@@ -34,13 +36,13 @@ class Reports:
     ) -> None:
         self._has_ceiling = has_ceiling
         self._tally = Tally()
-        self._shortfall = Shortfall(whole.settings.psnr) if whole.settings.psnr else None
+        self._shortfall = Shortfall(settings.psnr) if settings.psnr else None
         self._log = None if log is None else outputs.open(log, keep_partial=True)
         if self._log:
-            self._log.write(log_heading(whole.metrics))
+            self._log.write(log_heading(metrics))
         self._plot = None if plot is None else (plot, outputs.open(plot))
-        names = ("C1", "C2", "C3") if whole.settings.method == "paper" else ("Y", "U", "V")
-        components = names[: len(whole.settings.codec.layout.format.plane_shapes)]
+        names = ("C1", "C2", "C3") if settings.method == "paper" else ("Y", "U", "V")
+        components = names[: len(settings.codec.layout.format.plane_shapes)]
         self._chart = EncodePlot(Path(name).name, components, has_ceiling)
 
     def add(self, record: FrameRecord) -> None:
@@ -73,6 +75,16 @@ def tell_of_conversion(name: str, source: VideoFormat, coded: VideoFormat) -> No
         notify(f"its sides must be even, so it is padded to {coded.width}x{coded.height}")
     if coded.interlacing != source.interlacing:
         notify("its fields are coded as frames, and may show combing; --scale 100% deinterlaces")
+
+
+def tell_if_under(source: Video, size: int | None) -> None:
+    if size is not None and (own := source.stored_size) is not None and own <= size:
+        notifier(source.name)(f"it has {own:,} bytes, and so is already within the size")
+
+
+def tell_if_larger(source: Video, size: int) -> None:
+    if (own := source.stored_size) is not None and own < size:
+        notifier(source.name)(f"the output is larger than the input: {size:,} bytes for {own:,}")
 
 
 def warn_if_starved(name: str, summary: EncodeSummary, may_shrink: bool) -> None:

@@ -56,7 +56,8 @@ def transmit_video(
 
     `control` is "adaptive" (the default), "fixed", "oracle", or a function from a `SenderState` to
     bits a second. `bitrate` is the fixed rate, or the others' ceiling. `options` are the
-    `Encoder`'s: group, keyint, preset, method, tune, viewing_distance, psnr and threads.
+    `Encoder`'s: group, keyint, preset, method, tune, viewing_distance, crf, psnr, reorder and
+    threads.
     """
     plays_unfinished = output is not None and video_suffix(output) in (".y4m", ".yuv")
     if plot is not None:

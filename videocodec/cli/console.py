@@ -11,6 +11,8 @@ import click
 
 _log = logging.getLogger("videocodec")
 _bars: list[Any] = []
+_STAGE_BAR = "{desc}: {percentage:3.0f}%|{bar}| {n}/{total}, {remaining} left"
+_ENDLESS_STAGE = "{desc}: {n} done"
 
 
 class _Notices(logging.Handler):
@@ -58,6 +60,26 @@ def progress(total: int | None, unit: str, quiet: bool = False) -> Iterator[Call
         return
     with _bar(total=total, unit=f" {unit}") as bar:
         yield bar.update
+
+
+@contextlib.contextmanager
+def stages(quiet: bool = False) -> Iterator[Callable[[str, int, int | None], None] | None]:
+    """A bar for one stage after another. Yields the function that is told where they stand."""
+    if not shows_progress(quiet):
+        yield None
+        return
+    # Steps come in bursts, a group at a time, so only their mean rate foretells the end.
+    with _bar(bar_format="{desc}", smoothing=0, miniters=1) as bar:
+
+        def show(name: str, done: int, total: int | None) -> None:
+            if name != bar.desc or done < bar.n:
+                bar.desc, bar.total = name, total
+                bar.bar_format = _STAGE_BAR if total else _ENDLESS_STAGE
+                bar.reset()
+            bar.total = total and max(total, done)  # a recording's length is an estimate
+            bar.update(done - bar.n)
+
+        yield show
 
 
 @contextlib.contextmanager

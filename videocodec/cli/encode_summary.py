@@ -29,7 +29,7 @@ def summary_table(
     limit = size or summary.budget
     against_budget = {
         "Size": f"{summary.size:,} bytes, {summary.size / limit:.2%} of the budget",
-        "Fullest group": f"{summary.fullest_group:.2%} of its budget",
+        **({} if size else {"Fullest group": f"{summary.fullest_group:.2%} of its budget"}),
     }
     sound_rate = format_rate(8 * summary.sound_size / summary.duration)
     wrapping = {

@@ -32,6 +32,7 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
     "encode-video",
     "encode-video hall.y4m --bitrate 1.055M",
     "encode-video hall.yuv --resolution cif --bitrate 800k -k 5 --plot hall.png",
+    "encode-video talk.mov --crf 23 --tune visual -o talk.mp4",
     "encode-video holiday.mov --size 10MB --scale auto --tune visual -o small.mp4",
     "encode-video *.mov --size 10MB --scale 720p --format mp4 -o small/",
 )
@@ -44,6 +45,7 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
     help="Bits a second: 800k, 1.055M, 1.055Mi.",
 )
 @click.option("--size", type=options.SIZE, help="In place of --bitrate, the file's size: 10MB.")
+@video_options.crf
 @click.option("--psnr", type=options.POSITIVE, help="Spend only what this quality needs, in dB.")
 @click.option(
     "-o",
@@ -114,11 +116,15 @@ def main(
 
 
 def _check_usage(settings: dict[str, Any], several: bool) -> None:
-    given = {name for name, value in settings.items() if value not in (None, False)}
+    given = {name for name, value in settings.items() if value is not None and value is not False}
     if given >= {"rate", "size"}:
         raise click.UsageError("give either --bitrate or --size")
-    if not given & {"rate", "size", "psnr"}:
-        raise click.UsageError("give --bitrate, such as 1.055M, --size, such as 10MB, or --psnr")
+    if not given & {"rate", "size", "crf", "psnr"}:
+        raise click.UsageError(
+            "give --bitrate, such as 1.055M, --size, such as 10MB, --crf, such as 23, or --psnr"
+        )
+    if given >= {"crf", "psnr"}:
+        raise click.UsageError("give either --crf or --psnr")
     if given >= {"log", "no_log"}:
         raise click.UsageError("give either --log or --no-log")
     if given >= {"audio_bitrate", "no_audio"}:
@@ -150,10 +156,10 @@ def _encode(
     settings |= {"bitrate": bitrate, "log": log, "audio": not no_audio}
     with (
         videocodec.read_video(source, **reading) as video,
-        console.progress(video.length, "frames", quiet) as advance,
+        console.stages(quiet) as show,
     ):
         try:
-            summary = videocodec.encode_video(video, output, progress=advance, **settings)
+            summary = videocodec.encode_video(video, output, stage_progress=show, **settings)
         except videocodec.BudgetError as error:
             raise videocodec.BudgetError(f"{error}; {hint}" if hint else str(error)) from None
     if hint and not quiet:

@@ -49,6 +49,7 @@ _READING = ("fps", "resolution", "start", "frames", "matrix", "scale", "max_fps"
 @click.option(
     "--keyint", type=video_options.KEYINT, help="Frames between key frames.  [default: none]"
 )
+@video_options.crf
 @video_options.searching
 @video_options.reading
 @video_options.matrix

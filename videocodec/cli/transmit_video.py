@@ -79,6 +79,7 @@ TIME = options.Parsed("time", notation.parse_time)
     type=options.RATE,
     help="fixed's rate, or the others' ceiling.  [default for fixed: the link's mean]",
 )
+@video_options.crf
 @video_options.coding
 @video_options.reading
 @video_options.matrix

@@ -14,6 +14,8 @@ from videocodec.media.raw import parse_resolution
 from videocodec.picture import Matrix
 from videocodec.units import parse_fps
 
+_HIGHEST_CRF = 51
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -45,6 +47,18 @@ def _parse_keyint(text: str) -> int | str:
 
 KEYINT = Parsed("N|none", _parse_keyint)
 
+
+def _parse_crf(text: str) -> float:
+    if not re.fullmatch(r"[0-9]{1,2}(\.[0-9]*)?", text.strip()) or float(text) > _HIGHEST_CRF:
+        raise InputError(f"{text!r} is not a number from 0 to {_HIGHEST_CRF}")
+    return float(text)
+
+
+crf = click.option(
+    "--crf",
+    type=Parsed("N", _parse_crf),
+    help="Spend only what this quality needs, on x264's scale: 18 is fine, 23 usual, 30 small.",
+)
 frame_range = _together(
     click.option("--start", type=INDEX, default=0, help="Begin at this frame, counting from 0."),
     click.option("--frames", type=COUNT, help="Stop after this many frames."),

@@ -8,11 +8,12 @@ import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from videocodec.errors import InputError
 from videocodec.media.notices import blaming, notifier
-from videocodec.media.outputs import FileName
+from videocodec.media.outputs import PIPE, FileName
 from videocodec.media.scaling import Scale, ScaleLike, as_scale, resized
 from videocodec.picture import Frame, VideoFormat
 from videocodec.units import parse_fps
@@ -78,6 +79,15 @@ class Video:
             return None
         available = max(self._source.length - self._start, 0)
         return math.ceil(min(available, self._frames or available) / self._stride)
+
+    @property
+    def stored_size(self) -> int | None:
+        """The bytes of the one file that it is the whole of, if there is such a file."""
+        is_cut = self._start or (self._frames or math.inf) < (self._source.length or math.inf)
+        if is_cut or len(self.files) != 1 or self.files[0] == PIPE:
+            return None
+        path = Path(self.files[0])
+        return path.stat().st_size if path.is_file() else None
 
     @property
     def _stride(self) -> Fraction:

@@ -12,8 +12,7 @@ from typing import IO, Any
 import videocodec
 from videocodec import __version__
 from videocodec.errors import CodecError, InputError
-from videocodec.pipeline.job import Job
-from videocodec.pipeline.packet import FrameRecord
+from videocodec.pipeline.job import Job, Result
 
 CONNECT_SECONDS = 10.0
 WORKERLESS_SECONDS = 60.0
@@ -45,14 +44,14 @@ class Cluster:
             raise
         self.count = count or max(sum(self._client.nthreads().values()), 1)
 
-    def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
+    def encode(self, job: Job[Result], file: IO[bytes], frames: int) -> list[Result]:
         file.seek(0)
         try:
             call = pickle.dumps(_Call(__version__, pickle.dumps(job), file.read(), frames))
             future = self._client.submit(pickle.loads, call, pure=False)
             while not self._closed.is_set():
                 try:
-                    records: list[FrameRecord] = pickle.loads(future.result(_POLL_SECONDS))
+                    records: list[Result] = pickle.loads(future.result(_POLL_SECONDS))
                     return records
                 except TimeoutError:
                     self._check_for_workers()
@@ -107,7 +106,7 @@ class _Call:
 def _encode(version: str, pickled_job: bytes, planes: bytes, frames: int) -> bytes:
     if version != videocodec.__version__:
         raise _wrong_version("a worker", videocodec.__version__, version)
-    job: Job = pickle.loads(pickled_job)
+    job: Job[Any] = pickle.loads(pickled_job)
     return pickle.dumps(job.encode_stored(io.BufferedReader(io.BytesIO(planes)), frames))
 
 

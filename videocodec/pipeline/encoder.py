@@ -34,6 +34,7 @@ class Encoder:
         tune: str = "psnr",
         viewing_distance: float | None = None,
         psnr: float | None = None,
+        crf: float | None = None,
         reorder: bool = False,
         first_frame: int = 0,
         sealed: bool = False,
@@ -51,6 +52,7 @@ class Encoder:
             tune=tune,
             viewing_distance=viewing_distance,
             psnr=psnr,
+            crf=crf,
             reorder=reorder,
             codec=codec,
             sealed=sealed,
@@ -63,8 +65,8 @@ class Encoder:
             raise InputError(f"first_frame must be {allowed}")
         self._loop = GroupLoop(self._settings, first_frame)
         self._undelivered: deque[Packet] = deque()
-        if bitrate is None and psnr is None:
-            raise InputError("give a bit rate, a PSNR, or both")
+        if bitrate is None and psnr is None and crf is None:
+            raise InputError("give a bit rate, a CRF or a PSNR")
         self.bitrate = HIGHEST_BITRATE if bitrate is None else bitrate
 
     @property

@@ -1,196 +1,338 @@
-"""Codes a video into a container, and fits the whole file to a size.
+"""Fits a file to a size: a first pass, the sound's share, and then the pictures at one lambda.
 
-What a container adds is known only once it is written. An estimate nearly always lands the file
-in its last percent; if not, the video is coded again with what the real bytes showed.
+The finished file is measured. It is rarely over its size, under-filled or uneven; if it is, the
+GOPs that are furthest from their shares are coded again, with what the real bytes showed.
 """
 
+import itertools
 import math
-import pickle
-import shutil
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from videocodec.errors import BudgetError
-from videocodec.media.outputs import Outputs
-from videocodec.media.video import Progress, Video
-from videocodec.pipeline.first_pass import bitrates_for_size
-from videocodec.pipeline.job import Job
-from videocodec.pipeline.packet import FrameRecord
-from videocodec.pipeline.wrapping import Wrapper
-from videocodec.pipeline.writing import Destination, Parallelism, write_stream
-from videocodec.rate.budget import fills
+from videocodec.errors import BudgetError, InputError
+from videocodec.media.muxing import Container
+from videocodec.media.notices import notifier
+from videocodec.media.video import Video
+from videocodec.pipeline.passes import (
+    FirstPass,
+    GopTask,
+    KeptLookAhead,
+    Outcome,
+    SecondPass,
+    outcome,
+)
+from videocodec.pipeline.settings import USUAL_CRF, EncoderSettings, crf_lambda
+from videocodec.pipeline.writing import Destination, Parallelism, SoundTrack, Wrapped, Wrapper
+from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.rate.root import RootFinder
+from videocodec.rate.sizing import SizeCurve, shares
+from videocodec.units import as_rate, as_size
 
-_AMPLE_PSNR = 50.0  # no eye sees more, so a size is not filled beyond it
+if TYPE_CHECKING:
+    from videocodec.media.sound import Sound
 
-_LEAST_FILL, _FIRST_AIM, _LATER_AIM = 0.99, 0.999, 0.995  # shares of the size
-_FILLING_PASSES, _MOST_PASSES = 6, 10
-_MOST_CUT = 0.25  # of the hungry groups' bytes; beyond it, all groups give some up
-_BITS_PER_PIXEL = 12  # of 4:2:0
-_RETREAT = 0.005  # of the size, for each pass that was over it
+_LEAST_FILL = 0.99  # of the size
+# Of the size, what is left for an error in the container's estimate. The wide one is for a
+# container that pads its frames, and for coding again.
+_MARGIN, _WIDE_MARGIN = 0.001, 0.005
+_FILLING_PASSES = 6  # after so many, the fullest file that fits is kept
+_TOLERABLE_WASTE = 0.05  # of the size, lost to groups that were not coded at one lambda
+_MOST_SHIFT = 0.15  # of their bytes, that GOPs which are coded again make up for the others
+_SAME_LAMBDA = 1.01
+# Of what the pictures can spare: the sound's most, and that beyond which even the least is dropped.
+_SOUND_SHARE, _LEAST_SOUND_SHARE = 1 / 2, 3 / 4
+# AAC and its index keep to their bit rate about so well, after a header of so many bytes.
+_SOUND_TRIES, _SOUND_FILL, _SOUND_HEADER = 3, 0.9, 800
+_WORTHWHILE_RISE = 1.1  # of the sound's bit rate
 
 
-class GroupUse(NamedTuple):
-    size: int
-    budget: int
+class Ceiling(NamedTuple):
+    """The most that an encode may spend: a bit rate, a size, or neither."""
+
+    bitrate: int | None
+    size: int | None
+    sound_bitrate: int | None  # if it was asked for
+    container: Container | None
+
+    @classmethod
+    def of(
+        cls,
+        bitrate: float | str | None,
+        size: float | str | None,
+        sound_bitrate: float | str | None,
+        container: Container | None,
+    ) -> "Ceiling":
+        if bitrate is not None and size is not None:
+            raise InputError("give either a bit rate or a size")
+        return cls(
+            None if bitrate is None else as_rate(bitrate),
+            None if size is None else as_size(size),
+            None if sound_bitrate is None else as_rate(sound_bitrate),
+            container,
+        )
 
     @property
-    def is_hungry(self) -> bool:
-        return fills(self.size, self.budget)
-
-
-@dataclass
-class WrappedPass:
-    """One coding of the video, in files."""
-
-    folder: Path
-    frames: int = 0
-    groups: list[GroupUse] = field(default_factory=list)
-    size: int = 0  # of `file`, once it is wrapped
+    def is_given(self) -> bool:
+        return self.bitrate is not None or self.size is not None
 
     @property
-    def file(self) -> Path:
-        return self.folder / "wrapped"
+    def highest_bitrate(self) -> int:
+        return HIGHEST_BITRATE if self.bitrate is None else self.bitrate
 
-    def deliver(self, destination: Destination) -> None:
-        with self.file.open("rb") as file:
-            shutil.copyfileobj(file, destination.file)
-        with (self.folder / "records").open("rb") as file:
-            for _ in range(self.frames):
-                destination.report(pickle.load(file))
+    def picture_bitrate(self, video: Video, sound: "Sound | None") -> float:
+        """About the mean that the pictures can have."""
+        if self.size is None:
+            return self.highest_bitrate
+        frames, fps = video.length or 1, video.format.fps
+        room = self.container.room(self.size, frames, fps) if self.container else self.size
+        return float(8 * room * fps / frames) - (self.usual_sound_bitrate(video, sound) or 0)
 
-
-def write_wrapped(
-    whole: Job,
-    video: Video,
-    size: int | None,
-    parallelism: Parallelism,
-    wrapper: Wrapper,
-    destination: Destination,
-) -> int:
-    """Returns the size of the file. Ctrl-C leaves one that holds the groups coded so far."""
-    fitter = _Fitter(video, parallelism, wrapper, destination.progress)
-    try:
-        if size is None:
-            fitter.code(whole)
-        else:
-            settings = replace(whole.settings, psnr=whole.settings.psnr or _AMPLE_PSNR)
-            fitter.fit(replace(whole, settings=settings), size)
-    except KeyboardInterrupt:
-        if fitter.best:
-            fitter.best.deliver(destination)
-        raise
-    assert fitter.best
-    fitter.best.deliver(destination)
-    return fitter.best.size
+    def usual_sound_bitrate(self, video: Video, sound: "Sound | None") -> int | None:
+        if sound is None or self.sound_bitrate is not None:
+            return self.sound_bitrate if sound else None
+        return sound.modest_bitrate(self.picture_bitrate(video, None))
 
 
-class _Fitter:
+class _Gop(NamedTuple):
+    frames: range
+    curves: Sequence[SizeCurve]  # of its groups
+    outcomes: Sequence[Outcome] = ()  # of its groups, once they are coded
+
+    @property
+    def curve(self) -> SizeCurve:
+        return SizeCurve.total(self.curves)
+
+    @property
+    def size(self) -> int:
+        return sum(each.size for each in self.outcomes)
+
+    def measured(self, outcomes: Sequence[Outcome]) -> "_Gop":
+        pairs = zip(self.curves, outcomes, strict=True)
+        curves = [curve.through(each.lambda_, each.size) for curve, each in pairs]
+        return _Gop(self.frames, curves, outcomes)
+
+    def is_as_fine_as(self, lambda_: float) -> bool:
+        return all(each.coarsest_lambda <= _SAME_LAMBDA * lambda_ for each in self.outcomes)
+
+    def shortfall(self, lambda_: float) -> float:
+        """The bytes that it would gain at this lambda."""
+        return self.curve.least + self.curve.added_at(lambda_) - self.size
+
+    def waste(self, lambda_: float) -> float:
+        """A byte that moves between two lambdas gains nothing at first, and most at the end."""
+        return sum(
+            abs(curve.added_at(lambda_) - curve.added_at(each.lambda_))
+            * min(abs(math.log(each.lambda_ / lambda_)) / 2, 1)
+            for curve, each in zip(self.curves, self.outcomes, strict=True)
+        )
+
+
+class Fitting:
     def __init__(
-        self, video: Video, parallelism: Parallelism, wrapper: Wrapper, progress: Progress
+        self,
+        settings: EncoderSettings,
+        metrics: tuple[str, ...],
+        video: Video,
+        ceiling: Ceiling,
+        parallelism: Parallelism,
+        wrapper: Wrapper,
+        destination: Destination,
     ) -> None:
-        self._video, self._parallelism, self._wrapper = video, parallelism, wrapper
-        self._progress = progress
-        self._limit, self._passes = math.inf, 0
-        self._frames_told = 0
-        # The fullest file that fits. After Ctrl-C it may be the first pass's whole groups.
-        self.best: WrappedPass | None = None
+        assert ceiling.size is not None
+        self._settings, self._metrics, self._video = settings, metrics, video
+        self._ceiling, self._limit, self._container = ceiling, ceiling.size, ceiling.container
+        self._parallelism, self._wrapper, self._destination = parallelism, wrapper, destination
+        self._least_lambda = settings.least_lambda_of_size
+        self._kept: KeptLookAhead | None = None
+        self._gops: list[_Gop] = []
+        self._draft = wrapper.new_draft()
+        self._best: Wrapped | None = None  # of the files that fit
 
-    def code(self, whole: Job) -> WrappedPass:
-        self._passes += 1
-        done = WrappedPass(self._wrapper.folder / str(self._passes))
-        done.folder.mkdir()
+    def write(self) -> Wrapped:
+        """Ctrl-C leaves the best file so far, or one that holds the groups coded so far."""
+        self._gops = self._first_pass()
+        sound = self._sound_track()
+        if self._limit < (least := self._least_size(sound)):
+            raise _too_small(self._limit, least)
         try:
-            self._write(whole, done)
+            self._fit_pictures(sound)
+            self._give_sound_the_rest()
         except KeyboardInterrupt:
-            if done.frames and not self.best:
-                self._wrap(done)
+            if self._best:
+                self._best.deliver(self._destination)
+            elif self._draft.frames < self._frames:
+                self._wrapper.salvage(self._draft, sound)
             raise
-        self._wrap(done)
-        return done
+        assert self._best
+        self._best.deliver(self._destination)
+        return self._best
 
-    def fit(self, whole: Job, size: int) -> None:
-        self._limit, overs = size, 0
-        floor = whole.settings.codec.lowest_bitrate
-        format = self._video.format
-        uncompressed = math.ceil(_BITS_PER_PIXEL * format.width * format.height * format.fps)
-        rates = self._first_rates(whole, size)
-        while True:
-            # A rate that cannot be used would only raise the level that players must have.
-            rates = [min(rate, floor + uncompressed) for rate in rates]
-            done = self.code(whole.at_bitrates(rates))
-            overs += done.size > size
-            if self._is_full(done):
+    @property
+    def _frames(self) -> int:
+        return self._gops[-1].frames.stop
+
+    @property
+    def _curve(self) -> SizeCurve:
+        return SizeCurve.total([gop.curve for gop in self._gops])
+
+    def _first_pass(self) -> list[_Gop]:
+        settings, video, length = self._settings, self._video, self._video.length or 1
+        if self._parallelism.is_here:
+            pixels = length * settings.format.width * settings.format.height
+            self._kept = KeptLookAhead(self._wrapper.folder, pixels)
+        bitrate = self._ceiling.picture_bitrate(video, self._wrapper.sound)
+        job = FirstPass(settings, bitrate / 8 / settings.format.fps, self._kept)
+        advance = self._destination.stage("first pass", length)
+        gops, first, end = [], 0, 0
+        with self._parallelism.results(job, video) as steps:
+            for frames, curves in steps:
+                end += frames
+                advance(frames)
+                if curves:
+                    gops.append(_Gop(range(first, end), curves))
+                    first = end
+        return gops
+
+    def _room(self, size: int, sound_size: int) -> int:
+        """About the bytes that a file of this size has for the groups."""
+        if self._container is None:
+            return size - len(self._settings.codec.end_mark)
+        return self._container.room(size, self._frames, self._settings.format.fps, sound_size)
+
+    def _least_size(self, sound: SoundTrack | None) -> int:
+        """Key frames, and an empty frame for each of the others."""
+        least, fps = self._curve.least, self._settings.format.fps
+        if self._container is None:
+            return least + len(self._settings.codec.end_mark)
+        size = self._container.size(least, self._frames, fps, sound.size if sound else 0)
+        return math.ceil(size * (1 + _WIDE_MARGIN)) + 2 * self._container.least_frame_bytes
+
+    def _bitrate_of(self, size: float) -> float:
+        return 8 * size * self._settings.format.fps / self._frames
+
+    def _sound_track(self) -> SoundTrack | None:
+        """It has a modest share, or more if the pictures look well without it."""
+        sound, curve = self._wrapper.sound, self._curve
+        if sound is None:
+            return None
+        if self._ceiling.sound_bitrate is not None:
+            return self._wrapper.sound_track(self._ceiling.sound_bitrate, self._frames)
+        room = self._room(self._limit, _SOUND_HEADER)
+        well = max(crf_lambda(USUAL_CRF, self._settings.format.fps), self._least_lambda)
+        spare, wanted = map(self._bitrate_of, (room - curve.least, curve.added_at(well)))
+        modest = min(sound.modest_bitrate(self._bitrate_of(room)), _SOUND_SHARE * spare)
+        unwanted = min(_SOUND_FILL * (spare - wanted), sound.ample_bitrate)
+        if max(_LEAST_SOUND_SHARE * spare, unwanted) >= sound.lowest_bitrate:
+            bitrates = {round(max(modest, unwanted, sound.lowest_bitrate)), sound.lowest_bitrate}
+            for bitrate in sorted(bitrates, reverse=True):
+                track = self._wrapper.sound_track(bitrate, self._frames)
+                if self._least_size(track) <= self._limit:
+                    return track
+        if self._least_size(None) <= self._limit:
+            notifier(self._video.name)("the sound is dropped, as the size has no room for it")
+        return None
+
+    def _fit_pictures(self, sound: SoundTrack | None) -> None:
+        container, limit = self._container, self._limit
+        margin = 0 if not container else _WIDE_MARGIN if container.least_frame_bytes else _MARGIN
+        room = self._room(math.floor((1 - margin) * limit), sound.size if sound else 0)
+        aim = math.floor((1 - _WIDE_MARGIN) * limit) if container else limit
+        finder = RootFinder(container.growth if container else 1, self._curve.least, limit)
+        chosen = list(range(len(self._gops)))
+        for passes in itertools.count(1):
+            self._code(chosen, room)
+            made = self._wrapper.wrap(self._draft, sound)
+            is_full = self._judge(made)
+            if not self._best and room <= self._curve.least:
+                raise _too_small(limit, made.size)
+            if not is_full:
+                spent = sum(gop.size for gop in self._gops)
+                room = math.floor(finder.after(spent, aim - made.size) or spent)
+            lambda_ = max(self._curve.lambda_for(room), self._least_lambda)
+            is_even = sum(gop.waste(lambda_) for gop in self._gops) <= _TOLERABLE_WASTE * room
+            is_settled = is_full and (is_even or passes > 1)
+            if self._best and (is_settled or passes >= _FILLING_PASSES or self._settings.psnr):
                 return
-            if done.size > size and set(rates) == {floor}:
-                raise _too_small(size, done.size)
-            aim = size * (_LATER_AIM - _RETREAT * max(overs - 2, 0))
-            rates = corrected_rates(rates, done.groups, self._room_to(aim, done), floor)
-            if self._passes == _MOST_PASSES:
-                rates = [floor] * len(rates)
+            chosen = self._furthest_off(room, lambda_)
 
-    def _is_full(self, last: WrappedPass) -> bool:
-        """Whether the best file is as full as it can usefully be made."""
-        if self.best is None:
-            return False
-        is_sated = last.size <= self._limit and not any(group.is_hungry for group in last.groups)
-        filled = self.best.size >= _LEAST_FILL * self._limit
-        return filled or is_sated or self._passes >= _FILLING_PASSES
+    def _code(self, chosen: Sequence[int], room: int) -> None:
+        """Code these GOPs into what the others leave of the room."""
+        gops = [self._gops[index] for index in chosen]
+        room -= sum(gop.size for gop in self._gops) - sum(gop.size for gop in gops)
+        sizes = shares([gop.curve for gop in gops], room, self._least_lambda)
+        tasks = {
+            gop.frames.start: GopTask(len(gop.frames), gop.curves, size)
+            for gop, size in zip(gops, sizes, strict=True)
+        }
+        count = sum(task.frames for task in tasks.values())
+        advance = self._destination.encoding(count, again=self._draft.frames > 0)
+        job = SecondPass(self._settings, tasks, self._metrics)
+        source: Iterable[Any] = self._kept if self._kept and self._kept.is_whole else self._video
+        frames = _picked(source, [gop.frames for gop in gops])
+        with self._parallelism.results(job, frames) as records:
+            self._draft.take(records, advance)
+        if self._draft.frames != self._frames:
+            raise InputError(f"{self._video.name}: it changed between the two passes")
+        outcomes = map(outcome, self._draft.groups())
+        for index, gop in enumerate(self._gops):
+            own = list(itertools.islice(outcomes, len(gop.curves)))
+            self._gops[index] = gop.measured(own) if own != gop.outcomes else gop
 
-    def _room_to(self, aim: float, done: WrappedPass) -> int:
-        """The bytes that the stream may gain, for the file to come to `aim`."""
-        return math.floor((aim - done.size) / self._wrapper.growth)
-
-    def _first_rates(self, whole: Job, size: int) -> list[int]:
-        frames = self._video.length or 0
-        room = self._wrapper.room(math.floor(_FIRST_AIM * size), frames)
-        try:
-            return bitrates_for_size(self._video, whole.settings, room)
-        except BudgetError as error:
-            least = math.ceil(self._wrapper.size(error.minimum + 1, frames) / _FIRST_AIM)
-            raise _too_small(size, least) from None
-
-    def _write(self, whole: Job, done: WrappedPass) -> None:
-        if self._frames_told:
-            self._progress(-self._frames_told)
-        self._frames_told = group_size = 0
-
-        def keep(record: FrameRecord) -> None:
-            nonlocal group_size
-            records.write(pickle.dumps(record))
-            done.frames, group_size = done.frames + 1, group_size + len(record.data)
-            if record.ends_group:
-                done.groups.append(GroupUse(group_size, record.budget))
-                group_size = 0
-            self._frames_told += 1
-            self._progress(1)
-
-        with Outputs() as outputs:
-            stream = outputs.open(done.folder / "stream", keep_partial=True)
-            records = outputs.open(done.folder / "records", keep_partial=True)
-            write_stream(whole, self._video, self._parallelism, stream, keep)
-
-    def _wrap(self, done: WrappedPass) -> None:
-        self._wrapper.wrap(done.folder / "stream", done.frames, done.file)
-        (done.folder / "stream").unlink()
-        done.size = done.file.stat().st_size
-        worse: WrappedPass | None = done
-        if (self.best.size if self.best else 0) < done.size <= self._limit:
-            worse, self.best = self.best, done
+    def _judge(self, made: Wrapped) -> bool:
+        """Keep it if it is the best so far. Returns whether it fits, and is full or fine enough."""
+        fits = made.size <= self._limit
+        is_full = fits and (made.size >= _LEAST_FILL * self._limit or self._is_fine_enough)
+        worse: Wrapped | None = made
+        if is_full or (fits and (not self._best or made.size > self._best.size)):
+            worse, self._best = self._best, made
         if worse:
-            shutil.rmtree(worse.folder)
+            worse.file.unlink()
+        return is_full
+
+    @property
+    def _is_fine_enough(self) -> bool:
+        return all(gop.is_as_fine_as(self._least_lambda) for gop in self._gops)
+
+    def _furthest_off(self, room: int, lambda_: float) -> list[int]:
+        """The fewest GOPs that, coded again, bring the file to this room at about this lambda."""
+        gops, everything = self._gops, list(range(len(self._gops)))
+        if room <= self._curve.least:
+            return everything
+        shortfalls = [gop.shortfall(lambda_) for gop in gops]
+        if lambda_ == self._least_lambda and sum(gop.size for gop in gops) <= room:
+            return [at for at in everything if not gops[at].is_as_fine_as(lambda_)] or everything
+        wastes = [gop.waste(lambda_) for gop in gops]
+        order = sorted(everything, key=lambda at: -abs(shortfalls[at]) - wastes[at])
+        shortfall, waste, added = sum(shortfalls), sum(wastes), 0.0
+        for count, at in enumerate(order, start=1):
+            shortfall, waste = shortfall - shortfalls[at], waste - wastes[at]
+            added += gops[at].curve.added_at(lambda_)
+            if abs(shortfall) <= _MOST_SHIFT * added and waste <= _TOLERABLE_WASTE / 2 * room:
+                return sorted(order[:count])
+        return everything
+
+    def _give_sound_the_rest(self) -> None:
+        """What pictures that are fine enough have left."""
+        sound, best = self._wrapper.sound, self._best
+        if not (sound and best and best.sound and self._ceiling.sound_bitrate is None):
+            return
+        bitrate, size = best.sound.bitrate, best.size
+        for _ in range(_SOUND_TRIES):
+            wanted = bitrate + self._bitrate_of(self._limit - size)
+            bitrate = min(round(_SOUND_FILL * wanted), sound.highest_bitrate)
+            if bitrate < _WORTHWHILE_RISE * best.sound.bitrate:
+                return
+            made = self._wrapper.wrap(best.draft, self._wrapper.sound_track(bitrate, self._frames))
+            if (size := made.size) <= self._limit:
+                self._best = made
+                return
 
 
-def corrected_rates(rates: list[int], groups: list[GroupUse], gain: int, floor: int) -> list[int]:
-    """The bit rates at which the groups take about `gain` more bytes; it may be negative."""
-    hungry_bytes = sum(group.size for group in groups if group.is_hungry)
-    if gain > -_MOST_CUT * hungry_bytes:
-        change = 1 + gain / max(hungry_bytes, 1)
-        changes = [change if group.is_hungry else 1.0 for group in groups]
-    else:
-        change = 1 + gain / sum(group.size for group in groups)
-        changes = [change * group.size / group.budget for group in groups]
-    return [max(int(rate * change), floor) for rate, change in zip(rates, changes, strict=True)]
+def _picked(frames: Iterable[Any], ranges: Sequence[range]) -> Iterator[Any]:
+    frames, passed = iter(frames), 0
+    for each in ranges:
+        yield from itertools.islice(frames, each.start - passed, each.stop - passed)
+        passed = each.stop
 
 
 def _too_small(size: int, least: int) -> BudgetError:

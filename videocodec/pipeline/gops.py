@@ -9,8 +9,7 @@ from contextlib import ExitStack
 from typing import IO, Protocol
 
 from videocodec.picture import Frame
-from videocodec.pipeline.job import Job, storing
-from videocodec.pipeline.packet import FrameRecord
+from videocodec.pipeline.job import Job, Result, storing
 
 # GOPs made ready beyond those being coded, so that a slow one leaves no worker idle.
 _SPARE_GOPS = 2
@@ -19,7 +18,7 @@ _SPARE_GOPS = 2
 class Workers(Protocol):
     count: int
 
-    def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
+    def encode(self, job: Job[Result], file: IO[bytes], frames: int) -> list[Result]:
         """Code the frames stored in `file`. Up to `count` threads call this at once."""
 
     def close(self) -> None:
@@ -27,14 +26,13 @@ class Workers(Protocol):
 
 
 def encode_in_parallel(
-    whole: Job, frames: Iterable[Frame], workers: Workers
-) -> Generator[FrameRecord, None, None]:
+    whole: Job[Result], frames: Iterable[Frame], workers: Workers
+) -> Generator[Result, None, None]:
     """Frames wait in nameless temporary files, so memory does not grow with a GOP's length."""
     keyint, frames = whole.settings.keyint, iter(frames)
-    assert keyint, "with no scheduled key frames there is only one GOP"
-    pending: deque[tuple[Future[list[FrameRecord]], IO[bytes]]] = deque()
+    pending: deque[tuple[Future[list[Result]], IO[bytes]]] = deque()
 
-    def finish_oldest() -> list[FrameRecord]:
+    def finish_oldest() -> list[Result]:
         future, file = pending[0]
         records = future.result()
         pending.popleft()
@@ -45,13 +43,12 @@ def encode_in_parallel(
         threads = ThreadPoolExecutor(workers.count)
         stack.callback(threads.shutdown, cancel_futures=True)
         stack.callback(workers.close)
-        for first in itertools.count(0, keyint):
+        for job in whole.gops():
             file = tempfile.TemporaryFile()  # noqa: SIM115 (it outlives this turn of the loop)
             count = sum(1 for _ in storing(itertools.islice(frames, keyint), file))
             if not count:
                 file.close()
                 break
-            job = whole.part(range(first, first + count))
             pending.append((threads.submit(workers.encode, job, file, count), file))
             most = workers.count + _SPARE_GOPS
             while pending and (len(pending) >= most or pending[0][0].done()):

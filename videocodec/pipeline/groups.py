@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from videocodec.analysis.group import AnalysedGroup, Vicinity
 from videocodec.analysis.lookahead import Analysis, LookAhead
 from videocodec.kernels import load_all
@@ -14,13 +16,16 @@ from videocodec.picture import Frame
 from videocodec.pipeline.codecs import Packaging
 from videocodec.pipeline.packet import Packer, Packet
 from videocodec.pipeline.settings import EncoderSettings
-from videocodec.rate.budget import group_budget
+from videocodec.rate.budget import HIGHEST_BITRATE, bitrate_for, group_budget
 from videocodec.rate.control import METHODS, CodedGroup, GroupTask, RateControl, RateState
+from videocodec.rate.plan import Outlook, Plan
+from videocodec.rate.sizing import Aim
 from videocodec.runtime.prefetch import ahead
 from videocodec.runtime.threads import Threads
 
 # Of a group's budget, what may stay unused. The fast preset saves a try in every few groups.
 _UNUSED_SHARE, _FAST_UNUSED_SHARE = 0.002, 0.0025
+_NO_LIMIT = 2**40
 
 
 class _Progress(NamedTuple):
@@ -71,14 +76,15 @@ class GroupLoop:
         coder = self._settings.codec.frame_coder(preset, self._threads)
         self._rate = RateControl(coder, METHODS[self._settings.method], self._threads, unused_share)
 
-    def take(self, frame: Frame, key: bool = False) -> int:
-        """Analyse a frame that nobody will change, and keep it. Returns its number."""
+    def take(self, frame: Frame | Analysis, key: bool = False) -> int:
+        """Keep a frame that nobody will change, with its analysis. Returns its number."""
         with self._taking:
             number = self._next_frame
-            key = key or self._settings.starts_gop(number)
-            self._waiting.append(
-                self._look_ahead.analyse(self._settings.codec.coded_frame(frame), number, key)
-            )
+            if isinstance(frame, Frame):
+                coded = self._settings.codec.coded_frame(frame)
+                key = key or self._settings.starts_gop(number)
+                frame = self._look_ahead.analyse(coded, number, key)
+            self._waiting.append(frame)
             self._next_frame += 1
         return number
 
@@ -90,7 +96,7 @@ class GroupLoop:
                 return
             yield self._waiting[:length]
 
-    def groups_of(self, frames: Iterable[Frame]) -> Iterator[list[Analysis]]:
+    def groups_of(self, frames: Iterable[Frame | Analysis]) -> Iterator[list[Analysis]]:
         """`due_groups` to the video's end, while another thread takes the next group's frames."""
         yield from self.due_groups()
         for taken, number in enumerate(self._taken_ahead(frames)):
@@ -102,7 +108,7 @@ class GroupLoop:
                 yield self._waiting[: end - first]
         yield from self.due_groups(flush=True)
 
-    def _taken_ahead(self, frames: Iterable[Frame]) -> Iterator[int]:
+    def _taken_ahead(self, frames: Iterable[Frame | Analysis]) -> Iterator[int]:
         if self._threads.count == 1:
             return map(self.take, frames)
         return ahead(map(partial(self._threads.in_turn, self.take), frames), self._settings.group)
@@ -112,36 +118,108 @@ class GroupLoop:
         group: list[Analysis],
         bitrate: int,
         on_packet: Callable[[Packet], None] | None = None,
-        least_lambda: float = 0.0,
+        least_lambda: float | None = None,
     ) -> list[Packet]:
-        """`on_packet` is given each packet as soon as it is final."""
-        settings, codec, before = self._settings, self._settings.codec, self._progress
-        if before.packaging and codec.needs_key_frame(bitrate, before.packaging):
-            group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
-        first, end = group[0].number, group[-1].number + 1
-        source = AnalysedGroup(
-            group, self._around(group), codec.subband_weights, codec.mini_gop, self._threads
-        )
-        packaging = codec.packaging(source.frames, bitrate, before.packaging)
-        budget = group_budget(bitrate, settings.format.fps, first, end)
-        usable = group_budget(codec.usable_bitrate(bitrate), settings.format.fps, first, end)
-        task = GroupTask(source, packaging, min(budget, usable) - len(codec.end_mark), least_lambda)
-        state = self._rate.first_state if settings.starts_gop(first) else before.rate
-        packer = Packer(
-            source.frames, packaging, before.last_packet, before.next_group, budget, on_packet
-        )
-        if settings.psnr is None:
-            coded = self._rate.code(state, task, packer.add if on_packet else None)
+        """`on_packet` is given each packet as soon as it is final.
+
+        A `least_lambda` takes the place of the settings' CRF or PSNR.
+        """
+        task, packaging = self._task(group, bitrate, least_lambda)
+        packer = self._packer(group, task, packaging, bitrate, on_packet)
+        if least_lambda is None and (psnr := self._settings.psnr):
+            coded = self._rate.code_to_psnr(self._rate_state(group), task, psnr)
         else:
-            coded = self._rate.code_to_psnr(state, task, settings.psnr)
+            coded = self._rate.code(
+                self._rate_state(group), task, packer.add if on_packet else None
+            )
+        return self._finish(coded, packer)
+
+    def code_to_aim(self, group: list[Analysis], aim: Aim) -> list[Packet]:
+        """For a size limit. The group's bit rate is then stated as the one that it has needed."""
+        codec, fps = self._settings.codec, self._settings.format.fps
+
+        def bitrate_of(size: int) -> int:
+            return min(
+                bitrate_for(size + len(codec.end_mark), fps, len(group)), HIGHEST_BITRATE - 1
+            )
+
+        def size_of(coded: CodedGroup[Any]) -> int:
+            return packaging.least_size + sum(frame.size for frame in coded.frames)
+
+        bitrate, state = bitrate_of(aim.size), self._rate_state(group)
+        task, packaging = self._task(group, bitrate, aim.lambda_)
+        task = task._replace(budget=min(task.budget, aim.size))
+        if self._settings.psnr:
+            coded = self._rate.code_to_psnr(state, task, self._settings.psnr)
+        else:
+            # A budget in sight would sway the first frames, on a forecast that may be far out.
+            coded = self._rate.code(state, task if aim.lands else task._replace(budget=_NO_LIMIT))
+            if not aim.lands and size_of(coded) > task.budget:
+                coded = self._rate.code(state, task)
+        needed = bitrate_of(size_of(coded))
+        restated = codec.packaging(task.group.frames, needed, self._progress.packaging)
+        if restated.least_size <= packaging.least_size:
+            bitrate, packaging = needed, restated
+        return self._finish(coded, self._packer(group, task, packaging, bitrate))
+
+    def skip(self, group: list[Analysis]) -> None:
+        """Leave a group out. The next one that is coded must start a GOP."""
+        del self._waiting[: len(group)]
+
+    def model(self, group: list[Analysis], lambda_: float) -> Plan:
+        """A plan that is only asked for its bits. It is quick, as the frames are not reordered."""
+        outlook = Outlook(_NO_LIMIT, lambda_, np.ones_like, None, None, is_coded=False)
+        return self._rate.method(self._source(group, mini_gop=1), outlook, self._threads)
+
+    def least_size(self, group: list[Analysis]) -> int:
+        """If its key frames are blank, and the others repeats."""
+        codec, frames = self._settings.codec, self._source(group, mini_gop=1).frames
+        return codec.packaging(frames, codec.lowest_bitrate, None).least_size
+
+    def _task(
+        self, group: list[Analysis], bitrate: int, least_lambda: float | None
+    ) -> tuple[GroupTask, Packaging]:
+        codec, earlier = self._settings.codec, self._progress.packaging
+        if earlier and codec.needs_key_frame(bitrate, earlier):
+            group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
+        source = self._source(group, codec.mini_gop)
+        packaging = codec.packaging(source.frames, bitrate, earlier)
+        budget = min(self._budget(group, rate) for rate in (bitrate, codec.usable_bitrate(bitrate)))
+        least_lambda = self._settings.least_lambda if least_lambda is None else least_lambda
+        return GroupTask(source, packaging, budget - len(codec.end_mark), least_lambda), packaging
+
+    def _source(self, group: list[Analysis], mini_gop: int) -> AnalysedGroup:
+        weights = self._settings.codec.subband_weights
+        return AnalysedGroup(group, self._around(group), weights, mini_gop, self._threads)
+
+    def _budget(self, group: list[Analysis], bitrate: int) -> int:
+        first = group[0].number
+        return group_budget(bitrate, self._settings.format.fps, first, first + len(group))
+
+    def _rate_state(self, group: list[Analysis]) -> RateState[Any]:
+        starts_gop = self._settings.starts_gop(group[0].number)
+        return self._rate.first_state if starts_gop else self._progress.rate
+
+    def _packer(
+        self,
+        group: list[Analysis],
+        task: GroupTask,
+        packaging: Packaging,
+        bitrate: int,
+        on_packet: Callable[[Packet], None] | None = None,
+    ) -> Packer:
+        last, number = self._progress.last_packet, self._progress.next_group
+        budget = self._budget(group, bitrate)
+        return Packer(task.group.frames, packaging, last, number, budget, on_packet)
+
+    def _finish(self, coded: CodedGroup[Any], packer: Packer) -> list[Packet]:
         for frame in coded.frames[len(packer.coded) :]:
             packer.add(frame)
-        self._progress = _Progress(
-            coded.state, before.next_group + 1, packaging, packer.packets[-1]
-        )
+        packets = packer.packets
+        self._progress = _Progress(coded.state, packer.group + 1, packer.packaging, packets[-1])
         self.last_group = coded
-        del self._waiting[: len(group)]
-        return packer.packets
+        del self._waiting[: len(packets)]
+        return packets
 
     def _around(self, group: list[Analysis]) -> Vicinity:
         settings, end = self._settings, group[-1].number + 1

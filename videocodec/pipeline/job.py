@@ -1,11 +1,11 @@
-"""What to encode and how: a whole video, or a closed GOP of it that can be coded anywhere."""
+"""One pass over a video's frames: all of them, or a closed GOP that can be worked on anywhere."""
 
-import dataclasses
+import abc
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from io import BufferedReader
-from typing import IO
+from typing import IO, Generic, Self, TypeVar
 
 from videocodec.errors import OutputError
 from videocodec.media import raw
@@ -14,36 +14,41 @@ from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.packet import FrameRecord
 from videocodec.pipeline.settings import EncoderSettings
 
+Result = TypeVar("Result")
+
 
 @dataclass(frozen=True)
-class Job:
+class Job(abc.ABC, Generic[Result]):
     """Everything but the frames themselves."""
 
     settings: EncoderSettings
+    first_frame: int = field(default=0, kw_only=True)
+
+    @abc.abstractmethod
+    def encode(self, frames: Iterable[Frame]) -> Iterator[Result]: ...
+
+    def encode_stored(self, file: BufferedReader, count: int) -> list[Result]:
+        return list(self.encode(itertools.islice(stored_frames(file, self.settings.format), count)))
+
+    def gops(self) -> Iterator[Self]:
+        """A job for each closed GOP, to be given the frames in turn. It may outlast them."""
+        assert self.settings.keyint, "with no scheduled key frames there is only one GOP"
+        starts = itertools.count(self.first_frame, self.settings.keyint)
+        return (replace(self, first_frame=first) for first in starts)
+
+
+@dataclass(frozen=True)
+class SteadyJob(Job[FrameRecord]):
+    """Codes every group under one bit rate."""
+
     bitrate: int
     metrics: tuple[str, ...] = ()
-    bitrates: tuple[int, ...] | None = None  # if each group has its own
-    first_frame: int = 0
-
-    def at_bitrates(self, bitrates: Sequence[int]) -> "Job":
-        """With a rate for each group."""
-        settings = dataclasses.replace(self.settings, peak_bitrate=max(bitrates))
-        return dataclasses.replace(self, settings=settings, bitrates=tuple(bitrates))
 
     def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
         loop = GroupLoop(self.settings, self.first_frame)
-        for index, group in enumerate(loop.groups_of(frames)):
-            for packet in loop.code(group, self.bitrates[index] if self.bitrates else self.bitrate):
+        for group in loop.groups_of(frames):
+            for packet in loop.code(group, self.bitrate):
                 yield FrameRecord.of(packet, self.metrics)
-
-    def encode_stored(self, file: BufferedReader, count: int) -> list[FrameRecord]:
-        return list(self.encode(itertools.islice(stored_frames(file, self.settings.format), count)))
-
-    def part(self, frames: range) -> "Job":
-        group = self.settings.group
-        groups = slice(frames.start // group, -(-frames.stop // group))
-        bitrates = self.bitrates and self.bitrates[groups]
-        return dataclasses.replace(self, first_frame=frames.start, bitrates=bitrates)
 
 
 def storing(frames: Iterable[Frame], file: IO[bytes]) -> Iterator[Frame]:

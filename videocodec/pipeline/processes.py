@@ -17,8 +17,7 @@ from typing import IO, Any
 
 from videocodec.errors import CodecError
 from videocodec.kernels import load_all
-from videocodec.pipeline.job import Job
-from videocodec.pipeline.packet import FrameRecord
+from videocodec.pipeline.job import Job, Result
 from videocodec.runtime import children
 from videocodec.runtime.pipes import broken_pipes
 from videocodec.runtime.threads import Threads
@@ -39,7 +38,7 @@ class Processes:
         self._closed = False
         self._by_thread: dict[int, children.Child] = {}
 
-    def encode(self, job: Job, file: IO[bytes], frames: int) -> list[FrameRecord]:
+    def encode(self, job: Job[Result], file: IO[bytes], frames: int) -> list[Result]:
         if not self._by_thread:
             _compile_kernels(job)
         job = self.with_its_share_of_cores(job)
@@ -55,7 +54,7 @@ class Processes:
                 raise reply
         raise CodecError(f"{_ATTEMPTS} workers died on the frames from {job.first_frame} on")
 
-    def with_its_share_of_cores(self, job: Job) -> Job:
+    def with_its_share_of_cores(self, job: Job[Result]) -> Job[Result]:
         threads = job.settings.threads or -(-Threads.of(None).count // self.count)
         return replace(job, settings=replace(job.settings, threads=threads))
 
@@ -80,15 +79,15 @@ class Processes:
         raise CodecError("the workers have been stopped")
 
 
-def _compile_kernels(job: Job) -> None:
+def _compile_kernels(job: Job[Any]) -> None:
     """On a first run, here and once, or else every worker would announce it."""
     assert job.settings.codec  # which imports its own
     load_all()
 
 
 def _ask(
-    process: children.Child, job: Job, file: IO[bytes], frames: int
-) -> list[FrameRecord] | Exception | None:
+    process: children.Child, job: Job[Result], file: IO[bytes], frames: int
+) -> list[Result] | Exception | None:
     """None if the worker has died."""
     assert process.stdin and process.stdout
     file.seek(0)
@@ -97,7 +96,7 @@ def _ask(
         shutil.copyfileobj(file, process.stdin, 1 << 20)
         process.stdin.flush()
     try:
-        reply: list[FrameRecord] | Exception = pickle.load(process.stdout)
+        reply: list[Result] | Exception = pickle.load(process.stdout)
     except (EOFError, pickle.UnpicklingError):
         return None
     return reply

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -19,12 +20,21 @@ from videocodec.runtime.threads import Threads
 from videocodec.units import parse_rate
 
 NO_KEYINT = "none"
+USUAL_CRF = 23
 
 _log = logging.getLogger(__name__)
 _KEY_SECONDS = 10
-_SIZE_LOOKAHEAD = 25
+_FILE_LOOKAHEAD = 25
 _ENDLESS = 2**31  # frames
-_HIGHEST_PSNR = 100
+_HIGHEST_PSNR, _HIGHEST_CRF = 100, 51
+# x264's scale. The lambda gives its quality on the recordings. It doubles in three steps, as with
+# a QP, and rises with the frame rate, as a picture that is shown briefly may be coarser.
+_USUAL_LAMBDA, _CRF_PER_OCTAVE = 40.0, 3.0
+_USUAL_FPS, _FPS_POWER, _FPS_RANGE = 25, 0.8, (1, 100)
+# The finest that a size is filled to. Steps are at most three levels, and under one where a picture
+# lasts: dark gradients, stars and small text then show no fault, even with raised contrast.
+_FINE_ENOUGH_LAMBDA = 1.0
+_EXACT_LAMBDA = 2.0**-20
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,7 @@ class EncoderSettings:
     tune: str = "psnr"
     viewing_distance: float | None = None
     psnr: float | None = None
+    crf: float | None = None
     codec_name: str = "rdv"
     reorder: bool = False
     sealed: bool = False
@@ -59,6 +70,12 @@ class EncoderSettings:
             raise InputError(
                 f"the PSNR must be above 0 and at most {_HIGHEST_PSNR} dB, not {self.psnr}"
             )
+        if self.crf is not None and not (
+            isinstance(self.crf, Real) and 0 <= float(self.crf) <= _HIGHEST_CRF
+        ):
+            raise InputError(f"the CRF must be from 0 to {_HIGHEST_CRF}, not {self.crf}")
+        if self.crf is not None and self.psnr is not None:
+            raise InputError("give either a CRF or a PSNR")
 
     @classmethod
     def of(
@@ -98,9 +115,25 @@ class EncoderSettings:
             )
         return int(bitrate)
 
+    @property
+    def least_lambda(self) -> float:
+        """With a CRF of 0, or none, pictures may be exact."""
+        return crf_lambda(self.crf, self.format.fps) if self.crf else 0.0
+
+    @property
+    def least_lambda_of_size(self) -> float:
+        """At which the pictures are fine enough, and a file stays under its size."""
+        if self.crf is None and self.psnr is None:
+            return _FINE_ENOUGH_LAMBDA
+        return self.least_lambda or _EXACT_LAMBDA
+
+    def for_file(self) -> "EncoderSettings":
+        """With no bit rate to keep there is no delay to keep short, and seeing what lasts pays."""
+        return replace(self, lookahead=self.lookahead or _FILE_LOOKAHEAD)
+
     def for_size(self) -> "EncoderSettings":
-        """A file of a given size has no delay to keep short, and gains from seeing what lasts."""
-        return replace(self, lookahead=self.lookahead or _SIZE_LOOKAHEAD)
+        """Any group may have any bit rate. H.264's level is stated once they are known."""
+        return replace(self.for_file(), peak_bitrate=HIGHEST_BITRATE)
 
     def starts_gop(self, frame: int) -> bool:
         return frame % self.keyint == 0 if self.keyint else frame == 0
@@ -108,6 +141,11 @@ class EncoderSettings:
     def frames_left_in_gop(self, frame: int) -> int:
         """From this frame to the next scheduled key frame."""
         return -frame % self.keyint if self.keyint else _ENDLESS
+
+
+def crf_lambda(crf: float, fps: Fraction) -> float:
+    haste = min(max(float(fps), _FPS_RANGE[0]), _FPS_RANGE[1]) / _USUAL_FPS
+    return float(_USUAL_LAMBDA * 2 ** ((crf - USUAL_CRF) / _CRF_PER_OCTAVE) * haste**_FPS_POWER)
 
 
 def _keyint(format: VideoFormat, group: int, asked: int | str | None) -> int | None:

@@ -1,17 +1,31 @@
-"""One pass over a video: coding its frames, here or elsewhere, and writing their packets."""
+"""From a job to a file: a stream is written as its groups end, and a container from a draft."""
 
 import contextlib
+import itertools
 import logging
+import pickle
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from io import BufferedReader
-from typing import NamedTuple, cast
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, cast
 
-from videocodec.errors import InputError
-from videocodec.media.outputs import OutputFile
+from videocodec.errors import InputError, OutputError
+from videocodec.media import muxing
+from videocodec.media.notices import blaming, notifier
+from videocodec.media.outputs import OutputFile, Outputs
 from videocodec.media.video import Frames, Progress, Source, Video
-from videocodec.pipeline.job import Job, stored_frames, storing
+from videocodec.picture import Frame
+from videocodec.pipeline.job import Job, Result, stored_frames, storing
 from videocodec.pipeline.packet import FrameRecord
+from videocodec.pipeline.settings import EncoderSettings
+
+if TYPE_CHECKING:
+    from videocodec.h264.codec import H264Codec
+    from videocodec.media.sound import Sound
+
+StageProgress = Callable[[str, int, int | None], object]  # a stage's name, steps done, and total
 
 _log = logging.getLogger(__name__)
 
@@ -19,11 +33,34 @@ _log = logging.getLogger(__name__)
 class Destination(NamedTuple):
     file: OutputFile
     report: Callable[[FrameRecord], object]
-    progress: Progress
+    progress: Progress | None = None
+    stage_progress: StageProgress | None = None
 
-    def tell(self, record: FrameRecord) -> None:
-        self.report(record)
-        self.progress(1)
+    def stage(self, name: str, total: int | None) -> Progress:
+        """Begin a stage. Returns the function that moves it on by so many steps."""
+        done = 0
+
+        def advance(steps: int) -> None:
+            nonlocal done
+            done += steps
+            if self.stage_progress:
+                self.stage_progress(name, done, total)
+
+        advance(0)
+        return advance
+
+    def encoding(self, total: int | None, again: bool = False) -> Progress:
+        """Begin the stage that `progress` follows too. Frames coded again are taken back."""
+        stage = self.stage("encoding again" if again else "encoding", total)
+
+        def advance(frames: int) -> None:
+            stage(frames)
+            if self.progress:
+                self.progress(frames)
+
+        if again and total and self.progress:
+            self.progress(-total)
+        return advance
 
 
 @dataclass(frozen=True)
@@ -46,10 +83,14 @@ class Parallelism:
             return cls()
         return cls(jobs, scheduler)
 
+    @property
+    def is_here(self) -> bool:
+        return self == Parallelism()
+
     @contextlib.contextmanager
-    def records(self, whole: Job, video: Video) -> Iterator[Iterable[FrameRecord]]:
-        if self == Parallelism():
-            yield whole.encode(video)
+    def results(self, whole: Job[Result], frames: Iterable[Frame]) -> Iterator[Iterable[Result]]:
+        if self.is_here:
+            yield whole.encode(frames)
             return
         from videocodec.pipeline import cluster, gops, processes
 
@@ -58,8 +99,8 @@ class Parallelism:
             if self.scheduler is None
             else cluster.Cluster(self.scheduler, self.jobs)
         )
-        with contextlib.closing(gops.encode_in_parallel(whole, video, workers)) as records:
-            yield records
+        with contextlib.closing(gops.encode_in_parallel(whole, frames, workers)) as results:
+            yield results
 
 
 def repeatable(video: Video, stack: contextlib.ExitStack) -> Video:
@@ -80,22 +121,20 @@ def repeatable(video: Video, stack: contextlib.ExitStack) -> Video:
 
 
 def write_stream(
-    whole: Job,
-    video: Video,
-    parallelism: Parallelism,
-    file: OutputFile,
-    report: Callable[[FrameRecord], object],
+    whole: Job[FrameRecord], video: Video, parallelism: Parallelism, destination: Destination
 ) -> None:
     """Write each group as it ends. Frames are reported one late: the last owns the end mark."""
+    file, advance = destination.file, destination.encoding(video.length)
     group: list[bytes] = []
     untold: list[FrameRecord] = []
 
     def tell(count: int) -> None:
         for _ in range(count):
-            report(untold.pop(0))
+            destination.report(untold.pop(0))
+            advance(1)
 
     try:
-        with parallelism.records(whole, video) as records:
+        with parallelism.results(whole, video) as records:
             for record in records:
                 group.append(record.data)
                 untold.append(record)
@@ -111,3 +150,167 @@ def write_stream(
     file.write(end_mark)
     untold[-1] = untold[-1]._replace(data=untold[-1].data + end_mark)
     tell(len(untold))
+
+
+class Draft:
+    """Coded groups, in a temporary file. A group that is coded again takes the old one's place."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._places: dict[range, int] = {}  # in the file, by the group's frames
+
+    @property
+    def frames(self) -> int:
+        return sum(map(len, self._places))
+
+    def copy(self) -> "Draft":
+        draft = Draft(self._path)
+        draft._places = dict(self._places)
+        return draft
+
+    def take(self, records: Iterable[FrameRecord], advance: Progress) -> None:
+        group: list[FrameRecord] = []
+        for record in records:
+            group.append(record)
+            if record.ends_group:
+                self._add(group)
+                for _ in group:
+                    advance(1)
+                group = []
+
+    def groups(self) -> Iterator[list[FrameRecord]]:
+        with self._path.open("rb") as file:
+            for place in self._places.values():
+                file.seek(place)
+                yield pickle.load(file)
+
+    def __iter__(self) -> Iterator[FrameRecord]:
+        return itertools.chain.from_iterable(self.groups())
+
+    def _add(self, group: list[FrameRecord]) -> None:
+        try:
+            with self._path.open("ab") as file:
+                place = file.tell()
+                pickle.dump(group, file)
+        except OSError as error:
+            raise OutputError(f"cannot write to the temporary folder: {error.strerror}") from None
+        self._places[range(group[0].frame, group[-1].frame + 1)] = place
+
+
+class SoundTrack(NamedTuple):
+    file: Path
+    bitrate: int
+    frames: int  # that it lasts
+    size: int
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    """A draft as a file."""
+
+    draft: Draft
+    file: Path
+    size: int
+    sound: SoundTrack | None
+    end_mark: bytes
+
+    def deliver(self, destination: Destination) -> None:
+        with self.file.open("rb") as file:
+            shutil.copyfileobj(file, destination.file)
+        last = self.draft.frames - 1
+        for record in self.draft:
+            end_mark = self.end_mark * (record.frame == last)
+            destination.report(record._replace(data=record.data + end_mark))
+
+
+class Wrapper:
+    """Makes files of drafts, in a temporary `folder`. With no container a file is the stream."""
+
+    def __init__(
+        self,
+        settings: EncoderSettings,
+        container: muxing.Container | None,
+        sound: "Sound | None",
+        name: str,
+        destination: Destination,
+        folder: Path,
+    ) -> None:
+        self.folder, self.container, self.sound, self.name = folder, container, sound, name
+        self._settings, self._destination = settings, destination
+        self._names = (folder / str(number) for number in itertools.count())
+
+    def new_draft(self) -> Draft:
+        return Draft(next(self._names))
+
+    def sound_track(self, bitrate: int, frames: int) -> SoundTrack | None:
+        assert self.container and self.sound
+        file, seconds = next(self._names), float(frames / self._settings.format.fps)
+        advance = self._destination.stage("sound", int(seconds))
+        with blaming(self.name):
+            if self.sound.encode(file, self.container.sound_muxer, seconds, bitrate, advance):
+                return SoundTrack(file, bitrate, frames, file.stat().st_size)
+        notifier(self.name)("it has no sound in these frames")
+        return None
+
+    def wrap(self, draft: Draft, sound: SoundTrack | None) -> Wrapped:
+        if sound and sound.frames != draft.frames:
+            sound = self.sound_track(sound.bitrate, draft.frames)
+        return self._wrap(draft, sound, self._settings.codec.end_mark)
+
+    def salvage(self, draft: Draft, sound: SoundTrack | None) -> None:
+        """After Ctrl-C: deliver the groups that were coded, as a stream that was cut short."""
+        if draft.frames:
+            sound = sound and self.sound_track(sound.bitrate, draft.frames)
+            self._wrap(draft, sound, b"").deliver(self._destination)
+
+    def _wrap(self, draft: Draft, sound: SoundTrack | None, end_mark: bytes) -> Wrapped:
+        file = stream = next(self._names)
+        with Outputs() as outputs:
+            output = outputs.open(stream)
+            for data in self._packets(draft):
+                output.write(data)
+            output.write(end_mark)
+        if self.container:
+            file, fps = next(self._names), self._settings.format.fps
+            muxing.mux(self.container, stream, fps, sound.file if sound else None, file)
+            stream.unlink()
+        return Wrapped(draft.copy(), file, file.stat().st_size, sound, end_mark)
+
+    def _packets(self, draft: Draft) -> Iterator[bytes]:
+        """H.264 was coded under the level that its budget might need, and may need less."""
+        if self._settings.codec_name != "h264":
+            return (record.data for record in draft)
+        from videocodec.h264.lowest_level import level_needed, with_level
+
+        level = level_needed(cast("H264Codec", self._settings.codec), (each.data for each in draft))
+        return (with_level(record.data, level) for record in draft)
+
+
+@contextlib.contextmanager
+def temporary_folder() -> Iterator[Path]:
+    import tempfile
+
+    with tempfile.TemporaryDirectory(prefix="videocodec-") as folder:
+        yield Path(folder)
+
+
+def write_container(
+    whole: Job[FrameRecord],
+    video: Video,
+    parallelism: Parallelism,
+    wrapper: Wrapper,
+    sound_bitrate: int | None,
+    destination: Destination,
+) -> Wrapped:
+    """The sound comes first, so that it cannot fail after the pictures' work."""
+    sound = wrapper.sound_track(sound_bitrate, video.length or 1) if sound_bitrate else None
+    draft = wrapper.new_draft()
+    try:
+        with parallelism.results(whole, video) as records:
+            draft.take(records, destination.encoding(video.length))
+    except KeyboardInterrupt:
+        wrapper.salvage(draft, sound)
+        raise
+    wrapped = wrapper.wrap(draft, sound)
+    wrapped.deliver(destination)
+    return wrapped

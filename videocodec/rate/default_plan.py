@@ -45,6 +45,8 @@ class DefaultPlan:
             self.lambda_ = max(fitting, outlook.least_lambda, self.exact_lambda)
             if abs(math.log2(self.lambda_ / guess)) < _SETTLED_OCTAVES:
                 break
+        if not outlook.is_coded:
+            return
         self._regions = regions
         self._unit_steps = (
             _unit_steps(subbands[:, :1], regions),

@@ -27,6 +27,7 @@ class Outlook:
     gains: Callable[[Floats], Floats]  # for frames of these modelled bits
     lambda_: float | None  # of the group before
     reference_error: Float32Stack | None  # subband variances of the last frame's coding error
+    is_coded: bool = True  # if not, the plan is asked only for its bits
 
 
 class Plan(Protocol):

@@ -1,79 +1,129 @@
-"""A size limit: sharing a file's bytes among its groups at one lambda."""
+"""A size limit: all groups are coded at one lambda, which real bytes correct as they go by."""
 
 import math
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.errors import BudgetError
 from videocodec.kernels.arrays import Floats
-from videocodec.rate.budget import group_budget
-from videocodec.rate.control import CodedGroup
-from videocodec.rate.frame_coder import AttemptT
+from videocodec.rate.plan import Plan
 
-FIRST_TRIAL_LAMBDA = 60.0
-_OCTAVES = np.arange(-8.0, 28.0, 0.5)
-_TOLERABLE_DOUBT = 0.3  # octaves of lambda from the trial, times the octaves that gains spread
+_OCTAVES = np.arange(-8.0, 30.0)  # of lambda, at which sizes are tabulated
+_PLANNED_OCTAVES = (3, 7, 11)  # a plan's weights hold only near its lambda; these span real use
+# These were tuned on the recordings and the scenes.
+_PRIOR_SHARE = 0.15  # of the bytes to be foretold, the evidence that outweighs the earlier gain
+_MOST_BORROWED = 0.6  # of the later groups' bytes, that a group may take by surprise
+_LANDS_BELOW = 0.5  # a group lands on its share if the later ones have under so many times that
+# No curve is quite flat, or refining a repeated picture would seem to cost the same at any lambda.
+_REFINEMENT = 2 ** (-0.7 * (_OCTAVES - 7))
 
 
 class SizeCurve(NamedTuple):
-    """The bytes that frames `first` to `end - 1` would take, at each of `_OCTAVES` of lambda."""
+    """The bytes of some groups: the least that they can take, and what each lambda adds to that."""
 
-    first: int
-    end: int
-    sizes: Floats
-    trial_size: int
-    gain: float  # that size over the model's
+    least: int
+    added: Floats
+    measured: tuple[float, ...] = ()  # the octaves at which it holds real sizes
 
+    @classmethod
+    def total(cls, curves: Sequence["SizeCurve"]) -> "SizeCurve":
+        added = sum((each.added for each in curves), 1e-9 * _REFINEMENT)
+        return cls(sum(each.least for each in curves), added)
 
-class Shares(NamedTuple):
-    bitrates: list[int]
-    lambda_: float
+    def added_at(self, lambda_: float) -> float:
+        return math.exp(np.interp(math.log2(lambda_), _OCTAVES, np.log(self.added)))
 
+    def lambda_for(self, size: float) -> float:
+        added = max(size - self.least, 1e-9)
+        return float(2 ** np.interp(-math.log(added), -np.log(self.added), _OCTAVES))
 
-def size_curve(trial: CodedGroup[AttemptT], least_size: int, lambda_: float) -> SizeCurve:
-    """The model's curve for each frame, scaled through its real size at `lambda_`."""
-    plan, frames = trial.plan, trial.plan.group.frames
-    real, modelled = np.array([max(each.size, 0) for each in trial.frames]), plan.bits(lambda_) / 8
-    scaling = np.array([plan.bits(at) for at in 2**_OCTAVES]) / 8 / modelled
-    # At a finer lambda the model would refine a repeat, but its picture would be finer already.
-    scaling[:, [frame.is_repeat for frame in frames]] = 1
-    sizes = (real * scaling).sum(axis=1) + least_size + len(frames)
-    gain = (real.sum() + 1) / modelled.sum()
-    return SizeCurve(frames[0].number, frames[0].number + len(frames), sizes, int(real.sum()), gain)
+    def times(self, gain: float) -> "SizeCurve":
+        return SizeCurve(self.least, gain * self.added)
 
-
-def is_far_fetched(curves: Sequence[SizeCurve], trial_lambda: float, lambda_: float) -> bool:
-    """The model errs alike for like groups, which leaves their shares right, but not for unlike."""
-    if len(curves) < 2:
-        return False
-    gains, weights = (
-        np.log2([each.gain for each in curves]),
-        [each.trial_size + 1 for each in curves],
-    )
-    spread = math.sqrt(np.cov(gains, aweights=weights, ddof=0))
-    return abs(math.log2(lambda_ / trial_lambda)) * spread > _TOLERABLE_DOUBT
+    def through(self, lambda_: float, size: int) -> "SizeCurve":
+        """Bent to pass through one more real size, and still through those that are not near it."""
+        octave = math.log2(lambda_)
+        measured = sorted([octave, *(each for each in self.measured if abs(each - octave) > 1)])
+        # A starved group says little, so each starts from one byte.
+        gain = (max(size - self.least, 0) + 1) / (self.added_at(lambda_) + 1)
+        added = self.added * gain ** np.interp(_OCTAVES, measured, np.equal(measured, octave))
+        return SizeCurve(self.least, np.minimum.accumulate(added), tuple(measured))
 
 
-def share_bytes(
-    curves: Sequence[SizeCurve], size: int, fps: Fraction, lowest_bitrate: int
-) -> Shares:
-    """A bit rate for each group, such that their budgets add up to at most `size`."""
-    if not curves:
-        return Shares([], FIRST_TRIAL_LAMBDA)
-    least = np.array([group_budget(lowest_bitrate, fps, each.first, each.end) for each in curves])
-    if least.sum() > size:
-        message = f"{size} bytes is too small; the least that works is {least.sum()} bytes"
-        raise BudgetError(message, int(least.sum()))
-    sizes = np.maximum([curve.sizes for curve in curves], least[:, None] + 1e-3)
-    octaves = np.interp(-math.log(size), -np.log(sizes.sum(axis=0)), _OCTAVES)
-    wanted = np.exp([np.interp(octaves, _OCTAVES, np.log(row)) for row in sizes]) - least
-    # Running totals hand each group what rounding took from those before it.
-    totals = least.cumsum() + (size - least.sum()) * (wanted.cumsum() / wanted.sum())
-    rates, given = [], 0
-    for (first, end, *_), total in zip(curves, totals, strict=True):
-        rates.append(max(lowest_bitrate, (int(total) - given - 1) * 8 * fps // (end - first)))
-        given += group_budget(rates[-1], fps, first, end)
-    return Shares(rates, float(2**octaves))
+def modelled_curves(plan_at: Callable[[float], Plan]) -> tuple[SizeCurve, SizeCurve]:
+    """What the model expects a group's key frames to add, and its other frames."""
+    logs = []
+    for octave, unit in zip(_PLANNED_OCTAVES, np.eye(len(_PLANNED_OCTAVES)), strict=True):
+        plan = plan_at(2.0**octave)
+        sizes = np.array([plan.bits(lambda_) for lambda_ in 2**_OCTAVES]) / 8
+        frames = plan.group.frames
+        keys = np.array([frame.is_key for frame in frames])
+        others = ~keys & [not frame.is_repeat for frame in frames]
+        by_kind = [sizes[:, kind].sum(axis=1) + _REFINEMENT / 2 for kind in (keys, others)]
+        logs.append(np.interp(_OCTAVES, _PLANNED_OCTAVES, unit) * np.log(by_kind))
+    key, other = np.minimum.accumulate(np.exp(np.sum(logs, axis=0)), axis=1)
+    return SizeCurve(0, key), SizeCurve(0, other)
+
+
+class Evidence(NamedTuple):
+    """The bytes that some frames really added, and those that were expected."""
+
+    real: float = 0.0
+    expected: float = 0.0
+
+    def after(self, real: float, expected: float) -> "Evidence":
+        return Evidence(self.real + max(real, 0), self.expected + expected)
+
+    def gain(self, expected: float, usual: float = 1.0) -> float:
+        """For frames that are `expected` to add so much. Far smaller ones say little of them."""
+        prior = _PRIOR_SHARE * expected + 1
+        return (self.real + prior * usual) / (self.expected + prior)
+
+
+def shares(curves: Sequence[SizeCurve], size: int, least_lambda: float) -> list[int]:
+    """They add up to `size`, if that holds the least of all the curves."""
+    whole = SizeCurve.total(curves)
+    lambda_ = max(whole.lambda_for(size), least_lambda)
+    wanted = np.cumsum([0, *(curve.added_at(lambda_) for curve in curves)])
+    added = np.diff(np.floor(wanted / wanted[-1] * max(size - whole.least, 0)))
+    return [curve.least + int(more) for curve, more in zip(curves, added, strict=True)]
+
+
+class Aim(NamedTuple):
+    """A group is coded at the lambda, unless it `lands` or would be over the size."""
+
+    size: int
+    lambda_: float  # the least, if it lands
+    lands: bool
+
+
+class Steering:
+    """Brings the groups of one closed GOP to `size` bytes. For each: `choose`, then `update`."""
+
+    def __init__(self, curves: Sequence[SizeCurve], size: int, least_lambda: float) -> None:
+        self._left, self._least_lambda, self._evidence = size, least_lambda, Evidence()
+        self._ahead: list[tuple[SizeCurve, SizeCurve]] = []  # each group, and all after it
+        later = SizeCurve.total([])
+        for curve in reversed(curves):
+            self._ahead.append((curve, later))
+            later = SizeCurve.total([curve, later])
+
+    def choose(self, lands: bool = False) -> Aim:
+        """The last groups land on their shares, as no later ones could make up for them."""
+        own, later = self._ahead[-1]
+        rest = SizeCurve.total([own, later])
+        spare = max(self._left - rest.least, 0)
+        gain = self._evidence.gain(min(spare, rest.added_at(self._least_lambda)))
+        lambda_ = max(rest.times(gain).lambda_for(self._left), self._least_lambda)
+        needs = later.added_at(lambda_)
+        kept = min(gain * needs, spare * needs / rest.added_at(lambda_))
+        is_last = needs < _LANDS_BELOW * own.added_at(lambda_)
+        if lands or (is_last and lambda_ > self._least_lambda):
+            return Aim(own.least + spare - round(kept), self._least_lambda, True)
+        return Aim(own.least + spare - round((1 - _MOST_BORROWED) * kept), lambda_, False)
+
+    def update(self, size: int, lambda_: float) -> None:
+        own, _ = self._ahead.pop()
+        self._left -= size
+        self._evidence = self._evidence.after(size - own.least, own.added_at(lambda_))

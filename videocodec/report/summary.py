@@ -29,7 +29,7 @@ class EncodeSummary:
     sound_size: int = 0
     container_size: int = 0
 
-    def in_container(self, size: int, sound_size: int, limit: int | None) -> "EncodeSummary":
+    def in_file(self, size: int, sound_size: int, limit: int | None) -> "EncodeSummary":
         """For this stream in a file of `size` bytes, which was to keep within any `limit`."""
         added = size - self.size
         return replace(

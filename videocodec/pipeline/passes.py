@@ -1,0 +1,216 @@
+"""The two passes of a size limit. Each GOP goes through them on its own.
+
+The first asks the model what each group would take at any lambda, and corrects it by coding the
+GOP's first groups. The second codes the GOP into its share of the file.
+"""
+
+import contextlib
+import itertools
+import math
+import pickle
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from videocodec.analysis.lookahead import Analysis
+from videocodec.picture import Frame
+from videocodec.pipeline.groups import GroupLoop
+from videocodec.pipeline.job import Job
+from videocodec.pipeline.packet import FrameRecord
+from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.rate.root import RootFinder
+from videocodec.rate.sizing import Evidence, SizeCurve, Steering, modelled_curves
+
+# A GOP's sample is its first group, and more while they stay within so many new pictures and this
+# share of the GOP. Slides, where the model errs most, have few. A repeat is little work.
+_SAMPLED_PICTURES, _SAMPLED_SHARE, _REPEAT_WORK = 28, 1 / 5, 0.1
+# It is taken again at another lambda if the GOP is so many octaves from its size: when the sample
+# is a part of it, and when it is the whole. All samples together stay within half of its frames.
+_PART_MISS, _WHOLE_MISS, _MOST_WORK = 1.0, 0.02, 1 / 2
+_SIZE_POWER = 0.5  # a GOP's bytes fall about as this power of lambda
+_COARSEST_SAMPLE = 2.0**14  # a lambda; beyond it headers outweigh what the model counts
+_USUAL_GAINS = (1.8, 1.5)  # real over modelled bytes on the recordings: key frames, and others
+_LATER_GAIN = 1.15  # a later group also refines what it inherits, which the model does not see
+# The look-ahead is about twice the size of the frames, and a quarter of the work of coding them.
+_MOST_KEPT_BYTES, _KEPT_BYTES_PER_PIXEL = 2**31, 3.5
+
+
+class Surveyed(NamedTuple):
+    """A step of the first pass. The one that ends a GOP has the curves of all its groups."""
+
+    frames: int
+    curves: Sequence[SizeCurve] = ()
+
+
+class _Model(NamedTuple):
+    """Of a group."""
+
+    least: int
+    kinds: tuple[SizeCurve, SizeCurve]  # its key frames, and the others
+
+    def curve(self, gains: Iterable[float]) -> SizeCurve:
+        kinds = list(map(SizeCurve.times, self.kinds, gains))
+        return SizeCurve(self.least, SizeCurve.total(kinds).added)
+
+
+class KeptLookAhead:
+    """The first pass's analyses, in a temporary file, so that the second need not make them."""
+
+    def __init__(self, folder: Path, pixels: int) -> None:
+        """`pixels` are the whole video's. If they are too many, nothing is kept."""
+        import shutil
+
+        self._path, self._groups = folder / "look-ahead", 0
+        room = min(_MOST_KEPT_BYTES, shutil.disk_usage(folder).free // 4)
+        self.is_whole = _KEPT_BYTES_PER_PIXEL * pixels <= room
+
+    def add(self, group: list[Analysis]) -> None:
+        if not self.is_whole:
+            return
+        try:
+            with self._path.open("ab") as file:
+                pickle.dump(group, file, pickle.HIGHEST_PROTOCOL)
+            self._groups += 1
+        except OSError:  # the disk is full, but all this can be worked out again
+            self.is_whole = False
+            with contextlib.suppress(OSError):
+                self._path.unlink()
+
+    def __iter__(self) -> Iterator[Analysis]:
+        with self._path.open("rb") as file:
+            for _ in range(self._groups):
+                yield from pickle.load(file)
+
+
+@dataclass(frozen=True)
+class FirstPass(Job[Surveyed]):
+    frame_size: float  # about the mean that the file allows, in bytes
+    kept: KeptLookAhead | None = None
+
+    def encode(self, frames: Iterable[Frame]) -> Iterator[Surveyed]:
+        frames, keyint = iter(frames), self.settings.keyint
+        for first in itertools.count(self.first_frame, keyint or 1):
+            count = yield from self._survey(first, itertools.islice(frames, keyint))
+            if count != keyint:
+                return
+
+    def _survey(self, first: int, frames: Iterable[Frame]) -> Generator[Surveyed, None, int]:
+        """One GOP. Returns the number of its frames."""
+        loop, models = GroupLoop(self.settings, first), list[_Model]()
+        opening, works = list[Analysis](), list[float]()  # of samples with one group, two...
+        count, work = 0, 0.0
+        for group in loop.groups_of(frames):
+            if self.kept:
+                self.kept.add(group)
+            kinds = modelled_curves(partial(loop.model, group))
+            models.append(_Model(loop.least_size(group), kinds))
+            loop.skip(group)
+            work += sum(_REPEAT_WORK if frame.is_repeat else 1 for frame in group)
+            if not works or work <= _SAMPLED_PICTURES:
+                works.append(work)
+            if count < len(works) * self.settings.group + self.settings.lookahead:
+                opening += group
+            count += len(group)
+            yield Surveyed(len(group))
+        if count:
+            groups = max(sum(work <= _SAMPLED_SHARE * count for work in works), 1)
+            tries = int(_MOST_WORK * count / works[groups - 1])
+            yield Surveyed(0, self._sampled(models, opening, groups, tries, count))
+        return count
+
+    def _sampled(
+        self, models: list[_Model], opening: list[Analysis], groups: int, tries: int, frames: int
+    ) -> list[SizeCurve]:
+        """The first groups are coded, at about the lambda that gives the GOP the mean rate."""
+        curves = [model.curve(_USUAL_GAINS) for model in models]
+        whole, size = SizeCurve.total(curves), self.frame_size * frames
+        ends = map(math.log2, (self.settings.least_lambda_of_size, _COARSEST_SAMPLE))
+        finder = RootFinder(_SIZE_POWER, *ends)
+        octaves: float | None = finder.within_range(math.log2(whole.lambda_for(size)))
+        while tries and octaves is not None:
+            lambda_, loop = 2**octaves, GroupLoop(self.settings, opening[0].number)
+            for analysis in opening:
+                loop.take(analysis)
+            sample = itertools.islice(loop.due_groups(flush=True), groups)
+            curves = _through(models, [_coded(loop, group, lambda_) for group in sample], lambda_)
+            added = SizeCurve.total(curves).added_at(lambda_)
+            miss = math.log2(added / max(size - whole.least, 1))
+            if abs(miss) < (_WHOLE_MISS if groups == len(models) else _PART_MISS):
+                break
+            octaves, tries = finder.after(octaves, miss), tries - 1
+        return curves
+
+
+def _through(models: list[_Model], real: list[list[int]], lambda_: float) -> list[SizeCurve]:
+    """The first groups have these real sizes, by kind of frame, and the others their gains."""
+    curves, seen = [], [Evidence(), Evidence()]
+    for model, sizes in itertools.zip_longest(models, real):
+        expected = [kind.added_at(lambda_) for kind in model.kinds]
+        if sizes:
+            seen = list(map(Evidence.after, seen, sizes, expected))
+            gains = [(size + 1) / (each + 1) for size, each in zip(sizes, expected, strict=True)]
+            curves.append(model.curve(gains).through(lambda_, model.least + sum(sizes)))
+        else:
+            key, other = map(Evidence.gain, seen, expected, _USUAL_GAINS)
+            curves.append(model.curve([key, _LATER_GAIN * other]))
+    return curves
+
+
+def _coded(loop: GroupLoop, group: list[Analysis], lambda_: float) -> list[int]:
+    """What the group's key frames really add, and its other frames."""
+    loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_)
+    plan, coded, _ = loop.last_group
+    keys = np.array([frame.is_key for frame in plan.group.frames])
+    sizes = np.array([frame.size for frame in coded]).clip(0)
+    return [int(sizes[keys].sum()), int(sizes[~keys].sum())]
+
+
+class GopTask(NamedTuple):
+    frames: int
+    curves: Sequence[SizeCurve]  # of its groups
+    size: int
+
+
+@dataclass(frozen=True)
+class SecondPass(Job[FrameRecord]):
+    """It is given the frames of its GOPs alone."""
+
+    tasks: Mapping[int, GopTask] = field(repr=False)  # by first frame
+    metrics: tuple[str, ...] = ()
+
+    def encode(self, frames: Iterable[Frame | Analysis]) -> Iterator[FrameRecord]:
+        frames, has_target = iter(frames), self.settings.psnr is not None
+        for first, task in self.tasks.items():
+            loop = GroupLoop(self.settings, first)
+            steering = Steering(task.curves, task.size, self.settings.least_lambda_of_size)
+            for group in loop.groups_of(itertools.islice(frames, task.frames)):
+                packets = loop.code_to_aim(group, steering.choose(lands=has_target))
+                records = [FrameRecord.of(packet, self.metrics) for packet in packets]
+                steering.update(*outcome(records)[:2])
+                yield from records
+
+    def gops(self) -> Iterator[Self]:
+        for first, task in self.tasks.items():
+            yield replace(self, first_frame=first, tasks={first: task})
+
+
+class Outcome(NamedTuple):
+    """Of coding a group."""
+
+    size: int
+    lambda_: float  # typical of its bytes
+    coarsest_lambda: float
+
+
+def outcome(group: Sequence[FrameRecord]) -> Outcome:
+    coded = [record for record in group if record.luma_step is not None] or group
+    octaves = np.average(
+        [math.log2(record.lambda_) for record in coded],
+        weights=[record.picture_bytes + 1 for record in coded],
+    )
+    size = sum(len(record.data) for record in group)
+    return Outcome(size, float(2**octaves), max(record.lambda_ for record in group))
