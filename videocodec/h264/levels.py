@@ -53,26 +53,26 @@ class Level(NamedTuple):
 
     def refill(self, fps: Fraction) -> int:
         """The bytes that reach the decoder's buffer in the time of a frame."""
-        return min(self.bitrate // (8 * fps), self._buffer_bytes // 2)
+        return min(self.bitrate // (8 * fps), self.buffer_bytes // 2)
 
     def steady_bitrate(self, format: VideoFormat) -> int:
         """The highest at which all frames may be of one size."""
         largest = min(self.largest_frame(format, True), self.largest_frame(format, False))
-        return min(self.bitrate, int(8 * format.fps * min(largest, self._buffer_bytes // 2)))
+        return min(self.bitrate, int(8 * format.fps * min(largest, self.buffer_bytes // 2)))
 
     def buffered(self, fps: Fraction, earlier: Sequence[int], later: Sequence[int]) -> int:
         """The bytes that a frame may draw, between its group's frames of these sizes.
 
         Each group finds the buffer half full and leaves it so, whatever the other groups do.
         """
-        half, refill = self._buffer_bytes // 2, self.refill(fps)
+        half, refill = self.buffer_bytes // 2, self.refill(fps)
         held = half
         for size in earlier:
-            held = min(held - size + refill, self._buffer_bytes)
+            held = min(held - size + refill, self.buffer_bytes)
         return min(held, held + (len(later) + 1) * refill - sum(later) - half)
 
     @property
-    def _buffer_bytes(self) -> int:
+    def buffer_bytes(self) -> int:
         return _BITS_PER_UNIT * self.buffer_units // 8
 
 

@@ -1,31 +1,32 @@
 """The lowest level that a finished stream keeps to, and restating it in the stream."""
 
+import mmap
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 
 from videocodec.h264.codec import H264Codec
 from videocodec.h264.levels import LEVELS, Level
-from videocodec.h264.syntax.nal import START_CODE, UnitType
+from videocodec.media.annex_b import access_units
 from videocodec.picture import VideoFormat
 
-_UNIT_TYPE = 0b11111
-_LEVEL_PLACE = 3  # in a sequence parameter set: after its type, the profile and the constraints
-_STARTS = re.compile(re.escape(START_CODE))
+# A sequence parameter set's start code and type, its profile and its constraints.
+_BEFORE_LEVEL = re.compile(b"\0\0\1\x67..", re.DOTALL)
 
 
-def level_needed(codec: H264Codec, packets: Iterable[bytes]) -> int:
-    """Its level_idc. The picture store and the vectors need the codec's least level."""
-    sizes, least, format = list(_access_unit_sizes(packets)), codec.least_level, codec.layout.format
-    levels = (level for level in LEVELS if level.idc >= least.idc and level.holds_pictures(format))
-    return next((level for level in levels if _keeps_to(level, format, sizes)), LEVELS[-1]).idc
+def restate_level(stream: Path, codec: H264Codec) -> None:
+    """It was coded under the level that its budget might need, and may need less."""
+    with stream.open("r+b") as file, mmap.mmap(file.fileno(), 0) as data:
+        sizes = [unit.end - unit.start for unit in access_units(data)]
+        level = level_needed(codec.layout.format, sizes, codec.least_level)
+        for place in [found.end() for found in _BEFORE_LEVEL.finditer(data)]:
+            data[place] = level.idc
 
 
-def with_level(packet: bytes, level_idc: int) -> bytes:
-    restated = bytearray(packet)
-    for kind, start, _ in _units(packet):
-        if kind == UnitType.SEQUENCE_PARAMETERS:
-            restated[start + _LEVEL_PLACE] = level_idc
-    return bytes(restated)
+def level_needed(format: VideoFormat, sizes: Sequence[int], least: Level) -> Level:
+    """For access units of these sizes, in coding order. Their store and vectors need `least`."""
+    levels = (level for level in LEVELS if level.idc >= least.idc)
+    return next((level for level in levels if _keeps_to(level, format, sizes)), LEVELS[-1])
 
 
 def _keeps_to(level: Level, format: VideoFormat, sizes: Sequence[int]) -> bool:
@@ -41,28 +42,10 @@ def _keeps_to(level: Level, format: VideoFormat, sizes: Sequence[int]) -> bool:
 
 def _never_runs_dry(level: Level, format: VideoFormat, sizes: Sequence[int]) -> bool:
     """The decoder's buffer starts full, and fills at the level's rate whenever it has room."""
-    held = capacity = level.buffer_units * (level.bitrate // level.rate_units) // 8
+    held = capacity = level.buffer_bytes
     refill = level.bitrate // (8 * format.fps)
     for size in sizes:
         if size > held:
             return False
         held = min(held - size + refill, capacity)
     return True
-
-
-def _access_unit_sizes(packets: Iterable[bytes]) -> Iterator[int]:
-    """In coding order. A packet holds any number of them, and each ends with its one slice."""
-    for packet in packets:
-        begun = 0
-        for kind, _, end in _units(packet):
-            if kind in (UnitType.SLICE, UnitType.IDR_SLICE):
-                yield end - begun
-                begun = end
-
-
-def _units(packet: bytes) -> Iterator[tuple[int, int, int]]:
-    """The type, start and end of each NAL unit."""
-    starts = [code.end() for code in _STARTS.finditer(packet)]
-    for start, following in zip(starts, [*starts[1:], None], strict=False):
-        end = len(packet) if following is None else following - len(START_CODE)
-        yield packet[start] & _UNIT_TYPE, start, end - (packet[end - 1] == 0)

@@ -34,7 +34,7 @@ _PART_MISS, _WHOLE_MISS, _MOST_WORK = 1.0, 0.02, 1 / 2
 _SIZE_POWER = 0.5  # a GOP's bytes fall about as this power of lambda
 _COARSEST_SAMPLE = 2.0**14  # a lambda; beyond it headers outweigh what the model counts
 _USUAL_GAINS = (1.8, 1.5)  # real over modelled bytes on the recordings: key frames, and others
-_LATER_GAIN = 1.15  # a later group also refines what it inherits, which the model does not see
+_LATER_GAIN = 1.1  # a later group also refines what it inherits, which the model does not see
 # The look-ahead is about twice the size of the frames, and a quarter of the work of coding them.
 _MOST_KEPT_BYTES, _KEPT_BYTES_PER_PIXEL = 2**31, 3.5
 

@@ -267,23 +267,18 @@ class Wrapper:
         file = stream = next(self._names)
         with Outputs() as outputs:
             output = outputs.open(stream)
-            for data in self._packets(draft):
-                output.write(data)
+            for record in draft:
+                output.write(record.data)
             output.write(end_mark)
+        if self._settings.codec_name == "h264":
+            from videocodec.h264.lowest_level import restate_level
+
+            restate_level(stream, cast("H264Codec", self._settings.codec))
         if self.container:
             file, fps = next(self._names), self._settings.format.fps
             muxing.mux(self.container, stream, fps, sound.file if sound else None, file)
             stream.unlink()
         return Wrapped(draft.copy(), file, file.stat().st_size, sound, end_mark)
-
-    def _packets(self, draft: Draft) -> Iterator[bytes]:
-        """H.264 was coded under the level that its budget might need, and may need less."""
-        if self._settings.codec_name != "h264":
-            return (record.data for record in draft)
-        from videocodec.h264.lowest_level import level_needed, with_level
-
-        level = level_needed(cast("H264Codec", self._settings.codec), (each.data for each in draft))
-        return (with_level(record.data, level) for record in draft)
 
 
 @contextlib.contextmanager
