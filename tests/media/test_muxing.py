@@ -56,5 +56,5 @@ def test_the_larger_index_is_foreseen(packets):
     stream, container = stream_of(packets), CONTAINERS[".mp4"]
     Path("a.h264").write_bytes(stream)
     mux(container, Path("a.h264"), FPS, None, Path("a.mp4"))
-    foreseen = container.reordering().size(len(stream), len(packets), FPS)
+    foreseen = container.holding(1, 1).size(len(stream), len(packets), FPS)
     assert Path("a.mp4").stat().st_size == pytest.approx(foreseen, abs=3 * len(packets))

@@ -25,11 +25,13 @@ class Container(NamedTuple):
     sound_growth: float = 1.0
     least_frame_bytes: int = 0  # a frame is padded to this
     reordering_bytes: float = 0.0  # more for each frame, to say when it is shown
+    key_bytes: int = 0  # more for each key frame after the first, where a player may start
 
-    def reordering(self) -> "Container":
-        """As it is for a stream with B frames."""
+    def holding(self, key_frames: int, reordered_share: float) -> "Container":
+        """As it is for a stream with so many key frames, and this share of its frames reordered."""
         return self._replace(
-            frame_bytes=self.frame_bytes + self.reordering_bytes, reordering_bytes=0.0
+            fixed_bytes=self.fixed_bytes + (key_frames - 1) * self.key_bytes,
+            frame_bytes=self.frame_bytes + reordered_share * self.reordering_bytes,
         )
 
     def room(self, size: int, frames: int, fps: Fraction, sound_size: int = 0) -> int:
@@ -55,10 +57,16 @@ _QUICKTIME = "-movflags", "+faststart", "-chunk_duration", "500000"
 _TRANSPORT = "-pat_period", "0.5", "-sdt_period", "10"
 _USUAL_TIMESCALE = 120_000
 CONTAINERS = {
-    ".mp4": Container("mp4", _QUICKTIME, "mp4", 830, 4.05, 1.0, (1, 45), reordering_bytes=8),
-    ".mov": Container("mov", _QUICKTIME, "mp4", 780, 4.05, 1.0, (1, 45), reordering_bytes=8),
-    ".mkv": Container("matroska", (), "matroska", 520, 7.1, 1.0, (6, 0)),
-    ".ts": Container("mpegts", _TRANSPORT, "mp4", 400, 118, 188 / 184, (760, 1000), 1.06, 188, 10),
+    ".mp4": Container(
+        "mp4", _QUICKTIME, "mp4", 830, 4.05, 1.0, (1, 45), reordering_bytes=8, key_bytes=5
+    ),
+    ".mov": Container(
+        "mov", _QUICKTIME, "mp4", 780, 4.05, 1.0, (1, 45), reordering_bytes=8, key_bytes=5
+    ),
+    ".mkv": Container("matroska", (), "matroska", 520, 7.1, 1.0, (6, 0), key_bytes=22),
+    ".ts": Container(
+        "mpegts", _TRANSPORT, "mp4", 400, 118, 188 / 184, (760, 1000), 1.06, 188, 10, 376
+    ),
 }
 
 

@@ -35,6 +35,8 @@ _LEAST_FILL = 0.99  # of the size
 # Of the size, what is left for an error in the container's estimate. The wide one is for a
 # container that pads its frames, and for coding again.
 _MARGIN, _WIDE_MARGIN = 0.001, 0.005
+_LEAST_DOUBT = 48  # bytes, of that estimate
+_SLACK_PER_FRAME = 4  # bytes that a frame keeps for its largest header, and a repeat leaves unused
 _FILLING_PASSES = 6  # after so many, the fullest file that fits is kept
 _TOLERABLE_WASTE = 0.05  # of the size, lost to groups that were not coded at one lambda
 _MOST_SHIFT = 0.15  # of their bytes, that GOPs which are coded again make up for the others
@@ -150,12 +152,17 @@ class Fitting:
 
     def write(self) -> Wrapped:
         """Ctrl-C leaves the best file so far, or one that holds the groups coded so far."""
-        self._gops = self._first_pass()
+        self._first_pass()
         sound = self._sound_track()
         if self._limit < (least := self._least_size(sound)):
             raise _too_small(self._limit, least)
         try:
-            self._fit_pictures(sound)
+            size = self._fit_pictures(sound)
+            if not self._best and sound and self._ceiling.sound_bitrate is None:
+                self._drop_sound()
+                size = self._fit_pictures(sound := None)
+            if not self._best:
+                raise _too_small(self._limit, size)
             self._give_sound_the_rest()
         except KeyboardInterrupt:
             if self._best:
@@ -163,7 +170,6 @@ class Fitting:
             elif self._draft.frames < self._frames:
                 self._wrapper.salvage(self._draft, sound)
             raise
-        assert self._best
         self._best.deliver(self._destination)
         return self._best
 
@@ -172,10 +178,14 @@ class Fitting:
         return self._gops[-1].frames.stop
 
     @property
+    def _spent(self) -> int:
+        return sum(gop.size for gop in self._gops)
+
+    @property
     def _curve(self) -> SizeCurve:
         return SizeCurve.total([gop.curve for gop in self._gops])
 
-    def _first_pass(self) -> list[_Gop]:
+    def _first_pass(self) -> None:
         settings, video, length = self._settings, self._video, self._video.length or 1
         if self._parallelism.is_here:
             pixels = length * settings.format.width * settings.format.height
@@ -183,15 +193,16 @@ class Fitting:
         bitrate = self._ceiling.picture_bitrate(video, self._wrapper.sound)
         job = FirstPass(settings, bitrate / 8 / settings.format.fps, self._kept)
         advance = self._destination.stage("first pass", length)
-        gops, first, end = [], 0, 0
+        first = end = keys = reordered = 0
         with self._parallelism.results(job, video) as steps:
-            for frames, curves in steps:
-                end += frames
-                advance(frames)
-                if curves:
-                    gops.append(_Gop(range(first, end), curves))
+            for step in steps:
+                end, keys = end + step.frames, keys + step.key_frames
+                reordered += step.reordered * (settings.codec.mini_gop > 1)
+                advance(step.frames)
+                if step.curves:
+                    self._gops.append(_Gop(range(first, end), step.curves))
                     first = end
-        return gops
+        self._container = self._container and self._container.holding(keys, reordered / end)
 
     def _room(self, size: int, sound_size: int) -> int:
         """About the bytes that a file of this size has for the groups."""
@@ -205,7 +216,8 @@ class Fitting:
         if self._container is None:
             return least + len(self._settings.codec.end_mark)
         size = self._container.size(least, self._frames, fps, sound.size if sound else 0)
-        return math.ceil(size * (1 + _WIDE_MARGIN)) + 2 * self._container.least_frame_bytes
+        doubt = max(_LEAST_DOUBT, 2 * self._container.least_frame_bytes)
+        return math.ceil(size * (1 + _WIDE_MARGIN)) + doubt
 
     def _bitrate_of(self, size: float) -> float:
         return 8 * size * self._settings.format.fps / self._frames
@@ -229,36 +241,42 @@ class Fitting:
                 if self._least_size(track) <= self._limit:
                     return track
         if self._least_size(None) <= self._limit:
-            notifier(self._video.name)("the sound is dropped, as the size has no room for it")
+            self._drop_sound()
         return None
 
-    def _fit_pictures(self, sound: SoundTrack | None) -> None:
+    def _drop_sound(self) -> None:
+        notifier(self._video.name)("the sound is dropped, as the size has no room for it")
+
+    def _fit_pictures(self, sound: SoundTrack | None) -> int:
+        """Returns the size of the last file. If none fits, that one has the least pictures."""
         container, limit = self._container, self._limit
         margin = 0 if not container else _WIDE_MARGIN if container.least_frame_bytes else _MARGIN
         room = self._room(math.floor((1 - margin) * limit), sound.size if sound else 0)
         aim = math.floor((1 - _WIDE_MARGIN) * limit) if container else limit
-        finder = RootFinder(container.growth if container else 1, self._curve.least, limit)
-        chosen = list(range(len(self._gops)))
-        for passes in itertools.count(1):
+        growth, slack = container.growth if container else 1, _SLACK_PER_FRAME * self._frames
+        finder = RootFinder(growth, self._curve.least, limit + slack)
+        chosen, passes = list(range(len(self._gops))), 0
+        while True:
             self._code(chosen, room)
-            made = self._wrapper.wrap(self._draft, sound)
+            made, passes = self._wrapper.wrap(self._draft, sound), passes + 1
             is_full = self._judge(made)
-            if not self._best and room <= self._curve.least:
-                raise _too_small(limit, made.size)
+            if made.size > limit and room <= self._curve.least:
+                return made.size
             if not is_full:
-                spent = sum(gop.size for gop in self._gops)
-                room = math.floor(finder.after(spent, aim - made.size) or spent)
+                # The room that was used, had every frame's header taken all that was kept for it.
+                used = min(room, self._spent + slack)
+                room = math.floor(finder.after(used, aim - made.size) or used)
             lambda_ = max(self._curve.lambda_for(room), self._least_lambda)
             is_even = sum(gop.waste(lambda_) for gop in self._gops) <= _TOLERABLE_WASTE * room
             is_settled = is_full and (is_even or passes > 1)
             if self._best and (is_settled or passes >= _FILLING_PASSES or self._settings.psnr):
-                return
+                return made.size
             chosen = self._furthest_off(room, lambda_)
 
     def _code(self, chosen: Sequence[int], room: int) -> None:
         """Code these GOPs into what the others leave of the room."""
         gops = [self._gops[index] for index in chosen]
-        room -= sum(gop.size for gop in self._gops) - sum(gop.size for gop in gops)
+        room -= self._spent - sum(gop.size for gop in gops)
         sizes = shares([gop.curve for gop in gops], room, self._least_lambda)
         tasks = {
             gop.frames.start: GopTask(len(gop.frames), gop.curves, size)
@@ -299,7 +317,7 @@ class Fitting:
         if room <= self._curve.least:
             return everything
         shortfalls = [gop.shortfall(lambda_) for gop in gops]
-        if lambda_ == self._least_lambda and sum(gop.size for gop in gops) <= room:
+        if lambda_ == self._least_lambda and self._spent <= room:
             return [at for at in everything if not gops[at].is_as_fine_as(lambda_)] or everything
         wastes = [gop.waste(lambda_) for gop in gops]
         order = sorted(everything, key=lambda at: -abs(shortfalls[at]) - wastes[at])

@@ -34,7 +34,7 @@ _PART_MISS, _WHOLE_MISS, _MOST_WORK = 1.0, 0.02, 1 / 2
 _SIZE_POWER = 0.5  # a GOP's bytes fall about as this power of lambda
 _COARSEST_SAMPLE = 2.0**14  # a lambda; beyond it headers outweigh what the model counts
 _USUAL_GAINS = (1.8, 1.5)  # real over modelled bytes on the recordings: key frames, and others
-_LATER_GAIN = 1.1  # a later group also refines what it inherits, which the model does not see
+_LATER_GAIN = 1.15  # a later group also refines what it inherits, which the model does not see
 # The look-ahead is about twice the size of the frames, and a quarter of the work of coding them.
 _MOST_KEPT_BYTES, _KEPT_BYTES_PER_PIXEL = 2**31, 3.5
 
@@ -42,7 +42,9 @@ _MOST_KEPT_BYTES, _KEPT_BYTES_PER_PIXEL = 2**31, 3.5
 class Surveyed(NamedTuple):
     """A step of the first pass. The one that ends a GOP has the curves of all its groups."""
 
-    frames: int
+    frames: int = 0
+    key_frames: int = 0
+    reordered: int = 0  # about so many frames, if any are
     curves: Sequence[SizeCurve] = ()
 
 
@@ -115,11 +117,11 @@ class FirstPass(Job[Surveyed]):
             if count < len(works) * self.settings.group + self.settings.lookahead:
                 opening += group
             count += len(group)
-            yield Surveyed(len(group))
+            yield Surveyed(len(group), sum(each.is_key for each in group), _reordered(group))
         if count:
             groups = max(sum(work <= _SAMPLED_SHARE * count for work in works), 1)
             tries = int(_MOST_WORK * count / works[groups - 1])
-            yield Surveyed(0, self._sampled(models, opening, groups, tries, count))
+            yield Surveyed(curves=self._sampled(models, opening, groups, tries, count))
         return count
 
     def _sampled(
@@ -143,6 +145,13 @@ class FirstPass(Job[Surveyed]):
                 break
             octaves, tries = finder.after(octaves, miss), tries - 1
         return curves
+
+
+def _reordered(group: list[Analysis]) -> int:
+    """Runs of steady frames become mini-GOPs, and the frame after a run is told from them."""
+    steady = (not (each.is_key or each.is_repeat or each.is_abrupt) for each in group)
+    runs = (len(list(run)) for is_steady, run in itertools.groupby(steady) if is_steady)
+    return min(sum(length + 1 for length in runs if length > 1), len(group))
 
 
 def _through(models: list[_Model], real: list[list[int]], lambda_: float) -> list[SizeCurve]:
