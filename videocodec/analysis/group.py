@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,8 @@ class AnalysedGroup:
         self.region_shape = region_shape(layers[0])
         self.chroma_shift = frames[0].layout.shift
         self.counts = subband_counts(layers, self.chroma_shift)
+        shot = takewhile(lambda each: not each.is_key, around.following)
+        self.lasting = sum(not each.is_repeat for each in shot) / max(len(around.following), 1)
 
     def propagation(self, lambda_: float) -> Propagation:
         _, frames_after, following = self._around

@@ -20,6 +20,7 @@ _SPREAD_OCTAVES = 3.5  # of the variance within one region's subband
 _LEAST_BITS, _SIDE_BITS_PER_REGION = 12, 1.3
 _PROPAGATION_POWER = 0.75
 _KEY_EMPHASIS, _SHORT_GROUP_EMPHASIS = 1.15, 3.0  # the second is over the number of frames
+_LASTING_EMPHASIS = 2.0  # of a key frame whose shot is seen to outlast the look-ahead
 _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
 
 
@@ -36,7 +37,7 @@ class DefaultPlan:
         for _ in range(_MOST_ROUNDS):  # the weights depend on lambda, and lambda on the weights
             guess = self.lambda_
             propagation = group.propagation(guess)
-            regions = _region_weights(group.frames, propagation)
+            regions = _region_weights(group, propagation)
             weights = regions.reshape(len(regions), -1, 1, 1) * subbands
             self._curves = RateCurves(variances, weights, group.counts, _SPREAD_OCTAVES)
             self._curves.add_side_bits(_LEAST_BITS, _SIDE_BITS_PER_REGION * len(group.counts))
@@ -81,11 +82,13 @@ def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Flo
     return list(zip(tables, np.sqrt(typical / regions), strict=True))
 
 
-def _region_weights(frames: Sequence[SourceFrame], propagation: Propagation) -> Float32Stack:
+def _region_weights(group: SourceGroup, propagation: Propagation) -> Float32Stack:
+    frames = group.frames
     regions = np.array(propagation.counts) ** np.float32(_PROPAGATION_POWER)
     for index, frame in enumerate(frames):
         if frame.is_key:
-            regions[index] *= _key_emphasis(frames, index)
+            lasting = group.lasting * all(map(_is_inter, frames[index + 1 :]))
+            regions[index] *= _key_emphasis(frames, index) * _LASTING_EMPHASIS**lasting
         if frame.visual_regions is not None:
             regions[index] *= frame.visual_regions.astype(np.float32)
     return regions

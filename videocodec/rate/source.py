@@ -111,6 +111,10 @@ class SourceGroup(Protocol):
     def subband_weights(self) -> Floats:
         """What a squared error costs, by plane, row and column."""
 
+    @property
+    def lasting(self) -> float:
+        """The share of the frames seen past the group that bring new pictures of its last shot."""
+
     def propagation(self, lambda_: float) -> Propagation: ...
 
     def error(self, index: int, decoded: Frame) -> FrameError: ...
