@@ -11,12 +11,11 @@ class Preset(NamedTuple):
     inter: Effort  # of a P frame straight after its reference
     abrupt: Effort  # of one with a sudden change, which later frames build on
     anchor: Effort  # of one that B frames lead up to
-    between: Effort  # of a B frame that others predict from
-    leaf: Effort
+    between: Effort  # of a B frame
 
     def effort_for(self, frame: SourceFrame) -> Effort:
         if frame.type == "B":
-            return self.leaf if frame.is_leaf else self.between
+            return self.between
         if frame.is_key:
             return self.key
         if frame.references[0] < frame.number - 1:
@@ -27,6 +26,7 @@ class Preset(NamedTuple):
 _FAST = Effort(
     references=1,
     skip_below=70,
+    coarse_below=10,
     roam_above=600,
     split_above=120,
     split_within=0.93,
@@ -41,13 +41,14 @@ _FAST = Effort(
     small_transform_above=300,
     vector_trials=0,
     qp_trials=0,
-    intra_above=80,
+    intra_above=16,
     intra_within=0.9,
     mode_trials=1,
 )
 _MEDIUM = Effort(
     references=2,
     skip_below=50,
+    coarse_below=6,
     roam_above=400,
     split_above=60,
     split_within=0.98,
@@ -62,13 +63,14 @@ _MEDIUM = Effort(
     small_transform_above=130,
     vector_trials=0,
     qp_trials=0,
-    intra_above=40,
+    intra_above=12,
     intra_within=1.05,
     mode_trials=1,
 )
 _SLOW = Effort(
     references=6,
     skip_below=6,
+    coarse_below=3,
     roam_above=60,
     split_above=16,
     split_within=1.2,
@@ -87,16 +89,26 @@ _SLOW = Effort(
     intra_within=1.8,
     mode_trials=3,
 )
+# With B frames there are few anchors, and all the other frames build on them.
+_MEDIUM_ANCHOR = _MEDIUM._replace(
+    roam_above=150,
+    split_above=30,
+    split_within=1.05,
+    trial_within=1.12,
+    intra_within=1.5,
+    mode_trials=3,
+)
+_MEDIUM_B = _MEDIUM._replace(references=1, trial_within=1.1, intra_within=1.2)
+_SLOW_B = _SLOW._replace(references=2, part_references=2, skip_below=12)
 
 PRESETS = {
-    "fast": Preset(_FAST, _FAST, _MEDIUM, _FAST, _FAST, _FAST),
+    "fast": Preset(_FAST, _FAST, _MEDIUM, _MEDIUM, _FAST),
     "medium": Preset(
-        _MEDIUM._replace(mode_trials=4),
-        _MEDIUM,
-        _SLOW._replace(vector_trials=0),
-        _MEDIUM,
-        _MEDIUM,
-        _MEDIUM,
+        key=_MEDIUM._replace(mode_trials=4),
+        inter=_MEDIUM,
+        abrupt=_SLOW._replace(vector_trials=0),
+        anchor=_MEDIUM_ANCHOR,
+        between=_MEDIUM_B,
     ),
-    "slow": Preset(_SLOW._replace(mode_trials=9), _SLOW, _SLOW, _SLOW, _SLOW, _SLOW),
+    "slow": Preset(_SLOW._replace(mode_trials=9), _SLOW, _SLOW, _SLOW, _SLOW_B),
 }

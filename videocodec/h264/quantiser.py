@@ -11,9 +11,9 @@ from videocodec.rate.frame_coder import FrameRequest
 
 CHROMA_QP_OFFSET = -1
 # These were tuned on the training clips.
-# Lambda doubles every three QPs. Intra blocks predict from each other's levels, so they fare better
-# with a coarser step and fewer levels dropped.
-_LAMBDA_AT_QP_0, _KEY_LAMBDA_AT_QP_0 = 0.045, 0.034
+# By type of frame. Lambda doubles every three QPs. Intra blocks predict from each other's levels,
+# and B frames have few, so both fare better with a coarser step and fewer levels dropped.
+_LAMBDAS_AT_QP_0 = {"I": 0.034, "P": 0.038, "B": 0.026}
 CHROMA_WEIGHT = 1.6  # under plain squared error
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255
@@ -54,7 +54,7 @@ def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: in
     lambdas = lambdas[: stream.rows, : stream.columns]
     if request.tilt:
         lambdas = lambdas * request.tilt_factors(lambdas.shape).astype(np.float32)
-    at_qp_0 = _KEY_LAMBDA_AT_QP_0 if request.source.is_key else _LAMBDA_AT_QP_0
+    at_qp_0 = _LAMBDAS_AT_QP_0[request.source.type]
     inverse_lambdas = np.reciprocal(lambdas)
     fineness = np.float32(at_qp_0) * inverse_lambdas
     qps = (-3 * np.log2(fineness)).clip(0, qp_count - 1)

@@ -7,7 +7,8 @@ class Effort(NamedTuple):
     """Thresholds are in bits, and margins are factors on the best cost so far."""
 
     references: int
-    skip_below: float  # a macroblock that has no levels at the skip vector is not searched
+    skip_below: float  # a macroblock that costs so little when skipped is not searched
+    coarse_below: float  # ... unless its error's lowest frequencies cost this
     roam_above: float  # a whole macroblock's motion is also sought far away
     split_above: float  # partitions are searched
     split_within: float  # ... if what the whole macroblock saw of them comes this near

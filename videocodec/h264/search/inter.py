@@ -58,12 +58,14 @@ def try_inter(
 
 
 @subkernel
-def try_skip(current: CurrentMacroblock, references: ReferenceList, draft: Macroblock) -> None:
+def try_skip(current: CurrentMacroblock, references: ReferenceList, draft: Macroblock) -> float:
+    """Returns the cost of its error's lowest frequencies."""
     begin(draft, current.skipped.kind, current.target.qp)
     copy_motions(current.skipped, draft)
     predict_inter(references, draft, current.canvas.y, current.canvas.x, current.canvas.prediction)
-    cost = uncoded_cost(current)
+    cost, coarse = uncoded_cost(current)
     offer(current, draft, Costs(cost, cost))
+    return coarse
 
 
 @subkernel
@@ -135,10 +137,12 @@ def _draft_wholes(
 def choose_inter(
     current: CurrentMacroblock, references: ReferenceList, notes: MotionNotes, drafts: Macroblocks
 ) -> float:
-    """The notes hold hints. Returns the least estimate of any partitioning."""
+    """The notes hold hints. Returns the least estimate, or zero if nothing was searched."""
     effort, best, estimates = current.effort, current.best, v.scratch(DRAFTS, np.float64)
-    try_skip(current, references, drafts[SKIP])
-    if best.cost < effort.skip_below:
+    coarse = try_skip(current, references, drafts[SKIP])
+    # Nothing mends an error that is spread over all frequencies, as noise is. But a few bits mend
+    # a patch of the wrong shade, and on plain ground that would stay in sight.
+    if best.cost < effort.skip_below and coarse < effort.coarse_below:
         return 0.0
     for index in range(DRAFTS):
         estimates[index] = NEVER

@@ -42,6 +42,7 @@ from videocodec.kernels.arrays import Float32Grid, Float32Row
 LUMA_BLOCKS = (1 << FIRST_CHROMA) - 1
 _CHROMA_BLOCKS, _CHROMA_DC_BLOCKS = 255 << FIRST_CHROMA, 3 << CHROMA_DC
 _AC_ONLY = np.array([0] + 15 * [1], np.float32)
+_COARSE_OF_8X8 = np.array(3 * [1] + 13 * [0], np.float32)  # the DC and the two slopes
 _FLAG_BITS = 1.0  # about what an empty block costs beside others that have levels
 _LEAST_CHROMA_SAVING = 5.0  # bits of error. If no level saves more, the blocks are not quantised
 
@@ -175,19 +176,23 @@ def _transform_chroma(
 
 
 @subkernel
-def uncoded_cost(current: CurrentMacroblock) -> float:
-    """Of the whole prediction error, left without levels."""
-    spectrum, energies = v.scratch(64, np.float32), v.splat(0, np.float32, 16)
+def uncoded_cost(current: CurrentMacroblock) -> tuple[float, float]:
+    """Of the whole prediction error, left without levels, and of its lowest frequencies."""
+    spectrum, target = v.scratch(64, np.float32), current.target
+    energies = coarse = v.splat(0, np.float32, 16)
     for block in range(0, FIRST_CHROMA, 4):
-        transform_8x8(current.target, current.canvas.prediction, block, spectrum)
+        transform_8x8(target, current.canvas.prediction, block, spectrum)
         for start in range(0, 64, 16):
-            energies += priced_energies(
-                current.target, v.load(spectrum, start, 16), TABLE_8X8, start
-            )
+            own = priced_energies(target, v.load(spectrum, start, 16), TABLE_8X8, start)
+            energies += own
+            if not start:
+                coarse += own * v.load(_COARSE_OF_8X8, 0, 16)
     for block in range(FIRST_CHROMA, LUMA_DC):
-        transform_4x4(current.target, current.canvas.prediction, block, spectrum)
-        energies += priced_energies(current.target, v.load(spectrum, 0, 16), plane_of(block), 0)
-    return np.float64(v.total(energies))
+        transform_4x4(target, current.canvas.prediction, block, spectrum)
+        own = priced_energies(target, v.load(spectrum, 0, 16), plane_of(block), 0)
+        energies += own
+        coarse += own * (1 - v.load(_AC_ONLY, 0, 16))
+    return np.float64(v.total(energies)), np.float64(v.total(coarse))
 
 
 @subkernel

@@ -197,7 +197,7 @@ def _choose(
         if current.state.references:
             _hint_at_seeds(wanted.seeds, current, work.notes[0])
             rival = choose_inter(current, references, work.notes[0], drafts)
-        if best.cost > current.effort.intra_above:
+        if rival and best.cost > current.effort.intra_above:
             begin(drafts[SKIP], ABSENT, 0)
             choose_intra(current, drafts[0], drafts[SKIP], rival)
     if current.effort.qp_trials and sends_qp(best) and not adopts:

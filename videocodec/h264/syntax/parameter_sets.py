@@ -22,7 +22,6 @@ _HIGH_PROFILE = 100
 _PROGRESSIVE, _WITHOUT_B = 0b1000, 0b0100  # constraint_set4_flag and constraint_set5_flag
 _ORDER_IS_SENT, _SHOWN_AS_CODED = 0, 2  # pic_order_cnt_type
 _IMPLICIT_WEIGHTS = 2  # weighted_bipred_idc
-_USUAL_B_REFERENCES = 2
 _SQUARE_PIXELS, _OTHER_ASPECT, _MOST_ASPECT_TERM = 1, 255, 2**16 - 1
 _MOST_TICKS = 2**32 - 1
 _UNSPECIFIED_SOURCE, _UNSPECIFIED_COLOUR = 5, 2
@@ -54,8 +53,8 @@ class StreamParameters:
 
     @property
     def usual_references(self) -> int:
-        """The length of list 0 that a slice need not state."""
-        return _USUAL_B_REFERENCES if self.depth else self.references
+        """The length of list 0 that a slice need not state. Most B slices have one."""
+        return 1 if self.depth else self.references
 
     @property
     def rows(self) -> int:
