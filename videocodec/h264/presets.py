@@ -91,6 +91,9 @@ _SLOW = Effort(
 )
 # With B frames there are few anchors, and all the other frames build on them.
 _MEDIUM_ANCHOR = _MEDIUM._replace(
+    references=3,
+    refine_within=1.15,
+    part_references=2,
     roam_above=150,
     split_above=30,
     split_within=1.05,

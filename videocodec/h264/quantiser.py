@@ -10,10 +10,10 @@ from videocodec.kernels.arrays import Float32Grid, Float64Grid, Int64Grid
 from videocodec.rate.frame_coder import FrameRequest
 
 CHROMA_QP_OFFSET = -1
-# These were tuned on the training clips.
-# By type of frame. Lambda doubles every three QPs. Intra blocks predict from each other's levels,
-# and B frames have few, so both fare better with a coarser step and fewer levels dropped.
-_LAMBDAS_AT_QP_0 = {"I": 0.034, "P": 0.038, "B": 0.026}
+# These were tuned on the training clips and recordings.
+# By type of frame. Lambda doubles every three QPs. A B frame has few levels, and fares better with
+# a coarser step and fewer of them dropped.
+_LAMBDAS_AT_QP_0 = {"I": 0.038, "P": 0.038, "B": 0.02}
 CHROMA_WEIGHT = 1.6  # under plain squared error
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255

@@ -19,6 +19,7 @@ from videocodec.h264.syntax.macroblock import (
 from videocodec.h264.syntax.modes import code_b_subtype, code_inter_type
 from videocodec.h264.syntax.vectors import (
     Motion,
+    allows_direct_quadrants,
     partition_count,
     partition_of,
     set_direct,
@@ -40,7 +41,11 @@ def type_bits(current: CurrentMacroblock, draft: Macroblock) -> float:
 @inline
 def _way_count(current: CurrentMacroblock, kind: int) -> int:
     """Only quadrants can be direct, or bi-predicted."""
-    return (WAYS if kind == INTER_8X8 else BOTH) if current.state.is_b else FUTURE
+    if not current.state.is_b:
+        return FUTURE
+    if kind != INTER_8X8:
+        return BOTH
+    return WAYS if allows_direct_quadrants(current.skipped) else DIRECT
 
 
 @subkernel

@@ -1,5 +1,6 @@
 """Coding a picture's one slice: each macroblock is chosen, reconstructed and written in turn."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
@@ -56,7 +57,6 @@ from videocodec.kernels.arrays import Float32Grid, Int16Stack
 
 _PCM_BITS = 8 * PCM_SAMPLES + 16
 _QP_INERTIA = 2.0  # a QP that is this near the ideal one is kept, since a change costs bits
-_MODEL_QP_INERTIA = 3.0  # with a model's QPs held, the size follows lambda smoothly
 _OTHER_QPS = (0, -1, 1, -2, 2)
 
 
@@ -159,9 +159,14 @@ def _try_other_qps(
 
 
 @inline
-def _choose_qp(ideal: float, previous: int, model: Macroblock) -> int:
-    if sends_qp(model) and abs(ideal - model.qp) < _MODEL_QP_INERTIA:
-        return model.qp
+def _choose_qp(ideal: float, previous: int, model: Macroblock, progress: float) -> int:
+    """A model's QP gives way as little as it must, and the later in the picture the later.
+
+    So the size follows lambda smoothly, even where all macroblocks have one ideal.
+    """
+    if sends_qp(model):
+        reach = _QP_INERTIA + progress
+        return min(max(model.qp, math.ceil(ideal - reach)), math.floor(ideal + reach))
     return previous if abs(ideal - previous) < _QP_INERTIA else int(ideal + 0.5)
 
 
@@ -258,7 +263,7 @@ def code_slice(
         row, column = divmod(place, columns)
         index, y, x = index_of(row, column, columns), SIDE * row, SIDE * column
         model = rows.models[index]
-        qp = _choose_qp(wanted.qps[row, column], state.qp, model)
+        qp = _choose_qp(wanted.qps[row, column], state.qp, model, place / wanted.qps.size)
         canvas = Canvas(picture, y, x, work.predictions[0], wanted.scaling.factors)
         around = neighbours_of(macroblocks, index, columns)
         if state.is_b:

@@ -180,10 +180,17 @@ def set_motion(macroblock: Macroblock, part: Partition, motion: Motion) -> None:
             _put(macroblock, list_of(motion.reference), quadrant, motion)
 
 
+@inline
+def allows_direct_quadrants(skipped: Macroblock) -> bool:
+    """If they lack list 1, OpenH264 forgets that the others used it, and errs in later frames."""
+    return bool(skipped.motions[FUTURE, 0, 0] >= 0)
+
+
 @subkernel
 def set_direct(macroblock: Macroblock, quadrants: int, skipped: Macroblock) -> None:
     """Give a set of quadrants the motion that they would have if the macroblock were skipped."""
-    macroblock.direct |= quadrants
+    is_allowed = quadrants == ALL_QUADRANTS or allows_direct_quadrants(skipped)
+    macroblock.direct = macroblock.direct | quadrants if is_allowed else 0
     for quadrant in range(4):
         if (quadrants >> quadrant) & 1:
             for side in range(2):
