@@ -21,7 +21,7 @@ from videocodec.pipeline.passes import (
     SecondPass,
     outcome,
 )
-from videocodec.pipeline.settings import USUAL_CRF, EncoderSettings, crf_lambda
+from videocodec.pipeline.settings import USUAL_CRF, EncoderSettings
 from videocodec.pipeline.writing import Destination, Parallelism, SoundTrack, Wrapped, Wrapper
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rate.root import RootFinder
@@ -230,7 +230,7 @@ class Fitting:
         if self._ceiling.sound_bitrate is not None:
             return self._wrapper.sound_track(self._ceiling.sound_bitrate, self._frames)
         room = self._room(self._limit, _SOUND_HEADER)
-        well = max(crf_lambda(USUAL_CRF, self._settings.format.fps), self._least_lambda)
+        well = max(self._settings.lambda_of_crf(USUAL_CRF), self._least_lambda)
         spare, wanted = map(self._bitrate_of, (room - curve.least, curve.added_at(well)))
         modest = min(sound.modest_bitrate(self._bitrate_of(room)), _SOUND_SHARE * spare)
         unwanted = min(_SOUND_FILL * (spare - wanted), sound.ample_bitrate)

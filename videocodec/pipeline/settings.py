@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -30,6 +29,7 @@ _HIGHEST_PSNR, _HIGHEST_CRF = 100, 51
 # x264's scale. The lambda gives its quality on the recordings. It doubles in three steps, as with
 # a QP, and rises with the frame rate, as a picture that is shown briefly may be coarser.
 _USUAL_LAMBDA, _CRF_PER_OCTAVE = 40.0, 3.0
+_PERCEPTUAL_SHARE = 2 / 3  # of that lambda; the other tunes count most errors for less
 _USUAL_FPS, _FPS_POWER, _FPS_RANGE = 25, 0.8, (1, 100)
 # The finest that a size is filled to. Steps are at most three levels, and under one where a picture
 # lasts: dark gradients, stars and small text then show no fault, even with raised contrast.
@@ -118,7 +118,7 @@ class EncoderSettings:
     @property
     def least_lambda(self) -> float:
         """With a CRF of 0, or none, pictures may be exact."""
-        return crf_lambda(self.crf, self.format.fps) if self.crf else 0.0
+        return self.lambda_of_crf(self.crf) if self.crf else 0.0
 
     @property
     def least_lambda_of_size(self) -> float:
@@ -126,6 +126,11 @@ class EncoderSettings:
         if self.crf is None and self.psnr is None:
             return _FINE_ENOUGH_LAMBDA
         return self.least_lambda or _EXACT_LAMBDA
+
+    def lambda_of_crf(self, crf: float) -> float:
+        haste = min(max(float(self.format.fps), _FPS_RANGE[0]), _FPS_RANGE[1]) / _USUAL_FPS
+        usual = _USUAL_LAMBDA * (1 if self.tune == "psnr" else _PERCEPTUAL_SHARE)
+        return float(usual * haste**_FPS_POWER * 2 ** ((crf - USUAL_CRF) / _CRF_PER_OCTAVE))
 
     def for_file(self) -> "EncoderSettings":
         """With no bit rate to keep there is no delay to keep short, and seeing what lasts pays."""
@@ -141,11 +146,6 @@ class EncoderSettings:
     def frames_left_in_gop(self, frame: int) -> int:
         """From this frame to the next scheduled key frame."""
         return -frame % self.keyint if self.keyint else _ENDLESS
-
-
-def crf_lambda(crf: float, fps: Fraction) -> float:
-    haste = min(max(float(fps), _FPS_RANGE[0]), _FPS_RANGE[1]) / _USUAL_FPS
-    return float(_USUAL_LAMBDA * 2 ** ((crf - USUAL_CRF) / _CRF_PER_OCTAVE) * haste**_FPS_POWER)
 
 
 def _keyint(format: VideoFormat, group: int, asked: int | str | None) -> int | None:
