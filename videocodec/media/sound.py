@@ -100,6 +100,7 @@ class Sound:
                     advance(done - told)
                     told = done
                 succeeded, log = encoder.finish()
+                advance(int(seconds) - told)
             deque(samples or (), maxlen=0)  # the decoder cannot end until all is read
             decoded, decoder_log = decoder.finish()
         if decoded and "Output file is empty" in decoder_log:

@@ -255,10 +255,11 @@ class Fitting:
         aim = math.floor((1 - _WIDE_MARGIN) * limit) if container else limit
         growth, slack = container.growth if container else 1, _SLACK_PER_FRAME * self._frames
         finder = RootFinder(growth, self._curve.least, limit + slack)
-        chosen, passes = list(range(len(self._gops))), 0
+        chosen, sizes = list(range(len(self._gops))), list[int]()
         while True:
             self._code(chosen, room)
-            made, passes = self._wrapper.wrap(self._draft, sound), passes + 1
+            made = self._wrapper.wrap(self._draft, sound)
+            sizes.append(made.size)
             is_full = self._judge(made)
             if made.size > limit and room <= self._curve.least:
                 return made.size
@@ -268,8 +269,9 @@ class Fitting:
                 room = math.floor(finder.after(used, aim - made.size) or used)
             lambda_ = max(self._curve.lambda_for(room), self._least_lambda)
             is_even = sum(gop.waste(lambda_) for gop in self._gops) <= _TOLERABLE_WASTE * room
-            is_settled = is_full and (is_even or passes > 1)
-            if self._best and (is_settled or passes >= _FILLING_PASSES or self._settings.psnr):
+            is_settled = is_full and (is_even or len(sizes) > 1)
+            is_stuck = len(sizes) >= _FILLING_PASSES or sizes[-3:] == [made.size] * 3
+            if self._best and (is_settled or is_stuck or self._settings.psnr):
                 return made.size
             chosen = self._furthest_off(room, lambda_)
 

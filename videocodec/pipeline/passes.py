@@ -212,7 +212,7 @@ class Outcome(NamedTuple):
 
     size: int
     lambda_: float  # typical of its bytes
-    coarsest_lambda: float
+    coarsest_lambda: float  # of its frames that are not exact
 
 
 def outcome(group: Sequence[FrameRecord]) -> Outcome:
@@ -222,4 +222,5 @@ def outcome(group: Sequence[FrameRecord]) -> Outcome:
         weights=[record.picture_bytes + 1 for record in coded],
     )
     size = sum(len(record.data) for record in group)
-    return Outcome(size, float(2**octaves), max(record.lambda_ for record in group))
+    coarsest = max((record.lambda_ for record in group if record.errors["avg"]), default=0.0)
+    return Outcome(size, float(2**octaves), coarsest)

@@ -31,9 +31,9 @@ _HIGHEST_PSNR, _HIGHEST_CRF = 100, 51
 _USUAL_LAMBDA, _CRF_PER_OCTAVE = 40.0, 3.0
 _PERCEPTUAL_SHARE = 2 / 3  # of that lambda; the other tunes count most errors for less
 _USUAL_FPS, _FPS_POWER, _FPS_RANGE = 25, 0.8, (1, 100)
-# The finest that a size is filled to. Steps are at most three levels, and under one where a picture
-# lasts: dark gradients, stars and small text then show no fault, even with raised contrast.
-_FINE_ENOUGH_LAMBDA = 1.0
+# The finest that a size is filled to, with steps of about one level. At 0.25 the visual tune still
+# took the dither from a dark gradient, and left bands; at 1 dim text could be misread.
+_FINE_ENOUGH_LAMBDA = 0.1
 _EXACT_LAMBDA = 2.0**-20
 
 

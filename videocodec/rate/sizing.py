@@ -12,7 +12,7 @@ from videocodec.rate.plan import Plan
 _OCTAVES = np.arange(-8.0, 30.0)  # of lambda, at which sizes are tabulated
 _PLANNED_OCTAVES = (3, 7, 11)  # a plan's weights hold only near its lambda; these span real use
 # These were tuned on the recordings and the scenes.
-_PRIOR_SHARE = 0.15  # of the bytes to be foretold, the evidence that outweighs the earlier gain
+_PRIOR_SHARE = 0.07  # of the bytes to be foretold, the evidence that outweighs the earlier gain
 _MOST_BORROWED = 0.3  # of the later groups' bytes, that a group may take by surprise
 _LANDS_BELOW = 0.5  # a group lands on its share if the later ones have under so many times that
 # No curve is quite flat, or refining a repeated picture would seem to cost the same at any lambda.

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from videocodec.rate.sizing import SizeCurve, Steering, shares
+
+LAMBDAS = 2 ** np.arange(-8.0, 30.0)
+
+
+def curve(added_at_one, least=10):
+    return SizeCurve(least, added_at_one / np.sqrt(LAMBDAS))
+
+
+def test_shares_follow_need_and_add_up():
+    assert shares([curve(100), curve(300, least=20)], 230, 0.1) == [60, 170]
+    assert shares([curve(100), curve(300)], 5, 0.1) == [10, 10]
+
+
+def test_a_curve_passes_through_all_its_real_sizes():
+    bent = curve(1000).through(4, 910).through(64, 410)
+    assert [bent.added_at(4), bent.added_at(64)] == pytest.approx([900, 400], rel=0.01)
+    assert bent.lambda_for(610) == pytest.approx(16, rel=0.05)
+
+
+def steered(real_gain, size):
+    steering, spent, lambdas = Steering([curve(10_000)] * 20, size, 0.1), 0, []
+    for _ in range(20):
+        aim = steering.choose()
+        taken = min(10 + round(real_gain * 10_000 / aim.lambda_**0.5), aim.size)
+        lambdas.append((real_gain * 10_000 / (taken - 10)) ** 2)
+        steering.update(taken, lambdas[-1])
+        spent += taken
+    return spent, np.array(lambdas)
+
+
+@pytest.mark.parametrize("gain", [0.5, 1, 2])
+def test_real_bytes_correct_a_wrong_forecast(gain):
+    spent, lambdas = steered(gain, 20_200)
+    assert spent == 20_200
+    assert lambdas[8:] == pytest.approx(100 * gain**2, rel=0.5)
+
+
+def test_no_group_is_finer_than_the_least_lambda():
+    spent, lambdas = steered(1, 10**7)
+    assert spent < 10**6
+    assert lambdas == pytest.approx(0.1, rel=0.01)
