@@ -191,7 +191,8 @@ class Fitting:
             pixels = length * settings.format.width * settings.format.height
             self._kept = KeptLookAhead(self._wrapper.folder, pixels)
         bitrate = self._ceiling.picture_bitrate(video, self._wrapper.sound)
-        job = FirstPass(settings, bitrate / 8 / settings.format.fps, self._kept)
+        is_one_gop = length <= (settings.keyint or length)
+        job = FirstPass(settings, bitrate / 8 / settings.format.fps, is_one_gop, self._kept)
         advance = self._destination.stage("first pass", length)
         first = end = keys = reordered = 0
         with self._parallelism.results(job, video) as steps:

@@ -149,13 +149,14 @@ class GroupLoop:
         bitrate, state = bitrate_of(aim.size), self._rate_state(group)
         task, packaging = self._task(group, bitrate, aim.lambda_)
         task = task._replace(budget=min(task.budget, aim.size))
+        share = max(self._rate.unused_share, aim.tolerance / max(task.budget, 1))
+        rate = replace(self._rate, unused_share=share)
         if self._settings.psnr:
-            coded = self._rate.code_to_psnr(state, task, self._settings.psnr)
+            coded = rate.code_to_psnr(state, task, self._settings.psnr)
         else:
             # A budget in sight would sway the first frames, on a forecast that may be far out.
-            coded = self._rate.code(state, task if aim.lands else task._replace(budget=_NO_LIMIT))
-            if not aim.lands and size_of(coded) > task.budget:
-                coded = self._rate.code(state, task)
+            free = None if aim.lands else self._rate.code(state, task._replace(budget=_NO_LIMIT))
+            coded = free if free and size_of(free) <= task.budget else rate.code(state, task)
         needed = bitrate_of(size_of(coded))
         restated = codec.packaging(task.group.frames, needed, self._progress.packaging)
         if restated.least_size <= packaging.least_size:

@@ -29,7 +29,7 @@ from videocodec.rate.sizing import Evidence, SizeCurve, Steering, modelled_curve
 # share of the GOP. Slides, where the model errs most, have few. A repeat is little work.
 _SAMPLED_PICTURES, _SAMPLED_SHARE, _REPEAT_WORK = 28, 1 / 5, 0.1
 # It is taken again at another lambda if the GOP is so many octaves from its size: when the sample
-# is a part of it, and when it is the whole. All samples together stay within half of its frames.
+# is a part of the video, and all of it. All samples together stay within half of its frames.
 _PART_MISS, _WHOLE_MISS, _MOST_WORK = 1.0, 0.02, 1 / 2
 _SIZE_POWER = 0.5  # a GOP's bytes fall about as this power of lambda
 _COARSEST_SAMPLE = 2.0**14  # a lambda; beyond it headers outweigh what the model counts
@@ -91,6 +91,7 @@ class KeptLookAhead:
 @dataclass(frozen=True)
 class FirstPass(Job[Surveyed]):
     frame_size: float  # about the mean that the file allows, in bytes
+    is_one_gop: bool
     kept: KeptLookAhead | None = None
 
     def encode(self, frames: Iterable[Frame]) -> Iterator[Surveyed]:
@@ -141,7 +142,8 @@ class FirstPass(Job[Surveyed]):
             curves = _through(models, [_coded(loop, group, lambda_) for group in sample], lambda_)
             added = SizeCurve.total(curves).added_at(lambda_)
             miss = math.log2(added / max(size - whole.least, 1))
-            if abs(miss) < (_WHOLE_MISS if groups == len(models) else _PART_MISS):
+            is_whole = self.is_one_gop and groups == len(models)
+            if abs(miss) < (_WHOLE_MISS if is_whole else _PART_MISS):
                 break
             octaves, tries = finder.after(octaves, miss), tries - 1
         return curves
@@ -197,7 +199,8 @@ class SecondPass(Job[FrameRecord]):
             loop = GroupLoop(self.settings, first)
             steering = Steering(task.curves, task.size, self.settings.least_lambda_of_size)
             for group in loop.groups_of(itertools.islice(frames, task.frames)):
-                packets = loop.code_to_aim(group, steering.choose(lands=has_target))
+                is_still = all(frame.is_repeat for frame in group)
+                packets = loop.code_to_aim(group, steering.choose(is_still, lands=has_target))
                 records = [FrameRecord.of(packet, self.metrics) for packet in packets]
                 steering.update(*outcome(records)[:2])
                 yield from records

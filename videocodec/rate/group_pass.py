@@ -149,7 +149,8 @@ class GroupPass(Generic[AttemptT]):
         return self._update(state, landed) if landed else None
 
     def _can_top_up(self, state: PassState[AttemptT]) -> bool:
-        return state.spare > self.tolerance and state.frames[-1].result.lambda_ > self.least_lambda
+        can_be_finer = state.frames[-1].result.lambda_ > 1.001 * self.least_lambda  # past rounding
+        return state.spare > self.tolerance and can_be_finer
 
     def _fall_back(
         self, state: PassState[AttemptT], refused: PassState[AttemptT] | None

@@ -15,6 +15,9 @@ _PLANNED_OCTAVES = (3, 7, 11)  # a plan's weights hold only near its lambda; the
 _PRIOR_SHARE = 0.07  # of the bytes to be foretold, the evidence that outweighs the earlier gain
 _MOST_BORROWED = 0.3  # of the later groups' bytes, that a group may take by surprise
 _LANDS_BELOW = 0.5  # a group lands on its share if the later ones have under so many times that
+# Of a GOP's bytes, what is not worth another attempt; and in a group that only repeats a picture.
+_UNUSED_SHARE, _STILL_UNUSED_SHARE = 0.001, 0.003
+_STILL_REFINEMENT = 0.8  # such a group's least lambda, over that of the group before
 # No curve is quite flat, or refining a repeated picture would seem to cost the same at any lambda.
 _REFINEMENT = 2 ** (-0.7 * (_OCTAVES - 7))
 
@@ -96,6 +99,7 @@ class Aim(NamedTuple):
     size: int
     lambda_: float  # the least, if it lands
     lands: bool
+    tolerance: float  # the bytes that it may leave unused
 
 
 class Steering:
@@ -103,27 +107,37 @@ class Steering:
 
     def __init__(self, curves: Sequence[SizeCurve], size: int, least_lambda: float) -> None:
         self._left, self._least_lambda, self._evidence = size, least_lambda, Evidence()
+        self._size, self._last_lambda, self._was_still = size, 0.0, False
         self._ahead: list[tuple[SizeCurve, SizeCurve]] = []  # each group, and all after it
         later = SizeCurve.total([])
         for curve in reversed(curves):
             self._ahead.append((curve, later))
             later = SizeCurve.total([curve, later])
 
-    def choose(self, lands: bool = False) -> Aim:
+    def choose(self, is_still: bool = False, lands: bool = False) -> Aim:
         """The last groups land on their shares, as no later ones could make up for them."""
-        own, later = self._ahead[-1]
+        (own, later), self._was_still = self._ahead[-1], is_still
         rest = SizeCurve.total([own, later])
         spare = max(self._left - rest.least, 0)
         gain = self._evidence.gain(min(spare, rest.added_at(self._least_lambda)))
         lambda_ = max(rest.times(gain).lambda_for(self._left), self._least_lambda)
         needs = later.added_at(lambda_)
         kept = min(gain * needs, spare * needs / rest.added_at(lambda_))
-        is_last = needs < _LANDS_BELOW * own.added_at(lambda_)
-        if lands or (is_last and lambda_ > self._least_lambda):
-            return Aim(own.least + spare - round(kept), self._least_lambda, True)
-        return Aim(own.least + spare - round((1 - _MOST_BORROWED) * kept), lambda_, False)
+        is_last = needs < _LANDS_BELOW * own.added_at(lambda_) and lambda_ > self._least_lambda
+        tolerance = self._size * (_STILL_UNUSED_SHARE if is_still else _UNUSED_SHARE)
+        if is_still and later.least and not lands:
+            # It could only refine its picture, at a cost that rises as a cliff that no curve has.
+            lambda_ = max(lambda_, _STILL_REFINEMENT * self._last_lambda)
+            tolerance = max(tolerance, spare / 2)
+        elif lands or is_last:
+            return Aim(own.least + spare - round(kept), self._least_lambda, True, tolerance)
+        return Aim(
+            own.least + spare - round((1 - _MOST_BORROWED) * kept), lambda_, False, tolerance
+        )
 
     def update(self, size: int, lambda_: float) -> None:
         own, _ = self._ahead.pop()
         self._left -= size
+        # A group that sent next to nothing has left its picture as it was.
+        self._last_lambda = min(lambda_, self._last_lambda) if self._was_still else lambda_
         self._evidence = self._evidence.after(size - own.least, own.added_at(lambda_))
