@@ -37,7 +37,9 @@ _LEAST_FILL = 0.99  # of the size
 _MARGIN, _WIDE_MARGIN = 0.001, 0.005
 _LEAST_DOUBT = 48  # bytes, of that estimate
 _SLACK_PER_FRAME = 4  # bytes that a frame keeps for its largest header, and a repeat leaves unused
-_FILLING_PASSES = 6  # after so many, the fullest file that fits is kept
+# After so many the fullest file that fits is kept. Only a small .ts, whose padding is ragged, needs
+# more than three.
+_FILLING_PASSES = 10
 _TOLERABLE_WASTE = 0.05  # of the size, lost to groups that were not coded at one lambda
 _MOST_SHIFT = 0.15  # of their bytes, that GOPs which are coded again make up for the others
 _SAME_LAMBDA = 1.01
