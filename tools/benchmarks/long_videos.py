@@ -53,7 +53,7 @@ def size(videos, folder, frames, preset):
     source, stream = save(folder / "mixed.y4m", parts, videos[0].format), folder / "mixed.rdv"
     steady = videocodec.encode_video(source, stream, bitrate=BITRATE // 2, preset=preset)
     shared = videocodec.encode_video(
-        source, stream, size=steady.size, preset=preset, overwrite=True
+        source, stream, size=steady.size, reorder=False, preset=preset, overwrite=True
     )
     for name, summary in ("--bitrate", steady), ("--size", shared):
         click.echo(f"{name:9} {summary.size:,} bytes, {summary.quality['psnr_avg']:.2f} dB")
