@@ -104,7 +104,7 @@ searching = _together(
     click.option(
         "--reorder/--no-reorder",
         default=None,
-        help="Use B frames.  [default: with --size, --crf or a container]",
+        help="Use B frames.  [default: in encode-video, with --size, --crf or a container]",
     ),
     click.option("--viewing-distance", type=POSITIVE, help="For --tune, in picture heights."),
     threads,
