@@ -46,7 +46,7 @@ def test_the_whole_file_fills_its_size_and_keeps_step(noisy, suffix, caplog):
 
 def test_the_stream_is_copied_and_the_index_comes_first(noisy):
     for name in "out.h264", "out.mp4":
-        encode_video("a.mkv", name, bitrate="40k", reorder=True, **FAST)
+        encode_video("a.mkv", name, bitrate="40k", reorder=True, tune="psnr", **FAST)
     assert size_of("out.h264") <= 10_000
     assert ffmpeg("-i out.mp4 -f rawvideo -") == ffmpeg("-i out.h264 -f rawvideo -")
     data = Path("out.mp4").read_bytes()
@@ -107,3 +107,19 @@ def test_a_pipe_carries_h264(source, spawn):
     encode = spawn("encode-video", "a.y4m", "-b", "60k", "--codec", "h264", "-o", "-", "-q")
     videocodec.encode_video("a.y4m", "a.264", bitrate="60k")
     assert encode.communicate()[0] == Path("a.264").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "request_", "tune"),
+    [
+        ("a.mp4", {"bitrate": "200k"}, "visual"),
+        ("a.mkv", {"size": 4000}, "visual"),
+        ("a.mp4", {"psnr": 35}, "psnr"),
+        ("a.mp4", {"bitrate": "20k"}, "psnr"),
+        ("a.h264", {"bitrate": "200k"}, "psnr"),
+    ],
+)
+def test_a_container_is_tuned_for_viewing_where_it_can_be(source, name, request_, tune):
+    encode_video("a.y4m", name, **request_, **FAST)
+    encode_video("a.y4m", f"named-{name}", tune=tune, **request_, **FAST)
+    assert Path(name).read_bytes() == Path(f"named-{name}").read_bytes()

@@ -73,13 +73,3 @@ def test_the_blend_follows_brightness_and_coarse_texture_but_not_grain():
 def test_an_unknown_tune_is_refused():
     with pytest.raises(InputError, match="tune must be one of"):
         visual_weights([np.zeros((8, 8), np.uint8)], "ssim")
-
-
-@pytest.mark.parametrize("halved", [0, 1])
-def test_in_video_the_colour_of_skin_counts_for_more(halved):
-    luma = np.full((32, 70), 120, np.uint8)
-    blue, red = np.full((2, 32 >> halved, 70 >> halved), 128, np.uint8)
-    blue[:, : 32 >> halved], red[:, : 32 >> halved] = 110, 150
-    (moving,) = visual_weights([luma, blue, red], "visual", moving=True).regions
-    assert moving / moving[1] == pytest.approx([2.5, 1, 1])
-    assert visual_weights([luma, blue, red], "visual").regions == pytest.approx(np.ones((1, 3)))

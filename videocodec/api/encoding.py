@@ -48,6 +48,7 @@ def encode_video(
     crf: float | None = None,
     codec: str | None = None,
     reorder: bool | None = None,
+    tune: str | None = None,
     scale: ScaleLike | None = None,
     max_fps: Fraction | float | None = None,
     audio: bool = True,
@@ -65,9 +66,10 @@ def encode_video(
     """Encode at `bitrate` bits a second, or into `size` bytes, or at the quality `crf` or `psnr`.
 
     `source` is a name, or what `read_video` returns. The suffix of `output` picks the codec, and
-    any container, which keeps the sound. `options` are the `Encoder`'s: group, keyint, preset,
-    method, tune, viewing_distance, psnr and threads. The bytes do not depend on `threads`, on
-    `jobs`, the number of processes, or on `scheduler`, the address of a Dask cluster.
+    any container, which keeps the sound and is tuned for viewing by default. `options` are the
+    `Encoder`'s: group, keyint, preset, method, viewing_distance, psnr and threads. The bytes do not
+    depend on `threads`, on `jobs`, the number of processes, or on `scheduler`, the address of a
+    Dask cluster.
     """
     began = time.perf_counter()
     kind = file_type(output, codec)
@@ -82,8 +84,16 @@ def encode_video(
         sound = video.take_sound() if kind.container or not audio else None
         sound = sound if audio else None
         settings = EncoderSettings.of(
-            video.format, codec=kind.codec, crf=crf, reorder=reorder, sealed=True, **options
+            video.format,
+            codec=kind.codec,
+            crf=crf,
+            reorder=reorder,
+            tune="psnr" if tune is None else tune,
+            sealed=True,
+            **options,
         )
+        if tune is None and kind.container:
+            settings = settings.for_viewing(ceiling.highest_bitrate)
         if size is not None:
             settings = settings.for_size()
         elif crf is not None and bitrate is None:

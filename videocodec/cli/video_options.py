@@ -98,8 +98,7 @@ searching = _together(
     click.option(
         "--tune",
         type=click.Choice(("psnr", "wmse", "masking", "visual")),
-        default="psnr",
-        help="The error to minimise; visual is for viewing.  [default: psnr]",
+        help="The error to minimise.  [default: visual for a container, else psnr]",
     ),
     click.option(
         "--reorder/--no-reorder",

@@ -55,10 +55,10 @@ _MEDIUM = Effort(
     refine_within=1.04,
     part_references=0,
     directions=4,
-    pair_within=1.1,
-    pair_turns=2,
-    way_within=1.1,
-    direct_within=1.1,
+    pair_within=1.0,
+    pair_turns=1,
+    way_within=1.0,
+    direct_within=1.05,
     trial_within=1.0,
     small_transform_above=130,
     vector_trials=0,
@@ -101,7 +101,7 @@ _MEDIUM_ANCHOR = _MEDIUM._replace(
     intra_within=1.5,
     mode_trials=3,
 )
-_MEDIUM_B = _MEDIUM._replace(references=1, trial_within=1.1, intra_within=1.2)
+_MEDIUM_B = _MEDIUM._replace(references=1, skip_below=60, coarse_below=7)
 _SLOW_B = _SLOW._replace(references=2, part_references=2, skip_below=12)
 
 PRESETS = {

@@ -19,6 +19,9 @@ from videocodec.h264.syntax.slice_header import SliceHeader
 from videocodec.runtime.threads import Threads
 
 _FEWEST_ROWS = 8  # that are worth sharing
+# Direct motion runs on from the rows above, so much of a B slice's rehearsal is searched again. At
+# 360 lines that took a fifth more processor time, and 1% more bits.
+_FEWEST_B_ROWS = 32
 # The time that a macroblock's search takes grows with its cost in bits, between these two.
 _QUICKEST, _SLOWEST = 20, 200
 
@@ -51,7 +54,8 @@ class SliceCoding:
     def anew(self, earlier: CodedSlice | None, picture: Picture, threads: Threads) -> CodedSlice:
         """An `earlier` frame shows where the work lies."""
         rows = len(self.wanted.qps)
-        middle = self._middle_row(earlier) if rows >= _FEWEST_ROWS else rows
+        fewest = _FEWEST_B_ROWS if self.header.type == "B" else _FEWEST_ROWS
+        middle = self._middle_row(earlier) if rows >= fewest else rows
         rehearsal = threads.start(self._rehearse, middle - 1) if middle < rows else None
         coded = self._begin()
         # A macroblock is absent until it is coded, and so is its own lack of a model.

@@ -132,6 +132,11 @@ class EncoderSettings:
         usual = _USUAL_LAMBDA * (1 if self.tune == "psnr" else _PERCEPTUAL_SHARE)
         return float(usual * haste**_FPS_POWER * 2 ** ((crf - USUAL_CRF) / _CRF_PER_OCTAVE))
 
+    def for_viewing(self, bitrate: int) -> "EncoderSettings":
+        """With the visual tune, unless a PSNR is the aim or its tables do not fit in the rate."""
+        visual = replace(self, tune="visual")
+        return visual if self.psnr is None and bitrate >= visual.codec.lowest_bitrate else self
+
     def for_file(self) -> "EncoderSettings":
         """With no bit rate to keep there is no delay to keep short, and seeing what lasts pays."""
         return replace(self, lookahead=self.lookahead or _FILE_LOOKAHEAD)

@@ -26,7 +26,6 @@ _WIDEST_REGION_FACTOR = 16.0
 _COARSE_FREQUENCY = 0.03  # cycles per pixel, below which all count alike
 _FAINT_TEXTURE = 50.0  # a variance that hides next to nothing
 _STRAY_LIGHT = 30.0  # in levels; it keeps black from counting without limit
-_SKIN_CB, _SKIN_CR = (77, 127), (133, 173)  # skin tones differ mostly in luma
 
 
 class VisualWeights(NamedTuple):
@@ -46,7 +45,6 @@ class Blend(NamedTuple):
     texture: float = 0.0
     brightness: float = 0.0
     chroma_gain: float = 1.0  # a plain factor
-    skin_gain: float = 1.0  # a factor for what has the colour of skin, as people look at faces
 
     def weights(self, channel: int, frequencies: Floats, resolution: float) -> Floats:
         """The cost of a squared error in one pixel of Y, Cb or Cr, at these frequencies."""
@@ -58,10 +56,11 @@ class Blend(NamedTuple):
 
 
 _WMSE = Blend(2, 2)
-# Fitted by SSIMULACRA 2 on crops of four Kodak pictures, and by VMAF on four clips. VMAF does not
-# see colour or know a face, so the chroma and skin terms of video are set by eye.
+# Fitted by SSIMULACRA 2 on crops of four Kodak pictures.
 STILL_BLEND = Blend(0.7, 1.5, coarseness=0.65, texture=0.4, brightness=0.4, chroma_gain=0.7)
-MOVING_BLEND = Blend(0.25, 1.5, coarseness=0.45, texture=0.1, chroma_gain=0.45, skin_gain=2.5)
+# Fitted by VMAF, and by the PSNR of the smoothest blocks, on the training clips and recordings.
+# Neither sees colour, so chroma gets what keeps its PSNR as under plain squared error.
+MOVING_BLEND = Blend(0, 0, coarseness=0.35, texture=0.04, chroma_gain=0.2)
 
 
 def visual_weights(
@@ -88,7 +87,7 @@ def visual_weights(
         return _masking_weights(planes, _base_thresholds(shifts, resolution), moving)
     blend = MOVING_BLEND if moving else STILL_BLEND
     subbands = _blended_subbands(blend, shifts, resolution).copy()
-    return VisualWeights(subbands, _blended_regions(planes, blend))
+    return VisualWeights(subbands, _blended_regions(luma, blend))
 
 
 def subband_weights(
@@ -143,33 +142,15 @@ def _masking_weights(planes: Sequence[Pixels], base: Floats, moving: bool) -> Vi
     return VisualWeights(subbands / subbands[0, 0, 0], _region_factors(blocks, 8 * stride))
 
 
-def _blended_regions(planes: Sequence[Pixels], blend: Blend) -> Floats:
+def _blended_regions(luma: Pixels, blend: Blend) -> Floats:
     """Masking by 16x16 blocks. Texture is taken at quarter size, where grain hides nothing."""
-    small = _means_of_4x4(masking.whole_blocks(planes[0], 16))
+    small = _means_of_4x4(masking.whole_blocks(luma, 16))
     level = _means_of_4x4(small)
     variance = np.maximum(_means_of_4x4(small * small) - level * level, 0)
     hidden = (variance + _FAINT_TEXTURE) ** blend.texture * (
         level + _STRAY_LIGHT
     ) ** blend.brightness
-    costs = np.reciprocal(hidden)
-    if len(planes) > 1 and blend.skin_gain != 1:
-        costs *= 1 + (blend.skin_gain - 1) * _skin_shares(planes, costs.shape)
-    return _region_factors(costs, 16)
-
-
-def _skin_shares(planes: Sequence[Pixels], blocks: tuple[int, ...]) -> masking.Blocks:
-    """Of each block, by 4x4 of its chroma samples."""
-    places = np.ix_(
-        *(
-            ((np.arange(4 * count) * 4 + 2) * side // luma_side).clip(max=side - 1)
-            for count, side, luma_side in zip(blocks, planes[1].shape, planes[0].shape, strict=True)
-        )
-    )
-    blue, red = planes[1][places], planes[2][places]
-    is_skin = (
-        (blue >= _SKIN_CB[0]) & (blue <= _SKIN_CB[1]) & (red >= _SKIN_CR[0]) & (red <= _SKIN_CR[1])
-    )
-    return _means_of_4x4(is_skin.view(np.uint8))
+    return _region_factors(np.reciprocal(hidden), 16)
 
 
 def _means_of_4x4(plane: Pixels | masking.Blocks) -> masking.Blocks:

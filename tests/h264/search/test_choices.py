@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.h264.streams import assert_decoders_agree, attempts, encode, fields, photo
+from tests.h264.test_references import with_luma
 from tests.scenes import as_frame, scene
 from videocodec import Frame, VideoFormat
 from videocodec.h264.syntax import macroblock
@@ -94,3 +95,11 @@ def test_a_tune_reaches_the_steps_of_subbands_and_regions():
     assert rough_over_calm(masked) > rough_over_calm(plain) + 1
     # At three bits a pixel the fine subbands keep levels under any weights, and lose only a fifth.
     assert fine_share(masked) < 0.85 * fine_share(plain)
+
+
+def test_plain_ground_is_clean_after_something_has_moved_past():
+    format, thing = VideoFormat(160, 64), photo(32, 32).planes[0]
+    ground = Frame(tuple(np.full(shape, 128, np.uint8) for shape in format.plane_shapes), format)
+    frames = [with_luma(ground, np.s_[13:45, 7 * n : 7 * n + 32], thing) for n in range(19)]
+    behind = encode(frames, crf=36, group=19)[-1].decoded.planes[0][:, :112]
+    assert np.square(behind - 128.0).mean() < 0.4  # skipping whatever is cheap leaves 1.3

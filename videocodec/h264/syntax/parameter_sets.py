@@ -28,6 +28,7 @@ _UNSPECIFIED_SOURCE, _UNSPECIFIED_COLOUR = 5, 2
 _MATRICES = {"bt709": 1, "bt601": 6, "bt2020": 9}
 _SITINGS = {"left": 0, "centre": 1, "topleft": 2}
 _VECTOR_BITS = 15
+_CHROMA_LISTS = 1, 2, 4, 5  # by default, each is as the one before it
 
 
 @dataclass(frozen=True)
@@ -117,10 +118,11 @@ def _write_scaling_lists(bits: BitWriter, lists: NDArray[np.int64]) -> None:
     small, large = list(lists[:3, :16]), lists[3]
     sent = [*small, *small, large, large]
     if bits.flag(any((scales != FLAT_SCALE).any() for scales in sent)):
-        for scales in sent:
-            bits.flag(True)
-            for change in np.diff(scales, prepend=8).tolist():
-                bits.signed((change + 128) % 256 - 128)
+        for index, scales in enumerate(sent):
+            is_inherited = index in _CHROMA_LISTS and (scales == sent[index - 1]).all()
+            if bits.flag(not is_inherited):
+                for change in np.diff(scales, prepend=8).tolist():
+                    bits.signed((change + 128) % 256 - 128)
 
 
 def _write_appearance(bits: BitWriter, format: VideoFormat) -> None:
