@@ -6,6 +6,7 @@ from pathlib import Path
 import imageio_ffmpeg
 import numpy as np
 
+from tests.scenes import scene
 from videocodec.media import y4m
 from videocodec.picture import Frame, VideoFormat
 from videocodec.rdv.container import PacketReader
@@ -24,6 +25,17 @@ def drifting(count, format=SMALL, seed=0):
 
     shapes = format.plane_shapes
     return [Frame(tuple(plane(shape, time) for shape in shapes), format) for time in range(count)]
+
+
+def panning(count, format=SMALL):
+    """A landscape that passes at a pixel in two frames, under noise. It suits B frames."""
+    random, wide = np.random.default_rng(0), scene(format.height, format.width + count) * 0.8 + 20
+    views = [wide[:, left : left + format.width] for left in range(count + 1)]
+    means = ((views[time // 2] + views[(time + 1) // 2]) / 2 for time in range(count))
+    return [
+        Frame.from_rgb((each + random.normal(0, 1.5, each.shape)).astype(np.uint8), format)
+        for each in means
+    ]
 
 
 def flat(rgb, format=SMALL):

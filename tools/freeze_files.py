@@ -96,6 +96,25 @@ def random_video(
     return data
 
 
+def reordered_video(format: VideoFormat, bitrate: int) -> bytes:
+    """Smooth motion, so that mini-GOPs are long."""
+    frames = clips.panning(21, format)
+    encoder = Encoder(format, bitrate, group=17, preset="slow", reorder=True, sealed=True)
+    return sealed_stream(encoder.encode_all(frames))
+
+
+def random_reordered_video(format: VideoFormat, count: int) -> bytes:
+    """Random pictures, some of them empty, in mini-GOPs of several lengths."""
+    source = random.Random(2)
+    key = packets.KeyHeader(format, Tools.EXTENDED | Tools.REORDERED, 0)
+    data = packets.pack(packets.Header(key, True, None), packets.Position(0), source.randbytes(300))
+    for number in range(1, count):
+        first = bytes([source.choice([0, 0, 2, 3, 11]), *source.choices([0, 30, 60], k=3)])
+        payload = (first + source.randbytes(200))[: source.choice([0, 250, 250, 250])]
+        data += packets.pack(packets.Header(None, True, None), packets.Position(number), payload)
+    return data
+
+
 def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     large, small = VideoFormat(88, 72), VideoFormat(45, 35)
     broadcast = VideoFormat(
@@ -118,6 +137,8 @@ def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     yield "extended-slow", partial(video, large, [80_000, 50_000], preset="slow")
     yield "extended-screen", partial(screen_video, large, 90_000)
     yield "extended-bands", partial(banded_video, 90_000)
+    yield "reordered", partial(reordered_video, small, 30_000)
+    yield "reordered-random", partial(random_reordered_video, VideoFormat(40, 24), 48)
     yield "random-420", partial(random_video, large, [1500, 400, 0, 400, 400, 400, 400, 30])
     yield "random-444", partial(random_video, whole, [0, 600, 300, 300, 2])
     yield "random-keys", partial(random_video, replace(large, chroma="444"), [900] * 5, 1)

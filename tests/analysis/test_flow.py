@@ -5,7 +5,7 @@ from tests.planes.textures import as_stack, inner_cells, texture, vectors_in
 from tests.rdv.search.canvases import noise
 from videocodec.analysis import flow
 from videocodec.planes.samples import stack
-from videocodec.planes.samples.motion import hypothesis, new_motions
+from videocodec.planes.samples.motion import STILL, hypothesis, new_motions
 from videocodec.planes.search.alignment import follow_back
 
 
@@ -40,3 +40,29 @@ def test_following_back_fetches_each_block_from_where_it_went(shift):
     down, across = np.moveaxis(moves[3 * y // height, 4 * x // width] >> shift, 2, 0)
     expected = values[:, (y + down).clip(0, height - 1), (x + across).clip(0, width - 1)]
     assert np.array_equal(stack.picture_area(moved, (height, width)), expected)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_joined_steps_follow_each_block_from_frame_to_frame(backwards):
+    moves = np.random.default_rng(1).integers(-70, 71, (3, 3, 4, 2))
+    steps = [new_motions(as_stack(texture((48, 64)))) for _ in moves]
+    for step, own in zip(steps, moves, strict=True):
+        words = [[hypothesis(0, *move) for move in row] for row in own]
+        inner_cells(step, 0)[:] = np.kron(words, np.ones((2, 2), int))
+    found = inner_cells(flow.joined(steps, backwards), 0)
+    for block in np.ndindex(3, 4):
+        vector = np.zeros(2, int)
+        for own in -moves[::-1] if backwards else moves:
+            vector += own[tuple(((16 * np.array(block) + 8 + vector // 4) // 16).clip(0, (2, 3)))]
+        assert found[2 * block[0], 2 * block[1]] == hypothesis(0, *vector)
+
+
+def test_each_block_takes_the_references_that_show_it():
+    own, other = texture((32, 96)), texture((32, 96), seed=1)
+    past, future = own.copy(), own.copy()
+    past[:, :32], future[:, 64:] = other[:, :32], other[:, 64:]
+    luma, references = as_stack(own), [as_stack(past), as_stack(future)]
+    motions, shares = flow.best_of_both(luma, references, [new_motions(luma, STILL)] * 2)
+    assert shares[:, 0].tolist() == [[0, 0.5, 1], [1, 0.5, 0]]
+    predicted = follow_back(motions, references, (0, 0))
+    assert np.array_equal(stack.to_pixels(predicted, own.shape)[0], own)

@@ -109,10 +109,10 @@ def chained(bodies):
     return data
 
 
-@pytest.mark.parametrize("method", ["default", "paper"])
-def test_damage_with_good_checksums_reaches_the_decoder(folder, method):
-    clips.save("a.y4m", clips.drifting(4, VideoFormat(45, 35)))
-    videocodec.encode_video("a.y4m", "a.rdv", bitrate=60_000, group=2, method=method)
+@pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"reorder": True, "group": 4}])
+def test_damage_with_good_checksums_reaches_the_decoder(folder, options):
+    clips.save("a.y4m", clips.panning(4, VideoFormat(75, 41)))
+    videocodec.encode_video("a.y4m", "a.rdv", bitrate=60_000, **{"group": 2} | options)
     source, clean, decoded_wrongly = random.Random(fuzzing.SEED), clips.stored_packets("a.rdv"), 0
     for _ in range(CASES // 2):
         victim = source.choice(clean)
@@ -142,5 +142,5 @@ def test_any_payload_decodes_in_any_format():
         size = (source.randint(1, source.choice([12, 70, 140])) for _ in range(2))
         format, decoder = VideoFormat(*size, chroma=source.choice(CHROMAS)), videocodec.Decoder()
         payloads = [payload() for _ in range(source.randint(1, 6))]
-        for part in stream_of(format, payloads, packets.Tools(source.randrange(32))):
+        for part in stream_of(format, payloads, packets.Tools(source.randrange(64))):
             assert decoder.decode(part).format == format

@@ -32,7 +32,7 @@ def test_the_stream_the_log_and_the_summary_agree(run, source):
     rows, size = log(), Path("a.rdv").stat().st_size
     assert ",".join(rows[0]) == (
         "frame,type,group,bytes,motion_bytes,psnr_y,psnr_u,psnr_v,psnr_avg,"
-        "group_budget,lambda,luma_step"
+        "group_budget,lambda,luma_step,picture_type,picture_bytes,coding_order"
     )
     assert [(row["frame"], row["group"]) for row in rows] == [
         (str(n), str(n // 5)) for n in range(12)

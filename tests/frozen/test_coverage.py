@@ -41,13 +41,16 @@ def tools_of_layer(layer, inter):
 def tools_of_video(pictures):
     rates = [picture.packet.bitrate for picture in pictures if picture.packet.bitrate]
     yield from (("rate change", before != after) for before, after in pairwise(rates))
-    for _, (key, _, payload), field, layers, terms, _ in pictures:
-        yield "key, empty", (bool(key), not payload)
+    for _, (key, _, _), field, layers, terms, _, _, depth, distances, is_empty in pictures:
+        yield "key, empty", (bool(key), is_empty)
+        yield "depth", depth
+        if distances:
+            yield "past, future, empty", (distances[0] > 1, min(distances) < 0, is_empty)
         if key:
             yield "tools", key.tools
             yield "bands", len(layers[0].weights)
             yield "chroma", key.properties & 3
-        for layer in layers if payload else ():
+        for layer in () if is_empty else layers:
             yield from tools_of_layer(layer, inter=not key)
         yield from (("weight term", tuple(at)) for at in np.argwhere(terms).tolist())
         for block in field.all:
@@ -67,7 +70,9 @@ def test_the_videos_use_every_tool():
                 used[tool].add(value)
     every = {
         "key, empty": product(BOTH, BOTH),
-        "tools": [0, 1, 3, 5, 12, 16, 21],
+        "tools": [0, 1, 3, 5, 12, 16, 21, 48, 53],
+        "depth": range(5),
+        "past, future, empty": product(BOTH, repeat=3),
         "bands": (1, 2),
         "copy": product(BOTH, range(2, 6)),
         "network": product(BOTH, BOTH),

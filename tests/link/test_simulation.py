@@ -215,10 +215,12 @@ def key_frames(packets):
     return [number for number, packet in packets.items() if packet.type == "I"]
 
 
-@pytest.mark.parametrize("group", [1, 5])
-def test_after_an_outage_live_video_goes_on_from_a_picture_that_was_shown(group):
+@pytest.mark.parametrize(("group", "reorder"), [(1, False), (5, False), (5, True)])
+def test_after_an_outage_live_video_goes_on_from_a_picture_that_was_shown(group, reorder):
     link = Link(bandwidth="200k,1s:0,4s:200k", delay_ms=40, queue="3p", loss=0.05, burst=3)
-    run, packets = watched(link, clips.drifting(130), group=group)
+    frames = clips.panning(130) if reorder else clips.drifting(130)
+    run, packets = watched(link, frames, group=group, reorder=reorder)
+    assert any(packet.picture_type == "B" for packet in packets.values()) == reorder
     back = next(fate for fate in run.fates[50:] if fate.shown)
     assert 4000 < back.captured_ms + 600 < 5400
     assert packets[back.frame].frame < 40  # by the encoder's count, which has gone back

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.clips import drifting
+from tests.clips import drifting, panning
 from tests.scenes import scene
 from videocodec import Decoder, Encoder, Frame, VideoFormat
 from videocodec.quality.psnr import plane_errors, psnr
@@ -32,6 +32,10 @@ def frozen(count, format, group):
 
 def moving(count, format, group):
     return drifting(count, format)
+
+
+def calm(count, format, group):
+    return panning(count, format)
 
 
 def cut_on_a_last_frame(count, format, group):
@@ -61,7 +65,7 @@ formats = st.builds(
     group=st.integers(1, 7),
     count=st.integers(1, 12),
     octaves=st.integers(0, 40).map(lambda quarters: quarters / 4),
-    content=st.sampled_from([black, noise, frozen, moving, cut_on_a_last_frame]),
+    content=st.sampled_from([black, noise, frozen, moving, calm, cut_on_a_last_frame]),
     options=st.sampled_from(
         [
             {},
@@ -73,10 +77,13 @@ formats = st.builds(
             {"keyint": 1},
         ]
     ),
+    reorder=st.booleans(),
 )
-def test_no_group_is_over_and_the_decoder_agrees(format, group, count, octaves, content, options):
+def test_no_group_is_over_and_the_decoder_agrees(
+    format, group, count, octaves, content, options, reorder
+):
     bitrate = int(lowest_bitrate(format) * 2**octaves)
-    encoder = Encoder(format, bitrate, group=group, **options)
+    encoder = Encoder(format, bitrate, group=group, reorder=reorder, **options)
     packets = list(encoder.encode_all(content(count, format, group)))
     assert [packet.frame for packet in packets] == list(range(count))
     for budget, size, members in budgets_and_sizes(packets, bitrate, format.fps):

@@ -8,7 +8,7 @@ import numpy as np
 from tests.plain.notation import clip, limit, page, q, rounded, window
 from tests.plain.quadtree import Blocks, regions, walk
 
-STILL = ((0, 0, 0),)
+STILL, BOTH_STILL = ((0, 0, 0),), ((0, 0, 0), (1, 0, 0))
 
 
 def taps_in(heading):
@@ -47,10 +47,39 @@ def combined(one, other):
     return tuple(distinct([one[0], other[-1]]))
 
 
+def scaled(hypothesis, own_distances, reference, distances):
+    own, *vector = hypothesis
+    reference = min(reference, len(distances) - 1)
+    ratio = clip((512 * distances[reference] // own_distances[own] + 1) // 2, -4096, 4096)
+    return reference, *(clipped(rounded(part * ratio, 8)) for part in vector)
+
+
+def is_b_picture(distances):
+    return len(distances) > 1 and distances[1] < 0
+
+
+def temporal(field, own_distances, distances):
+    """In a reordered stream: what gives the temporal candidate at a sample."""
+
+    def at(y, x):
+        if not (block := field.at(y, x)):
+            return None
+        if is_b_picture(distances):
+            return tuple(scaled(block.motion[0], own_distances, r, distances) for r in (0, 1))
+        return tuple(scaled(one, own_distances, one[0], distances) for one in block.motion)
+
+    return at
+
+
 class FieldReader:
-    def __init__(self, reader, last, references, extended):
-        self.reader, self.last, self.references = reader, last, references
+    def __init__(self, reader, last, temporal_at, distances, extended):
+        self.reader, self.last, self.temporal_at = reader, last, temporal_at
         self.field, self.extended = Blocks(), extended
+        self.distances, self.references = distances, len(distances)
+
+    def spatial_at(self, y, x):
+        block = self.field.at(y, x)
+        return block and block.motion
 
     def read(self, shape):
         for corner in regions(shape):
@@ -69,31 +98,31 @@ class FieldReader:
         )
 
     def candidates(self, y, x, side):
-        blocks = [
-            self.field.at(y + side - 1, x - 1),
-            self.field.at(y - 1, x + side - 1),
-            self.field.at(y - 1, x + side),
-            self.field.at(y + side, x - 1),
-            self.last.at(y + side // 2, x + side // 2),
-            self.field.at(y - 1, x - 1),
+        found = [
+            self.spatial_at(y + side - 1, x - 1),
+            self.spatial_at(y - 1, x + side - 1),
+            self.spatial_at(y - 1, x + side),
+            self.spatial_at(y + side, x - 1),
+            self.temporal_at(y + side // 2, x + side // 2),
+            self.spatial_at(y - 1, x - 1),
         ]
-        motions = distinct(block.motion for block in blocks if block)
+        motions = distinct(filter(None, found))
         if len(motions) > 1:
             motions.append(combined(motions[0], motions[1]))
-        motions = distinct([*motions, STILL])
+        motions = distinct([*motions, BOTH_STILL if is_b_picture(self.distances) else STILL])
         if not self.extended:
             return motions[:7]
-        blocks = [
-            self.last.at(y + side, x + side),
-            self.field.at(y, x - 2 * side),
-            self.field.at(y - 2 * side, x),
-            self.field.at(y - side - 1, x - side - 1),
-            self.field.at(y - side - 1, x + 2 * side),
-            self.last.at(y + side, x),
-            self.last.at(y, x + side),
-            self.last.at(y, x),
+        found = [
+            self.temporal_at(y + side, x + side),
+            self.spatial_at(y, x - 2 * side),
+            self.spatial_at(y - 2 * side, x),
+            self.spatial_at(y - side - 1, x - side - 1),
+            self.spatial_at(y - side - 1, x + 2 * side),
+            self.temporal_at(y + side, x),
+            self.temporal_at(y, x + side),
+            self.temporal_at(y, x),
         ]
-        motions = distinct([*motions, *(block.motion for block in blocks if block)])
+        motions = distinct([*motions, *filter(None, found)])
         if len(motions) > 2:
             motions += combined(motions[0], motions[2]), combined(motions[1], motions[2])
         return distinct(motions)[:12]
@@ -120,12 +149,11 @@ class FieldReader:
         return Block(y, x, n, motion, unmerged)
 
     def hypothesis(self, model, which, kind):
-        reference, *vector = model
+        reference = model[0]
         if self.references > 1 and not self.reader.bit(("same_reference", kind)):
             rank = self.reader.unary(self.references - 2, ("reference", which, reference))
             reference = rank + (rank >= reference)
-        ratio = (512 * (reference + 1) // (model[0] + 1) + 1) // 2
-        guess = [clipped(rounded(part * ratio, 8)) for part in vector]
+        guess = scaled(model, self.distances, reference, self.distances)[1:]
         across = self.difference(which, reference > 0, 0)
         down = self.difference(which, reference > 0, 1 + (abs(across) > 1))
         return reference, clipped(guess[0] + down), clipped(guess[1] + across)

@@ -12,12 +12,12 @@ from tests.plain import bands
 from tests.plain.bands import varint
 from tests.plain.bits import Reader
 from tests.plain.layer import Layer, guide_of, read_layer
-from tests.plain.motion import FieldReader, compensate, read_terms, weighted
+from tests.plain.motion import FieldReader, compensate, read_terms, temporal, weighted
 from tests.plain.notation import page, rounded, starting_weights, trained
 from tests.plain.quadtree import Blocks
 
 SHIFTS = ((1, 1), (0, 1), (0, 0), None)
-SEALED, PAPER_COLOUR, CHAINED, COLOUR_TAGS, EXTENDED = 1, 2, 4, 8, 16
+SEALED, PAPER_COLOUR, CHAINED, COLOUR_TAGS, EXTENDED, REORDERED = 1, 2, 4, 8, 16, 32
 
 
 class Key(NamedTuple):
@@ -62,6 +62,10 @@ class Picture(NamedTuple):
     layers: list
     terms: np.ndarray
     samples: list
+    time: int
+    depth: int
+    distances: list
+    is_empty: bool
 
 
 def read_packets(data):
@@ -84,22 +88,32 @@ def read_packets(data):
         yield packet
 
 
+def aheads_before(ahead):
+    return [ahead // 2, *aheads_before(ahead // 2)] if ahead else []
+
+
 class Decoder:
     def decode(self, packet):
         if packet.key:
             self.reset(packet.key)
-        if packet.payload:
-            messages = bands.messages(packet.payload, len(self.layers[0].weights))
-            self.read(list(map(Reader, messages)), inter=not packet.key)
-        if packet.payload or packet.key:
-            self.references = [[layer.planes for layer in self.layers], *self.references][:4]
-        layers = list(self.layers)
-        return Picture(self.pixels(), packet, self.field, layers, self.terms, self.references[0])
+        self.time += 1
+        self.packet, payload = packet, packet.payload
+        held = [each for each in self.stored if each.time >= self.time]
+        if packet.key or not self.key.tools & REORDERED:
+            aheads = [0]
+        elif held:
+            aheads = aheads_before(held[0].time - self.time)
+        else:
+            ahead, payload = payload[0] % 64 if payload else 0, payload[1:]
+            aheads = [ahead, *aheads_before(ahead)]
+        shown = held[0] if held else None
+        for ahead, data in zip(aheads, bands.messages(payload, len(aheads)), strict=False):
+            shown = self.picture(self.time + ahead, data)
+        return shown._replace(packet=packet)
 
     def reset(self, key):
-        self.key, self.field, self.references = key, Blocks(), []
+        self.key, self.field, self.stored, self.time = key, Blocks(), [], -1
         self.extended = bool(key.tools & EXTENDED)
-        self.terms = np.zeros((3, 3), np.int64)
         self.shifts = [(0, 0), key.shift] if key.shift else [(0, 0)]
         self.motion_weights = starting_weights("motion", self.extended)
         count = bands.count(key.width, key.height) if self.extended else 1
@@ -108,42 +122,74 @@ class Decoder:
             for name, shift in zip(("luma", "chroma"), self.shifts, strict=False)
         ]
 
-    def read(self, readers, inter):
-        predictions = self.read_motion(readers[0]) if inter else None
-        for index, (last, shift) in enumerate(zip(self.layers, self.shifts, strict=True)):
-            guide = (
-                guide_of(self.layers[0].planes[0], last.planes.shape[1:], shift) if index else None
-            )
-            if inter:
-                self.layers[index] = read_layer(readers, last, predictions[index], guide)
-            else:
-                table = trained(f"{last.name}_inter_taps", self.extended)
-                self.layers[index] = replace(read_layer(readers, last, guide=guide), table=table)
+    def picture(self, time, data):
+        past, future = [], [each for each in self.stored if each.time > time]
+        for each in reversed(self.stored):
+            if each.time < time and len(past) < 4 and (not past or each.depth <= past[-1].depth):
+                past.append(each)
+        references = [*past[:1], *future[:1], *past[1:2], *future[1:2], *past[2:]][:4]
+        distances = [time - each.time for each in references]
+        depth = 1 + max(past[0].depth, future[0].depth) if future else 0
+        field, weights, layers = Blocks(), dict(self.motion_weights), self.layers
+        terms, predictions = np.zeros((3, 3), np.int64), None
+        if data:
+            readers = list(map(Reader, bands.messages(data, len(layers[0].weights))))
+            if references:
+                readers[0].weights = weights
+                terms = read_terms(readers[0]) if self.extended else terms
+                field = self.read_field(readers[0], references, distances)
+                predictions = self.predict(field, terms, references)
+            layers = self.read_layers(readers, predictions)
+        samples = past[0].samples if past and not data else [layer.planes for layer in layers]
+        made_from = self.packet, field, layers, terms, samples, time, depth, distances, not data
+        picture = Picture(self.pixels(samples), *made_from)
+        if not data and distances[:1] == [1] and not future:
+            self.time -= 1
+        elif distances[:2] != [1, -1]:
+            self.stored = [*past[::-1], picture, *future]
+            if data:
+                self.field, self.motion_weights, self.layers = field, weights, layers
+        return picture
 
-    def read_motion(self, reader):
-        """Returns each layer's prediction."""
-        luma_area, predictions = self.references[0][0].shape[1:], []
-        reader.weights = self.motion_weights = dict(self.motion_weights)
-        if self.extended:
-            self.terms = read_terms(reader)
-        self.field = FieldReader(reader, self.field, len(self.references), self.extended).read(
-            luma_area
-        )
+    def read_field(self, reader, references, distances):
+        def last_motion(y, x):
+            block = self.field.at(y, x)
+            return block and block.motion
+
+        temporal_at = last_motion
+        if self.key.tools & REORDERED:
+            is_b = distances[1:2] and distances[1] < 0
+            is_later = is_b and references[1].depth >= references[0].depth
+            collocated = references[1 if is_later else 0]
+            temporal_at = temporal(collocated.field, collocated.distances, distances)
+        area = references[0].samples[0].shape[1:]
+        return FieldReader(reader, self.field, temporal_at, distances, self.extended).read(area)
+
+    def predict(self, field, terms, references):
+        luma_area, predictions = references[0].samples[0].shape[1:], []
         for index, shift in enumerate(self.shifts):
-            pictures = [picture[index] for picture in self.references]
-            terms = self.terms[1:] if index else self.terms[:1]
-            by_plane = zip(*weighted(pictures, terms), strict=True)
-            planes = [
-                compensate(self.field, luma_area, past, shift, self.extended) for past in by_plane
-            ]
+            pictures = [picture.samples[index] for picture in references]
+            by_plane = zip(*weighted(pictures, terms[1:] if index else terms[:1]), strict=True)
+            planes = [compensate(field, luma_area, past, shift, self.extended) for past in by_plane]
             predictions.append(np.array(planes))
         return predictions
 
-    def pixels(self):
+    def read_layers(self, readers, predictions):
+        layers = []
+        for index, (last, shift) in enumerate(zip(self.layers, self.shifts, strict=True)):
+            guide = guide_of(layers[0].planes[0], last.planes.shape[1:], shift) if index else None
+            if predictions:
+                layers.append(read_layer(readers, last, predictions[index], guide))
+            else:
+                table = trained(f"{last.name}_inter_taps", self.extended)
+                layers.append(replace(read_layer(readers, last, guide=guide), table=table))
+        return layers
+
+    def pixels(self, samples):
         shapes = map(self.key.shape, self.shifts)
         planes = [
             plane[:height, :width]
-            for layer, (height, width) in zip(self.references[0], shapes, strict=True)
+            for layer, (height, width) in zip(samples, shapes, strict=True)
             for plane in layer
         ]
         if self.key.paper_colour:

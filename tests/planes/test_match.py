@@ -33,6 +33,7 @@ def block_of(size, vector):
     return Block(
         as_stack(texture(SHAPE, vector)),
         references,
+        np.full((2, 2), 256, np.int32),
         CORNER,
         CORNER,
         size,

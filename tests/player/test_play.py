@@ -13,6 +13,7 @@ from tests import clips
 from videocodec import VideoFormat, kernels
 from videocodec.player import timeline
 from videocodec.player.screen import Screen
+from videocodec.rdv.syntax import packets
 
 
 @pytest.fixture
@@ -48,7 +49,8 @@ def test_every_frame_is_shown_on_time(play, decoded):
     times, pictures, captions, _ = zip(*drawn, strict=True)
     assert list(pictures) == [[frame] for frame in decoded]
     assert times == pytest.approx(np.arange(12) / 25, abs=0.002)
-    assert captions[4] == [f"frame 4   I   {len(clips.stored_packets('a.rdv')[4].data)} bytes"]
+    key = clips.stored_packets("a.rdv")[4].data
+    assert captions[4] == [f"frame 4   I   {len(key[packets.peek(key)[1]])} bytes"]
 
 
 @pytest.mark.parametrize("remembered", [1, 10**9])

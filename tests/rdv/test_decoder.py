@@ -9,6 +9,7 @@ from tests import clips
 from tests.plain import stream
 from videocodec import Decoder, Encoder, StreamError, VideoFormat
 from videocodec.planes.samples import stack
+from videocodec.rdv.codec import lowest_bitrate
 from videocodec.rdv.syntax import packets
 from videocodec.rdv.syntax.packets import Header, KeyHeader, Position
 from videocodec.rdv.syntax.tools import Tools
@@ -39,8 +40,8 @@ def decoded_both_ways(parts):
     for part, plain in zip(parts, stream.decode(b"".join(parts)), strict=True):
         frames.append(decoder.decode(part))
         # Samples have six more bits than pixels, in which a fault could hide for many frames.
-        for memory, samples in zip(decoder._state.layers, plain.samples, strict=True):
-            area = stack.picture_area(memory.result().last.samples, samples.shape[1:])
+        for layer, samples in zip(decoder._state.shown.layers, plain.samples, strict=True):
+            area = stack.picture_area(layer.result().samples, samples.shape[1:])
             np.testing.assert_array_equal(area, samples)
         for plane, pixels in zip(frames[-1].planes, plain.pixels, strict=True):
             np.testing.assert_array_equal(plane, pixels)
@@ -101,6 +102,31 @@ def test_random_extended_payloads(seed):
     source = random.Random(seed)
     format = VideoFormat(source.randint(1, 72), source.randint(1, 72), chroma=CHROMAS[seed % 4])
     decoded_both_ways(stream_of(format, [source.randbytes(600) for _ in range(4)], Tools.EXTENDED))
+
+
+@pytest.mark.parametrize(
+    ("preset", "chroma", "count"), [("fast", "444", 7), ("medium", "420", 12), ("slow", "grey", 9)]
+)
+def test_real_streams_with_b_frames(preset, chroma, count):
+    format = VideoFormat(75, 41, chroma=chroma)
+    encoder = Encoder(format, 20_000, group=6, preset=preset, reorder=True)
+    coded = list(encoder.encode_all(clips.panning(count, format)))
+    assert "B" in {packet.picture_type for packet in coded}
+    assert decoded_both_ways([packet.data for packet in coded]) == [p.decoded for p in coded]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_reordered_payloads(seed):
+    source = random.Random(seed)
+    format = VideoFormat(source.randint(1, 40), source.randint(1, 40), chroma=CHROMAS[seed % 4])
+
+    def payload():
+        """Its first bytes are small, as lengths and as an anchor's distance."""
+        first = bytes([source.choice([0, 1, 2, 5, 71]), *source.choices([0, 40, 90], k=3)])
+        return (first + source.randbytes(300))[: source.choice([0, 2, 400, 400, 400])]
+
+    tools = Tools.REORDERED | Tools.EXTENDED * (seed % 3 > 0)
+    decoded_both_ways(stream_of(format, [payload() for _ in range(14)], Tools(tools)))
 
 
 def stream_of(format, payloads, tools=Tools.NONE):
@@ -164,7 +190,7 @@ def test_equal_packets_after_different_pasts_are_told_apart():
 @pytest.mark.parametrize(("primaries", "transfer"), [(None, None), (1, None), (None, 16), (9, 255)])
 def test_colour_tags_come_through_even_at_the_lowest_rate(primaries, transfer):
     format = VideoFormat(16, 8, primaries=primaries, transfer=transfer)
-    encoder = Encoder(format, packets.lowest_bitrate(format), group=1)
+    encoder = Encoder(format, lowest_bitrate(format), group=1)
     (packet,) = encoder.encode_all(clips.drifting(1, format))
     assert len(packet.data) <= packet.budget
     assert decoded_both_ways([packet.data])[0].format == format

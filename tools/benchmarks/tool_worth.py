@@ -39,12 +39,14 @@ class Edit(NamedTuple):
 
 
 def setting(parts: str, change: str) -> list[Edit]:
-    """Change a field in some parts of every preset."""
-    changed = ", ".join(f"{part}=preset.{part}._replace({change})" for part in parts.split())
+    """Change a field of some efforts in every preset: key, or luma, chroma and motion."""
+    changed = ", ".join(
+        f"{part}=preset.inter.{part}._replace({change})" for part in parts.split() if part != "key"
+    )
+    key = f"preset.key._replace({change * ('key' in parts)})"
     line = "        self._layout, self._preset, self._threads ="
-    return [
-        Edit("rdv/frame_coder.py", line, f"        preset = preset._replace({changed})\n{line}")
-    ]
+    added = f"        preset = preset._replace(key={key}, inter=preset.inter._replace({changed}))"
+    return [Edit("rdv/frame_coder.py", line, f"{added}\n{line}")]
 
 
 def after(file: str, line: str, addition: str) -> list[Edit]:
@@ -128,7 +130,7 @@ REMOVALS = {
         Edit("rate/default_plan.py", "** np.float32(_PROPAGATION_POWER)", "** 0")
     ],
     "Blending towards later frames": after(
-        "analysis/propagation.py", "fade_motion is None", " and False"
+        "analysis/propagation.py", "group[heir.child].is_fading", " and False"
     ),
 }
 

@@ -20,7 +20,7 @@ from videocodec.media.sources import open_video
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.rate.budget import HIGHEST_BITRATE
-from videocodec.rdv.attempt import RdvAttempt
+from videocodec.rdv.frame_coder import RdvAttempt
 from videocodec.rdv.samples import alf
 from videocodec.rdv.syntax import bits, contexts, trained
 from videocodec.rdv.syntax import motion_contexts as motion_contexts
@@ -53,15 +53,17 @@ class Lessons:
         self.moments: dict[str, np.ndarray] = defaultdict(float)
 
     def add(self, attempt: RdvAttempt) -> None:
-        kind = "inter" if attempt.motion.field else "key"
-        self._add_weights("motion_weights", attempt.motion.memory.weights)
-        for name, part in (("luma", attempt.luma), ("chroma", attempt.chroma)):
-            if part.coded:
-                for weights in part.coded.layer.weights:
-                    self._add_weights(f"{name}_weights", weights)
-                moments = part.coded.moments.astype(np.float64)
-                # Or the pictures with the most error would decide the taps alone.
-                self.moments[f"{name}_{kind}_taps"] += moments / moments[:, -1, -1].sum() * _SCALE
+        if not attempt.choices:
+            return
+        motion, _, layers = attempt.choices.result()
+        kind = "inter" if motion.field.references else "key"
+        self._add_weights("motion_weights", motion.weights)
+        for name, part in zip(("luma", "chroma"), layers, strict=True):
+            for weights in part.result().layer.weights:
+                self._add_weights(f"{name}_weights", weights)
+            moments = part.result().moments.astype(np.float64)
+            # Or the pictures with the most error would decide the taps alone.
+            self.moments[f"{name}_{kind}_taps"] += moments / moments[:, -1, -1].sum() * _SCALE
 
     def _add_weights(self, name: str, weights: np.ndarray) -> None:
         uses = (weights & bits.USES_MASK) - (self.tables[name] & bits.USES_MASK)

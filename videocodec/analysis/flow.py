@@ -38,6 +38,7 @@ _SMALLEST_THUMBNAIL = 32  # OpenCV's flow refuses, or crashes on, less
 # Lambda is not known yet, so the search uses a middling one: that of a step of 12 levels.
 _INVERSE_LAMBDA = 8.7 / (12 * SAMPLE_SCALE) ** 2
 _GOOD_ENOUGH_BITS = 60.0
+_RATIOS = np.full((1, 1), 256, np.int32)  # vectors are only compared within one reference
 
 
 def thumbnail(luma: Pixels) -> Pixels:
@@ -169,7 +170,7 @@ def _block_at(
 ) -> Block:
     forget(cache)
     sampling = Sampling(QUARTER_BITS, QUARTER_BITS, False)
-    return Block(source, references, y, x, FLOW_BLOCK, _INVERSE_LAMBDA, sampling, cache)
+    return Block(source, references, _RATIOS, y, x, FLOW_BLOCK, _INVERSE_LAMBDA, sampling, cache)
 
 
 @kernel

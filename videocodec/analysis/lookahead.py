@@ -33,6 +33,7 @@ class Placement(NamedTuple):
 
     depth: int
     is_leaf: bool
+    is_fading: bool
     seeds: tuple[Int64Grid, ...]
     errors: Float32Stack
     links: tuple[Link, ...]
@@ -102,9 +103,15 @@ class Analysis:
         return [self.used_prediction.seeds] if self.used_prediction else []
 
     @property
+    def is_fading(self) -> bool:
+        if self.placement:
+            return self.placement.is_fading
+        return bool(self.used_prediction and self.used_prediction.is_weighted)
+
+    @property
     def fade_motion(self) -> Int64Grid | None:
-        prediction = self.used_prediction
-        return prediction.motion if prediction and prediction.is_weighted else None
+        """A B frame follows a fade by the mean of its references."""
+        return self.links[0].motion if self.is_fading and not self.depth else None
 
     @property
     def errors(self) -> Float32Stack:
@@ -211,7 +218,7 @@ class LookAhead:
         )
 
     def _may_be_fading(self, plain: Prediction, picture: SourcePicture) -> bool:
-        if self._last and self._last.fade_motion is not None:
+        if self._last and self._last.is_fading:
             return True
         return changes.is_fading(picture.thumbnail, self._pictures[0].thumbnail, plain.errors)
 

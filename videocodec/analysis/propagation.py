@@ -104,7 +104,7 @@ class Propagation:
                 weight = weight + heir.frames
                 if group[heir.child].is_repeat:
                     aim = aims[heir.child]
-                elif group[heir.child].fade_motion is None:
+                elif not group[heir.child].is_fading:
                     own = group[index].layer(layer, threads) if aim is None else aim
                     aim = follow_back(heir.motion, [aims[heir.child]], shift, threads)
                     tolerance = level / (self.counts[index] + repeats)

@@ -17,7 +17,8 @@ from videocodec.planes.search.alignment import follow_back
 from videocodec.runtime.threads import Threads
 
 # An anchor whose prediction error would take this share of its own bits is too far away.
-_FAR_SHARE = 0.9
+# Tuned on the training clips and recordings: 0.75 and 0.45 each cost 1%.
+_FAR_SHARE = 0.6
 
 
 def reordered(
@@ -36,10 +37,7 @@ def reordered(
             return frames[slot.frame]
         return replace(frames[slot.frame], placement=from_past(slot))
 
-    follows_directly = [
-        each.is_key or each.is_repeat or each.is_abrupt or each.fade_motion is not None
-        for each in frames
-    ]
+    follows_directly = [each.is_key or each.is_repeat or each.is_abrupt for each in frames]
     return threads.map(placed, coding_order(follows_directly, longest, can_predict))
 
 
@@ -62,7 +60,9 @@ class _SecondStage:
             for parent, luma, share in zip(slot.references, lumas, shares, strict=True)
         )
         errors = self._errors(layers, references, motion)
-        return Placement(slot.depth, slot.is_leaf, seeds, errors, links)
+        spanned = self._frames[slot.references[0] + 1 : max(slot.frame, *slot.references) + 1]
+        is_fading = any(each.is_fading for each in spanned)
+        return Placement(slot.depth, slot.is_leaf, is_fading, seeds, errors, links)
 
     def _layers(self, index: int) -> list[Int16Stack]:
         frame = self._frames[index].frame if index >= 0 else self._before
@@ -73,9 +73,8 @@ class _SecondStage:
         """Of the blocks of one frame, into another: the steps between them, joined and refined."""
         between = self._frames[min(start, end) + 1 : max(start, end) + 1]
         steps = [each.prediction.motion for each in between if each.prediction]
-        if end == start + 1:
-            return steps[0]
-        return flow.refined(luma, other, flow.joined(steps, backwards=end < start))
+        motion = flow.joined(steps, backwards=end < start)
+        return motion if len(steps) == 1 else flow.refined(luma, other, motion)
 
     def _errors(
         self, layers: list[Int16Stack], references: list[list[Int16Stack]], motion: Int64Grid

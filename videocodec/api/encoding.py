@@ -77,7 +77,8 @@ def encode_video(
     has_quality = crf is not None or options.get("psnr") is not None
     _check_request(ceiling, has_quality, scale, audio, plot)
     if reorder is None:  # a file, unlike a stream, has no reader that is waiting for each frame
-        reorder = size is not None or crf is not None or kind.container is not None
+        is_file = size is not None or crf is not None or kind.container is not None
+        reorder = is_file and options.get("method") != "paper"
     with contextlib.ExitStack() as stack:
         opened = source if isinstance(source, Video) else stack.enter_context(read_video(source))
         video = stack.enter_context(opened.reduced(None if scale == AUTO else scale, max_fps))

@@ -89,6 +89,8 @@ class EncoderSettings:
         """From the `Encoder`'s arguments. By default a group is one second, and a GOP about ten."""
         group = max(round(format.fps), 1) if group is None else _count("group", group)
         others["reorder"] = bool(others.get("reorder"))
+        if others["reorder"] and others.get("method") == "paper":
+            _log.warning("frames are not reordered, as the paper method has only I and P frames")
         return cls(format, group, _keyint(format, group, keyint), codec_name=codec, **others)
 
     @cached_property

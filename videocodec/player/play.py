@@ -136,8 +136,7 @@ class Player:
         shown = timeline.decoded(transport.frame)
         caption = f"frame {transport.frame}   lost"
         if shown and shown.number == transport.frame and shown.packet:
-            kind = "I" if shown.packet.header.key else "P"
-            caption = f"frame {shown.number}   {kind}   {len(shown.packet.data):,} bytes"
+            caption = f"frame {shown.number}   {shown.type}   {shown.size:,} bytes"
         pictures = [shown.picture if shown else None]
         captions = [caption + "   paused" * transport.paused]
         if timeline.compares:

@@ -27,7 +27,7 @@ _RECODED_SHARE = 0.5  # of a reference's error, that acts like prediction error
 class DefaultPlan:
     """A `Plan` whose weights come from propagation and the visual model."""
 
-    usual_gains: Mapping[str, float] = {"I": 1.7, "P": 1.25, "B": 1.0}  # on the training clips
+    usual_gains: Mapping[str, float] = {"I": 1.7, "P": 1.25, "B": 1.2}  # on the training clips
 
     def __init__(self, group: SourceGroup, outlook: Outlook, threads: Threads) -> None:
         self.group = group

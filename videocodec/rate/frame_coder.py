@@ -52,8 +52,8 @@ class Attempt(Protocol):
     def lambda_(self) -> float: ...
 
     @property
-    def early_bits(self) -> float:
-        """The part of the payload that is known without waiting for `result`."""
+    def early_bits(self) -> float | None:
+        """The part of the payload that is known without waiting for `result`, if any is."""
 
     @property
     def result(self) -> FrameResult:

@@ -106,10 +106,14 @@ class GroupPass(Generic[AttemptT]):
 
     def _request_after(self, state: PassState[AttemptT], unfinished: AttemptT) -> FrameRequest:
         """The same choice for one frame further on, from a guess at the size of the next."""
-        size = unfinished.early_bits * (1 + state.forecast.calibration.late_share) / 8
-        forecast = state.forecast.after(state.index, unfinished.lambda_, size)
-        lambda_ = self._allowed(forecast.lambda_for(state.spare - size, state.index + 1))
-        return FrameRequest(forecast.plan, state.index + 1, lambda_)
+        forecast, index, lambda_ = state.forecast, state.index, unfinished.lambda_
+        if unfinished.early_bits is None:
+            size = forecast.size(lambda_, index) - forecast.size(lambda_, index + 1)
+        else:
+            size = unfinished.early_bits * (1 + forecast.calibration.late_share) / 8
+            forecast = forecast.after(index, lambda_, size)
+        lambda_ = self._allowed(forecast.lambda_for(state.spare - size, index + 1))
+        return FrameRequest(forecast.plan, index + 1, lambda_)
 
     def _allowed(self, lambda_: float) -> float:
         return min(max(lambda_, self.least_lambda), COARSEST_LAMBDA)
@@ -164,7 +168,8 @@ class GroupPass(Generic[AttemptT]):
     def _update(self, state: PassState[AttemptT], attempt: AttemptT) -> PassState[AttemptT]:
         result, size = attempt.result, self._size(state, attempt)
         forecast = state.forecast.after(state.index, attempt.lambda_, size)
-        forecast = forecast.after_payload(attempt.early_bits, result.payload)
+        if attempt.early_bits:
+            forecast = forecast.after_payload(attempt.early_bits, result.payload)
         error = forecast.plan.group.error(state.index, result.decoded)
         return PassState(
             forecast=forecast,

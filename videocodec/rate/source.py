@@ -86,7 +86,7 @@ class SourceFrame(Protocol):
 
     @property
     def fade_motion(self) -> Int64Grid | None:
-        """If it calls for weighted prediction: where the blocks of the frame before have gone."""
+        """If it calls for weighted prediction: where its reference's blocks have gone."""
 
     def layer(self, index: int) -> Int16Stack:
         """The padded samples of luma (0) or of both chroma planes (1)."""

@@ -22,7 +22,7 @@ class Decoder:
     @property
     def format(self) -> VideoFormat | None:
         """That of the last key frame."""
-        return self._state.layout.format if self._state else None
+        return self._state.memory.layout.format if self._state else None
 
     def decode(self, packet: bytes | _HasData) -> Frame:
         """Raises `StreamError`, and changes nothing, if the packet is damaged or out of order."""

@@ -1,30 +1,27 @@
 """One attempt at coding a frame.
 
 The motion is searched first, and luma is then coded. Meanwhile other threads finish the frame
-before: its chroma and its bytes, which no motion or luma depends on.
+before: its chroma and its bytes, which no motion or luma depends on. Nothing at all depends on a
+leaf, so the whole of it is coded beside the next frame.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.kernels.arrays import Int32Grid
+from videocodec.kernels.arrays import Int32Grid, Int32Row
 from videocodec.planes.samples.interpolate import as_references
 from videocodec.planes.samples.stack import SAMPLE_SCALE
 from videocodec.planes.samples.weighting import no_terms, weighted
 from videocodec.planes.search.fades import fade_terms
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
 from videocodec.rate.plan import Steps
-from videocodec.rdv.attempt import (
-    ChromaAndResult,
-    LayerAttempt,
-    MotionAttempt,
-    RdvAttempt,
-)
 from videocodec.rdv.presets import Preset
-from videocodec.rdv.samples.layer import LayerContext
-from videocodec.rdv.samples.memory import LayerMemory, MotionMemory
+from videocodec.rdv.samples.layer import Layer, LayerContext
+from videocodec.rdv.samples.memory import Memory, PictureContext, StoredPicture
 from videocodec.rdv.samples.stream_layout import StreamLayout
 from videocodec.rdv.search.layer_encoder import CodedLayer, encode_layer
 from videocodec.rdv.search.motion_choice import MotionSearchInput, choose_motion
@@ -37,6 +34,39 @@ from videocodec.runtime.threads import Deferred, Threads
 
 _MOST_NOTES_PER_CELL = 160
 
+CodedLayers = tuple[Deferred[CodedLayer], ...]
+
+
+class CodedMotion(NamedTuple):
+    field: Field
+    weights: Int32Row
+    notes: Sequence[bits.Notes] = ()  # none in a key frame
+    bits: float = 0
+
+
+class Choices(NamedTuple):
+    """What another attempt at the same frame may keep."""
+
+    motion: CodedMotion
+    luma_context: LayerContext
+    layers: CodedLayers
+
+
+@dataclass(frozen=True, eq=False)
+class RdvAttempt:
+    """A `rate.frame_coder.Attempt`. The next frame's motion and luma need none of `ending`."""
+
+    lambda_: float
+    early_bits: float | None
+    memory: Memory
+    last_layers: CodedLayers  # of `memory.last`, for the ALF's statistics; none of a key frame
+    choices: Deferred[Choices] | None  # None if the fallback picture is shown
+    ending: Deferred[FrameResult]
+
+    @property
+    def result(self) -> FrameResult:
+        return self.ending.result()
+
 
 class RdvFrameCoder:
     """A `rate.frame_coder.FrameCoder`."""
@@ -47,133 +77,161 @@ class RdvFrameCoder:
     def code(
         self, request: FrameRequest, previous: RdvAttempt | None, like: RdvAttempt | None = None
     ) -> RdvAttempt:
-        reference = None if request.source.is_key else previous
-        field, writing = None, None
-        if like:
-            field, writing = like.motion.field, Deferred(lambda: like.motion)
-        elif reference:
-            field = self._choose_motion(request, reference)
-            writing = self._threads.start(_written_motion, field, reference.motion.memory)
-        elif previous:
-            self._threads.offer(previous.ending)
-        earlier = reference.luma if reference else self._blank(chroma=False)
-        luma = self._code_layer(request, field, earlier, like.luma if like else None)
-        motion = writing.result() if writing else _key_motion(luma)
-        finish = partial(self._finish, request, motion, luma, reference, like)
-        return RdvAttempt(request.lambda_, motion, luma, Deferred(finish))
+        context, last_layers = self._start(request, previous)
+        kept = like.choices.result() if like and like.choices else None
+        choose = partial(self._choose, request, context, last_layers, kept)
+        if context.is_leaf:
+            return self._leaf(request, Deferred(choose), previous, is_urgent=bool(like))
+        choices = choose(previous.ending if previous else None)
+        motion, _, coded = choices
+        layers = tuple(Deferred(partial(_layer_of, each)) for each in coded)
+        return RdvAttempt(
+            lambda_=request.lambda_,
+            early_bits=motion.bits + coded[0].result().bits,
+            memory=context.after(motion.field, motion.weights, layers)[1],
+            last_layers=coded if context.references else (),
+            choices=Deferred(lambda: choices),
+            ending=Deferred(partial(self._finish, request, choices)),
+        )
 
     def repeat(self, request: FrameRequest, previous: RdvAttempt | None) -> RdvAttempt:
-        """The frame that has no payload: the picture before it again, or grey for a key frame."""
-        if previous and not request.source.is_key:
-            luma, chroma = LayerAttempt(previous.luma.memory), previous.chroma
-            motion, decoded = MotionAttempt(previous.motion.memory), previous.result.decoded
+        """The frame that has no payload."""
+        context, last_layers = self._start(request, previous)
+        picture, memory = context.after_empty()
+        ending = Deferred(partial(self._repeated, request, picture))
+        return RdvAttempt(request.lambda_, 0, memory, last_layers, None, ending)
+
+    def _start(
+        self, request: FrameRequest, previous: RdvAttempt | None
+    ) -> tuple[PictureContext, CodedLayers]:
+        if previous is None or request.source.is_key:
+            return Memory.at_key_frame(self._layout).seen_from(request.source.number), ()
+        return previous.memory.seen_from(request.source.number), previous.last_layers
+
+    def _leaf(
+        self,
+        request: FrameRequest,
+        choices: Deferred[Choices],
+        previous: RdvAttempt | None,
+        is_urgent: bool,
+    ) -> RdvAttempt:
+        assert previous
+        ending = Deferred(lambda: self._finish(request, choices.result()))
+        # Of two leaves in a row, a worker has the first. The caller would only wait for it.
+        if is_urgent or previous.ending.is_done or previous.early_bits is None:
+            ending.result()
+        self._threads.offer(ending)
+        return replace(
+            previous, lambda_=request.lambda_, early_bits=None, choices=choices, ending=ending
+        )
+
+    def _choose(
+        self,
+        request: FrameRequest,
+        context: PictureContext,
+        last_layers: CodedLayers,
+        kept: Choices | None,
+        unfinished: Deferred[FrameResult] | None = None,
+    ) -> Choices:
+        """Motion and luma. Workers finish an `unfinished` frame meanwhile."""
+        if kept:
+            field, writing = kept.motion.field, Deferred(lambda: kept.motion)
         else:
-            layers = range(len(self._layout.shapes))
-            blanks = (LayerMemory.blank(self._layout, layer > 0) for layer in layers)
-            greys = [blank.after(blank.last) for blank in blanks]
-            luma, *others = map(LayerAttempt, greys)
-            chroma, motion = others[0] if others else None, _key_motion(luma)
-            decoded = self._layout.join([grey.last.samples for grey in greys])
-        result = FrameResult(b"", request.lambda_, None, 0, decoded, np.zeros((3, 8, 8)))
-        ending = Deferred(partial(ChromaAndResult, chroma, result))
-        return RdvAttempt(request.lambda_, motion, luma, ending)
+            field = self._choose_motion(request, context, unfinished)
+            writing = self._threads.start(_written_motion, field, context)
+        code_layer = partial(self._code_layer, request, last_layers, kept)
+        luma_context = kept.luma_context if kept else context.of_layer(field, None, self._threads)
+        luma = code_layer(luma_context)
+        chroma = Deferred(lambda: code_layer(context.of_layer(field, luma.layer, self._threads)))
+        layers = (Deferred(lambda: luma), chroma)[: len(self._layout.shapes)]
+        return Choices(writing.result(), luma_context, layers)
 
-    def _preset_for(self, request: FrameRequest) -> Preset:
-        return self._preset.for_abrupt_change() if request.source.is_abrupt else self._preset
-
-    def _blank(self, chroma: bool) -> LayerAttempt:
-        return LayerAttempt(LayerMemory.blank(self._layout, chroma))
-
-    def _choose_motion(self, request: FrameRequest, previous: RdvAttempt) -> Field:
-        memory, pictures = previous.motion.memory, previous.luma.memory.references
+    def _choose_motion(
+        self,
+        request: FrameRequest,
+        context: PictureContext,
+        unfinished: Deferred[FrameResult] | None,
+    ) -> Field:
+        if not context.references:
+            if unfinished:
+                self._threads.offer(unfinished)
+            return context.new_field()
+        field = context.new_field()._replace(terms=self._weight_terms(request, context))
+        pictures = [each.samples(0) for each in context.references]
         lambdas = request.plan.region_lambdas(request.lambda_, request.index)
-        terms = self._weight_terms(request, previous)
         search = MotionSearchInput(
             source=request.plan.target(request.index, 0),
-            references=as_references(weighted(pictures, terms[:1])),
-            seeds=request.source.seeds[0],
+            references=as_references(weighted(pictures, field.terms[:1])),
+            seeds=(request.source.seeds[0], request.source.seeds[-1]),
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
-            effort=self._preset_for(request).motion,
+            effort=self._preset.efforts_for(request.source).motion,
         )
-        field = memory.next_field()._replace(terms=terms)
-        choose_motion(search, field, memory.field, memory.weights, self._threads, previous.ending)
+        earlier, weights = context.earlier_field(field), context.memory.last.motion_weights
+        choose_motion(search, field, earlier, weights, self._threads, unfinished)
         return field
 
-    def _weight_terms(self, request: FrameRequest, previous: RdvAttempt) -> Int32Grid:
+    def _weight_terms(self, request: FrameRequest, context: PictureContext) -> Int32Grid:
         """Fitted to the coded references, whose noise the look-ahead could not know."""
-        motion = request.source.fade_motion
+        motion, layers = request.source.fade_motion, range(len(self._layout.shapes))
         if motion is None or Tools.EXTENDED not in self._layout.tools:
             return no_terms()
-        references = [each.memory.references for each in (previous.luma, previous.chroma) if each]
-        targets = [request.plan.target(request.index, layer) for layer in range(len(references))]
+        references = [[each.samples(layer) for each in context.references] for layer in layers]
+        targets = [request.plan.target(request.index, layer) for layer in layers]
         return fade_terms(motion, targets, references, self._layout.shift)
 
     def _code_layer(
         self,
         request: FrameRequest,
-        field: Field | None,
-        earlier: LayerAttempt,
-        like: LayerAttempt | None,
-        luma: LayerAttempt | None = None,
-    ) -> LayerAttempt:
-        """Chroma is given the finished `luma`."""
-        layer, memory, preset = int(bool(luma)), earlier.memory, self._preset_for(request)
-        effort = preset.key if request.source.is_key else preset.chroma if luma else preset.luma
-        if like and like.context and not luma:
-            context = like.context
-        else:
-            context = memory.context(field, luma.memory.last if luma else None, self._threads)
-        coded = encode_layer(
+        last_layers: CodedLayers,
+        kept: Choices | None,
+        context: LayerContext,
+    ) -> CodedLayer:
+        layer, efforts = int(context.earlier.chroma), self._preset.efforts_for(request.source)
+        return encode_layer(
             context,
             request.plan.target(request.index, layer),
             _steps(request, context),
-            effort,
-            earlier.moments,
-            like.coded if like else None,
+            efforts.chroma if layer else efforts.luma,
+            last_layers[layer].result().moments if last_layers else None,
+            kept.layers[layer].result() if kept else None,
             keep_qps=request.tilt > 0,
             threads=self._threads,
         )
-        return LayerAttempt(memory.after(coded.layer), context, coded)
 
-    def _finish(
-        self,
-        request: FrameRequest,
-        motion: MotionAttempt,
-        luma: LayerAttempt,
-        previous: RdvAttempt | None,
-        like: RdvAttempt | None,
-    ) -> ChromaAndResult:
-        chroma = None
-        if len(self._layout.shapes) > 1:
-            earlier = (previous and previous.chroma) or self._blank(chroma=True)
-            similar = like.chroma if like else None
-            chroma = self._code_layer(request, motion.field, earlier, similar, luma)
-        layers = [each.coded for each in (luma, chroma) if each and each.coded]
-        spent = [each.subband_bits for each in layers]
-        result = FrameResult(
-            payload=self._payload(motion, layers),
-            lambda_=request.lambda_,
-            luma_step=mean_step(luma.memory.last.qps, luma.memory.last.qp_offsets),
-            motion_bits=motion.bits,
-            decoded=self._layout.join([each.layer.samples for each in layers], self._threads),
-            subband_bits=np.concatenate([*spent, np.zeros((2, 8, 8))])[:3],
-        )
-        return ChromaAndResult(chroma, result)
-
-    def _payload(self, motion: MotionAttempt, layers: Sequence[CodedLayer]) -> bytes:
+    def _finish(self, request: FrameRequest, choices: Choices) -> FrameResult:
+        motion, layers = choices.motion, [each.result() for each in choices.layers]
         notes = [list(motion.notes), *([] for _ in range(1, self._layout.bands))]
         for layer in layers:
             for message, own in zip(notes, layer.notes, strict=False):
                 message += own
-        # An empty one would mean a repeated frame.
-        return join_messages(self._threads.map(bits.to_bytes, notes)) or b"\0"
+        spent = [each.subband_bits for each in layers]
+        return FrameResult(
+            # An empty one would mean a repeated frame.
+            payload=join_messages(self._threads.map(bits.to_bytes, notes)) or b"\0",
+            lambda_=request.lambda_,
+            luma_step=mean_step(layers[0].layer.qps, layers[0].layer.qp_offsets),
+            motion_bits=motion.bits,
+            decoded=self._layout.join([each.layer.samples for each in layers], self._threads),
+            subband_bits=np.concatenate([*spent, np.zeros((2, 8, 8))])[:3],
+        )
+
+    def _repeated(self, request: FrameRequest, picture: StoredPicture) -> FrameResult:
+        layers = [layer.result().samples for layer in picture.layers]
+        decoded = self._layout.join(layers, self._threads)
+        return FrameResult(b"", request.lambda_, None, 0, decoded, np.zeros((3, 8, 8)))
 
 
-def _written_motion(field: Field, memory: MotionMemory) -> MotionAttempt:
+def _layer_of(coded: Deferred[CodedLayer]) -> Layer:
+    return coded.result().layer
+
+
+def _written_motion(field: Field, context: PictureContext) -> CodedMotion:
     """Writing settles which blocks count as merged. It changes nothing that luma is reading."""
+    if not context.references:
+        return CodedMotion(field, context.memory.last.motion_weights)
     writer = bits.writer(bits.new_weights(0), _MOST_NOTES_PER_CELL * field.motions.size)
-    after = memory.after(field, writer)
-    return MotionAttempt(after, field, [bits.notes_of(writer)], bits.bits_spent(writer))
+    weights = context.code_field(writer, field)
+    return CodedMotion(field, weights, [bits.notes_of(writer)], bits.bits_spent(writer))
 
 
 def _steps(request: FrameRequest, context: LayerContext) -> Steps:
@@ -182,7 +240,3 @@ def _steps(request: FrameRequest, context: LayerContext) -> Steps:
     if not request.tilt:
         return steps
     return Steps(steps.subbands, steps.regions * np.sqrt(request.tilt_factors(shape)))
-
-
-def _key_motion(luma: LayerAttempt) -> MotionAttempt:
-    return MotionAttempt(MotionMemory.at_key_frame(luma.memory.last))

@@ -26,6 +26,8 @@ class Shown(NamedTuple):
     number: int
     picture: Frame
     packet: StoredPacket | None  # None if the frame is lost, and the picture is an earlier one
+    type: str = ""  # I, P or B
+    size: int = 0  # of its own picture, in whichever packet that came
 
 
 class Begun(NamedTuple):
@@ -79,8 +81,10 @@ class Playback:
 
     def _finish(self, frame: Begun) -> Shown:
         number, state, packet = frame
-        picture = state.picture(self._threads) if state else grey_frame(self._reader.format)
-        return Shown(number, picture, packet)
+        if state is None:
+            return Shown(number, grey_frame(self._reader.format), packet)
+        picture = state.picture(self._threads)
+        return Shown(number, picture, packet, state.shown.type, state.shown.size)
 
     def _from_key_frame(self) -> Iterator[StoredPacket | Loss]:
         """Put off the packets before the start, as a later key frame may make them needless."""
@@ -128,7 +132,7 @@ class Playback:
 
 def _with_luma(frame: Begun) -> Begun:
     if frame.state:
-        frame.state.layers[0].result()
+        frame.state.shown.samples(0)
     return frame
 
 

@@ -3,25 +3,39 @@
 import math
 from typing import NamedTuple
 
+from videocodec.rate.source import SourceFrame
 from videocodec.rdv.search.effort import Effort
 from videocodec.rdv.search.motion_choice import MotionEffort
 
 
-class Preset(NamedTuple):
-    key: Effort
-    luma: Effort  # of P frames
+class Efforts(NamedTuple):
+    """For one frame."""
+
+    luma: Effort
     chroma: Effort
     motion: MotionEffort
 
-    def for_abrupt_change(self) -> "Preset":
-        """A flash or a menu is rare, and may be shown for long: it gets a key frame's care."""
-        motion = self.motion._replace(references=4, small_references=4, recalls=True)
-        return self._replace(luma=self.key, chroma=self.key, motion=motion)
+
+class Preset(NamedTuple):
+    key: Effort
+    inter: Efforts  # of a P frame that follows its reference
+    anchor: Efforts  # of one that ends a mini-GOP
+    branch: Efforts  # of a B frame that others predict from
+    leaf: Efforts
+
+    def efforts_for(self, frame: SourceFrame) -> Efforts:
+        if frame.is_key or frame.is_abrupt:
+            # A flash or a menu is rare, and may be shown for long: it gets a key frame's care.
+            motion = self.inter.motion._replace(references=4, small_references=4, recalls=True)
+            return Efforts(self.key, self.key, motion)
+        if frame.depth:
+            return self.leaf if frame.is_leaf else self.branch
+        return self.inter if frame.references[0] == frame.number - 1 else self.anchor
 
     def as_published(self) -> "Preset":
         """The same motion search before the paper's picture coder."""
         plain = Effort(trellis=False, unit=0.5, filter_below=0, published=True)
-        return self._replace(key=plain, luma=plain, chroma=plain)
+        return self._replace(key=plain, inter=self.inter._replace(luma=plain, chroma=plain))
 
 
 _KEY = Effort(transform_skip=True, angle_step=16, filter_stride=2, batch_rows=3)
@@ -36,36 +50,79 @@ _THOROUGH = Effort(
 # Most of a P frame's levels are zero, and there the trellis does better with a coarser unit.
 _THOROUGH_INTER = _THOROUGH._replace(trials=4, unit=0.72, inverse_lambda=3.2, batch_rows=16)
 
+_FAST = Efforts(
+    luma=_HASTY._replace(filter_below=math.inf),
+    chroma=_HASTY,
+    motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
+)
+_MEDIUM = Efforts(
+    luma=_STEADY._replace(filter_stride=8, split_doubt=0.03, intra_above=12),
+    chroma=_STEADY,
+    motion=MotionEffort(references=3, pairings=1, roam_above=2, search_above=4, split_above=150),
+)
+_SLOW = Efforts(
+    luma=_THOROUGH_INTER,
+    chroma=_THOROUGH_INTER._replace(angle_step=8),
+    motion=MotionEffort(
+        references=4,
+        small_references=4,
+        pairings=3,
+        gradient_moves=2,
+        cross_moves=2,
+        roam_above=0.3,
+        search_above=1,
+        split_above=36,
+        long_filter=True,
+        partners=6,
+    ),
+)
+_SEARCHING = MotionEffort(
+    references=4,
+    pairings=1,
+    gradient_moves=2,
+    cross_moves=1,
+    roam_above=1,
+    search_above=2,
+    split_above=60,
+)
+_TRELLIS = _THOROUGH_INTER._replace(
+    trials=2,
+    bases=5,
+    angle_step=16,
+    split_doubt=0.1,
+    intra_above=6,
+    intra_within=1.1,
+    filter_stride=4,
+)
+_B_MOTION = MotionEffort(
+    references=3, small_references=2, candidates=8, pairings=1, search_above=2, split_above=70
+)
+_UNFILTERED = _STEADY._replace(filter_below=0, intra_above=40)
+
 PRESETS = {
     "fast": Preset(
         key=_KEY._replace(filter_stride=4),
-        luma=_HASTY._replace(filter_below=math.inf),
-        chroma=_HASTY,
-        motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
+        inter=_FAST,
+        anchor=_MEDIUM,
+        branch=_FAST._replace(
+            motion=_B_MOTION._replace(candidates=4, pairings=0, search_above=4, split_above=200)
+        ),
+        leaf=Efforts(
+            _UNFILTERED,
+            _UNFILTERED,
+            _B_MOTION._replace(candidates=3, pairings=0, search_above=4, split_above=150),
+        ),
     ),
     "medium": Preset(
         key=_KEY,
-        luma=_STEADY._replace(filter_stride=8, split_doubt=0.03, intra_above=12),
-        chroma=_STEADY,
-        motion=MotionEffort(
-            references=3, pairings=1, roam_above=2, search_above=4, split_above=150
+        inter=_MEDIUM,
+        anchor=Efforts(_TRELLIS, _TRELLIS._replace(trials=1), _SEARCHING),
+        branch=_MEDIUM._replace(motion=_B_MOTION),
+        leaf=Efforts(
+            _MEDIUM.luma._replace(network=False, filter_stride=16, intra_above=40),
+            _UNFILTERED,
+            _B_MOTION._replace(candidates=5, pairings=0),
         ),
     ),
-    "slow": Preset(
-        key=_THOROUGH,
-        luma=_THOROUGH_INTER,
-        chroma=_THOROUGH_INTER._replace(angle_step=8),
-        motion=MotionEffort(
-            references=4,
-            small_references=4,
-            pairings=3,
-            gradient_moves=2,
-            cross_moves=2,
-            roam_above=0.3,
-            search_above=1,
-            split_above=36,
-            long_filter=True,
-            partners=6,
-        ),
-    ),
+    "slow": Preset(_THOROUGH, _SLOW, _SLOW, _SLOW, _SLOW),
 }

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLANE_COLOURS = {"y": "black", "u": "tab:blue", "v": "tab:red"}
-_KEY_COLOUR, _INTER_COLOURS = "tab:orange", ("steelblue", "lightsteelblue")
+# Neighbours in a bar take the two shades in turn.
+_TYPE_COLOURS = {
+    "I": ("tab:orange", "tab:orange"),
+    "P": ("steelblue", "lightsteelblue"),
+    "B": ("seagreen", "darkseagreen"),
+}
 _BAR_SHARE = 0.92  # of its group's width
 
 
@@ -25,7 +31,9 @@ class EncodePlot:
         self._psnrs: defaultdict[str, list[float]] = defaultdict(list)
         self._key_frames: list[int] = []
         self._group_edges = [0]
-        self._sizes: list[int] = []
+        self._group: list[FrameRecord] = []
+        self._sizes: list[float] = []  # in coding order, as are the types
+        self._types: list[str] = []
         self._budgets: list[int] = []
         self._subband_bits = np.zeros((3, 8, 8))
 
@@ -35,8 +43,12 @@ class EncodePlot:
         if record.type == "I":
             self._key_frames.append(record.frame)
         self._subband_bits += record.subband_bits
-        self._sizes.append(len(record.data))
+        self._group.append(record)
         if record.ends_group:
+            group, self._group = sorted(self._group, key=lambda each: each.coding_order), []
+            headers = fmean(len(each.data) - each.picture_bytes for each in group)
+            self._sizes += (each.picture_bytes + headers for each in group)
+            self._types += (each.picture_type for each in group)
             self._group_edges.append(record.frame + 1)
             self._budgets.append(record.budget)
 
@@ -64,7 +76,7 @@ class EncodePlot:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
     def _draw_groups(self, axes: "Axes") -> None:
-        """A bar for each group, in which its frames are stacked from the first one up."""
+        """A bar for each group, in which its pictures are stacked in coding order."""
         from matplotlib.collections import PolyCollection
         from matplotlib.patches import Patch
 
@@ -77,12 +89,14 @@ class EncodePlot:
         left = first - 0.5 + widths * (1 - _BAR_SHARE) / 2
         right = left + widths * _BAR_SHARE
         corners = np.array([(left, bottoms), (left, tops), (right, tops), (right, bottoms)])
-        colours = np.array([*_INTER_COLOURS, _KEY_COLOUR])[(np.arange(len(sizes)) - first) % 2]
-        colours[self._key_frames] = _KEY_COLOUR
+        colours = [_TYPE_COLOURS[type][index % 2] for index, type in enumerate(self._types)]
         boxes = list(corners.transpose(2, 0, 1))
-        axes.add_collection(PolyCollection(boxes, facecolors=list(colours), linewidths=0))
-        kinds = {"I frame": _KEY_COLOUR, "P frames": _INTER_COLOURS[0]}
-        handles = [Patch(color=colour, label=kind) for kind, colour in kinds.items()]
+        axes.add_collection(PolyCollection(boxes, facecolors=colours, linewidths=0))
+        handles = [
+            Patch(color=shades[0], label=f"{type} frames")
+            for type, shades in _TYPE_COLOURS.items()
+            if type in self._types
+        ]
         highest = tops.max()
         if self._has_ceiling:
             line = axes.stairs(

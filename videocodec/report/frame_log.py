@@ -7,11 +7,13 @@ from videocodec.quality.psnr import psnr
 
 _PLANES = ("y", "u", "v", "avg")
 _ALLOCATION = ("group_budget", "lambda", "luma_step")
+_PICTURE = ("picture_type", "picture_bytes", "coding_order")
 
 
 def log_heading(metrics: Sequence[str]) -> bytes:
     counts = ["frame", "type", "group", "bytes", "motion_bytes"]
-    return _line([*counts, *(f"psnr_{plane}" for plane in _PLANES), *metrics, *_ALLOCATION])
+    psnrs = [f"psnr_{plane}" for plane in _PLANES]
+    return _line([*counts, *psnrs, *metrics, *_ALLOCATION, *_PICTURE])
 
 
 def log_row(record: FrameRecord, has_ceiling: bool = True) -> bytes:
@@ -21,7 +23,8 @@ def log_row(record: FrameRecord, has_ceiling: bool = True) -> bytes:
     metrics = [f"{value:.6f}" for value in record.metrics.values()]
     step = "" if record.luma_step is None else f"{record.luma_step:.5g}"
     allocation = [record.budget if has_ceiling else "", f"{record.lambda_:.5g}", step]
-    return _line([*counts, *psnrs, *metrics, *allocation])
+    picture = [record.picture_type, record.picture_bytes, record.coding_order]
+    return _line([*counts, *psnrs, *metrics, *allocation, *picture])
 
 
 def _line(cells: Sequence[object]) -> bytes:

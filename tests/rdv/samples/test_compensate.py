@@ -19,7 +19,7 @@ EACH_FORMAT = pytest.mark.parametrize("tools", [Tools.NONE, Tools.EXTENDED])
 
 
 def predicted(blocks, luma_shape, references, shift, tools):
-    field = fields.new_field(np.empty(stack.stack_shape(1, luma_shape)), len(references), tools)
+    field = fields.new_field(luma_shape, (1, 2, 3, 4)[: len(references)], tools)
     for y, x, log_size, motion, unmerged in blocks.all:
         first, second, *_ = *(words.hypothesis(*one) for one in motion), 0
         fields.place(field, MARGIN + y, MARGIN + x, log_size, words.pair(first, second), unmerged)

@@ -17,8 +17,10 @@ DIAMOND = [
 ]  # fmt: skip
 
 
-def area(stack, down=0, across=0):
-    return stack.picture_area(np.roll(stack, (-down, -across), (1, 2)), SHAPE[1:])[0].astype(float)
+def area(samples, down=0, across=0):
+    return stack.picture_area(np.roll(samples, (-down, -across), (1, 2)), SHAPE[1:])[0].astype(
+        float
+    )
 
 
 def plain_inputs(canvas):

@@ -17,13 +17,13 @@ EACH_PRESET = pytest.mark.parametrize("preset", PRESETS)
 
 
 def searched(preset, pixels, references, seed=STILL, tools=Tools.NONE):
-    source, earlier = as_stack(pixels), new_field(as_stack(pixels), 0, tools)
+    source, earlier = as_stack(pixels), new_field(pixels.shape, (), tools)
     inverse_lambdas = np.full(region_shape(source), INVERSE_LAMBDA, np.float32)
     seeds, stacks = np.full_like(earlier.motions, seed), list(map(as_stack, references))
     search = MotionSearchInput(
-        source, as_references(stacks), seeds, inverse_lambdas, PRESETS[preset].motion
+        source, as_references(stacks), (seeds, seeds), inverse_lambdas, PRESETS[preset].inter.motion
     )
-    field = new_field(source, len(stacks), tools)
+    field = new_field(pixels.shape, (1, 2, 3, 4)[: len(stacks)], tools)
     choose_motion(search, field, earlier, tables(tools)["motion_weights"], Threads(2))
     return field
 
@@ -43,7 +43,7 @@ def test_an_extended_stream_finds_a_shift_to_the_eighth_of_a_pixel():
 
 @EACH_PRESET
 def test_a_long_vector_is_reached_from_the_look_aheads_seed(preset):
-    field = searched(preset, texture(SHAPE, (61, -90)), [texture(SHAPE)], hypothesis(0, -60, 88))
+    field = searched(preset, texture(SHAPE, (61, -90)), [texture(SHAPE)], hypothesis(0, 60, -88))
     assert vectors_in(inner_cells(field.motions, 32)) == {(61, -90)}
 
 

@@ -8,15 +8,20 @@ one step.
 import numpy as np
 
 from videocodec.kernels import inline
-from videocodec.kernels.arrays import Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int32Row, Int64Grid
 
 MOST_REFERENCES = 4
 QUARTER_BITS = 2
 LONGEST = 8191
 _BIAS = LONGEST + 1
 STILL = 1 << 28 | _BIAS << 14 | _BIAS  # no displacement from the first reference
-_DISTANCES = np.arange(1, MOST_REFERENCES + 1)
-_RATIOS = (512 * _DISTANCES // _DISTANCES[:, None] + 1) // 2  # in 256ths
+_STEEPEST_RATIO = 4096
+
+
+def ratios_between(distances: Int32Row, others: Int32Row) -> Int32Grid:
+    """In 256ths: from a vector over each of the `distances`, to one over each of the `others`."""
+    ratios: Int32Grid = (512 * others // distances[:, None] + 1) // 2
+    return ratios.clip(-_STEEPEST_RATIO, _STEEPEST_RATIO)
 
 
 def new_motions(luma: Int16Stack, motion: int = 0) -> Int64Grid:
@@ -62,13 +67,13 @@ def moved(one: int, down: int, across: int) -> int:
 
 
 @inline
-def towards(one: int, reference: int) -> int:
+def towards(one: int, reference: int, ratios: Int32Grid) -> int:
     """The same velocity, towards another reference."""
-    (down, across), ratio = vector_of(one), _RATIOS[reference_of(one), reference]
+    (down, across), ratio = vector_of(one), ratios[reference_of(one), reference]
     return hypothesis(reference, (down * ratio + 128) >> 8, (across * ratio + 128) >> 8)
 
 
 @inline
-def expected(base: int, first: int, reference: int) -> int:
+def expected(base: int, first: int, reference: int, ratios: Int32Grid) -> int:
     """Where a hypothesis is expected to point. `first` is zero unless this is the second."""
-    return towards(second_of(base) or first if first else first_of(base), reference)
+    return towards(second_of(base) or first if first else first_of(base), reference, ratios)

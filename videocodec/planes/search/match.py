@@ -71,6 +71,7 @@ class Block(NamedTuple):
 
     source: Int16Stack
     references: References
+    ratios: Int32Grid  # between their distances
     y: int
     x: int
     size: int
@@ -181,7 +182,7 @@ def match(block: Block, motion: int) -> Match:
 @inline
 def cost_of(block: Block, found: Match, base: int) -> float:
     """A match's error, and the bits to describe its motion by way of `base`."""
-    return found.error + rough_bits(found.motion, base)
+    return found.error + rough_bits(found.motion, base, block.ratios)
 
 
 @subkernel
@@ -275,13 +276,13 @@ def _difference_bits(one: int, guess: int) -> float:
 
 
 @subkernel
-def rough_bits(motion: int, base: int) -> float:
+def rough_bits(motion: int, base: int, ratios: Int32Grid) -> float:
     """About what it takes to describe a motion by its differences from `base`."""
     first, second = first_of(motion), second_of(motion)
-    bits = _difference_bits(first, expected(base, 0, reference_of(first)))
+    bits = _difference_bits(first, expected(base, 0, reference_of(first), ratios))
     bits += reference_of(first) != reference_of(first_of(base))
     if second:
-        bits += 1 + _difference_bits(second, expected(base, first, reference_of(second)))
+        bits += 1 + _difference_bits(second, expected(base, first, reference_of(second), ratios))
     return bits
 
 

@@ -1,68 +1,144 @@
-"""What a frame inherits from those before it. Encoder and decoder keep it alike."""
+"""What a picture inherits from those coded before it. Encoder and decoder keep it alike."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
 
 from videocodec.kernels.arrays import Int16Stack, Int32Row
 from videocodec.planes.samples.motion import MOST_REFERENCES
 from videocodec.planes.samples.stack import shrunk_like
-from videocodec.planes.samples.weighting import no_terms, weighted
+from videocodec.planes.samples.weighting import weighted
 from videocodec.rdv.samples.compensate import predict
 from videocodec.rdv.samples.layer import Layer, LayerContext
 from videocodec.rdv.samples.stream_layout import StreamLayout
 from videocodec.rdv.syntax.bits import BitCoder
 from videocodec.rdv.syntax.field import Field, new_field
 from videocodec.rdv.syntax.motion import code_field
+from videocodec.rdv.syntax.temporal import temporal_motions
+from videocodec.rdv.syntax.tools import Tools
 from videocodec.rdv.syntax.trained import tables
-from videocodec.runtime.threads import Threads
+from videocodec.runtime.threads import Deferred, Threads
 
 
-@dataclass(frozen=True)
-class MotionMemory:
+@dataclass(frozen=True, eq=False)
+class StoredPicture:
+    """A layer is decoded when it is first needed."""
+
+    time: int
+    depth: int
     field: Field
-    weights: Int32Row
+    motion_weights: Int32Row
+    layers: tuple[Deferred[Layer], ...]
+    size: int = 0  # in bytes, for a player to show
 
-    @classmethod
-    def at_key_frame(cls, luma: Layer) -> "MotionMemory":
-        return cls(new_field(luma.samples, 0, luma.tools), tables(luma.tools)["motion_weights"])
+    @property
+    def type(self) -> str:
+        return "B" if self.depth else "P" if self.field.references else "I"
 
-    def next_field(self) -> Field:
-        """An empty one."""
-        last = self.field
-        count = min(last.references + 1, MOST_REFERENCES)
-        blocks, ranks = np.zeros((2, *last.blocks.shape), np.uint8)
-        return Field(np.zeros_like(last.motions), blocks, ranks, count, last.tools, no_terms())
-
-    def after(self, field: Field, coder: BitCoder) -> "MotionMemory":
-        """Write or read the next field."""
-        weights = self.weights.copy()
-        code_field(coder._replace(weights=weights), field, self.field)
-        return MotionMemory(field, weights)
+    def samples(self, layer: int) -> Int16Stack:
+        return self.layers[layer].result().samples
 
 
 @dataclass(frozen=True)
-class LayerMemory:
-    """One layer's last picture, and its references, the newest first."""
+class Memory:
+    """All that the pictures so far leave to the next."""
 
-    last: Layer
-    shift: tuple[int, int]  # how often the layer is halved
-    references: list[Int16Stack]
+    layout: StreamLayout
+    stored: tuple[StoredPicture, ...]  # the references, in the order shown
+    last: StoredPicture  # whose contexts, QPs and filters the next picture starts from
+    repeats: int = 0  # frames that took no time, as they only showed the last picture again
 
     @classmethod
-    def blank(cls, layout: StreamLayout, chroma: bool) -> "LayerMemory":
-        last = Layer.blank(layout.shapes[chroma], chroma, layout.tools, layout.bands)
-        return cls(last, layout.shift if chroma else (0, 0), [])
+    def at_key_frame(cls, layout: StreamLayout) -> "Memory":
+        layers = tuple(
+            Deferred(partial(Layer.blank, shape, index > 0, layout.tools, layout.bands))
+            for index, shape in enumerate(layout.shapes)
+        )
+        field = new_field(layout.shapes[0], (), layout.tools)
+        weights = tables(layout.tools)["motion_weights"]
+        return cls(layout, (), StoredPicture(0, 0, field, weights, layers))
 
-    def context(self, field: Field | None, luma: Layer | None, threads: Threads) -> LayerContext:
-        """Of the next picture. A key frame has no `field`, and chroma needs the finished `luma`."""
-        prediction = guide = None
-        if field:
-            references = weighted(self.references, field.terms[1:] if luma else field.terms[:1])
-            prediction = predict(field, references, self.shift, threads)
+    def held(self, number: int) -> StoredPicture | None:
+        """The first picture that is decoded already, and is for this frame or a later one."""
+        return next((each for each in self.stored if each.time >= number - self.repeats), None)
+
+    def seen_from(self, number: int) -> "PictureContext":
+        time = number - self.repeats
+        before = [each for each in reversed(self.stored) if each.time < time]
+        # A picture hides the deeper ones before it, which are both further and coarser.
+        depths = accumulate((each.depth for each in before), min)
+        past = [each for each, least in zip(before, depths, strict=True) if each.depth == least]
+        future = [each for each in self.stored if each.time > time]
+        return PictureContext(self, time, past[:MOST_REFERENCES], future)
+
+
+@dataclass(frozen=True)
+class PictureContext:
+    """What both encoder and decoder know of a picture before it is coded."""
+
+    memory: Memory
+    time: int
+    past: list[StoredPicture]  # the nearest first
+    future: list[StoredPicture]
+
+    @property
+    def references(self) -> list[StoredPicture]:
+        past, future = self.past, self.future
+        return [*past[:1], *future[:1], *past[1:2], *future[1:2], *past[2:]][:MOST_REFERENCES]
+
+    @property
+    def is_leaf(self) -> bool:
+        """A leaf leaves the memory as it is."""
+        return bool(self.future) and self.future[0].time - self.past[0].time == 2
+
+    def new_field(self) -> Field:
+        distances = tuple(self.time - each.time for each in self.references)
+        return new_field(self.memory.layout.shapes[0], distances, self.memory.layout.tools)
+
+    def earlier_field(self, field: Field) -> Field:
+        """The last one's blocks, with the temporal candidates as their motions."""
+        last = self.memory.last.field
+        if Tools.REORDERED not in self.memory.layout.tools:
+            return last
+        collocated = max([*self.future[:1], self.past[0]], key=lambda each: each.depth)
+        return last._replace(motions=temporal_motions(collocated.field, field))
+
+    def code_field(self, coder: BitCoder, field: Field) -> Int32Row:
+        """Write a field, or read into a new one. Returns the weights of its contexts."""
+        weights = self.memory.last.motion_weights.copy()
+        code_field(coder._replace(weights=weights), field, self.earlier_field(field))
+        return weights
+
+    def of_layer(self, field: Field, luma: Layer | None, threads: Threads) -> LayerContext:
+        """Of luma; or, given the finished `luma`, of chroma."""
+        layer, shift = (1, self.memory.layout.shift) if luma else (0, (0, 0))
+        earlier, prediction, guide = self.memory.last.layers[layer].result(), None, None
+        if pictures := [each.samples(layer) for each in self.references]:
+            terms = field.terms[1:] if luma else field.terms[:1]
+            prediction = predict(field, weighted(pictures, terms), shift, threads)
         if luma:
-            guide = shrunk_like(luma.samples, self.last.samples, self.shift, threads)
-        return LayerContext(self.last, prediction, guide)
+            guide = shrunk_like(luma.samples, earlier.samples, shift, threads)
+        return LayerContext(earlier, prediction, guide)
 
-    def after(self, layer: Layer) -> "LayerMemory":
-        return LayerMemory(layer, self.shift, [layer.samples, *self.references][:MOST_REFERENCES])
+    def after(
+        self, field: Field, weights: Int32Row, layers: tuple[Deferred[Layer], ...], size: int = 0
+    ) -> tuple[StoredPicture, Memory]:
+        picture = StoredPicture(self.time, self._depth, field, weights, layers, size)
+        return picture, self._storing(picture, last=picture)
+
+    def after_empty(self) -> tuple[StoredPicture, Memory]:
+        """The nearest earlier picture stands in, or grey for a key frame."""
+        model = self.past[0] if self.past else self.memory.last
+        picture = replace(model, time=self.time, depth=self._depth, field=self.new_field(), size=0)
+        if self.past and not self.future and model.time == self.time - 1:
+            return picture, replace(self.memory, repeats=self.memory.repeats + 1)
+        return picture, self._storing(picture, self.memory.last)
+
+    @property
+    def _depth(self) -> int:
+        return 1 + max(self.past[0].depth, self.future[0].depth) if self.future else 0
+
+    def _storing(self, picture: StoredPicture, last: StoredPicture) -> Memory:
+        if self.is_leaf:
+            return self.memory
+        return replace(self.memory, stored=(*reversed(self.past), picture, *self.future), last=last)

@@ -11,6 +11,7 @@ from videocodec.kernels.arrays import (
     Float32Grid,
     Float64Row,
     Int16Stack,
+    Int32Grid,
     Int32Row,
     Int64Grid,
     Int64Row,
@@ -54,6 +55,7 @@ from videocodec.rdv.syntax.field import (
     MAX_MOTION_LOG_SIZE,
     MIN_MOTION_LOG_SIZE,
     Field,
+    is_b_picture,
     is_in_field,
     place,
     vector_bits_of,
@@ -93,7 +95,7 @@ class MotionEffort(NamedTuple):
 class MotionSearchInput(NamedTuple):
     source: Int16Stack
     references: References
-    seeds: Int64Grid  # the look-ahead's vectors into the frame before
+    seeds: tuple[Int64Grid, Int64Grid]  # the look-ahead's vectors into references 0 and 1
     inverse_lambdas: Float32Grid  # the bits that a squared sample of error is worth, by region
     effort: MotionEffort
 
@@ -128,13 +130,21 @@ def _refine(block: Block, effort: MotionEffort, found: Match, base: int, second:
 def _search_last_frame(
     block: Block, effort: MotionEffort, base: int, seed: int, hint: int
 ) -> Match:
-    best = match(block, towards(first_of(base), 0))
+    best = match(block, towards(first_of(base), 0, block.ratios))
     for start in (seed, hint):
         if start and _is_apart(start, best.motion, block.sampling.down_bits):
             best = better(block, best, match(block, start), base)
     if best.error > effort.roam_above * block.size * block.size:
         best = descend(block, best, base, False, 1 << block.sampling.down_bits, 8)
     return _refine(block, effort, best, base, False)
+
+
+@inline
+def _seed(block: Block, search: MotionSearchInput, reference: int) -> int:
+    middle, finer = block.size // 2, block.sampling.down_bits - QUARTER_BITS
+    seed = search.seeds[reference][(block.y + middle) >> 3, (block.x + middle) >> 3]
+    down, across = vector_of(seed)
+    return hypothesis(reference, down << finer, across << finer)
 
 
 @inline
@@ -145,14 +155,22 @@ def _is_apart(one: int, other: int, vector_bits: int) -> bool:
 
 @subkernel
 def _search_other_frames(
-    block: Block, effort: MotionEffort, merged: Match, single: Match, references: int
+    block: Block,
+    effort: MotionEffort,
+    merged: Match,
+    single: Match,
+    future_seed: int,
+    references: int,
 ) -> Match:
     """Try the motion found on the last frame on the other references, alone and paired with it."""
     base = merged.motion
     best, paired = single, merged if second_of(base) else Match(base, _NEVER)
     count = effort.references if block.size > 8 else effort.small_references
     for reference in range(1, min(count, references)):
-        other = match(block, towards(single.motion, reference))
+        other = match(block, towards(single.motion, reference, block.ratios))
+        has_seed = reference == 1 and future_seed
+        if has_seed and _is_apart(future_seed, other.motion, block.sampling.down_bits):
+            other = better(block, other, match(block, future_seed), base)
         if other.error < single.error * _PROMISING:
             other = _refine(block, effort, other, base, False)
         best = better(block, best, other, base)
@@ -200,7 +218,9 @@ def _choose_block(
     )
     vector_bits = vector_bits_of(field)
     sampling = Sampling(vector_bits, vector_bits, effort.long_filter)
-    block = Block(search.source, search.references, y, x, size, inverse_lambda, sampling, cache)
+    block = Block(
+        search.source, search.references, field.ratios, y, x, size, inverse_lambda, sampling, cache
+    )
     candidates, bits = v.scratch(CANDIDATE_ROOM, np.int64), v.scratch(CANDIDATE_ROOM, np.float64)
     count = list_merge_candidates(field, earlier, y, x, log_size, candidates)
     cost_merge_candidates(counter.weights, field, y, x, log_size, count, bits)
@@ -212,11 +232,9 @@ def _choose_block(
                 cost, merged, rank = found.error + bits[index], found, index
     if cost < effort.search_above * size + _UNMERGED_BITS:
         return cost, merged.motion, rank, False, hint
-    down, across = vector_of(search.seeds[(y + size // 2) >> 3, (x + size // 2) >> 3])
-    finer = vector_bits - QUARTER_BITS
-    down, across = down << finer, across << finer
-    single = _search_last_frame(block, effort, merged.motion, hypothesis(0, down, across), hint)
-    found = _search_other_frames(block, effort, merged, single, field.references)
+    seed, future_seed = _seed(block, search, 0), _seed(block, search, 1) * is_b_picture(field)
+    single = _search_last_frame(block, effort, merged.motion, seed, hint)
+    found = _search_other_frames(block, effort, merged, single, future_seed, field.references)
     if effort.partners:
         found = _search_pairs(
             block, effort, merged, found, candidates[: min(count, effort.partners)]
@@ -227,10 +245,10 @@ def _choose_block(
     ):
         found = better(block, found, match(block, hypothesis(reference, 0, 0)), merged.motion)
         if reference:
-            seeded = match(block, hypothesis(reference, down, across))
+            seeded = match(block, hypothesis(reference, vector_of(seed)[0], vector_of(seed)[1]))
             found = better(block, found, seeded, merged.motion)
     if found.error + _UNMERGED_BITS < cost:
-        index = nearest_candidate(found.motion, candidates, count)
+        index = nearest_candidate(found.motion, candidates, count, field.ratios)
         _, unmerged = code_motion(
             counter, field, y, x, log_size, candidates, count, index, found.motion
         )
@@ -297,12 +315,12 @@ def _choose_regions(
 
 
 @subkernel
-def nearest_candidate(motion: int, candidates: Int64Row, count: int) -> int:
+def nearest_candidate(motion: int, candidates: Int64Row, count: int, ratios: Int32Grid) -> int:
     best, fewest = 0, 1e9
     for index in range(count):
         if candidates[index] == motion:
             return index
-        bits = rough_bits(motion, candidates[index]) + index
+        bits = rough_bits(motion, candidates[index], ratios) + index
         if bits < fewest:
             best, fewest = index, bits
     return best

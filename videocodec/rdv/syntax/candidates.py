@@ -2,12 +2,13 @@
 
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels.arrays import Int64Row
-from videocodec.planes.samples.motion import STILL, first_of, pair, second_of
+from videocodec.planes.samples.motion import STILL, first_of, hypothesis, pair, second_of
 from videocodec.rdv.syntax.cells import comes_before
-from videocodec.rdv.syntax.field import Field, motion_at
+from videocodec.rdv.syntax.field import Field, is_b_picture, motion_at
 from videocodec.rdv.syntax.tools import EXTENDED
 
 MOST_MERGE_CANDIDATES, _MOST_IN_FORMAT_1 = 12, 7
+_BOTH_STILL = pair(STILL, hypothesis(1, 0, 0))
 CANDIDATE_ROOM = 32  # a list is cut to its most only at the end
 
 
@@ -44,7 +45,7 @@ def list_merge_candidates(
     count = _add(candidates, count, motion_at(field, y - 1, x - 1))
     if count > 1:
         count = _add(candidates, count, _combined(candidates[0], candidates[1]))
-    count = _add(candidates, count, STILL)
+    count = _add(candidates, count, _BOTH_STILL if is_b_picture(field) else STILL)
     if not field.tools & EXTENDED:
         return min(count, _MOST_IN_FORMAT_1)
     count = _add(candidates, count, earlier.motions[(y + size) >> 3, (x + size) >> 3])

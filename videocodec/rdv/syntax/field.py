@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.kernels import inline
-from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int64Grid, UInt8Grid
+from videocodec.kernels.arrays import Int32Grid, Int32Row, Int64Grid, UInt8Grid
 from videocodec.planes.samples.motion import (
+    MOST_REFERENCES,
     QUARTER_BITS,
-    new_motions,
+    ratios_between,
 )
-from videocodec.planes.samples.stack import MARGIN
+from videocodec.planes.samples.stack import MARGIN, stack_shape
 from videocodec.planes.samples.weighting import no_terms
 from videocodec.rdv.syntax.tools import EXTENDED
 
@@ -21,15 +22,31 @@ class Field(NamedTuple):
     motions: Int64Grid
     blocks: UInt8Grid  # log2 of each cell's block, plus 8 if it is not merged
     ranks: UInt8Grid  # for writing: the merge candidate that describes each block
-    references: int  # how many there are; reference r is r + 1 pictures back
+    references: int  # how many there are
+    distances: Int32Row  # how long before this picture each one is
+    ratios: Int32Grid  # between those
     tools: int  # the stream's format flags
     terms: Int32Grid  # of weighted prediction
 
 
-def new_field(luma: Int16Stack, references: int, tools: int = 0) -> Field:
-    motions = new_motions(luma)
+def new_field(shape: tuple[int, int], distances: tuple[int, ...], tools: int = 0) -> Field:
+    """For a picture of this shape, and references that are so long before it."""
+    _, height, width = stack_shape(1, shape)
+    motions = np.zeros((height // 8, width // 8), np.int64)
     blocks, ranks = np.zeros((2, *motions.shape), np.uint8)
-    return Field(motions, blocks, ranks, references, tools, no_terms())
+    padded = padded_distances(distances)
+    ratios = ratios_between(padded, padded)
+    return Field(motions, blocks, ranks, len(distances), padded, ratios, tools, no_terms())
+
+
+def padded_distances(distances: tuple[int, ...]) -> Int32Row:
+    """A reference that does not exist counts as the last that does."""
+    return np.array([*distances, *(distances[-1:] or [1]) * 4][:MOST_REFERENCES], np.int32)
+
+
+@inline
+def is_b_picture(field: Field) -> bool:
+    return bool(field.distances[1] < 0)
 
 
 @inline

@@ -50,20 +50,23 @@ _FURTHER_CANDIDATES = 3  # about how many more an extended stream has
 
 
 @subkernel
-def _code_hypothesis(coder: BitCoder, references: int, base: int, first: int, one: int) -> int:
+def _code_hypothesis(coder: BitCoder, field: Field, base: int, first: int, one: int) -> int:
     second = first != 0
     reference = reference_of(second_of(base) or first if second else first_of(base))
-    if references > 1 and not code_bit(
+    if field.references > 1 and not code_bit(
         coder,
         (motion_contexts.SAME_REFERENCE + second + (second_of(base) != 0 and second),),
         reference_of(one) == reference,
     ):
         rank = reference_of(one) - (reference_of(one) > reference)
         rank = code_unary(
-            coder, motion_contexts.REFERENCE + 16 * second + 4 * reference, references - 2, rank
+            coder,
+            motion_contexts.REFERENCE + 16 * second + 4 * reference,
+            field.references - 2,
+            rank,
         )
         reference = rank + (rank >= reference)
-    guess = expected(base, first, reference)
+    guess = expected(base, first, reference, field.ratios)
     kind = 3 * (2 * second + (reference > 0))
     across = _code_difference(coder, kind, vector_of(one)[1] - vector_of(guess)[1])
     down = _code_difference(
@@ -142,12 +145,10 @@ def code_motion(
         (motion_contexts.PAIRED + 2 * size_class + (second_of(base) != 0),),
         second_of(motion),
     )
-    first = _code_hypothesis(coder, field.references, base, 0, first_of(motion))
+    first = _code_hypothesis(coder, field, base, 0, first_of(motion))
     if not paired:
         return first, True
-    return pair(
-        first, _code_hypothesis(coder, field.references, base, first, second_of(motion))
-    ), True
+    return pair(first, _code_hypothesis(coder, field, base, first, second_of(motion))), True
 
 
 @subkernel

@@ -17,6 +17,7 @@ KEY_MARK = b"\x00RDV"
 END_MARK = b"\x01"
 CHECKSUM_BYTES = 4
 LONGEST_HEADER = 96
+LONGEST_MINI_GOP = 64
 
 _FIRST_TAG = 4  # lower values would read as one of the marks
 _ENDS_GROUP, _HAS_BITRATE = 1, 2
@@ -176,3 +177,27 @@ def split_messages(payload: bytes, count: int) -> list[bytes]:
         return [b""] * count
     starts = accumulate(lengths, initial=reader.position)
     return [payload[start:end] for start, end in pairwise([*starts, len(payload)])]
+
+
+def pictures_ahead(held_ahead: int) -> list[int]:
+    """How far ahead a packet's pictures are, up to its own frame's, before a picture so far ahead.
+
+    Each is halfway from the frame before the packet to the picture before it in the list.
+    """
+    return [held_ahead >> step for step in range(1, held_ahead.bit_length() + 1)]
+
+
+def join_pictures(pictures: Sequence[bytes], anchor_ahead: int | None) -> bytes:
+    """The payload of a reordered stream's packet. The first picture may be an anchor."""
+    joined = join_messages(pictures)
+    return bytes([anchor_ahead]) + joined if joined and anchor_ahead is not None else joined
+
+
+def split_pictures(payload: bytes, held_ahead: int | None) -> list[tuple[int, bytes]]:
+    """Each with how far ahead it is. Any bytes give some pictures."""
+    if held_ahead is None:
+        anchor_ahead, payload = payload[0] % LONGEST_MINI_GOP if payload else 0, payload[1:]
+        aheads = [anchor_ahead, *pictures_ahead(anchor_ahead)]
+    else:
+        aheads = pictures_ahead(held_ahead)
+    return list(zip(aheads, split_messages(payload, len(aheads)), strict=False))
