@@ -93,7 +93,7 @@ def test_a_damaged_stream_never_shows_a_wrong_picture_in_silence(decoded):
         data = mutated(clean, source, MARKS)
         frames, losses = shown(data)
         assert losses or clean.endswith(data)
-        for number, picture, packet in frames:
+        for number, picture, packet, *_ in frames:
             if packet:
                 assert picture == decoded[number]
             else:

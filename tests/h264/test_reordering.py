@@ -1,5 +1,6 @@
 """B frames: their tools decode exactly, and the stream tells the truth about its order."""
 
+import math
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from tests.h264.streams import assert_decoders_agree, encode, fields, header_fie
 from tests.h264.test_contract import floor_of
 from tests.h264.test_references import luma_error, with_luma
 from videocodec import Frame, VideoFormat
+from videocodec.analysis import reordering
 from videocodec.h264 import slice_coder
 from videocodec.h264.frame_coder import H264FrameCoder
 from videocodec.h264.syntax import macroblock as mb
@@ -31,6 +33,12 @@ def panning(count, height=32, width=48):
 
 
 @pytest.fixture
+def longest_mini_gops(monkeypatch):
+    """However badly their anchors are predicted."""
+    monkeypatch.setattr(reordering, "_FAR_SHARE", math.inf)
+
+
+@pytest.fixture
 def b_attempts(monkeypatch):
     made, code = [], H264FrameCoder.code
 
@@ -43,6 +51,7 @@ def b_attempts(monkeypatch):
     return made
 
 
+@pytest.mark.usefixtures("longest_mini_gops")
 @pytest.mark.parametrize("preset", ["medium", "slow"])
 def test_every_type_of_b_macroblock_is_used_and_decoded(preset, b_attempts, monkeypatch):
     if preset == "medium":  # on two threads, as in a large picture
@@ -109,6 +118,7 @@ def test_frame_numbers_and_order_counts_wrap_round():
     assert_decoders_agree(packets)
 
 
+@pytest.mark.usefixtures("longest_mini_gops")
 def test_the_declared_wait_is_the_real_one():
     packets = encode(panning(33), "60k", group=33, reorder=True)
     order = np.array([packet.coding_order for packet in packets])

@@ -1,6 +1,7 @@
 """Sender, link and receiver together."""
 
 import itertools
+import math
 import random
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import clips
+from videocodec.analysis import reordering
 from videocodec.errors import InputError, StreamError
 from videocodec.link import simulation
 from videocodec.link.assembly import live_simulation, stored_simulation
@@ -216,10 +218,12 @@ def key_frames(packets):
 
 
 @pytest.mark.parametrize(("group", "reorder"), [(1, False), (5, False), (5, True)])
-def test_after_an_outage_live_video_goes_on_from_a_picture_that_was_shown(group, reorder):
+def test_after_an_outage_live_video_goes_on_from_a_picture_that_was_shown(
+    group, reorder, monkeypatch
+):
     link = Link(bandwidth="200k,1s:0,4s:200k", delay_ms=40, queue="3p", loss=0.05, burst=3)
-    frames = clips.panning(130) if reorder else clips.drifting(130)
-    run, packets = watched(link, frames, group=group, reorder=reorder)
+    monkeypatch.setattr(reordering, "_FAR_SHARE", math.inf)  # or these frames would all be P
+    run, packets = watched(link, clips.drifting(130), group=group, reorder=reorder)
     assert any(packet.picture_type == "B" for packet in packets.values()) == reorder
     back = next(fate for fate in run.fates[50:] if fate.shown)
     assert 4000 < back.captured_ms + 600 < 5400

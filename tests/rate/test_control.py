@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,8 @@ from hypothesis import strategies as st
 
 from tests.rate.toys import ToyCoder, ToyGroup, ToyOverhead, ToyPlan
 from videocodec.rate.control import GroupTask, RateControl
-from videocodec.rate.forecast import Calibration
+from videocodec.rate.forecast import Calibration, Forecast
+from videocodec.rate.group_pass import GroupPass, PassState
 from videocodec.rate.source import packet_contents
 from videocodec.runtime.threads import ONE_THREAD
 
@@ -132,3 +135,10 @@ def test_kept_choices_land_a_frame_whose_size_is_ragged(budget):
 def test_a_tilt_lands_a_frame_on_a_cliff(budget):
     """Its size falls from 5,000 bytes to 2,500 at one lambda."""
     assert size_of(coded([4e5], ToyCoder([4e5], cliff=100), budget)) >= 0.999 * budget
+
+
+def test_a_last_frame_uses_the_few_bytes_left_though_the_group_could_spare_them():
+    plan = ToyPlan(ToyGroup([1e4]), SimpleNamespace(least_lambda=0), ONE_THREAD)
+    far_too_high = Forecast(plan, Calibration(plan.usual_gains), np.array([1e3]))
+    run = GroupPass(ToyCoder([1e4]), ToyOverhead(1), 100_000, tolerance=200, least_lambda=0.01)
+    assert run.run(PassState(far_too_high, 150, None, {})).frames[0].size > 110

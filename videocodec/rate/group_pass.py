@@ -137,7 +137,8 @@ class GroupPass(Generic[AttemptT]):
         """Code the next frame so that it, and the forecast for the later ones, just fit."""
         limit = self._most_size(state)
         later = min(state.forecast.size(lambda_, state.index + 1), state.spare)
-        tolerance = max(_LATER_SHARE / 2 * later, self.tolerance)
+        # What is negligible to the group may be all that this frame has.
+        tolerance = max(_LATER_SHARE / 2 * later, min(self.tolerance, limit / 4))
 
         def sized(attempt: AttemptT) -> Sized[AttemptT]:
             others = state.forecast.size(attempt.lambda_, state.index + 1) - (state.spare - limit)
