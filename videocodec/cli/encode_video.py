@@ -32,8 +32,8 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
     "encode-video",
     "encode-video hall.y4m --bitrate 1.055M",
     "encode-video hall.yuv --resolution cif --bitrate 800k -k 5 --plot hall.png",
-    "encode-video talk.mov --crf 23 --tune visual -o talk.mp4",
-    "encode-video holiday.mov --size 10MB --scale auto --tune visual -o small.mp4",
+    "encode-video talk.mov --crf 23 -o talk.mp4",
+    "encode-video holiday.mov --size 10MB --scale auto -o small.mp4",
     "encode-video *.mov --size 10MB --scale 720p --format mp4 -o small/",
 )
 @click.argument("sources", metavar="INPUT...", nargs=-1, required=True)

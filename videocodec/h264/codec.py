@@ -82,7 +82,7 @@ class H264Codec:
         self.least_level = level_that_stores(format, wanted if reorder else 1)
         references = min(self.least_level.references(format), wanted)
         self.subband_weights = subband_weights(
-            format, tune, viewing_distance, quantiser.CHROMA_WEIGHT
+            format, tune, viewing_distance, quantiser.CHROMA_WEIGHTS.get(tune, 1.0)
         )
         self._weights = in_scan_order(self.subband_weights)
         lists = quantiser.scaling_lists(self._weights, tune)

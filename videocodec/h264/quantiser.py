@@ -14,7 +14,8 @@ CHROMA_QP_OFFSET = -1
 # By type of frame. Lambda doubles every three QPs. A B frame has few levels, and fares better with
 # a coarser step and fewer of them dropped.
 _LAMBDAS_AT_QP_0 = {"I": 0.038, "P": 0.038, "B": 0.02}
-CHROMA_WEIGHT = 1.6  # under plain squared error
+# By tune. The second keeps chroma's PSNR where the first has it.
+CHROMA_WEIGHTS = {"psnr": 1.6, "visual": 1.3}
 
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255
 _UNUSABLE_STEP = 1e6

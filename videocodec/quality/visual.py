@@ -91,12 +91,12 @@ def visual_weights(
 
 
 def subband_weights(
-    format: VideoFormat, tune: str, viewing_distance: float | None, plain_chroma: float = 1.0
+    format: VideoFormat, tune: str, viewing_distance: float | None, chroma_weight: float = 1.0
 ) -> Floats:
-    """Of a video. Under plain squared error, chroma counts for `plain_chroma` times luma."""
+    """Of a video. `chroma_weight` is a codec's own factor."""
     blank = [np.zeros(shape, np.uint8) for shape in format.plane_shapes]
     weights = visual_weights(blank, tune, viewing_distance, moving=True).subbands
-    weights[1:] *= plain_chroma if tune == "psnr" else 1
+    weights[1:] *= chroma_weight
     return weights
 
 
