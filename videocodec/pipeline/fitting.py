@@ -7,6 +7,7 @@ GOPs that are furthest from their shares are coded again, with what the real byt
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from videocodec.errors import BudgetError, InputError
@@ -37,9 +38,9 @@ _LEAST_FILL = 0.99  # of the size
 _MARGIN, _WIDE_MARGIN = 0.001, 0.005
 _LEAST_DOUBT = 48  # bytes, of that estimate
 _SLACK_PER_FRAME = 4  # bytes that a frame keeps for its largest header, and a repeat leaves unused
-# After so many the fullest file that fits is kept. Only a small .ts, whose padding is ragged, needs
-# more than three.
-_FILLING_PASSES = 10
+# After so many the fullest file that fits is kept. Padding makes a small file's size ragged, by
+# about this share, so there each try is partly a draw.
+_FILLING_PASSES, _PADDED_PASSES, _RAGGED_SHARE = 6, 20, 0.025
 _TOLERABLE_WASTE = 0.05  # of the size, lost to groups that were not coded at one lambda
 _MOST_SHIFT = 0.15  # of their bytes, that GOPs which are coded again make up for the others
 _SAME_LAMBDA = 1.01
@@ -253,27 +254,31 @@ class Fitting:
     def _fit_pictures(self, sound: SoundTrack | None) -> int:
         """Returns the size of the last file. If none fits, that one has the least pictures."""
         container, limit = self._container, self._limit
-        margin = 0 if not container else _WIDE_MARGIN if container.least_frame_bytes else _MARGIN
+        is_padded = bool(container and container.least_frame_bytes)
+        margin = _WIDE_MARGIN if is_padded else _MARGIN if container else 0
         room = self._room(math.floor((1 - margin) * limit), sound.size if sound else 0)
         aim = math.floor((1 - _WIDE_MARGIN) * limit) if container else limit
         growth, slack = container.growth if container else 1, _SLACK_PER_FRAME * self._frames
-        finder = RootFinder(growth, self._curve.least, limit + slack)
-        chosen, sizes = list(range(len(self._gops))), list[int]()
+        new_finder = partial(RootFinder, growth, self._curve.least, limit + slack)
+        finder, chosen, spent = new_finder(), list(range(len(self._gops))), list[int]()
         while True:
             self._code(chosen, room)
             made = self._wrapper.wrap(self._draft, sound)
-            sizes.append(made.size)
+            spent.append(self._spent)
             is_full = self._judge(made)
             if made.size > limit and room <= self._curve.least:
                 return made.size
             if not is_full:
+                if is_padded and abs(aim - made.size) < _RAGGED_SHARE * limit:
+                    finder = new_finder()  # a secant through near tries would follow the noise
                 # The room that was used, had every frame's header taken all that was kept for it.
                 used = min(room, self._spent + slack)
                 room = math.floor(finder.after(used, aim - made.size) or used)
             lambda_ = max(self._curve.lambda_for(room), self._least_lambda)
             is_even = sum(gop.waste(lambda_) for gop in self._gops) <= _TOLERABLE_WASTE * room
-            is_settled = is_full and (is_even or len(sizes) > 1)
-            is_stuck = len(sizes) >= _FILLING_PASSES or sizes[-3:] == [made.size] * 3
+            is_settled = is_full and (is_even or len(spent) > 1)
+            most = _PADDED_PASSES if is_padded else _FILLING_PASSES
+            is_stuck = len(spent) >= most or spent[-3:] == [self._spent] * 3
             if self._best and (is_settled or is_stuck or self._settings.psnr):
                 return made.size
             chosen = self._furthest_off(room, lambda_)
