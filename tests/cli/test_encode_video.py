@@ -121,7 +121,7 @@ def test_the_plot_takes_any_name(run, source):
         ("a.y4m -b 1M --start 12", "no frames from frame 12"),
         ("a.y4m -b 1M --log x --no-log", "either"),
         ("a.y4m -b 1M --log a.y4m --overwrite", "also the input"),
-        ("a.y4m -b 1M -o a.csv", "two outputs"),
+        ("a.y4m -b 1M -o a.rdv --log a.rdv", "two outputs"),
         ("a.y4m -b 1M -o a.webm", "decode-video"),
         ("a.y4m -b 1M -o notes.txt", "--overwrite"),
         ("a.y4m -b 1M --plot a.doc", ".png"),
@@ -156,7 +156,7 @@ def test_pipes_carry_the_same_bytes_as_files(spawn, decoded):
     assert b"60 kb/s asked" in err
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_stopped_run_leaves_its_whole_groups(spawn, source, decoded, stop):
     size = clips.stored_packets("a.rdv")[6].offset
     process = spawn("encode-video", "-", "-b", "60k", "-k", 2, "--keyint", 4, "-o", "b.rdv")
@@ -171,8 +171,11 @@ def test_a_stopped_run_leaves_its_whole_groups(spawn, source, decoded, stop):
     if stop != signal.SIGKILL:
         assert (status, process.stderr.read()) == (
             128 + stop,
+            b"encode-video: b.rdv holds the first 6 frames, 0.2 s\n"
             b"encode-video: error: interrupted\n",
         )
+    with pytest.raises(videocodec.OutputError, match="exists"):  # a pipe cannot give them again
+        videocodec.encode_video("a.y4m", "b.rdv", bitrate="60k")
 
 
 def test_a_terminal_gets_a_progress_bar(run, source, monkeypatch):
@@ -214,3 +217,24 @@ def test_no_keyint_is_one_gop_whatever_the_jobs(run, source):
     outcome = run("encode-video", "a.y4m", "-b", "60k", "--fps", 1, "--keyint", "none", "-j", 2)
     assert "one process" in outcome.err
     assert len(videocodec.inspect_video("a.rdv").key_frames) == 1
+
+
+@pytest.mark.parametrize("words", ["", "--overwrite"])
+@pytest.mark.parametrize("content", ["frame,price\n", "frame,type,group,bytes,motion_bytes,mine\n"])
+def test_the_default_log_replaces_only_a_log(run, source, content, words):
+    Path("a.csv").write_text(content)
+    outcome = run(*ENCODE, "--json", *words.split())
+    assert (outcome.status, json.loads(outcome.out)["log"]) == (0, None)
+    assert "--log names another" in outcome.err
+    assert Path("a.csv").read_text() == content
+    Path("a.csv").unlink()
+    run(*ENCODE, "-o", "a.264", "--metrics", "ssim")
+    assert run(*ENCODE, "-o", "a.h264", "--frames", 2).err == ""
+    assert len(log()) == 2
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="no /dev/full")
+@pytest.mark.parametrize("option", ["--log", "--plot"])
+def test_a_log_or_plot_that_fails_leaves_the_video(run, source, option):
+    assert "No space left on device; the video is kept" in run(*ENCODE, option, "/dev/full").error
+    assert videocodec.inspect_video("a.rdv").frames == 12

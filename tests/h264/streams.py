@@ -6,14 +6,15 @@ from collections import defaultdict
 
 import imageio_ffmpeg
 
-from tests.clips import raw_bytes
+from tests.clips import ffmpeg, raw_bytes
 from tests.scenes import as_frame, scene
 from videocodec import Encoder
 from videocodec.h264.syntax.macroblock import field_of
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 
-DECODERS = ("h264", "libopenh264")
+# The builds of ffmpeg for macOS and Windows lack OpenH264.
+DECODERS = ("h264", "libopenh264") if b"libopenh264" in ffmpeg("-decoders") else ("h264",)
 
 
 def encode(frames, bitrate=None, **options):

@@ -131,9 +131,10 @@ def test_a_cut_recording_gives_its_whole_frames(output, caplog):
     assert "cut short" in caplog.text
 
 
-def test_a_fault_is_found_in_the_middle_of_another_thread_s_line():
+@pytest.mark.parametrize("colour", ["1;31", "0;312"], ids=["POSIX", "Windows"])
+def test_a_fault_is_found_in_the_middle_of_another_thread_s_line(colour):
     picture = "[info] n: 3 pts: 120 pts_time:0.12 type:P "
-    lines = list(untangled([f"{picture}\x1b[1;31mFile ended prematurely\n", "\x1b[0m\n"]))
+    lines = list(untangled([f"{picture}\x1b[{colour}mFile ended prematurely\n", "\x1b[0m\n"]))
     assert lines[0] == picture + "\n"
     assert first_fault("".join(lines)) == "File ended prematurely"
 

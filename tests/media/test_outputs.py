@@ -113,3 +113,11 @@ def test_a_file_that_cannot_be_replaced_costs_no_finished_work(folder, monkeypat
     assert contents(folder) == {"a.png": b"new", "a.csv": b"old", "a.partial.csv": b"new"} | stream
     assert str(failure.value).startswith(f"cannot replace {held}: Access is denied; the result is")
     assert all(path.name in str(failure.value) for path in folder.glob("*.partial.*"))
+
+
+def test_a_file_that_appears_meanwhile_is_not_replaced(folder):
+    with pytest.raises(OutputError, match=r"kept as .*a\.partial\.rdv"), Outputs() as outputs:
+        file = outputs.open("a.rdv")
+        write_file("a.rdv", b"theirs")
+        file.write(b"ours")
+    assert contents(folder) == {"a.rdv": b"theirs", "a.partial.rdv": b"ours"}

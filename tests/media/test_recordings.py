@@ -146,7 +146,9 @@ def test_the_colour_of_ffmpegs_log_does_not_matter(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the old ffmpeg is a shell script")
-@pytest.mark.parametrize(("name", "cause"), [("none", "cannot run"), ("old", "ffmpeg 7 or later")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("none", "cannot run"), ("old", "ffmpeg 7.1 or later")]
+)
 def test_a_bad_ffmpeg_is_not_blamed_on_the_file(name, cause, monkeypatch, folder):
     steps("a.mp4", (48, 32), [50])
     Path("old").write_text("#!/bin/sh\necho 'libavformat    58. 76.100'\nexit 1\n")

@@ -73,7 +73,7 @@ def decode_video(
     written = 0
     with (
         _reading_stream(source) as reader,
-        Outputs(overwrite=overwrite, inputs=[source]) as outputs,
+        Outputs(overwrite=overwrite, inputs=[source], can_repeat=True) as outputs,
     ):
         file = outputs.open(output, keep_partial=plays_unfinished)
         playback = Playback(reader, start, threads)

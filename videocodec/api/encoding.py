@@ -30,13 +30,13 @@ from videocodec.pipeline.writing import (
     StageProgress,
     Wrapper,
     repeatable,
-    temporary_folder,
     write_container,
     write_stream,
 )
 from videocodec.quality.metrics import metric_names
 from videocodec.report.figures import plot_type
 from videocodec.report.summary import EncodeSummary
+from videocodec.runtime.scratch import Scratch
 
 
 def encode_video(
@@ -103,7 +103,9 @@ def encode_video(
             settings.checked_bitrate(ceiling.highest_bitrate)  # before a file is made
         parallelism = Parallelism.of(jobs, scheduler, can_split=settings.keyint is not None)
 
-        outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=video.files))
+        outputs = stack.enter_context(
+            Outputs(overwrite=overwrite, inputs=video.files, can_repeat=True)
+        )
         file, measures = outputs.open(output, keep_partial=True), metric_names(metrics)
         reports = Reports(settings, measures, video.name, ceiling.is_given, outputs, log, plot)
         destination = Destination(file, reports.add, progress, stage_progress)
@@ -124,8 +126,8 @@ def encode_video(
         if size is None and kind.container is None:
             write_stream(steady, video, parallelism, destination)
         else:
-            folder = stack.enter_context(temporary_folder())
-            wrapper = Wrapper(settings, kind.container, sound, video.name, destination, folder)
+            folder = stack.enter_context(Scratch()).path
+            wrapper = Wrapper(settings, kind.container, sound, video, destination, folder)
             if size is None:
                 sound_bitrate = ceiling.usual_sound_bitrate(video, sound)
                 made = write_container(

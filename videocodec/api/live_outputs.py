@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Generic, Self, TypeVar
 
 from videocodec.live.network import clock_ms
-from videocodec.media.outputs import FileName, OutputFile, Outputs
+from videocodec.media.outputs import FileName, Outputs
 
 Summary = TypeVar("Summary")
 
@@ -28,7 +28,7 @@ class Log:
     """A CSV file that can be read as it grows. Without a name, rows go nowhere."""
 
     def __init__(self, outputs: Outputs, name: FileName | None, heading: bytes) -> None:
-        self._file: OutputFile | None = None if name is None else outputs.open(name)
+        self._file = None if name is None else outputs.open_accessory(name)
         self.write(heading)
 
     def write(self, row: bytes) -> None:

@@ -1,18 +1,20 @@
 """What an encode tells of itself: its log, its plot, its summary and its notices."""
 
 import logging
+import os
 import time
 from pathlib import Path
 
+from videocodec.errors import OutputError
 from videocodec.media.notices import notifier
-from videocodec.media.outputs import FileName, Outputs
+from videocodec.media.outputs import Accessory, FileName, Outputs
 from videocodec.media.video import Video
 from videocodec.picture import VideoFormat
 from videocodec.pipeline.packet import FrameRecord
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.report.encode_plot import EncodePlot
 from videocodec.report.figures import figure_file
-from videocodec.report.frame_log import log_heading, log_row
+from videocodec.report.frame_log import is_frame_log, log_heading, log_row
 from videocodec.report.shortfall import Shortfall
 from videocodec.report.summary import EncodeSummary, Tally
 
@@ -21,6 +23,31 @@ _log = logging.getLogger(__name__)
 # Both must be missed: a busy picture with many bits looks well at a low PSNR, and so does a plain
 # one with few.
 _STARVED_PSNR, _STARVED_BITS_PER_PIXEL = 30.0, 0.03
+
+
+class DefaultLog(os.PathLike[str]):
+    """A log that nobody asked for. It stops no run, and replaces nothing but an earlier log."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: Accessory | None = None
+
+    def __fspath__(self) -> str:
+        return str(self._path)
+
+    @property
+    def is_written(self) -> bool:
+        return self._file is not None and self._file.failure is None
+
+    def open(self, outputs: Outputs) -> Accessory | None:
+        path = self._path
+        try:
+            if os.path.lexists(path) and not (path.is_file() and is_frame_log(path)):
+                raise OutputError(f"{path} is something else")
+            self._file = outputs.open_accessory(path, keep_partial=True, is_asked_for=False)
+        except (OSError, OutputError) as error:
+            _log.warning("no frame log is written (%s); --log names another file", error)
+        return self._file
 
 
 class Reports:
@@ -37,10 +64,12 @@ class Reports:
         self._has_ceiling = has_ceiling
         self._tally = Tally()
         self._shortfall = Shortfall(settings.psnr) if settings.psnr else None
-        self._log = None if log is None else outputs.open(log, keep_partial=True)
-        if self._log:
-            self._log.write(log_heading(metrics))
-        self._plot = None if plot is None else (plot, outputs.open(plot))
+        self._plot = None if plot is None else (plot, outputs.open_accessory(plot))
+        self._unwritten = log_heading(metrics)  # a log begins with its first row
+        if isinstance(log, DefaultLog):
+            self._log = log.open(outputs)
+        else:
+            self._log = None if log is None else outputs.open_accessory(log, keep_partial=True)
         names = ("C1", "C2", "C3") if settings.method == "paper" else ("Y", "U", "V")
         components = names[: len(settings.codec.layout.format.plane_shapes)]
         self._chart = EncodePlot(Path(name).name, components, has_ceiling)
@@ -48,7 +77,9 @@ class Reports:
     def add(self, record: FrameRecord) -> None:
         self._tally.add(record)
         if self._log:
-            self._log.write(log_row(record, self._has_ceiling))
+            self._log.write(self._unwritten + log_row(record, self._has_ceiling))
+            self._log.flush()
+            self._unwritten = b""
         if self._plot:
             self._chart.add(record)
         if self._shortfall:
@@ -61,7 +92,8 @@ class Reports:
             self._shortfall.warn()
         if self._plot:
             name, file = self._plot
-            file.write(figure_file(self._chart.figure(), name))
+            with file.giving_up():
+                file.write(figure_file(self._chart.figure(), name))
         return summary
 
 

@@ -14,13 +14,10 @@ import click
 from videocodec import __version__
 from videocodec.cli import console, wildcards
 from videocodec.errors import CodecError
+from videocodec.runtime import stops
 
 FAILED, MISUSED = 1, 2
 SIGNALLED = 128  # plus the signal's number, as in a shell
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, which is cleaned up after as Ctrl-C is."""
 
 
 class Command(click.Command):
@@ -29,13 +26,13 @@ class Command(click.Command):
         self._takes_pictures = takes_pictures
 
     def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
-        previous = signal.signal(signal.SIGTERM, _terminate)
-        try:
-            with console.showing_notices(str(self.name)), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="PIL")  # of flaws that it reads past
-                status = self._run(sys.argv[1:] if args is None else list(args))
-        finally:
-            signal.signal(signal.SIGTERM, previous)
+        with (
+            stops.as_interrupts(),
+            console.showing_notices(str(self.name)),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("ignore", module="PIL")  # of flaws that it reads past
+            status = self._run(sys.argv[1:] if args is None else list(args))
         if args is None:  # the process is ending, and a last collection would take 60 ms
             gc.freeze()
         sys.exit(status)
@@ -53,7 +50,7 @@ class Command(click.Command):
             return MISUSED
         except KeyboardInterrupt as interrupt:
             console.error("interrupted")
-            number = signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT
+            number = interrupt.number if isinstance(interrupt, stops.Stopped) else signal.SIGINT
             return SIGNALLED + number
         except (CodecError, OSError, MemoryError) as error:
             console.error(describe(error))
@@ -83,10 +80,6 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)
-
-
-def _terminate(*_: object) -> NoReturn:
-    raise Terminated
 
 
 def _drop_unwritable_output() -> None:

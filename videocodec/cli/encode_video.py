@@ -1,5 +1,6 @@
 """encode-video."""
 
+import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -147,11 +148,13 @@ def _encode(
     source: str,
     output: str,
 ) -> video_batch.Facts:
+    from videocodec.api.reporting import DefaultLog
+
     settings = dict(asked_for)
     rate, log, no_log, no_audio = map(settings.pop, ("rate", "log", "no_log", "no_audio"))
     bitrate, hint = rate or (None, "")
     if log is None and not no_log and Path(output).name and not is_stream(output):
-        log = str(Path(output).with_suffix(".csv"))
+        log = DefaultLog(Path(output).with_suffix(".csv"))
     reading = {name: settings.pop(name) for name in _READING}
     settings |= {"bitrate": bitrate, "log": log, "audio": not no_audio}
     with (
@@ -165,6 +168,8 @@ def _encode(
     if hint and not quiet:
         console.notice(hint)
 
+    if isinstance(log, DefaultLog):
+        log = os.fspath(log) if log.is_written else None
     written = [name for name in (output, log, settings["plot"]) if name is not None]
     if prints_table:
         table = summary_table(summary, written, bitrate, settings["size"])

@@ -29,18 +29,25 @@ _known: dict[str, bytes] = {}  # by file name; also serves where no folder can b
 
 def address_of(function: Function, others: Sequence[Function]) -> int:
     """Load a kernel. If it must be compiled, so are those of `others` that lack a file."""
-    code = _stored(function)
+    engine, code = _engine(), _stored(function)
     if code is None:
         _compile([other for other in others if other is function or not is_compiled(other)])
         code = _known[_file_name(function)]
-    _engine().add_object_file(binding.ObjectFileRef.from_data(code))
-    _engine().finalize_object()
-    return int(_engine().get_function_address(symbol_of(function)))
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return int(engine.get_function_address(symbol_of(function)))
 
 
 @cache
 def _engine() -> Any:
     """Machine code lives as long as this."""
+    try:
+        binding.check_jit_execution()
+    except OSError:  # or the first call of a kernel would crash
+        raise CodecError(
+            "this system does not let memory become executable, which the kernels need;"
+            " see systemd's MemoryDenyWriteExecute, or SELinux's deny_execmem"
+        ) from None
     link_to_python()
     return binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
 

@@ -32,6 +32,7 @@ class Recorder(contextlib.ExitStack):
     def add(self, slot: Slot) -> None:
         if slot.picture and not self._write:
             self._source_format = format = slot.picture.format
+            self._file.is_irreplaceable = True
             self._write = self.enter_context(video_writer(self._file, format))
             self._screen = grey_frame(format)
             self._catch_up()

@@ -14,15 +14,17 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from videocodec.errors import CodecError
+from videocodec.runtime.stops import start_apart
 
 _FAULT = re.compile(r"^(?:\[[^]]*\] )*?\[(?:error|fatal)\] (?:\[[^]]*\] )*(.*\w.*)", re.MULTILINE)
 _LACKING = re.compile(r"No such filter: '\w+'|Unknown (?:en|de)coder '[\w-]+'")
-# A message in its level's colour: an error, a fatal one or a warning. Information has no colour.
-_COLOURED = re.compile(r"\x1b\[(1;31|4;31|0;33)m([^\x1b]*)")
+# The colours of an error, a fatal one and a warning. Information has none.
 _LEVELS = {"1;31": "[error] ", "4;31": "[fatal] ", "0;33": "[warning] "}
+_LEVELS |= {"0;312": "[error] ", "0;314": "[warning] "}  # on Windows
+_COLOURED = re.compile(rf"\x1b\[({'|'.join(_LEVELS)})m([^\x1b]*)")
 _ESCAPE = re.compile(r"\x1b\[[\d;]*m")
 _LONGEST_LOG = 1 << 20
-_OLDEST_VERSION, _OLDEST_LIBAVFORMAT = 7, 61
+_OLDEST_VERSION, _OLDEST_LIBAVFORMAT = "7.1", (61, 7)
 _LOG_SETTINGS = ("AV_LOG_FORCE_NOCOLOR", "AV_LOG_FORCE_256COLOR", "NO_COLOR", "TERM", "FFREPORT")
 _REMEDY = "reinstall imageio-ffmpeg, or name another in IMAGEIO_FFMPEG_EXE"
 
@@ -74,7 +76,7 @@ def untangled(said: Iterable[str]) -> Iterator[str]:
     for coloured in said:
         line = coloured.rstrip("\r\n")
         message = _COLOURED.search(line)
-        if message and message[2] != _LEVELS[message[1]]:
+        if message and message[2] not in _LEVELS.values():
             yield _ESCAPE.sub("", line[: message.start()] + line[message.end() :]) + "\n"
             yield _LEVELS[message[1]] + message[2] + "\n"
         else:
@@ -92,14 +94,13 @@ def running(
     command = [program(), "-hide_banner", "-nostdin", "-nostats", "-v", f"level+{level}"]
     plain = {name: value for name, value in os.environ.items() if name not in _LOG_SETTINGS}
     try:
-        # In a session of its own it does not see Ctrl-C, which would pass for the video's end.
-        process = subprocess.Popen(
+        # If it stopped by itself, that would pass for the video's end.
+        process = start_apart(
             [*command, *arguments],
             stdin=stdin,
             stdout=stdout,
             stderr=subprocess.PIPE,
             env=plain | {"AV_LOG_FORCE_COLOR": "1"},
-            start_new_session=True,
         )
     except OSError as error:
         raise CodecError(f"cannot run ffmpeg, {command[0]}: {error.strerror}; {_REMEDY}") from None
@@ -127,8 +128,8 @@ def check_version() -> None:
     with running(["-version"], subprocess.DEVNULL, subprocess.PIPE) as run:
         said = run.process.stdout.read() if run.process.stdout else b""
     # A build from between releases has no version of its own, but its libraries have.
-    library = re.search(rb"^libavformat +(\d+)", said, re.MULTILINE)
-    if not library or int(library[1]) < _OLDEST_LIBAVFORMAT:
+    library = re.search(rb"^libavformat +(\d+)\. *(\d+)", said, re.MULTILINE)
+    if not library or (int(library[1]), int(library[2])) < _OLDEST_LIBAVFORMAT:
         raise CodecError(f"{program()} is not ffmpeg {_OLDEST_VERSION} or later; {_REMEDY}")
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -18,10 +19,16 @@ _H264 = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "14"]
 _VP9 = ["-c:v", "libvpx-vp9", "-cpu-used", "5", "-row-mt", "1", "-crf", "16", "-b:v", "0"]
 _EXPORTS = {
     ".mp4": [*_H264, "-f", "mp4"],
+    ".m4v": [*_H264, "-f", "mp4"],
     ".mov": [*_H264, "-f", "mov"],
     ".mkv": [*_H264, "-f", "matroska"],
     ".webm": [*_VP9, "-f", "webm"],
 }
+# Nothing waits in the encoder, and each second is written out whole. A hybrid MP4 is in fragments
+# until it is finished.
+_AT_ONCE = ["-flush_packets", "1", "-frag_duration", "1000000", "-cluster_time_limit", "1000"]
+_X264_AT_ONCE = ["-tune", "zerolatency", "-movflags", "hybrid_fragmented"]
+_VP9_AT_ONCE = ["-deadline", "realtime", "-lag-in-frames", "0"]
 _FIELD_ORDERS = {"top-first": "tff", "bottom-first": "bff"}
 _LEAST_TO_DEINTERLACE = 8
 
@@ -38,16 +45,25 @@ def video_suffix(name: FileName) -> str:
 
 @contextlib.contextmanager
 def video_writer(file: OutputFile, format: VideoFormat) -> Iterator[Write]:
-    """Yields the function that appends a frame."""
-    suffix = video_suffix(file.name)
-    if suffix in _EXPORTS:
-        with _exporter(file, format, _EXPORTS[suffix]) as write:
-            yield write
-    elif suffix == ".yuv":
-        yield _planar_writer(file.write, b"")
-    else:
-        file.write(y4m.header(format))
-        yield _planar_writer(file.write, y4m.FRAME_LINE)
+    """Yields the function that appends a frame.
+
+    An irreplaceable file is written so that it plays up to its last second, even after a kill.
+    """
+    suffix, counts = video_suffix(file.name), itertools.count(1)
+    with contextlib.ExitStack() as stack:
+        if suffix in _EXPORTS:
+            put = stack.enter_context(_exporter(file, format, _EXPORTS[suffix]))
+        elif suffix == ".yuv":
+            put = _planar_writer(file.write, b"")
+        else:
+            file.write(y4m.header(format))
+            put = _planar_writer(file.write, y4m.FRAME_LINE)
+
+        def write(frame: Frame) -> None:
+            put(frame)
+            file.holds(next(counts), format.fps)
+
+        yield write
 
 
 def _planar_writer(put: Callable[[bytes], object], before: bytes, after: bytes = b"") -> Write:
@@ -69,6 +85,8 @@ def _exporter(file: OutputFile, format: VideoFormat, codec: list[str]) -> Iterat
     if format.chroma == "grey":  # ffmpeg would take it for full range
         format = dataclasses.replace(format, chroma="420")
         no_colour = b"\x80" * sum(rows * columns for rows, columns in format.plane_shapes[1:])
+    if file.is_irreplaceable:
+        codec = [*codec, *_AT_ONCE, *(_X264_AT_ONCE if "libx264" in codec else _VP9_AT_ONCE)]
     if file.path is None:  # a pipe cannot go back to write an index
         codec = [*codec, "-movflags", "frag_keyframe+empty_moov"]
     filters = ",".join([*scanning, *_colour_filters(format)])
@@ -85,13 +103,18 @@ def _exporter(file: OutputFile, format: VideoFormat, codec: list[str]) -> Iterat
         def put(data: bytes) -> None:
             try:
                 pipe.write(data)
+                pipe.flush()
             except OSError:  # a broken pipe, which on Windows is EINVAL
                 check(broken=True)
 
         put(y4m.header(format))
-        yield _planar_writer(put, y4m.FRAME_LINE, no_colour)
-        with contextlib.suppress(OSError):
-            pipe.close()
+        try:
+            yield _planar_writer(put, y4m.FRAME_LINE, no_colour)
+        finally:
+            with contextlib.suppress(OSError):
+                pipe.close()
+            if file.is_irreplaceable:  # whatever has ended it, ffmpeg finishes what it was given
+                run.process.wait()
         check(broken=False)
 
 

@@ -3,7 +3,6 @@
 import io
 import os
 import shutil
-import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -17,6 +16,7 @@ from videocodec.media.outputs import PIPE, FileName
 from videocodec.media.scaling import ScaleLike
 from videocodec.media.video import Source, Video
 from videocodec.picture import Matrix, check_choice
+from videocodec.runtime.scratch import Scratch
 
 # Given the open file, and its path unless it is a pipe.
 Reader = Callable[[io.BufferedReader, Path | None, Notify], Source]
@@ -115,22 +115,17 @@ def _recording(
     every_frame: bool,
     matrix: Matrix | None,
 ) -> Source:
-    import tempfile
-
     from videocodec.media.recordings import recording_source
 
     if path:
         return recording_source(lambda: path.open("rb"), notify, every_frame, matrix)
     notify("it is not y4m, so it is read to its end first")
-    descriptor, copy = tempfile.mkstemp(prefix="videocodec-")
-
-    def open_copy() -> io.BufferedReader:
-        return Path(copy).open("rb")
-
-    weakref.finalize(open_copy, os.unlink, copy)
-    with os.fdopen(descriptor, "wb") as spool:
-        shutil.copyfileobj(file, spool)
-    return recording_source(open_copy, notify, every_frame, matrix)
+    scratch = Scratch()  # which lasts as long as the function that opens the copy
+    with (scratch.path / "input").open("wb") as copy:
+        shutil.copyfileobj(file, copy)
+    return recording_source(
+        lambda: (scratch.path / "input").open("rb"), notify, every_frame, matrix
+    )
 
 
 def _look_ahead(file: io.BufferedReader) -> tuple[bytes, io.BufferedReader]:

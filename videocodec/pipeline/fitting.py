@@ -169,11 +169,11 @@ class Fitting:
             self._give_sound_the_rest()
         except KeyboardInterrupt:
             if self._best:
-                self._best.deliver(self._destination)
-            elif self._draft.frames < self._frames:
-                self._wrapper.salvage(self._draft, sound)
+                self._wrapper.deliver(self._best)
+            else:
+                self._wrapper.salvage(self._draft, sound, self._limit)
             raise
-        self._best.deliver(self._destination)
+        self._wrapper.deliver(self._best)
         return self._best
 
     @property

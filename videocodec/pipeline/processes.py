@@ -9,7 +9,6 @@ import logging
 import os
 import pickle
 import shutil
-import subprocess
 import threading
 from dataclasses import replace
 from io import BufferedReader
@@ -23,11 +22,6 @@ from videocodec.runtime.pipes import broken_pipes
 from videocodec.runtime.threads import Threads
 
 _ATTEMPTS = 3
-# Ctrl-C is for the parent, which ends them. The first is for POSIX, and the second for Windows.
-_APART: dict[str, Any] = {
-    "start_new_session": True,
-    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-}
 _log = logging.getLogger(__name__)
 
 
@@ -69,7 +63,7 @@ class Processes:
         thread = threading.get_ident()
         process = self._by_thread.get(thread)
         if not self._closed and (process is None or process.returncode is not None):
-            process = children.start(f"{__name__}:serve", **_APART)
+            process = children.start(f"{__name__}:serve", apart=True)
         with self._lock:
             if process and not self._closed:
                 self._by_thread[thread] = process

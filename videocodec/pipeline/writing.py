@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import logging
+import math
 import pickle
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,7 @@ from videocodec.picture import Frame
 from videocodec.pipeline.job import Job, Result, stored_frames, storing
 from videocodec.pipeline.packet import FrameRecord
 from videocodec.pipeline.settings import EncoderSettings
+from videocodec.runtime import stops
 
 if TYPE_CHECKING:
     from videocodec.h264.codec import H264Codec
@@ -139,9 +141,11 @@ def write_stream(
                 group.append(record.data)
                 untold.append(record)
                 if record.ends_group:
-                    file.write(b"".join(group))
-                    file.flush()
-                    group.clear()
+                    with _uninterrupted(file):
+                        file.write(b"".join(group))
+                        file.flush()
+                        file.holds(record.frame + 1, video.format.fps, video.length)
+                        group.clear()
                     tell(len(untold) - 1)
     except KeyboardInterrupt:
         tell(len(untold) - len(group))
@@ -150,6 +154,11 @@ def write_stream(
     file.write(end_mark)
     untold[-1] = untold[-1]._replace(data=untold[-1].data + end_mark)
     tell(len(untold))
+
+
+def _uninterrupted(file: OutputFile) -> contextlib.AbstractContextManager[None]:
+    """A stop waits for a file to be written, but not for a pipe, which may never be read."""
+    return stops.deferred() if file.path else contextlib.nullcontext()
 
 
 class Draft:
@@ -214,14 +223,6 @@ class Wrapped:
     sound: SoundTrack | None
     end_mark: bytes
 
-    def deliver(self, destination: Destination) -> None:
-        with self.file.open("rb") as file:
-            shutil.copyfileobj(file, destination.file)
-        last = self.draft.frames - 1
-        for record in self.draft:
-            end_mark = self.end_mark * (record.frame == last)
-            destination.report(record._replace(data=record.data + end_mark))
-
 
 class Wrapper:
     """Makes files of drafts, in a temporary `folder`. With no container a file is the stream."""
@@ -231,12 +232,12 @@ class Wrapper:
         settings: EncoderSettings,
         container: muxing.Container | None,
         sound: "Sound | None",
-        name: str,
+        video: Video,
         destination: Destination,
         folder: Path,
     ) -> None:
-        self.folder, self.container, self.sound, self.name = folder, container, sound, name
-        self._settings, self._destination = settings, destination
+        self.folder, self.container, self.sound = folder, container, sound
+        self._settings, self._video, self._destination = settings, video, destination
         self._names = (folder / str(number) for number in itertools.count())
 
     def new_draft(self) -> Draft:
@@ -246,24 +247,32 @@ class Wrapper:
         assert self.container and self.sound
         file, seconds = next(self._names), float(frames / self._settings.format.fps)
         advance = self._destination.stage("sound", int(seconds))
-        with blaming(self.name):
+        with blaming(self._video.name):
             if self.sound.encode(file, self.container.sound_muxer, seconds, bitrate, advance):
                 return SoundTrack(file, bitrate, frames, file.stat().st_size)
-        notifier(self.name)("it has no sound in these frames")
+        notifier(self._video.name)("it has no sound in these frames")
         return None
 
-    def wrap(self, draft: Draft, sound: SoundTrack | None) -> Wrapped:
-        if sound and sound.frames != draft.frames:
-            sound = self.sound_track(sound.bitrate, draft.frames)
-        return self._wrap(draft, sound, self._settings.codec.end_mark)
-
-    def salvage(self, draft: Draft, sound: SoundTrack | None) -> None:
+    def salvage(self, draft: Draft, sound: SoundTrack | None, limit: float = math.inf) -> None:
         """After Ctrl-C: deliver the groups that were coded, as a stream that was cut short."""
         if draft.frames:
-            sound = sound and self.sound_track(sound.bitrate, draft.frames)
-            self._wrap(draft, sound, b"").deliver(self._destination)
+            wrapped = self.wrap(draft, sound, is_whole=False)
+            if wrapped.size <= limit:
+                self.deliver(wrapped)
 
-    def _wrap(self, draft: Draft, sound: SoundTrack | None, end_mark: bytes) -> Wrapped:
+    def deliver(self, wrapped: Wrapped) -> None:
+        output, frames = self._destination.file, wrapped.draft.frames
+        with wrapped.file.open("rb") as file, _uninterrupted(output):
+            shutil.copyfileobj(file, output)
+            output.holds(frames, self._settings.format.fps, self._video.length)
+        for record in wrapped.draft:
+            end_mark = wrapped.end_mark * (record.frame == frames - 1)
+            self._destination.report(record._replace(data=record.data + end_mark))
+
+    def wrap(self, draft: Draft, sound: SoundTrack | None, is_whole: bool = True) -> Wrapped:
+        if sound and sound.frames != draft.frames:
+            sound = self.sound_track(sound.bitrate, draft.frames)
+        end_mark = self._settings.codec.end_mark if is_whole else b""
         file = stream = next(self._names)
         with Outputs() as outputs:
             output = outputs.open(stream)
@@ -281,14 +290,6 @@ class Wrapper:
         return Wrapped(draft.copy(), file, file.stat().st_size, sound, end_mark)
 
 
-@contextlib.contextmanager
-def temporary_folder() -> Iterator[Path]:
-    import tempfile
-
-    with tempfile.TemporaryDirectory(prefix="videocodec-") as folder:
-        yield Path(folder)
-
-
 def write_container(
     whole: Job[FrameRecord],
     video: Video,
@@ -303,9 +304,9 @@ def write_container(
     try:
         with parallelism.results(whole, video) as records:
             draft.take(records, destination.encoding(video.length))
+        wrapped = wrapper.wrap(draft, sound)
     except KeyboardInterrupt:
         wrapper.salvage(draft, sound)
         raise
-    wrapped = wrapper.wrap(draft, sound)
-    wrapped.deliver(destination)
+    wrapper.deliver(wrapped)
     return wrapped

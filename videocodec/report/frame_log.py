@@ -1,8 +1,10 @@
 """The CSV log: a row for each frame."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from videocodec.pipeline.packet import FrameRecord
+from videocodec.quality.metrics import METRICS
 from videocodec.quality.psnr import psnr
 
 _PLANES = ("y", "u", "v", "avg")
@@ -14,6 +16,15 @@ def log_heading(metrics: Sequence[str]) -> bytes:
     counts = ["frame", "type", "group", "bytes", "motion_bytes"]
     psnrs = [f"psnr_{plane}" for plane in _PLANES]
     return _line([*counts, *psnrs, *metrics, *_ALLOCATION, *_PICTURE])
+
+
+def is_frame_log(path: Path) -> bool:
+    """Of any release. One to which a user has added columns is no longer ours."""
+    ours = log_heading(list(METRICS))
+    with path.open("rb") as file:
+        columns = file.readline(len(ours)).rstrip(b"\n").split(b",")
+    known = ours.rstrip().split(b",")
+    return columns[:5] == known[:5] and set(columns) <= set(known)
 
 
 def log_row(record: FrameRecord, has_ceiling: bool = True) -> bytes:

@@ -12,6 +12,7 @@ from typing import Any
 
 from videocodec.errors import CodecError
 from videocodec.runtime.process_setup import prepare
+from videocodec.runtime.stops import start_apart
 
 Child = subprocess.Popen[bytes]
 
@@ -23,15 +24,17 @@ _START = (
 )
 
 
-def start(function: str, **options: Any) -> Child:
+def start(function: str, apart: bool = False, **options: Any) -> Child:
     """Call `module:function` in a new process. `options` are those of `Popen`.
 
     It gets two binary files: one that the child's `stdin` feeds, and one that feeds its `stdout`.
+    If it runs `apart`, it does not hear of Ctrl-C or SIGTERM.
     """
+    launch = start_apart if apart else Child
     for python in _interpreters():
         command = [python, "-P", "-c", _START, function, *_import_path()]
         try:
-            child = Child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **options)
+            child = launch(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **options)
         except OSError:
             continue
         greeted = False
