@@ -70,15 +70,18 @@ def transmit_video(
         run = _simulation(material, link, control, bitrate, latency_ms, loop_to_ms, options)
         label = "stored" if material.packets else _name_of(control)
         inputs = [*video.files, *([] if link.trace is None else [Path(link.trace)])]
-        outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=inputs))
+        outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=inputs, can_repeat=True))
         seen = None if output is None else outputs.open(output, keep_partial=plays_unfinished)
-        table, chart = (None if name is None else outputs.open(name) for name in (log, plot))
+        table, chart = (
+            None if name is None else outputs.open_accessory(name) for name in (log, plot)
+        )
         with video_writer(seen, video.format) if seen else contextlib.nullcontext() as write:
             _play(run, write, progress)
         if table:
             table.write(link_log(run.fates))
         if chart and plot is not None:
-            chart.write(figure_file(link_figure(run, _title(video, link, label)), plot))
+            with chart.giving_up():
+                chart.write(figure_file(link_figure(run, _title(video, link, label)), plot))
     return summarise(run, label)
 
 
