@@ -16,6 +16,7 @@ import videocodec
 from tests import clips
 from tools.benchmarks.relay import Relay
 from videocodec import Link
+from videocodec.live.camera import camera_source
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.quality.psnr import mean_squared_error, psnr
 
@@ -140,10 +141,10 @@ class FakeCamera:
     """It gives blue pictures, as OpenCV orders colours, until it is unplugged."""
 
     def __init__(self, index):
-        self.left, self.size = 9 * (index == 0), [48, 32]
+        self.left, self.asked = 9 * (index == 0), []
 
     def set(self, setting, value):
-        self.size[setting == cv2.CAP_PROP_FRAME_HEIGHT] = value
+        self.asked.append((setting, value))
 
     def get(self, _):
         return 0.0
@@ -151,7 +152,7 @@ class FakeCamera:
     def read(self):
         threading.Event().wait(1 / 30)
         self.left -= self.in_use or not self.left
-        return self.left > 0, np.full((*self.size[::-1], 3), (200, 0, 0), np.uint8)
+        return self.left > 0, np.full((32, 48, 3), (200, 0, 0), np.uint8)
 
     def release(self):
         self.left = 0
@@ -174,6 +175,20 @@ def test_a_camera_is_sent_until_it_stops_and_the_window_shows_it(run, monkeypatc
     ((picture,), _) = drawn[-1]
     assert picture.format.fps == 30 and abs(picture.to_rgb() - [0, 0, 200]).max() <= 3
     assert "camera 1: it cannot be opened" in run("send-video", "--camera", 1, "--to", listen).error
+
+
+@pytest.mark.parametrize("size", [None, (1280, 720)])
+def test_a_camera_is_asked_for_mjpg_before_a_size(monkeypatch, size):
+    camera = FakeCamera(0)
+    camera.in_use = False
+    monkeypatch.setattr(cv2, "VideoCapture", lambda _: camera)
+    camera_source(0, size)
+    asked = [
+        (cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG")),
+        (cv2.CAP_PROP_FRAME_WIDTH, 1280),
+        (cv2.CAP_PROP_FRAME_HEIGHT, 720),
+    ]
+    assert camera.asked == (asked if size else [])
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from videocodec.picture import Frame, VideoFormat
 _USUAL_FPS = 30  # for a camera that does not tell
 _HIGHEST_FPS = 1000
 _HIGHEST_INDEX = 99  # OpenCV reads the hundreds as the name of a driver
+_MJPG = int.from_bytes(b"MJPG", "little")
 
 
 def camera_source(index: int, size: tuple[int, int] | None = None) -> Source:
@@ -21,6 +22,8 @@ def camera_source(index: int, size: tuple[int, int] | None = None) -> Source:
     cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
     camera = cv2.VideoCapture(index)
     if size:
+        # USB 2 carries a large raw picture only a few times a second.
+        camera.set(cv2.CAP_PROP_FOURCC, _MJPG)
         camera.set(cv2.CAP_PROP_FRAME_WIDTH, size[0])
         camera.set(cv2.CAP_PROP_FRAME_HEIGHT, size[1])
     works, first = camera.read()

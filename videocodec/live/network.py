@@ -18,7 +18,8 @@ _BUFFER_BYTES = 1 << 21
 
 
 def clock_ms() -> float:
-    return 1000 * time.monotonic()
+    """`time.monotonic` would move in steps of 16 ms on Windows, before Python 3.13."""
+    return 1000 * time.perf_counter()
 
 
 class Outgoing(NamedTuple):
