@@ -205,7 +205,7 @@ def test_meddling_is_counted_and_shows_no_wrong_picture(scenario):
     scenario.run(100)
     assert all(seen)
     assert scenario.receiver.dropped.invalid == counts["invalid"]
-    assert scenario.receiver.dropped.stale > counts["doubled"]
+    assert scenario.receiver.dropped.stale == counts["doubled"]
 
 
 def test_a_recording_of_a_connection_gets_no_reply_and_no_picture(scenario):

@@ -5,10 +5,12 @@ from types import SimpleNamespace
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+from hypothesis import given
+from hypothesis import strategies as st
 
 from videocodec.errors import StreamError
 from videocodec.live import noise
-from videocodec.live.tunnel import SILENCE_MS, Caller, Listener, StaleError
+from videocodec.live.tunnel import SILENCE_MS, Caller, Listener, ReplayWindow, StaleError
 
 KEY = bytes(range(32))
 
@@ -82,10 +84,10 @@ def test_no_changed_or_cut_datagram_passes_or_spoils_the_true_one():
     assert only_intact(listener.connection.seal(b"b"), caller.open) == b"b"
 
 
-def test_doubled_overtaken_and_reflected_datagrams_are_dropped(pair):
+def test_overtaken_datagrams_pass_and_doubled_and_reflected_ones_are_dropped(pair):
     caller, listener, hello, first = pair
     second, third = (caller.connection.seal(message) for message in (b"2", b"3"))
-    assert listener.open(third, 0) == b"3"
+    assert [listener.open(datagram, 0) for datagram in (third, second)] == [b"3", b"2"]
     for datagram in first, second, third:
         with pytest.raises(StaleError):
             listener.open(datagram, 0)
@@ -93,6 +95,20 @@ def test_doubled_overtaken_and_reflected_datagrams_are_dropped(pair):
         listener.welcome(hello, 10 * SILENCE_MS)
     with pytest.raises(StreamError):
         caller.open(caller.connection.seal(b"our own"))
+
+
+@given(st.lists(st.integers(-3000, 3000) | st.integers(-5, 5) | st.just(2**39), max_size=60))
+def test_the_replay_window_admits_each_recent_counter_once(steps):
+    window, admitted, counter = ReplayWindow(), {-1}, 0
+    for step in steps:
+        counter = max(counter + step, 0)
+        if counter in admitted or counter <= max(admitted) - 2048:
+            with pytest.raises(StaleError):
+                window.admit(counter)
+        else:
+            window.admit(counter)
+            assert window.was_overtaken == (counter < max(admitted))
+            admitted.add(counter)
 
 
 def test_a_recorded_connection_does_not_open_a_new_listener(pair):

@@ -78,5 +78,5 @@ def _dropped(summary: Summary) -> str:
         return ""
     return (
         f"{summary.datagrams_invalid:,} damaged or foreign datagrams,"
-        f" {summary.datagrams_stale:,} doubled or overtaken"
+        f" {summary.datagrams_stale:,} doubled or replayed"
     )

@@ -52,6 +52,7 @@ class ReceivingEnd:
         self._listener, self._decode = Listener(shared_key), decode
         self._welcomes: list[Outgoing] = []
         self._owes_answer = False
+        self._newest_notice = b"", 0  # its connection's name, and its counter
         self._beacon_ms = math.inf
 
     def receive(self, datagram: bytes, address: Address, now_ms: float) -> None:
@@ -86,12 +87,14 @@ class ReceivingEnd:
     def _stream(self, address: Address) -> Stream:
         """That of the datagram that has just been opened."""
         assert self._listener.connection
-        identity = self._listener.connection.peer
+        identity, window = self._listener.connection.peer, self._listener.connection.window
         if self.peer and not self.is_connected:
             _log.warning("%s is sending again", address)
         if not self.streams or self.streams[-1].identity != identity:
             self.streams.append(Stream(identity))
-        self.peer, self.is_connected = address, True
+        if not window.was_overtaken:  # or it may be from an address that the sender has left
+            self.peer = address
+        self.is_connected = True
         return self.streams[-1]
 
     def _handle(self, stream: Stream, kind: bytes, body: bytes, now_ms: float) -> None:
@@ -99,11 +102,22 @@ class ReceivingEnd:
             if whole := stream.receiver.receive(body, now_ms):
                 stream.playout.note_arrival(whole, now_ms)
         elif kind == NOTICE:
-            if timing := messages.unpack_notice(body):
+            timing = messages.unpack_notice(body)
+            if timing and self._is_newest_notice():
                 stream.playout.set_timing(timing, now_ms)
             self._owes_answer = True
         else:
             raise StreamError("a message is of no known kind")
+
+    def _is_newest_notice(self) -> bool:
+        """One that is overtaken by another would take back what that has told."""
+        connection = self._listener.connection
+        assert connection
+        name, counter = self._newest_notice
+        if name == connection.name and counter > connection.window.latest:
+            return False
+        self._newest_notice = connection.name, connection.window.latest
+        return True
 
     def _beacons(self, now_ms: float) -> list[bytes]:
         if now_ms < self._beacon_ms:

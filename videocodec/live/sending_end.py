@@ -81,7 +81,9 @@ class SendingEnd:
     def receive(self, datagram: bytes, address: Address, now_ms: float) -> None:
         try:
             message = self._caller.open(datagram)
-            self._peer = address
+            assert self._caller.connection
+            if not self._caller.connection.window.was_overtaken:
+                self._peer = address
             if message == messages.BEACON:
                 return
             self._handle(message[:1], message[1:], now_ms)

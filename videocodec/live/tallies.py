@@ -47,7 +47,7 @@ class SendSummary:
     packets_lost: int
     packets_resent: int
     datagrams_invalid: int  # damaged or foreign
-    datagrams_stale: int  # doubled, replayed or overtaken
+    datagrams_stale: int  # doubled or replayed
 
 
 @dataclass(frozen=True)

@@ -22,11 +22,12 @@ _HEADER_BYTES = _NAMED + _COUNTER_BYTES
 OVERHEAD_BYTES = _HEADER_BYTES + TAG_BYTES
 _OPEN_HANDSHAKES = 16
 _HELLOS_REMEMBERED = 4096
+_REPLAY_WINDOW = 2048  # datagrams
 
 
 class StaleError(StreamError):
     def __init__(self) -> None:
-        super().__init__("a datagram has come before, or has been overtaken")
+        super().__init__("a datagram has come before, or is too old to tell")
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Dropped:
     """Counts of datagrams."""
 
     invalid: int = 0  # damaged or foreign
-    stale: int = 0  # doubled, replayed or overtaken
+    stale: int = 0  # doubled or replayed
 
     def count(self, error: StreamError) -> None:
         if isinstance(error, StaleError):
@@ -43,13 +44,38 @@ class Dropped:
             self.invalid += 1
 
 
+class ReplayWindow:
+    """Admits each counter once, in any order, unless it is far behind the highest (RFC 4303)."""
+
+    def __init__(self) -> None:
+        self.highest = self.latest = -1  # of the counters admitted
+        self._seen = 0  # bit n stands for `highest - n`
+
+    def admit(self, counter: int) -> None:
+        if counter > self.highest:
+            self._seen <<= min(counter - self.highest, _REPLAY_WINDOW)
+            self._seen &= (1 << _REPLAY_WINDOW) - 1
+            self.highest = counter
+        behind = self.highest - counter
+        if behind >= _REPLAY_WINDOW or self._seen >> behind & 1:
+            raise StaleError
+        self._seen |= 1 << behind
+        self.latest = counter
+
+    @property
+    def was_overtaken(self) -> bool:
+        """Whether the latest datagram was sent before one that came earlier."""
+        return self.latest < self.highest
+
+
 class Connection:
     """The keys of one handshake. `peer` is a random name that the other end keeps while it runs."""
 
     def __init__(self, name: bytes, agreement: Agreement) -> None:
         self.name = name
         self._outgoing, self._incoming, self.peer = agreement
-        self._sent, self._newest_heard = 0, -1
+        self.window = ReplayWindow()
+        self._sent = 0
 
     def seal(self, message: bytes) -> bytes:
         counter, self._sent = self._sent, self._sent + 1
@@ -60,9 +86,7 @@ class Connection:
         header, sealed = datagram[:_HEADER_BYTES], datagram[_HEADER_BYTES:]
         counter = int.from_bytes(header[_NAMED:])
         message = self._incoming.decrypt(counter, sealed, header)
-        if counter <= self._newest_heard:
-            raise StaleError
-        self._newest_heard = counter
+        self.window.admit(counter)
         return message
 
 
