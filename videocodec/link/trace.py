@@ -12,7 +12,7 @@ from videocodec.errors import InputError
 OPPORTUNITY_BYTES = 1500
 BYTES_PER_MS = 1 / 8000  # at one bit a second
 
-_FOR_EVER_MS = 1e12
+_INSTANT_MS, _FOR_EVER_MS = 2**-16, 1e12
 _LONE_STEP_MS = 1000.0
 
 
@@ -73,8 +73,9 @@ class Trace:
 
     def mean_rate(self, duration_ms: float | None = None) -> float:
         """In bits a second, over the first `duration_ms`, or else over the trace's length."""
+        start_ms = 0 if duration_ms else _INSTANT_MS  # a trace's last opportunities are at its end
         duration_ms = duration_ms or self.length_ms
-        return self.bytes_between(0, duration_ms) / duration_ms / BYTES_PER_MS
+        return self.bytes_between(start_ms, start_ms + duration_ms) / duration_ms / BYTES_PER_MS
 
 
 def _look_up(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
