@@ -147,7 +147,7 @@ def test_a_clock_that_wakes_late_does_not_slow_the_pace(sender):
 
 
 def test_sequence_numbers_wrap(monkeypatch):
-    for module in "wire", "sender":
+    for module in "wire", "flight":
         monkeypatch.setattr(f"videocodec.link.{module}.SEQUENCES", 16)
     sender, receiver = Sender(Schedule(40, 1, 600)), Receiver()
     for coded in in_a_row(0, [KEY, *[FULL] * 49]):

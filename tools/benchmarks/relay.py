@@ -17,7 +17,7 @@ import time
 from typing import Self
 
 from videocodec import CodecError, Link
-from videocodec.link.channel import Bottleneck, Channel, Losses
+from videocodec.link.channel import Bottleneck, Channel
 from videocodec.link.notation import parse_loss, parse_time
 from videocodec.link.settings import capacity_of, queue_bytes
 from videocodec.link.wire import size_on_link
@@ -53,10 +53,9 @@ class Relay:
         self._far.bind((far.location[0], 0))
         self.address = str(near._replace(location=self._near.getsockname()))
         self._sender, self._receiver = None, far.location
-        there, back = (Losses(link.loss, link.burst, 2 * link.seed + way) for way in (0, 1))
         bottleneck = Bottleneck(self.trace, queue_bytes(link, self.trace, 0))
-        self.forward = Channel(link.delay_ms, there, bottleneck)
-        self._greetings, self._backward = Channel(link.delay_ms), Channel(link.delay_ms, back)
+        self.forward = Channel.of(link, bottleneck)
+        self._greetings, self._backward = Channel(link.delay_ms), Channel.of(link)
         self._origin_ms = math.inf
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._stopped = False
@@ -124,6 +123,7 @@ def main() -> None:
     capacity.add_argument("--bandwidth")
     capacity.add_argument("--trace")
     parser.add_argument("--delay", dest="delay_ms", type=parse_time, default="20ms")
+    parser.add_argument("--jitter", dest="jitter_ms", type=parse_time, default="0")
     parser.add_argument("--loss", type=parse_loss, default="0")
     parser.add_argument("--time", type=parse_time, default="10min", help="then it stops")
     settings = vars(parser.parse_args())

@@ -8,7 +8,7 @@ from videocodec.api.receiving import receive_video
 from videocodec.cli import live_options, options, video_options
 from videocodec.cli.command import command
 from videocodec.live.tallies import ReceiveSummary
-from videocodec.report.link_summary import describe_delays, describe_freezes
+from videocodec.report.link_summary import describe_delays, describe_freezes, describe_on_time
 from videocodec.units import format_rate
 
 
@@ -53,8 +53,12 @@ def _status(summary: ReceiveSummary) -> str:
 def _table(summary: ReceiveSummary) -> dict[str, str]:
     return {
         "Received": f"{summary.duration_ms / 1000:.1f} s at {format_rate(summary.bitrate)}",
-        "On time": f"{summary.frames_on_time:,} of {summary.frames:,} frames,"
-        f" {summary.on_time:.1%}, at a latency of {summary.latency_ms or 0:,.0f} ms",
+        "On time": describe_on_time(
+            summary.frames_on_time,
+            summary.frames,
+            summary.latency_ms or 0,
+            summary.highest_latency_ms,
+        ),
         "Freezes": describe_freezes(summary.freezes, summary.frozen_ms, summary.longest_freeze_ms),
         "Delay": describe_delays(summary.median_delay_ms, summary.p95_delay_ms),
     }

@@ -10,6 +10,7 @@ from videocodec.cli import live_options, options, scale_options, video_options
 from videocodec.cli.command import command
 from videocodec.link.notation import parse_time
 from videocodec.live.tallies import SendSummary
+from videocodec.report.link_summary import describe_starved
 from videocodec.units import format_rate
 
 _READING = ("fps", "resolution", "start", "frames", "matrix", "scale", "max_fps")
@@ -41,7 +42,7 @@ _READING = ("fps", "resolution", "start", "frames", "matrix", "scale", "max_fps"
     "--latency",
     "latency_ms",
     type=options.Parsed("time", parse_time),
-    help="A frame later than this is not shown.  [default: two groups, the round trip and 150ms]",
+    help="A frame later than this is not shown.  [default: it follows the path]",
 )
 @click.option(
     "-k", "--group", type=video_options.COUNT, help="Frames that share a budget.  [default: 1]"
@@ -83,6 +84,7 @@ def _status(summary: SendSummary) -> str:
     return (
         f"round trip {summary.round_trip_ms or 0:.0f} ms  {summary.packets_lost:,} packets lost"
         f"  {summary.frames - summary.frames_coded:,} frames left out"
+        + (f"  {summary.frames_starved:,} starved" if summary.frames_starved else "")
     )
 
 
@@ -92,6 +94,7 @@ def _table(summary: SendSummary) -> dict[str, str]:
         "Sent": f"{summary.frames_coded:,} of {summary.frames:,} frames in"
         f" {summary.duration_ms / 1000:.1f} s, at {format_rate(summary.bitrate)}",
         "Left out": f"{summary.frames_skipped:,} to keep up, {in_outages:,} in outages",
+        "Starved": describe_starved(summary.frames_starved),
         "PSNR": "" if summary.psnr_y is None else f"Y {summary.psnr_y:.2f} dB, as coded",
         "Latency": f"{summary.latency_ms:,.0f} ms, with a round trip of"
         f" {summary.round_trip_ms or 0:,.0f} ms",

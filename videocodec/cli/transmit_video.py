@@ -18,6 +18,8 @@ from videocodec.report.link_summary import (
     describe_control,
     describe_delays,
     describe_freezes,
+    describe_on_time,
+    describe_starved,
 )
 from videocodec.units import format_rate
 
@@ -32,6 +34,11 @@ def _checked_queue(text: str) -> str:
     return text
 
 
+def _checked_spans(text: str) -> str:
+    notation.parse_spans(text)
+    return text
+
+
 READING = ["fps", "resolution", "start", "frames", "matrix", "scale", "max_fps"]
 TIME = options.Parsed("time", notation.parse_time)
 
@@ -41,6 +48,7 @@ TIME = options.Parsed("time", notation.parse_time)
     "transmit-video hall.rdv --bandwidth 1.1M",
     "transmit-video hall.y4m --bandwidth 1M,4s:300k,8s:1M -k 5 --loop-to 12s --plot link.png",
     "transmit-video hall.y4m --trace drive.down -k 5 --latency 600ms --loss 1% -o seen.mp4",
+    "transmit-video hall.y4m --bandwidth 1M --queue 200ms --tcp 5s-20s --loop-to 30s --plot a.png",
 )
 @click.argument("source", metavar="INPUT")
 @click.option(
@@ -60,12 +68,20 @@ TIME = options.Parsed("time", notation.parse_time)
     "--loss", type=options.Parsed("share", notation.parse_loss), help="Packets lost each way: 2%."
 )
 @click.option("--burst", type=options.POSITIVE, help="Lose them in runs of this mean length.")
-@click.option("--seed", type=video_options.INDEX, help="For the losses.  [default: 0]")
+@click.option("--jitter", "jitter_ms", type=TIME, help="Delay each packet by up to this much more.")
+@click.option(
+    "--tcp",
+    type=options.Parsed("spans", _checked_spans),
+    help="When downloads share the link: 5s-20s, or 0-,5s- for two that last.",
+)
+@click.option(
+    "--seed", type=video_options.INDEX, help="For the losses and the jitter.  [default: 0]"
+)
 @click.option(
     "--latency",
     "latency_ms",
     type=TIME,
-    help="From capture to screen.  [default: two groups and the round trip]",
+    help="From capture to screen.  [default: two groups and the round trip; more behind TCP]",
 )
 @click.option(
     "--control",
@@ -129,8 +145,11 @@ def _table(summary: LinkSummary, written: list[str]) -> dict[str, str]:
         "Wrote": ", ".join(written),
         "Control": describe_control(summary.control),
         "Capacity": f"{summary.capacity_used:.1%} of {format_rate(summary.capacity)} used",
-        "On time": f"{summary.frames_on_time:,} of {summary.frames:,} frames,"
-        f" {summary.on_time:.1%}, at a latency of {summary.latency_ms:,.0f} ms",
+        "TCP": ", ".join(f"{share:.1%} of it" for share in summary.tcp_shares),
+        "On time": describe_on_time(
+            summary.frames_on_time, summary.frames, summary.latency_ms, summary.highest_latency_ms
+        ),
+        "Starved": describe_starved(summary.frames_starved),
         "Freezes": describe_freezes(summary.freezes, summary.frozen_ms, summary.longest_freeze_ms),
         "Delay": describe_delays(summary.median_delay_ms, summary.p95_delay_ms),
         "PSNR as seen": "",

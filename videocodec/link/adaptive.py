@@ -17,10 +17,14 @@ _LEAST_STANDING_SHARE, _STANDING_PER_SWING = 0.03, 3.0
 _LONGEST_STANDING_MS = 400.0
 _FIRST_SWING, _WIDEST_SWING, _SWING_MEMORY_MS = 0.07, 0.1, 5000.0
 _CAUTION, _CAUTION_MEMORY_MS = 1.1, 2000.0  # after a late packet; as a logarithm
+_PAUSE_SHARE = 0.15  # of a link's usual pause, that is added to the queue
+_CROWDED_STANDING_MS, _CROWDING_MEMORY_MS = 10.0, 5000.0
+_REGAINING_MS = 2000.0  # after an overflow beside other flows, the rate grows by e in this time
 _SPARE_BYTES = 650  # held back at the widest swing, which matters where packets leave seldom
 _SETTLING_MS = 225.0  # a queue of the wrong length is put right over this time, or one group
 _FULLEST = 0.95  # of the time to the deadline
 _DRAINING_SHARE = 0.9  # of a group's time, while the queue is emptied to measure the delay
+_FALLING_SHARE = 0.6  # of capacity, while the delay through an empty queue may fall
 _LEAST_SHARE, _MOST_SHARE = 0.11, 1.5  # of capacity; they keep quality from lurching
 _SILENT_SHARE = 0.04  # of the capacity before a silence, so that its frames are not all empty
 
@@ -30,6 +34,8 @@ class Adaptive:
 
     The rule is Salsify's (Fouladi et al., NSDI 2018): what the link can carry in the time allowed,
     less what is under way. Here the time allowed depends on how the link has behaved.
+
+    That rule yields to any queue, so beside other flows the fair share is the least rate.
     """
 
     def __init__(self) -> None:
@@ -37,6 +43,8 @@ class Adaptive:
         self._capacity: float | None = None
         self._swing = _FIRST_SWING  # the mean change of capacity, as a logarithm
         self._caution = 0.0
+        self._crowding = 0.0  # 1 at a sign that a queue of ours does harm, and then fading
+        self._most_rate = math.inf
 
     def __call__(self, state: SenderState) -> float:
         capacity = self._measure(state)
@@ -45,14 +53,17 @@ class Adaptive:
         left_ms = state.deadline_ms - state.now_ms - state.coding_ms - self._recent.delay_ms
         self._update_swing(capacity, state.group_ms)
         self._update_caution(state, left_ms)
+        self._update_crowding(state)
         speed, group_ms = capacity * BYTES_PER_MS, state.group_ms
         queue_ms = self._queue_ms(state, speed)
         spare_ms = _SPARE_BYTES * self._swing / _WIDEST_SWING / speed
         surplus_ms = self._wanted_ms(left_ms, group_ms) - spare_ms - queue_ms - group_ms
         settling = 1 + surplus_ms / max(group_ms, _SETTLING_MS)
         in_time = (_FULLEST * left_ms - queue_ms) / group_ms
-        rate = capacity * max(min(settling, in_time, _MOST_SHARE), _LEAST_SHARE)
-        return with_room_for_key(max(rate, _SILENT_SHARE * (self._lasting.capacity() or 0)), state)
+        most_share = _FALLING_SHARE if self._recent.floor.may_fall else _MOST_SHARE
+        rate = capacity * max(min(settling, in_time, most_share), _LEAST_SHARE)
+        least_rate = max(_SILENT_SHARE * (self._lasting.capacity() or 0), _fair_rate(state))
+        return with_room_for_key(max(min(rate, self._most_rate), least_rate), state)
 
     def _measure(self, state: SenderState) -> float | None:
         """Believe a fall sooner than a rise. Silence counts as a fall, for as long as it lasts."""
@@ -79,9 +90,19 @@ class Adaptive:
             if delivery.arrived_ms and delivery.arrived_ms - delivery.sent_ms > longest_ms:
                 self._caution = _CAUTION
 
+    def _update_crowding(self, state: SenderState) -> None:
+        """A loss may mean that the link holds little. Beside others, we then keep to our share."""
+        self._crowding *= math.exp(-state.group_ms / _CROWDING_MEMORY_MS)
+        self._most_rate *= 1 + state.group_ms / _REGAINING_MS
+        has_lost = any(delivery.arrived_ms is None for delivery in state.reported)
+        if has_lost or state.fair_rate:
+            self._crowding = 1.0
+        if has_lost and state.fair_rate:
+            self._most_rate = state.fair_rate
+
     def _known_until_ms(self, state: SenderState) -> float:
         """Whatever arrived before this time has been reported."""
-        return state.now_ms - self._recent.delay_ms - REPORT_INTERVAL_MS
+        return min(state.known_until_ms, state.now_ms - self._recent.delay_ms - REPORT_INTERVAL_MS)
 
     def _waited_ms(self, state: SenderState) -> float:
         if not state.unreported:
@@ -101,7 +122,17 @@ class Adaptive:
     def _wanted_ms(self, left_ms: float, group_ms: float) -> float:
         """How long the link should be busy once this group is added."""
         share = _LEAST_STANDING_SHARE + _STANDING_PER_SWING * self._swing
-        wanted_ms = group_ms + min(share * (left_ms - group_ms), _LONGEST_STANDING_MS)
+        standing_ms = min(share * (left_ms - group_ms), _LONGEST_STANDING_MS)
+        standing_ms += _PAUSE_SHARE * self._recent.pause.length_ms
+        wanted_ms = (
+            group_ms + standing_ms - self._crowding * max(standing_ms - _CROWDED_STANDING_MS, 0)
+        )
         if self._recent.floor.in_doubt:
             wanted_ms = min(wanted_ms, _DRAINING_SHARE * group_ms)
         return wanted_ms * math.exp(-self._caution)
+
+
+def _fair_rate(state: SenderState) -> float:
+    """Less what makes up for the bytes that will still wait once the group is coded."""
+    waiting = max(state.backlog / BYTES_PER_MS - state.fair_rate * state.coding_ms, 0)
+    return state.fair_rate - waiting / max(state.group_ms, _SETTLING_MS)

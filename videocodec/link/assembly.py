@@ -44,7 +44,8 @@ def live_simulation(
         controller = fixed(SIMULATED.link_rate(encoder.bitrate, schedule.frame_ms))
     else:
         controller = fixed(bottleneck.trace.mean_rate(length and length * schedule.frame_ms))
-    feed = LiveFeed(frames, encoder, controller, Sender(schedule))
+    sender = Sender(schedule, follows_path=latency_ms is None, competes=control != "fixed")
+    feed = LiveFeed(frames, encoder, controller, sender)
     return Simulation(feed, encoder.format, link, bottleneck)
 
 
@@ -53,7 +54,9 @@ def stored_simulation(
 ) -> Simulation:
     first = next(groups)
     schedule = _schedule(format, len(first), link, latency_ms)
-    feed = StoredFeed(itertools.chain([first], groups), Sender(schedule))
+    feed = StoredFeed(
+        itertools.chain([first], groups), Sender(schedule, follows_path=latency_ms is None)
+    )
     return Simulation(feed, format, link, _bottleneck(link, schedule))
 
 

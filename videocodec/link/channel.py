@@ -1,9 +1,10 @@
-"""One direction of a link: a bounded queue, a bottleneck, random loss, and then a fixed delay."""
+"""One direction of a link: a bounded queue, a bottleneck, random loss, and then a delay."""
 
+import heapq
 import math
 import random
-from collections import deque
 
+from videocodec.link.settings import Link
 from videocodec.link.trace import Trace
 from videocodec.link.wire import size_on_link
 
@@ -14,7 +15,7 @@ class Losses:
     Without a `burst`, each packet is lost independently.
     """
 
-    def __init__(self, share: float = 0.0, burst: float | None = None, seed: int = 0) -> None:
+    def __init__(self, share: float = 0.0, burst: float | None = None, seed: int | str = 0) -> None:
         self._random = random.Random(seed)
         self._after_loss = self._after_success = share
         if burst is not None and share < 1:
@@ -26,6 +27,16 @@ class Losses:
         lost = self._random.random() < self._chance
         self._chance = self._after_loss if lost else self._after_success
         return lost
+
+
+class Jitter:
+    """Delays each packet by up to `most_ms`, evenly and independently, so some overtake others."""
+
+    def __init__(self, most_ms: float = 0.0, seed: int = 0) -> None:
+        self._most_ms, self._random = most_ms, random.Random(f"jitter {seed}")
+
+    def draw_ms(self) -> float:
+        return self._most_ms * self._random.random()
 
 
 class Bottleneck:
@@ -49,22 +60,35 @@ class Bottleneck:
 
 
 class Channel:
-    """Keeps datagrams in order. Without a bottleneck it only delays and loses them."""
+    """Without a bottleneck it only delays and loses datagrams."""
 
     def __init__(
-        self, delay_ms: float, losses: Losses | None = None, bottleneck: Bottleneck | None = None
+        self,
+        delay_ms: float,
+        losses: Losses | None = None,
+        bottleneck: Bottleneck | None = None,
+        jitter: Jitter | None = None,
     ) -> None:
         self.delay_ms = delay_ms
         self.sent = self.overflowed = self.lost = 0
         self._losses, self._bottleneck = losses or Losses(), bottleneck
-        self._travelling: deque[tuple[float, bytes]] = deque()
+        self._jitter = jitter or Jitter()
+        self._travelling: list[tuple[float, int, bytes]] = []  # a heap, by arrival
+
+    @classmethod
+    def of(cls, link: Link, bottleneck: Bottleneck | None = None) -> "Channel":
+        """The way there, through the `bottleneck`; or without one, the way back."""
+        seed = 2 * int(link.seed) + (bottleneck is None)
+        losses, jitter = Losses(link.loss, link.burst, seed), Jitter(link.jitter_ms, seed)
+        return cls(link.delay_ms, losses, bottleneck, jitter)
 
     @property
     def wake_ms(self) -> float:
         """When the next datagram arrives."""
         return self._travelling[0][0] if self._travelling else math.inf
 
-    def send(self, datagram: bytes, now_ms: float) -> None:
+    def send(self, datagram: bytes, now_ms: float) -> float | None:
+        """Returns when it leaves the bottleneck, unless it will not arrive."""
         self.sent += 1
         size = size_on_link(datagram)
         leaves_ms = self._bottleneck.admit(size, now_ms) if self._bottleneck else now_ms
@@ -73,10 +97,13 @@ class Channel:
         elif self._losses.strikes():
             self.lost += 1
         else:
-            self._travelling.append((leaves_ms + self.delay_ms, datagram))
+            arrives_ms = leaves_ms + self.delay_ms + self._jitter.draw_ms()
+            heapq.heappush(self._travelling, (arrives_ms, self.sent, datagram))
+            return leaves_ms
+        return None
 
     def deliver(self, now_ms: float) -> list[bytes]:
         arrived = []
         while self.wake_ms <= now_ms:
-            arrived.append(self._travelling.popleft()[1])
+            arrived.append(heapq.heappop(self._travelling)[-1])
         return arrived

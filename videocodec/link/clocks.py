@@ -29,12 +29,14 @@ class PeerClock:
 
     As in NTP, the least round trip is taken to be half each way. No datagram can be faster than
     that, so each trip bounds the offset from both sides. The estimate leans on the bound from the
-    way back, where no video queues.
+    way back, where no video queues. A queue that stands on the way there lengthens the least round
+    trip, but not the way back.
     """
 
     def __init__(self) -> None:
         self.offset_ms: float | None = None  # the peer's time less ours
         self._round_trip = RecentMinimum(_ROUTE_MEMORY_MS)
+        self._way_back = RecentMinimum(_ROUTE_MEMORY_MS)
         self._updated_ms = 0.0
 
     @property
@@ -47,10 +49,11 @@ class PeerClock:
         """Returns the offset. `arrived_ms` and `answered_ms` are by the peer's clock."""
         there_ms, back_ms = arrived_ms - sent_ms, now_ms - answered_ms
         self._round_trip.add(max(there_ms + back_ms, 0.0), now_ms)
-        one_way_ms = self.round_trip_ms / 2
+        one_way_ms = min(self.round_trip_ms / 2, self._way_back.value)
         offset_ms = one_way_ms - back_ms
         if self.offset_ms is not None:
             drifted_ms = self.offset_ms - _DRIFT_FOLLOWED * (now_ms - self._updated_ms)
             offset_ms = max(offset_ms, drifted_ms)
         self.offset_ms, self._updated_ms = min(offset_ms, there_ms - one_way_ms), now_ms
+        self._way_back.add(max(back_ms + self.offset_ms, one_way_ms), now_ms)
         return self.offset_ms

@@ -25,7 +25,7 @@ class Oracle:
     """A yardstick that no real sender can be: it reads the trace ahead, and sees the link's queue.
 
     It gives a group the most that arrives in time, and leaves later groups `lowest_rate`.
-    It does not foresee random loss.
+    It does not foresee random loss, or other flows: beside those it takes the fair share.
     """
 
     def __init__(self, bottleneck: Bottleneck, delay_ms: float, lowest_rate: float) -> None:
@@ -47,7 +47,7 @@ class Oracle:
             for step in range(_PACING_STEPS)
         )
         size = min(size, max(paced, LARGEST_DATAGRAM))
-        return with_room_for_key(size / group_ms / BYTES_PER_MS, state)
+        return with_room_for_key(max(size / group_ms / BYTES_PER_MS, state.fair_rate), state)
 
 
 def group_bytes(rate: float, state: SenderState) -> float:

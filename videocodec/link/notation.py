@@ -1,5 +1,6 @@
 """Times, losses, queue sizes and steps of bandwidth, as people write them."""
 
+import math
 import re
 
 from videocodec.errors import InputError
@@ -24,6 +25,21 @@ def parse_time(text: str) -> float:
     if match := _TIME.fullmatch(text.strip().lower()):
         return float(match[1]) * _MILLISECONDS[match[2]]
     raise InputError(f"{text!r} is not a time with its unit, such as 40ms, 1.5s or 2min")
+
+
+def parse_spans(text: str) -> list[tuple[float, float]]:
+    """Starts and ends in milliseconds, from such as `5s-20s,10s-`. The end may be left out."""
+    spans = []
+    for span in text.split(","):
+        start, _, end = span.partition("-")
+        try:
+            start_ms, end_ms = parse_time(start), parse_time(end) if end.strip() else math.inf
+        except InputError:
+            raise InputError(f"{span!r} is not a span of time such as 5s-20s, or 5s-") from None
+        if end_ms <= start_ms:
+            raise InputError(f"the span {span!r} ends no later than it starts")
+        spans.append((start_ms, end_ms))
+    return spans
 
 
 def parse_loss(text: str) -> float:

@@ -97,7 +97,7 @@ class Receiver:
             return None
         del self._partial[piece.frame]
         data = b"".join(payload for _, payload in sorted(partial.payloads.items()))
-        self._whole[piece.frame] = CodedFrame(piece.frame, piece.follows, data)
+        self._whole[piece.frame] = CodedFrame(piece.frame, piece.follows, data, piece.is_starved)
         return self._whole[piece.frame]
 
     def _forget_until(self, last: int) -> None:

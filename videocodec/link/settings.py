@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from videocodec.errors import InputError
-from videocodec.link.notation import parse_bandwidth, parse_queue
+from videocodec.link.notation import parse_bandwidth, parse_queue, parse_spans
 from videocodec.link.trace import BYTES_PER_MS, Trace
 from videocodec.link.trace_file import read_trace
 from videocodec.link.wire import LARGEST_DATAGRAM
@@ -31,6 +31,8 @@ class Link:
     loss: float = 0.0  # the share of packets, each way
     burst: float | None = None  # the mean length of a run of losses; None for independent ones
     seed: int = 0
+    jitter_ms: float = 0.0  # the most that a packet is delayed further, each way
+    tcp: str | None = None  # when downloads share the link, such as "5s-20s" or "0-,5s-"
 
     def __post_init__(self) -> None:
         if (self.bandwidth is None) == (self.trace is None):
@@ -39,6 +41,9 @@ class Link:
             check_between("the bandwidth", self.bandwidth, 1, MOST, " bit/s")
         check_between("the trace's start", self.trace_start_ms, 0, LONGEST_RUN_MS, " ms")
         check_between("the delay", self.delay_ms, 0, LONGEST_DELAY_MS, " ms")
+        check_between("the jitter", self.jitter_ms, 0, LONGEST_DELAY_MS, " ms")
+        if self.tcp is not None:
+            parse_spans(str(self.tcp))
         check_between("the loss", self.loss, 0, 1)
         if self.burst is not None:
             check_between("the burst length", self.burst, 1, 10**6, " packets")

@@ -9,10 +9,12 @@ from videocodec.errors import StreamError
 from videocodec.link.branches import BranchDecoder
 from videocodec.link.channel import Bottleneck, Channel, Losses
 from videocodec.link.feeds import Feed
+from videocodec.link.notation import parse_spans
 from videocodec.link.receiver import Receiver
 from videocodec.link.settings import Link
+from videocodec.link.tcp import TcpFlow
 from videocodec.link.traffic import Traffic
-from videocodec.link.wire import CodedFrame
+from videocodec.link.wire import CodedFrame, size_on_link
 from videocodec.picture import Frame, VideoFormat
 from videocodec.quality.psnr import mean_squared_error
 from videocodec.rdv.playback import grey_frame
@@ -24,7 +26,9 @@ class FrameFate:
     size: int  # as coded, without packet headers; 0 if an outage kept it from being coded
     captured_ms: float
     arrived_ms: float | None = None  # of its last piece
+    is_starved: bool = False
     shown: bool = False
+    latency_ms: float = 0.0  # when it was due
     error: float | None = None  # mean squared, in luma, of the picture on screen at its time
 
     @property
@@ -39,36 +43,62 @@ class Simulation:
     """
 
     def __init__(self, feed: Feed, format: VideoFormat, link: Link, bottleneck: Bottleneck) -> None:
-        there, back = (Losses(link.loss, link.burst, 2 * int(link.seed) + way) for way in (0, 1))
         self.sender = feed.sender
         self.schedule = schedule = feed.sender.schedule
-        self.forward = Channel(link.delay_ms, there, bottleneck)
+        self.forward = Channel.of(link, bottleneck)
         self.fates: list[FrameFate] = []
         self._feed = feed
         self._receiver, self._decoder = Receiver(), BranchDecoder()
         self._pictures: dict[int, Frame] = {}  # decoded, and not yet due
-        self._backward = Channel(link.delay_ms, back)
+        self._backward = Channel.of(link)
         self._sources: deque[Frame | None] = deque()  # of the frames not yet due
         self._screen = grey_frame(format)
-        self._first_group = self._capture()
-        origin_ms = schedule.coded_ms(self._first_group)
-        self.traffic = Traffic(bottleneck.trace, schedule.frame_ms, origin_ms)
+        self._group, self._next_shown, self._now_ms = self._capture(), 0, 0.0
+        slots = bottleneck.trace, schedule.frame_ms, schedule.coded_ms(self._group)
+        self.traffic = Traffic(*slots)
+        spans = [] if link.tcp is None else parse_spans(link.tcp)
+        losses = Losses(link.loss, link.burst, f"tcp {link.seed}")
+        self.downloads = [
+            TcpFlow(span, bottleneck, link.delay_ms, losses, Traffic(*slots)) for span in spans
+        ]
 
     def __iter__(self) -> Iterator[Frame]:
-        schedule, group, shown = self.schedule, self._first_group, 0
+        while (now_ms := self.wake_ms) < math.inf:
+            if picture := self.advance(now_ms):
+                yield picture
+
+    @property
+    def wake_ms(self) -> float:
+        """The time of the next event. It is infinite at the end."""
+        if not self._sources:
+            return math.inf
         parts = self.sender, self.forward, self._receiver, self._backward
-        while self._sources:
-            coded_ms = schedule.coded_ms(group) if group else math.inf
-            due_ms = schedule.deadline_ms(shown)
-            now_ms = min(coded_ms, due_ms, *(part.wake_ms for part in parts))
-            if now_ms == coded_ms:
-                for coded in self._feed.send(group, now_ms):
-                    self.fates[coded.frame].size = len(coded.data)
-                group = self._capture()
-            self._exchange(now_ms, shown)
-            if now_ms == due_ms:
-                yield self._show(self.fates[shown])
-                shown += 1
+        due_ms = max(self.sender.playout.deadline_ms(self._next_shown), self._now_ms)
+        downloads_ms = (download.wake_ms for download in self.downloads)
+        return min(self._coded_ms, due_ms, *(part.wake_ms for part in parts), *downloads_ms)
+
+    @property
+    def _coded_ms(self) -> float:
+        return self.schedule.coded_ms(self._group) if self._group else math.inf
+
+    def advance(self, now_ms: float) -> Frame | None:
+        """Returns the picture on screen, if a frame is due."""
+        self._now_ms = now_ms
+        if now_ms == self._coded_ms:
+            for coded in self._feed.send(self._group, now_ms):
+                fate = self.fates[coded.frame]
+                fate.size, fate.is_starved = len(coded.data), coded.is_starved
+            self._group = self._capture()
+        self._exchange(now_ms, self._next_shown)
+        for download in self.downloads:
+            if now_ms >= download.wake_ms:
+                download.advance(now_ms)
+        playout = self.sender.playout
+        if now_ms < playout.deadline_ms(self._next_shown):
+            return None
+        fate, self._next_shown = self.fates[self._next_shown], self._next_shown + 1
+        fate.latency_ms = playout.latency_ms
+        return self._show(fate)
 
     def _capture(self) -> range:
         sources = self._feed.capture()
@@ -81,10 +111,8 @@ class Simulation:
         for report in self._backward.deliver(now_ms):
             self.sender.receive(report, now_ms)
         for datagram in self.sender.poll(now_ms):
-            self.forward.send(datagram, now_ms)
-            self.traffic.count_sent(datagram, now_ms)
+            self.traffic.count(size_on_link(datagram), now_ms, self.forward.send(datagram, now_ms))
         for datagram in self.forward.deliver(now_ms):
-            self.traffic.count_carried(datagram, now_ms - self.forward.delay_ms)
             if whole := self._receiver.receive(datagram, now_ms):
                 self.fates[whole.frame].arrived_ms = now_ms
         for coded in self._receiver.release(next_shown):
@@ -104,7 +132,8 @@ class Simulation:
             self._pictures[coded.frame] = picture
 
     def _show(self, fate: FrameFate) -> Frame:
-        if picture := self._pictures.pop(fate.frame, None):
+        picture = self._pictures.pop(fate.frame, None)
+        if picture and not (fate.is_starved and picture == self._screen):
             self._screen, fate.shown = picture, True
         if source := self._sources.popleft():
             fate.error = mean_squared_error(source.planes[0], self._screen.planes[0])

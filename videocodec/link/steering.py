@@ -5,18 +5,20 @@ from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import NamedTuple
 
+import numpy as np
+
 from videocodec.errors import InputError
 from videocodec.link.branches import Checkpoints
 from videocodec.link.controllers import Controller
-from videocodec.link.sender import Sender
+from videocodec.link.sender import HEADWAY, Sender
+from videocodec.link.symptoms import Symptom
 from videocodec.link.wire import NO_FRAME, CodedFrame
 from videocodec.picture import Frame
 from videocodec.pipeline.groups import EncoderState
 from videocodec.pipeline.packet import Packet
 from videocodec.pipeline.steerable import SteerableEncoder
 
-# Frames leave a little faster than they play. A queue is then on the link, where it is measured.
-_HEADWAY = 1.25
+_UNSEEN_LEVELS = 4  # a source that has changed by no more than this has not moved on
 
 
 class GroupOrder(NamedTuple):
@@ -28,6 +30,13 @@ class GroupOrder(NamedTuple):
     pace: float  # for frames that are sent one by one
 
 
+class _Shown(NamedTuple):
+    """The newest picture, and the source that it was coded from."""
+
+    picture: Frame
+    source: Frame
+
+
 class Steering:
     """Call `order` and then `code` for each group. Only `order` touches the sender."""
 
@@ -36,8 +45,12 @@ class Steering:
     ) -> None:
         self._encoder, self._controller, self._sender = encoder, controller, sender
         self._floor, self._ceiling = encoder.lowest_bitrate, ceiling
-        self._checkpoints = Checkpoints[EncoderState](encoder.group)
+        self._checkpoints = Checkpoints[tuple[EncoderState, _Shown | None]](encoder.group)
         self._last = NO_FRAME  # what the next frame follows
+        self._shown: _Shown | None = None
+        self._starving = Symptom(
+            "the sender is starved: it has too few bytes for new pictures, so the video freezes"
+        )
 
     def order(
         self, frames: Sequence[int], now_ms: float, coding_ms: float = 0.0
@@ -60,7 +73,7 @@ class Steering:
         frame_ms, stride = sender.schedule.frame_ms, state.group_ms / len(frames)
         bitrate = sender.framing.video_rate(float(rate), stride) * stride / frame_ms
         bitrate = round(min(max(bitrate, self._floor), self._ceiling))
-        pace = _HEADWAY * sender.framing.link_rate(bitrate, frame_ms)
+        pace = HEADWAY * sender.framing.link_rate(bitrate, frame_ms)
         return GroupOrder(frames, key, bitrate, pace)
 
     def code(
@@ -74,7 +87,9 @@ class Steering:
 
         def settle(packet: Packet) -> None:
             follows, self._last = self._last, order.frames[len(group)]
-            group.append(CodedFrame(self._last, follows, packet.data))
+            is_starved = self._show(packet)
+            self._starving.check(is_starved, self._last * self._sender.schedule.frame_ms)
+            group.append(CodedFrame(self._last, follows, packet.data, is_starved))
             if deliver:
                 deliver(group[-1], packet)
 
@@ -82,8 +97,25 @@ class Steering:
         packets = self._encoder.encode_group(pictures, order.key, settle if deliver else None)
         for packet in packets[len(group) :]:
             settle(packet)
-        self._checkpoints.add(self._last, self._encoder.state)
+        self._checkpoints.add(self._last, (self._encoder.state, self._shown))
         return group
+
+    def _show(self, packet: Packet) -> bool:
+        """Returns whether the frame is starved."""
+        if packet.type == "I" and not packet.picture_bytes:  # it is grey, whatever the source
+            self._shown = _Shown(packet.decoded, packet.decoded)
+        shown = self._shown
+        if (
+            not shown
+            or packet.decoded != shown.picture
+            or self._encoder.is_as_fine_as_asked(packet)
+        ):
+            self._shown = _Shown(packet.decoded, packet.source)
+            return False
+        return any(
+            np.abs(np.subtract(now, before, dtype=np.int16)).max() > _UNSEEN_LEVELS
+            for now, before in zip(packet.source.planes, shown.source.planes, strict=True)
+        )
 
     def _go_back(self) -> None:
         checkpoints = self._checkpoints
@@ -92,4 +124,4 @@ class Steering:
             checkpoints.confirmed = None
         self._last = NO_FRAME
         if checkpoints.confirmed:
-            self._last, self._encoder.state = checkpoints.confirmed
+            self._last, (self._encoder.state, self._shown) = checkpoints.confirmed

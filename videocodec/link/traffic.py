@@ -1,11 +1,10 @@
-"""Counts what a link is offered and what it carries."""
+"""Counts what one flow offers a link, and what the link carries of it."""
 
 import math
 from collections import Counter
 from typing import NamedTuple
 
 from videocodec.link.trace import BYTES_PER_MS, Trace
-from videocodec.link.wire import size_on_link
 
 
 class Rates(NamedTuple):
@@ -14,6 +13,10 @@ class Rates(NamedTuple):
     capacity: float
     sent: float
     carried: float
+
+    @property
+    def share(self) -> float:
+        return min(self.carried / self.capacity, 1.0) if self.capacity else 0.0
 
 
 class Traffic:
@@ -24,12 +27,11 @@ class Traffic:
         self._sent: Counter[int] = Counter()
         self._carried: Counter[int] = Counter()
 
-    def count_sent(self, datagram: bytes, time_ms: float) -> None:
-        self._sent[math.floor(self._position(time_ms))] += size_on_link(datagram)
-
-    def count_carried(self, datagram: bytes, left_ms: float) -> None:
-        """`left_ms` is when its last byte left the bottleneck."""
-        self._carried[math.ceil(self._position(left_ms)) - 1] += size_on_link(datagram)
+    def count(self, size: int, sent_ms: float, left_ms: float | None) -> None:
+        """`left_ms` is when the packet's last byte left the bottleneck; None if it is lost."""
+        self._sent[math.floor(self._position(sent_ms))] += size
+        if left_ms is not None:
+            self._carried[math.ceil(self._position(left_ms)) - 1] += size
 
     def start_ms(self, slot: int) -> float:
         return self._origin_ms + slot * self._frame_ms

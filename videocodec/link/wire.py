@@ -11,9 +11,10 @@ _HEADER = struct.Struct("!IIHH")  # sequence, frame, frames back to the one it f
 _REPORT = struct.Struct("!dIii")  # the fields of a `Report`, less its arrivals
 _ARRIVAL = struct.Struct("!If")  # sequence, milliseconds before the report
 _LAST_PIECE = 0x8000  # a flag in the place
+_STARVED = 2**31  # a flag in the sequence number, where a receiver that ignores it does no harm
 _FURTHEST_BACK = 0xFFFF
 
-SEQUENCES = 2**32  # sequence numbers wrap on the wire
+SEQUENCES = 2**31  # sequence numbers wrap on the wire
 MOST_FRAMES = 2**31
 MOST_ARRIVALS = 140  # so that a report fits a datagram on any path
 NO_FRAME = -1
@@ -56,6 +57,7 @@ class CodedFrame(NamedTuple):
     frame: int
     follows: int  # the frame to be decoded before it, or NO_FRAME if there is none to wait for
     data: bytes
+    is_starved: bool = False  # it repeats a picture, although the source has moved on
 
     @property
     def is_key(self) -> bool:
@@ -70,6 +72,7 @@ class Piece(NamedTuple):
     place: int
     is_last: bool
     payload: bytes
+    is_starved: bool = False
 
 
 PROBE = Piece(0, NO_FRAME, 0, False, b"")  # carries nothing, but draws a report
@@ -98,13 +101,13 @@ def is_key(data: bytes) -> bool:
 
 
 def cut(coded: CodedFrame, payload_bytes: int) -> list[Piece]:
-    frame, follows, data = coded
+    frame, follows, data, is_starved = coded
     starts = range(0, len(data), payload_bytes)
     if len(starts) > _LAST_PIECE:
         raise StreamError(f"frame {frame} has {len(data):,} bytes, too many to send")
     return [
-        Piece(frame, follows, place, start == starts[-1], data[start : start + payload_bytes])
-        for place, start in enumerate(starts)
+        Piece(frame, follows, place, at == starts[-1], data[at : at + payload_bytes], is_starved)
+        for place, at in enumerate(starts)
     ]
 
 
@@ -113,7 +116,8 @@ def pack_piece(sequence: int, piece: Piece) -> bytes:
     if piece.follows == NO_FRAME or back > _FURTHEST_BACK:
         back = 0
     place = piece.place | _LAST_PIECE * piece.is_last
-    return _HEADER.pack(sequence % SEQUENCES, piece.frame, back, place) + piece.payload
+    sequence = sequence % SEQUENCES | _STARVED * piece.is_starved
+    return _HEADER.pack(sequence, piece.frame, back, place) + piece.payload
 
 
 def unpack_piece(datagram: bytes) -> Numbered:
@@ -123,7 +127,9 @@ def unpack_piece(datagram: bytes) -> Numbered:
     if not back <= frame < MOST_FRAMES:
         raise StreamError("a datagram names a frame that cannot be")
     follows, payload = frame - back if back else NO_FRAME, datagram[_HEADER.size :]
-    piece = Piece(frame, follows, place % _LAST_PIECE, place >= _LAST_PIECE, payload)
+    piece = Piece(
+        frame, follows, place % _LAST_PIECE, place >= _LAST_PIECE, payload, sequence >= _STARVED
+    )
     return Numbered(sequence, piece)
 
 

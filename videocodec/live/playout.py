@@ -18,6 +18,7 @@ _FURTHEST_AHEAD_MS = 1000.0
 _MOST_PICTURE_BYTES = 256 << 20
 _MOST_RECORDS = 1 << 14
 _SMOOTHING_FRAMES, _SMOOTHED_SHARE = 50, 0.9
+_MENDING_SHARE = 1 / 3  # of what a queue has added to the latency: about the time to mend a loss
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Arrival:
     arrived_ms: float | None = None
     decoded_ms: float | None = None
     shown: bool = False
+    latency_ms: float = 0.0
 
 
 class Slot(NamedTuple):
@@ -55,6 +57,8 @@ class Playout:
         self.wake_ms = math.inf  # when `take` will have more, unless a frame is decoded first
         self._next = 0  # the first frame whose slot has not been taken
         self._newest_decoded = -1
+        self._newest_picture: Frame | None = None  # of those that were in time
+        self._least_latency_ms = math.inf
         self._pictures: dict[int, Frame] = {}  # the oldest first
         self._unsettled: dict[int, Arrival] = {}
         self._taken: deque[Arrival] = deque()
@@ -88,6 +92,7 @@ class Playout:
         if self.timing is None:
             self._next = timing.first
         self.timing = timing
+        self._least_latency_ms = min(self._least_latency_ms, schedule.latency_ms)
         behind_ms = now_ms - schedule.deadline_ms(self._next)
         ahead_ms = schedule.captured_ms(self._next) - now_ms - schedule.frame_ms
         if behind_ms > _LONGEST_CATCH_UP_MS or ahead_ms > _FURTHEST_AHEAD_MS:
@@ -102,12 +107,16 @@ class Playout:
         arrival.size = len(coded.data)
         arrival.arrived_ms = now_ms - self._schedule.origin_ms if self.timing else None
 
-    def note_picture(self, frame: int, picture: Frame, now_ms: float) -> None:
+    def note_picture(
+        self, frame: int, picture: Frame, now_ms: float, is_starved: bool = False
+    ) -> None:
         self._newest_decoded = frame
         self._record(frame).decoded_ms = now_ms - self._schedule.origin_ms
+        if is_starved and picture == self._newest_picture:
+            return
         if frame >= self._next and now_ms <= self._schedule.deadline_ms(frame):
             self._delays.append(now_ms - self._schedule.captured_ms(frame))
-            self._pictures[frame] = picture
+            self._pictures[frame] = self._newest_picture = picture
             picture_bytes = sum(plane.nbytes for plane in picture.planes)
             while len(self._pictures) > min(_MOST_PICTURE_BYTES // picture_bytes, _MOST_RECORDS):
                 del self._pictures[next(iter(self._pictures))]
@@ -128,6 +137,7 @@ class Playout:
             picture = None  # the taker is slow, and a newer picture waits
         arrival = self._record(frame)
         arrival.captured_ms, arrival.shown = frame * schedule.frame_ms, picture is not None
+        arrival.latency_ms = schedule.latency_ms
         self._taken.append(arrival)
         self._next += 1
         return Slot(frame, schedule.frame_ms, picture)
@@ -146,7 +156,8 @@ class Playout:
     def _held_ms(self, habits: Habits) -> float:
         if not (habits.smooth and self._delays):
             return 0.0
-        return sorted(self._delays)[int(_SMOOTHED_SHARE * len(self._delays))]
+        mending_ms = _MENDING_SHARE * (self._schedule.latency_ms - self._least_latency_ms)
+        return sorted(self._delays)[int(_SMOOTHED_SHARE * len(self._delays))] + mending_ms
 
     def _record(self, frame: int) -> Arrival:
         if len(self._unsettled) > _MOST_RECORDS:

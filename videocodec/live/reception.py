@@ -124,7 +124,7 @@ class Reception:
             return
         with self._network.locked():
             stream.receiver.held = stream.decoder.held
-            stream.playout.note_picture(coded.frame, picture, clock_ms())
+            stream.playout.note_picture(coded.frame, picture, clock_ms(), coded.is_starved)
 
     def _check_keeping_up(self, expected_ms: float) -> None:
         if clock_ms() > expected_ms + _LONGEST_DECODING_QUEUE_MS:

@@ -17,6 +17,7 @@ from videocodec.live.tunnel import SILENCE_MS, Caller, Connection, Dropped
 _CALL_INTERVAL_MS = 250.0
 _INSISTING_MS = 50.0  # between notices, until one with news is answered
 _NOTABLE_SHIFT_MS = 5.0  # of the source's time
+_NOTABLE_RISE, _RISE_INSISTING_MS = 1.1, 120.0  # of the latency; a full queue may drop the news
 # The usual latency adds this to two groups and the round trip: time to send a lost piece again.
 _MENDING_MS = 150.0
 _LONGEST_USUAL_ROUND_TRIP_MS = 5000.0
@@ -28,11 +29,23 @@ class Audience:
     """All that is kept for one run of one receiver. It outlasts outages and new connections."""
 
     def __init__(
-        self, identity: bytes, schedule: Schedule, ipv6: bool, counts: PacketCounts
+        self,
+        identity: bytes,
+        schedule: Schedule,
+        ipv6: bool,
+        counts: PacketCounts,
+        follows_path: bool,
     ) -> None:
         self.identity = identity
         self.clock = PeerClock()
-        self.sender = Sender(schedule, messages.framing(ipv6), self.clock, counts)
+        self.sender = Sender(
+            schedule,
+            messages.framing(ipv6),
+            self.clock,
+            counts,
+            follows_path=follows_path,
+            competes=True,
+        )
         self.first: int | None = None  # the first frame meant for it
         self.answered = Stage.WAITING
 
@@ -67,6 +80,7 @@ class SendingEnd:
         self._first_call_ms: float | None = None
         self._heard_ms = self._called_ms = self._noticed_ms = -math.inf
         self._noticed, self._noticed_origin_ms = Stage.WAITING, 0.0
+        self._noticed_latency_ms, self._risen_ms = math.inf, -math.inf
         self._silence_told = False
 
     @property
@@ -77,6 +91,12 @@ class SendingEnd:
             round_trip_ms = min(round_trip_ms, _LONGEST_USUAL_ROUND_TRIP_MS)
             latency_ms = 2 * self._group * self._frame_ms + round_trip_ms + _MENDING_MS
         return Schedule(self._frame_ms, self._group, latency_ms, self.origin_ms)
+
+    @property
+    def playout(self) -> Schedule:
+        """The schedule that the receiver is told."""
+        headroom_ms = self.audience.sender.headroom_ms if self.audience else 0.0
+        return self.schedule.later_by(headroom_ms)
 
     def receive(self, datagram: bytes, address: Address, now_ms: float) -> None:
         try:
@@ -106,7 +126,8 @@ class SendingEnd:
         assert self._caller.connection
         peer = self._caller.connection.peer
         if self.audience is None or self.audience.identity != peer:
-            self.audience = Audience(peer, self.schedule, self._peer.is_ipv6, self.packet_counts)
+            ipv6, follows_path = self._peer.is_ipv6, self._latency_ms is None
+            self.audience = Audience(peer, self.schedule, ipv6, self.packet_counts, follows_path)
         if kind == REPORT:
             self.audience.sender.receive(body, now_ms)
         elif kind == ANSWER and len(body) == 1 and body[0] <= max(Stage):
@@ -132,15 +153,18 @@ class SendingEnd:
 
     def _speak(self, connection: Connection, audience: Audience, now_ms: float) -> list[Outgoing]:
         audience.sender.schedule = self.schedule
-        timing, said = self._timing(audience), []
+        timing, latency_ms, said = self._timing(audience), self.playout.latency_ms, []
         stage = messages.stage_of(timing)
-        insists = stage > audience.answered and self.is_connected
-        interval_ms = _INSISTING_MS if insists else KEEP_ALIVE_MS
         has_moved = abs(self.origin_ms - self._noticed_origin_ms) > _NOTABLE_SHIFT_MS
-        if stage != self._noticed or has_moved or now_ms >= self._noticed_ms + interval_ms:
+        if is_later := latency_ms > _NOTABLE_RISE * self._noticed_latency_ms:
+            self._risen_ms = now_ms
+        insists = stage > audience.answered or now_ms < self._risen_ms + _RISE_INSISTING_MS
+        interval_ms = _INSISTING_MS if insists and self.is_connected else KEEP_ALIVE_MS
+        has_news = stage != self._noticed or has_moved or is_later
+        if has_news or now_ms >= self._noticed_ms + interval_ms:
             said.append(NOTICE + messages.pack_notice(timing))
             self._noticed, self._noticed_ms = stage, now_ms
-            self._noticed_origin_ms = self.origin_ms
+            self._noticed_origin_ms, self._noticed_latency_ms = self.origin_ms, latency_ms
         said += (PIECE + piece for piece in audience.sender.poll(now_ms))
         self.wake_ms = min(self.wake_ms, self._noticed_ms + interval_ms, audience.sender.wake_ms)
         return [Outgoing(connection.seal(message), self._peer) for message in said]
@@ -149,5 +173,5 @@ class SendingEnd:
         first = self.end if audience.first is None else audience.first
         if first is None or audience.clock.offset_ms is None:
             return None
-        schedule = self.schedule._replace(origin_ms=self.origin_ms + audience.clock.offset_ms)
+        schedule = self.playout._replace(origin_ms=self.origin_ms + audience.clock.offset_ms)
         return Timing(schedule, first, self.end)

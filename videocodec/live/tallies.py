@@ -27,6 +27,7 @@ class Departure(NamedTuple):
     bitrate: int | None = None  # of its group
     coded_ms: float | None = None
     error: float | None = None  # mean squared, in luma
+    is_starved: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class SendSummary:
     packets_resent: int
     datagrams_invalid: int  # damaged or foreign
     datagrams_stale: int  # doubled or replayed
+    frames_starved: int = 0  # coded as a repeat, for lack of bytes
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,11 @@ class ReceiveSummary:
     datagrams: int
     datagrams_invalid: int
     datagrams_stale: int
+    highest_latency_ms: float | None = None
 
 
 def sender_row(departure: Departure) -> bytes:
-    *cells, error = departure
+    *cells, error, _ = departure
     return _row(*cells, None if error is None else psnr(error))
 
 
@@ -88,17 +91,18 @@ def _row(*cells: object) -> bytes:
 class SendTally:
     def __init__(self) -> None:
         self._types: Counter[str] = Counter()
-        self._end_frame = self._size = 0
+        self._end_frame = self._size = self._starved = 0
         self._error = 0.0
 
     def add(self, departure: Departure) -> None:
         self._types[departure.type] += 1
         self._end_frame = departure.frame + 1
         self._size += departure.size
+        self._starved += departure.is_starved
         self._error += departure.error or 0.0
 
     def summary(self, end: SendingEnd) -> SendSummary:
-        audience, schedule, packets = end.audience, end.schedule, end.packet_counts
+        audience, schedule, packets = end.audience, end.playout, end.packet_counts
         coded = self._types["I"] + self._types["P"]
         duration_ms = self._end_frame * schedule.frame_ms
         return SendSummary(
@@ -119,6 +123,7 @@ class SendTally:
             packets_resent=packets.resent,
             datagrams_invalid=end.dropped.invalid,
             datagrams_stale=end.dropped.stale,
+            frames_starved=self._starved,
         )
 
 
@@ -126,12 +131,14 @@ class ReceiveTally:
     def __init__(self) -> None:
         self._frames = self._shown = self._size = self._freezes = 0
         self._duration_ms = self._frozen_ms = self._freeze_ms = self._longest_freeze_ms = 0.0
+        self._highest_latency_ms: float | None = None
         self._delays: Counter[int] = Counter()  # by whole milliseconds
 
     def add(self, arrival: Arrival, frame_ms: float) -> None:
         self._frames += 1
         self._duration_ms += frame_ms
         self._size += arrival.size
+        self._highest_latency_ms = max(self._highest_latency_ms or 0.0, arrival.latency_ms)
         if arrival.decoded_ms is not None:
             delay_ms = arrival.decoded_ms - arrival.captured_ms
             self._delays[round(min(max(delay_ms, 0), _LONGEST_DELAY_MS))] += 1
@@ -163,6 +170,7 @@ class ReceiveTally:
             datagrams=end.datagrams,
             datagrams_invalid=end.dropped.invalid,
             datagrams_stale=end.dropped.stale,
+            highest_latency_ms=self._highest_latency_ms,
         )
 
     def _delay_ms(self, share: float) -> float | None:

@@ -142,13 +142,14 @@ class Transmitter:
             bitrate=bitrate,
             coded_ms=clock_ms() - self._end.origin_ms,
             error=mean_squared_error(packet.source.planes[0], packet.decoded.planes[0]),
+            is_starved=coded.is_starved,
         )
 
     def _take_leave(self) -> None:
         """Stay until the receiver has all that it can use, and knows that it is all."""
         with self._network.locked():
             self._end.end = self._next_frame
-            due_ms = self._end.schedule.deadline_ms(self._next_frame - 1)
+            due_ms = self._end.playout.deadline_ms(self._next_frame - 1)
         self._network.wake()
         until_ms = max(due_ms, clock_ms()) + _FAREWELL_MS
         while clock_ms() < until_ms:

@@ -8,6 +8,7 @@ from videocodec.picture import Frame, VideoFormat, as_frame
 from videocodec.pipeline.encoder import Encoder
 from videocodec.pipeline.groups import EncoderState
 from videocodec.pipeline.packet import Packet
+from videocodec.quality.psnr import mean_squared_error, psnr
 
 
 class SteerableEncoder(Encoder):
@@ -34,6 +35,13 @@ class SteerableEncoder(Encoder):
     @property
     def key_is_due(self) -> bool:
         return self._settings.starts_gop(self.state.next_frame)
+
+    def is_as_fine_as_asked(self, packet: Packet) -> bool:
+        """Whether a CRF or a PSNR has set its quality, and not the bytes that it could have."""
+        if target := self._settings.psnr:
+            error = mean_squared_error(packet.source.planes[0], packet.decoded.planes[0])
+            return psnr(error) >= target
+        return 0 < packet.lambda_ <= 1.001 * self._settings.least_lambda  # past rounding
 
     def set_effort(self, preset: str, unused_share: float) -> None:
         self._loop.set_effort(preset, unused_share)

@@ -34,6 +34,9 @@ class LinkSummary:
     packets_overflowed: int
     packets_resent: int
     restarts: int  # from an earlier picture or a key frame, after dropping a backlog
+    frames_starved: int = 0  # coded as a repeat, for lack of bytes
+    highest_latency_ms: float | None = None
+    tcp_shares: tuple[float, ...] = ()  # of the capacity over the whole run, for each download
 
 
 def summarise(run: Simulation, control: str) -> LinkSummary:
@@ -44,15 +47,15 @@ def summarise(run: Simulation, control: str) -> LinkSummary:
     median, p95 = np.percentile(delays, (50, 95)).tolist() if delays else (None, None)
     errors = [fate.error for fate in fates if fate.error is not None]
     psnrs = [min(psnr(error), _PSNR_OF_EXACT) for error in errors]
-    capacity, _, carried = run.traffic.rates(range(len(fates)))
+    slots = range(len(fates))
     return LinkSummary(
         control=control,
         latency_ms=run.schedule.latency_ms,
         frames=len(fates),
         frames_on_time=on_time,
         on_time=on_time / len(fates),
-        capacity=capacity,
-        capacity_used=min(carried / capacity, 1.0) if capacity else 0.0,
+        capacity=run.traffic.rates(slots).capacity,
+        capacity_used=run.traffic.rates(slots).share,
         freezes=len(frozen),
         frozen_ms=sum(frozen, 0.0),
         longest_freeze_ms=max(frozen, default=0.0),
@@ -65,12 +68,26 @@ def summarise(run: Simulation, control: str) -> LinkSummary:
         packets_overflowed=run.forward.overflowed,
         packets_resent=run.sender.counts.resent,
         restarts=run.sender.counts.restarts,
+        frames_starved=sum(fate.is_starved for fate in fates),
+        highest_latency_ms=max(fate.latency_ms for fate in fates),
+        tcp_shares=tuple(download.traffic.rates(slots).share for download in run.downloads),
     )
 
 
 def describe_control(control: str) -> str:
     notes = {"oracle": " (a yardstick: it reads the trace ahead)", "stored": " (sent as it is)"}
     return control + notes.get(control, "")
+
+
+def describe_on_time(on_time: int, frames: int, latency_ms: float, highest_ms: float | None) -> str:
+    usual, highest = f"{latency_ms:,.0f}", f"{max(highest_ms or 0, latency_ms):,.0f}"
+    latency = usual if highest == usual else f"{usual} to {highest}"
+    share = on_time / max(frames, 1)
+    return f"{on_time:,} of {frames:,} frames, {share:.1%}, at a latency of {latency} ms"
+
+
+def describe_starved(frames: int) -> str:
+    return f"{frames:,} frames had too few bytes for a new picture" if frames else ""
 
 
 def describe_freezes(count: int, frozen_ms: float, longest_ms: float) -> str:

@@ -1,0 +1,137 @@
+"""Tells whether other flows keep a queue on the link, and what share of the link is ours then.
+
+A probe that waits in the queue behind a packet of ours arrives right after it, however the capacity
+swings, unless other packets have come between them. So the gap before it measures the others.
+Packets that are sent together, as a train, have nothing between them, so their gaps measure the
+whole link. A sounding is a pause, a probe and a train.
+"""
+
+import math
+
+from videocodec.link.feedback import SMALL_BYTES, Delivery
+from videocodec.link.trace import BYTES_PER_MS
+from videocodec.link.wire import LARGEST_DATAGRAM
+
+# These were set in simulation, on cellular traces and beside TCP, and checked on real hosts.
+_LEAST_QUEUE_MS, _LEAST_WAIT_MS = 8.0, 2.0  # that are worth a sounding; that prove a packet queued
+_CALM_INTERVAL_MS, _ALERT_INTERVAL_MS = 200.0, 80.0  # between soundings
+_TRAIN_MEMORY_MS, _LEAST_TRAIN_MS = 1500.0, 8.0
+# The load is the share of the link's time that others take.
+_LOAD_STEP, _MOST_LOAD = 0.15, 1.3
+_LOAD_MEMORY_MS, _UNQUEUED_LOAD_MEMORY_MS = 2000.0, 500.0
+_SLIGHT_LOAD, _SHARED_LOAD, _MOST_DOUBT = 0.1, 0.18, 0.2
+_FAIR_SHARE = 0.48  # under half, so that two senders like this one let the queue drain
+_BACK_OFF, _SLOWEST_REGAIN_MS = 0.8, 6500.0
+_DELAY_MEMORY_MS, _UNSHARED_DELAY_MEMORY_MS, _LONGEST_DELAY_MS = 10_000.0, 1500.0, 5000.0
+
+
+class TrainMeter:
+    """The whole link's capacity, from the gaps in trains."""
+
+    def __init__(self) -> None:
+        self._bytes = self._gaps_ms = self._squared_errors = 0.0
+
+    @property
+    def capacity(self) -> float:
+        """In bits a second. It errs low, by as much as it is in doubt."""
+        gaps_ms = max(self._gaps_ms, 0) + math.sqrt(self._squared_errors)
+        return self._bytes / max(gaps_ms, _LEAST_TRAIN_MS) / BYTES_PER_MS
+
+    @property
+    def doubt(self) -> float:
+        """The standard error, as a share. Jitter and delivery in bursts raise it."""
+        return math.sqrt(self._squared_errors) / self._gaps_ms if self._gaps_ms > 0 else math.inf
+
+    def time_ms(self, size: int) -> float:
+        return size * max(self._gaps_ms, 0) / max(self._bytes, 1)
+
+    def add(self, size: int, gap_ms: float) -> None:
+        self._bytes += size
+        self._gaps_ms += gap_ms
+        self._squared_errors += (gap_ms - self.time_ms(size)) ** 2
+
+    def fade(self, passed_ms: float) -> None:
+        kept = math.exp(-passed_ms / _TRAIN_MEMORY_MS)
+        self._bytes, self._gaps_ms = kept * self._bytes, kept * self._gaps_ms
+        self._squared_errors *= kept**2
+
+
+class Sharing:
+    """`add` every packet's fate, in the order sent."""
+
+    def __init__(self) -> None:
+        self.is_shared = False
+        self.queue_ms = 0.0  # that the newest packet met
+        self.peak_delay_ms = 0.0  # one way, lately, behind other flows
+        self.headroom_ms = 0.0  # the further latency that lost packets need there
+        self._last = Delivery(0, 0.0)
+        self._trains = TrainMeter()
+        self._load = 0.0
+        self._claim = 1.0  # what losses have left of the fair share
+        self._recovered_ms = -math.inf  # a packet sent before this is lost to the same overflow
+
+    @property
+    def fair_rate(self) -> float:
+        """In bits a second; 0 on a link that is ours alone."""
+        return self._claim * _FAIR_SHARE * self._trains.capacity if self.is_shared else 0.0
+
+    @property
+    def sounding_interval_ms(self) -> float:
+        if self.queue_ms < _LEAST_QUEUE_MS:
+            return math.inf
+        is_alert = self._load > _SLIGHT_LOAD or self._claim < 1
+        return _ALERT_INTERVAL_MS if is_alert else _CALM_INTERVAL_MS
+
+    def add(self, delivery: Delivery, floor_ms: float, now_ms: float) -> None:
+        """`floor_ms` is the delay through an empty queue."""
+        last, self._last = self._last, delivery
+        apart_ms = delivery.sent_ms - last.sent_ms
+        self._fade(apart_ms)
+        self._regain(apart_ms, round_trip_ms=max(now_ms - delivery.sent_ms, 1))
+        if delivery.arrived_ms is None:
+            self._back_off(delivery.sent_ms, now_ms)
+            return
+        delay_ms = delivery.arrived_ms - delivery.sent_ms
+        self.queue_ms = delay_ms - floor_ms
+        queued_ms = delivery.sent_ms + floor_ms + _LEAST_WAIT_MS
+        if last.arrived_ms is None or last.arrived_ms < queued_ms:
+            return  # the link may have been idle in the gap
+        gap_ms = delivery.arrived_ms - last.arrived_ms
+        if not apart_ms:
+            self._trains.add(delivery.size, gap_ms)
+        elif delivery.size < SMALL_BYTES:  # a probe, or a starved frame
+            self._add_load(gap_ms - self._trains.time_ms(delivery.size), apart_ms)
+            if self.is_shared:
+                self.peak_delay_ms = min(max(self.peak_delay_ms, delay_ms), _LONGEST_DELAY_MS)
+                self.allow_for(0)
+
+    def allow_for(self, age_ms: float) -> None:
+        """Leave time for a piece that was first sent so long ago to be sent, and lost, again."""
+        if self.is_shared:
+            needed_ms = min(age_ms, _LONGEST_DELAY_MS) + 2 * self.peak_delay_ms
+            self.headroom_ms = max(self.headroom_ms, needed_ms)
+
+    def _add_load(self, others_ms: float, apart_ms: float) -> None:
+        load = min(max(others_ms / apart_ms, -_MOST_LOAD), _MOST_LOAD)
+        self._load += _LOAD_STEP * min(apart_ms / _LEAST_QUEUE_MS, 1) * (load - self._load)
+        self.is_shared |= self._load > _SHARED_LOAD + min(self._trains.doubt, _MOST_DOUBT)
+
+    def _fade(self, passed_ms: float) -> None:
+        self._trains.fade(passed_ms)
+        memory_ms = _LOAD_MEMORY_MS if self.queue_ms > _LEAST_QUEUE_MS else _UNQUEUED_LOAD_MEMORY_MS
+        self._load *= math.exp(-passed_ms / memory_ms)
+        self.is_shared &= self._load > _SLIGHT_LOAD
+        memory_ms = _DELAY_MEMORY_MS if self.is_shared else _UNSHARED_DELAY_MEMORY_MS
+        kept = math.exp(-passed_ms / memory_ms)
+        self.peak_delay_ms, self.headroom_ms = kept * self.peak_delay_ms, kept * self.headroom_ms
+
+    def _back_off(self, sent_ms: float, now_ms: float) -> None:
+        """Once in a round trip, as TCP does. A loss without a queue is no sign of congestion."""
+        if self.queue_ms >= _LEAST_QUEUE_MS and sent_ms > self._recovered_ms:
+            self._claim, self._recovered_ms = _BACK_OFF * self._claim, now_ms
+
+    def _regain(self, passed_ms: float, round_trip_ms: float) -> None:
+        """A packet more in each round trip, as Reno; but on a long path faster, as CUBIC."""
+        window = _FAIR_SHARE * self._trains.capacity * BYTES_PER_MS * round_trip_ms
+        whole_ms = min(max(window / LARGEST_DATAGRAM, 1) * round_trip_ms, _SLOWEST_REGAIN_MS)
+        self._claim = min(self._claim + passed_ms / whole_ms, 1)
