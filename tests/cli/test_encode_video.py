@@ -14,6 +14,7 @@ import videocodec
 from tests import clips
 from videocodec import VideoFormat
 from videocodec.cli import console
+from videocodec.media.scaling import Size, letterboxed
 
 ENCODE = ("encode-video", "a.y4m", "--bitrate", "60k")
 
@@ -127,6 +128,16 @@ def test_the_plot_takes_any_name(run, source):
         ("a.y4m -b 1M --plot a.doc", ".png"),
         ("a.y4m -b 1M --plot no/a.png", "no folder"),
         ("a.y4m --size 10", "bytes"),
+        ("a.y4m out.mp4", "did you mean -o out.mp4?"),
+        ("https://example.invalid/watch?v=1 -b 1M", "is a URL"),
+        (". -b 1M", "it holds videos; name them: *.y4m"),
+        ("a.y4m -b 1M --resolution 720p", "--scale makes pictures smaller"),
+        ("a.y4m -b 1M --start 1.5", "such as 90s"),
+        ("a.y4m -b 1M --start 2s --end 1s", "is not after the start"),
+        ("a.y4m -b 1M --end 1s --frames 3", "either"),
+        ("a.y4m -b 1M --crop 16:9", "not a crop"),
+        ("a.y4m -b 1M --audio-track 0", "counting from 1"),
+        ("a.y4m -b 1M --audio-track 2 -o a.mp4", "it has no sound"),
     ],
 )
 def test_a_refusal_is_one_line_and_leaves_nothing(run, source, words, cause):
@@ -238,3 +249,29 @@ def test_the_default_log_replaces_only_a_log(run, source, content, words):
 def test_a_log_or_plot_that_fails_leaves_the_video(run, source, option):
     assert "No space left on device; the video is kept" in run(*ENCODE, option, "/dev/full").error
     assert videocodec.inspect_video("a.rdv").frames == 12
+
+
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        ("a.y4m --fps 12.5", "2 times its length; --max-fps would drop frames"),
+        ("a.y4m -o b.avi", "b.avi: despite its name it will hold .rdv"),
+        ("a.mkv", "the sound is dropped; an output named .mp4 keeps it"),
+    ],
+)
+def test_a_likely_slip_gets_a_hint(run, source, words, hint):
+    clips.ffmpeg("-i a.y4m -f lavfi -i sine=d=0.4 -c:v rawvideo -c:a flac a.mkv")
+    outcome = run("encode-video", "-b", "60k", *words.split())
+    assert (outcome.status, hint in outcome.err) == (0, True)
+
+
+def test_an_output_without_its_flag_gets_a_hint(run):
+    assert "did you mean -o b.y4m?" in run("decode-video", "a.rdv", "b.y4m").error
+    assert "did you mean -o b.jpg?" in run("encode-image", "a.png", "b.jpg").error
+
+
+def test_a_part_is_cropped_from_a_pipe(spawn, source):
+    words = "-b", "60k", "--crop", "auto", "--start", "0.2s", "--end", 9, "-o", "b.rdv"
+    barred = clips.y4m_bytes([letterboxed(frame, Size(48, 16)) for frame in source])
+    assert b"cropped to 48x16+0+8" in spawn("encode-video", "-", *words).communicate(barred)[1]
+    assert videocodec.inspect_video("b.rdv").frames == 4

@@ -25,7 +25,7 @@ def write_two_and_raise(error):
 
 def test_nothing_is_replaced_unasked(folder):
     write_file("a", b"old")
-    with pytest.raises(OutputError, match="a exists; --overwrite"):
+    with pytest.raises(OutputError, match="a exists; overwrite=True"):
         write_file("a", b"new")
     assert contents(folder) == {"a": b"old"}
 

@@ -37,7 +37,8 @@ def beeps(name):
 
 def assert_in_step(name, count, **options):
     video = open_video(name, **options)
-    video.take_sound().encode(Path("out.m4a"), "mp4", float(video.length / video.format.fps), 32000)
+    sound = video.take_sound()
+    sound.encode(Path("out.m4a"), "mp4", float(video.length / video.format.fps), 32000)
     seen = flashes(video)
     assert len(seen) == count
     assert beeps("out.m4a") == pytest.approx(seen, abs=0.03)

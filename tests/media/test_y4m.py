@@ -154,7 +154,7 @@ def test_raw_video():
     assert list(through_a_pipe(data[:-1], resolution=(7, 5))) == frames[:2]
     with pytest.raises(InputError, match="177 bytes are no whole number of 352x288"):
         read(data, "a.yuv", resolution="CIF")
-    with pytest.raises(InputError, match="needs --resolution"):
+    with pytest.raises(InputError, match=r"needs its size .* resolution='cif'"):
         read(data, "a.yuv")
     with pytest.raises(InputError, match="only for raw"):
         read(clips.y4m_bytes(frames), resolution="cif")

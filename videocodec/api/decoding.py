@@ -6,13 +6,14 @@ from fractions import Fraction
 from io import BufferedReader
 from pathlib import Path
 
-from videocodec.errors import InputError, StreamError
+from videocodec.errors import StreamError
+from videocodec.media.cut import Cut, MomentLike
 from videocodec.media.notices import Notify, blaming
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import ScaleLike
 from videocodec.media.sinks import video_suffix, video_writer
 from videocodec.media.sources import input_name, open_input, open_video
-from videocodec.media.video import Frames, Progress, Source, Video, check_range
+from videocodec.media.video import Frames, Progress, Source, Video
 from videocodec.picture import Matrix
 from videocodec.rdv.container import PacketReader
 from videocodec.rdv.info import StreamInfo, survey
@@ -26,8 +27,10 @@ def read_video(
     *,
     fps: Fraction | float | None = None,
     resolution: str | tuple[int, int] | None = None,
-    start: int = 0,
+    start: MomentLike = 0,
+    end: MomentLike | None = None,
     frames: int | None = None,
+    crop: str | None = None,
     matrix: Matrix | None = None,
     scale: ScaleLike | None = None,
     max_fps: Fraction | float | None = None,
@@ -35,8 +38,9 @@ def read_video(
     """Open a y4m, raw, .rdv or other video, or numbered pictures, to iterate over its frames.
 
     `fps` declares the rate and drops no frame; `resolution` is for raw video; `matrix` declares
-    the colour matrix. `scale` shrinks the pictures, and `max_fps` drops frames. A .rdv stream
-    raises `StreamError` at its first lost frame.
+    the colour matrix. `start` and `end` are frames, or times such as "1:30". `crop` takes a part of
+    the pictures, `scale` shrinks them, and `max_fps` drops frames. A .rdv stream raises
+    `StreamError` at its first lost frame.
     """
     readers = {KEY_MARK: _stream_source}
     return open_video(
@@ -44,7 +48,9 @@ def read_video(
         fps=fps,
         resolution=resolution,
         start=start,
+        end=end,
         frames=frames,
+        crop=crop,
         matrix=matrix,
         scale=scale,
         max_fps=max_fps,
@@ -56,7 +62,8 @@ def decode_video(
     source: FileName,
     output: FileName,
     *,
-    start: int = 0,
+    start: MomentLike = 0,
+    end: MomentLike | None = None,
     frames: int | None = None,
     threads: int | None = None,
     overwrite: bool = False,
@@ -67,7 +74,7 @@ def decode_video(
     A damaged or cut stream is written as far as it goes, with the picture held over lost frames;
     then a `StreamError` names them.
     """
-    check_range(start, frames)
+    cut = Cut.of(start, end, frames)
     Threads.of(threads)
     plays_unfinished = video_suffix(output) in (".y4m", ".yuv")
     written = 0
@@ -76,16 +83,19 @@ def decode_video(
         Outputs(overwrite=overwrite, inputs=[source], can_repeat=True) as outputs,
     ):
         file = outputs.open(output, keep_partial=plays_unfinished)
-        playback = Playback(reader, start, threads)
+        first, count = cut.in_frames(reader.format.fps)
+        if count == 0:
+            raise cut.refusal()
+        playback = Playback(reader, first, threads)
         with video_writer(file, reader.format) as write:
-            for shown in playback.pipelined(frames):
+            for shown in playback.pipelined(count):
                 write(shown.picture)
                 written += 1
                 if progress:
                     progress(1)
             if not written:
                 _raise_losses(playback)
-                raise InputError(f"it has no frames from frame {start} on")
+                raise cut.refusal()
     with blaming(input_name(source)):
         _raise_losses(playback)
     return written

@@ -5,7 +5,8 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from numbers import Integral
+from typing import Any, Literal
 
 from videocodec.api.decoding import read_video
 from videocodec.api.reporting import (
@@ -16,7 +17,8 @@ from videocodec.api.reporting import (
     warn_if_starved,
 )
 from videocodec.errors import InputError
-from videocodec.media.file_types import file_type
+from videocodec.media.file_types import file_type, tell_if_misnamed
+from videocodec.media.notices import notifier
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import AUTO, ScaleLike
 from videocodec.media.video import Progress, Video
@@ -37,6 +39,7 @@ from videocodec.quality.metrics import metric_names
 from videocodec.report.figures import plot_type
 from videocodec.report.summary import EncodeSummary
 from videocodec.runtime.scratch import Scratch
+from videocodec.wording import option
 
 
 def encode_video(
@@ -49,10 +52,13 @@ def encode_video(
     codec: str | None = None,
     reorder: bool | None = None,
     tune: str | None = None,
+    crop: str | None = None,
     scale: ScaleLike | None = None,
     max_fps: Fraction | float | None = None,
     audio: bool = True,
+    audio_track: int | Literal["all"] | None = None,
     audio_bitrate: float | str | None = None,
+    keep_location: bool = False,
     log: FileName | None = None,
     metrics: str | Iterable[str] = (),
     plot: FileName | None = None,
@@ -66,24 +72,29 @@ def encode_video(
     """Encode at `bitrate` bits a second, or into `size` bytes, or at the quality `crf` or `psnr`.
 
     `source` is a name, or what `read_video` returns. The suffix of `output` picks the codec, and
-    any container, which keeps the sound and is tuned for viewing by default. `options` are the
-    `Encoder`'s: group, keyint, preset, method, viewing_distance, psnr and threads. The bytes do not
-    depend on `threads`, on `jobs`, the number of processes, or on `scheduler`, the address of a
-    Dask cluster.
+    any container, which keeps sound, subtitles and chapters, and is tuned for viewing by default.
+    `options` are the `Encoder`'s: group, keyint, preset, method, viewing_distance, psnr and
+    threads. The bytes do not depend on `threads`, on `jobs`, the number of processes, or on
+    `scheduler`, the address of a Dask cluster.
     """
     began = time.perf_counter()
     kind = file_type(output, codec)
     ceiling = Ceiling.of(bitrate, size, audio_bitrate, kind.container)
     has_quality = crf is not None or options.get("psnr") is not None
-    _check_request(ceiling, has_quality, scale, audio, plot)
+    _check_request(ceiling, has_quality, scale, audio, audio_track, plot)
     if reorder is None:  # a file, unlike a stream, has no reader that is waiting for each frame
         is_file = size is not None or crf is not None or kind.container is not None
         reorder = is_file and options.get("method") != "paper"
     with contextlib.ExitStack() as stack:
         opened = source if isinstance(source, Video) else stack.enter_context(read_video(source))
-        video = stack.enter_context(opened.reduced(None if scale == AUTO else scale, max_fps))
-        sound = video.take_sound() if kind.container or not audio else None
-        sound = sound if audio else None
+        outputs = stack.enter_context(
+            Outputs(overwrite=overwrite, inputs=opened.files, can_repeat=True)
+        )
+        file = outputs.open(output, keep_partial=True)
+        video = repeatable(opened, stack) if crop == AUTO else opened
+        video = stack.enter_context(video.reduced(None if scale == AUTO else scale, max_fps, crop))
+        sound = video.take_sound(audio_track) if kind.container and audio else None
+        video.check_length()
         settings = EncoderSettings.of(
             video.format,
             codec=kind.codec,
@@ -100,15 +111,16 @@ def encode_video(
         elif crf is not None and bitrate is None:
             settings = settings.for_file()
         if scale != AUTO:  # which may yet lower the floor
-            settings.checked_bitrate(ceiling.highest_bitrate)  # before a file is made
+            settings.checked_bitrate(ceiling.highest_bitrate)
         parallelism = Parallelism.of(jobs, scheduler, can_split=settings.keyint is not None)
 
-        outputs = stack.enter_context(
-            Outputs(overwrite=overwrite, inputs=video.files, can_repeat=True)
-        )
-        file, measures = outputs.open(output, keep_partial=True), metric_names(metrics)
+        measures = metric_names(metrics)
         reports = Reports(settings, measures, video.name, ceiling.is_given, outputs, log, plot)
         destination = Destination(file, reports.add, progress, stage_progress)
+        tell_if_misnamed(output, kind)
+        video.drop_sound("; an output named .mp4 keeps it" if audio else None)
+        notify, extras = notifier(video.name), video.extras
+        extras = extras and extras.kept_in(kind.container, keep_location, notify)
         tell_if_under(opened, ceiling.size)
         if size is not None or scale == AUTO:
             video = repeatable(video, stack)
@@ -127,7 +139,8 @@ def encode_video(
             write_stream(steady, video, parallelism, destination)
         else:
             folder = stack.enter_context(Scratch()).path
-            wrapper = Wrapper(settings, kind.container, sound, video, destination, folder)
+            extras = extras and extras.read(keep_location, folder, notify)
+            wrapper = Wrapper(settings, kind.container, sound, extras, video, destination, folder)
             if size is None:
                 sound_bitrate = ceiling.usual_sound_bitrate(video, sound)
                 made = write_container(
@@ -151,13 +164,21 @@ def _check_request(
     has_quality: bool,
     scale: ScaleLike | None,
     audio: bool,
+    audio_track: object,
     plot: FileName | None,
 ) -> None:
     if not (ceiling.is_given or has_quality):
         raise InputError("give a bit rate, a size, a CRF or a PSNR")
     if not ceiling.is_given and scale == AUTO:
-        raise InputError("--scale auto needs a budget: give a bit rate or a size")
-    if ceiling.sound_bitrate is not None and not (audio and ceiling.container):
-        raise InputError("--audio-bitrate is for sound, which only .mp4, .mov, .mkv and .ts keep")
+        raise InputError(f"{option('--scale', AUTO)} needs a budget: give a bit rate or a size")
+    if not (audio_track in (None, "all") or isinstance(audio_track, Integral)):
+        raise InputError(f"the sound track must be a number from 1, or 'all', not {audio_track!r}")
+    for flag, value in ("--audio-bitrate", ceiling.sound_bitrate), ("--audio-track", audio_track):
+        if value is not None and not audio:
+            raise InputError(f"give either {option(flag)} or {option('--no-audio', True)}")
+        if value is not None and not ceiling.container:
+            raise InputError(
+                f"{option(flag)} is for sound, which only .mp4, .mov, .mkv and .ts keep"
+            )
     if plot is not None:
         plot_type(plot)

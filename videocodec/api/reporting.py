@@ -17,6 +17,7 @@ from videocodec.report.figures import figure_file
 from videocodec.report.frame_log import is_frame_log, log_heading, log_row
 from videocodec.report.shortfall import Shortfall
 from videocodec.report.summary import EncodeSummary, Tally
+from videocodec.wording import option
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +47,7 @@ class DefaultLog(os.PathLike[str]):
                 raise OutputError(f"{path} is something else")
             self._file = outputs.open_accessory(path, keep_partial=True, is_asked_for=False)
         except (OSError, OutputError) as error:
-            _log.warning("no frame log is written (%s); --log names another file", error)
+            _log.warning("no frame log is written (%s); %s names another", error, option("--log"))
         return self._file
 
 
@@ -106,7 +107,8 @@ def tell_of_conversion(name: str, source: VideoFormat, coded: VideoFormat) -> No
     if (coded.width, coded.height) != (source.width, source.height):
         notify(f"its sides must be even, so it is padded to {coded.width}x{coded.height}")
     if coded.interlacing != source.interlacing:
-        notify("its fields are coded as frames, and may show combing; --scale 100% deinterlaces")
+        remedy = option("--scale", "100%")
+        notify(f"its fields are coded as frames, and may show combing; {remedy} deinterlaces")
 
 
 def tell_if_under(source: Video, size: int | None) -> None:
@@ -124,7 +126,7 @@ def warn_if_starved(name: str, summary: EncodeSummary, may_shrink: bool) -> None
     assert format
     bits_per_pixel = summary.bitrate / (format.width * format.height * format.fps)
     if quality < _STARVED_PSNR and bits_per_pixel < _STARVED_BITS_PER_PIXEL:
-        remedy = "--scale auto or --max-fps" if may_shrink else "--max-fps"
+        remedy = f"{option('--scale', 'auto')} or " * may_shrink + option("--max-fps")
         _log.warning(
             "%s: the budget starves the picture (%.1f dB); %s may look better",
             name,

@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 import click
 
-from videocodec import __version__
-from videocodec.cli import console, wildcards
+from videocodec import __version__, wording
+from videocodec.cli import console, slips, wildcards
 from videocodec.errors import CodecError
 from videocodec.runtime import stops
 
@@ -28,6 +28,7 @@ class Command(click.Command):
     def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
         with (
             stops.as_interrupts(),
+            wording.in_a_command(),
             console.showing_notices(str(self.name)),
             warnings.catch_warnings(),
         ):
@@ -40,6 +41,7 @@ class Command(click.Command):
     def _run(self, arguments: list[str]) -> int:
         try:
             with self.make_context(self.name, arguments) as context:
+                slips.check_for_output(context)
                 wildcards.expand_arguments(context, self._takes_pictures)
                 status: int | None = self.invoke(context)
             return status or 0
@@ -63,7 +65,11 @@ def command(
 ) -> Callable[[Callable[..., int | None]], Command]:
     """Make a function a command. It may return an exit status; `examples` end its help."""
     epilog = "\b\nExamples:\n" + "\n".join(f"  {example}" for example in examples)
-    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    settings = {
+        "help_option_names": ["-h", "--help"],
+        "max_content_width": 100,
+        "allow_extra_args": True,
+    }
     as_command = click.command(
         name, Command, epilog=epilog, context_settings=settings, takes_pictures=takes_pictures
     )

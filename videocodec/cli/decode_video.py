@@ -9,6 +9,7 @@ import click
 import videocodec
 from videocodec.cli import console, options, video_options
 from videocodec.cli.command import FAILED, command
+from videocodec.media.cut import Cut
 from videocodec.media.outputs import PIPE, is_stdout
 from videocodec.units import format_rate
 
@@ -37,7 +38,8 @@ _MOST_LISTED = 12
 def main(
     source: str,
     output: str | None,
-    start: int,
+    start: int | str,
+    end: int | str | None,
     frames: int | None,
     info: bool,
     threads: int | None,
@@ -51,18 +53,21 @@ def main(
     They are named, and the exit status is 1.
     """
     if info:
-        if output is not None or start or frames:
-            raise click.UsageError("--info takes no --output, --start or --frames")
+        if output is not None or start or end or frames:
+            raise click.UsageError("--info takes no --output, --start, --end or --frames")
         return _describe(source, as_json, quiet)
     output = video_options.output_name(output, source, ".out.y4m")
     total = frames
     if not total and console.shows_progress(quiet) and source != PIPE and Path(source).is_file():
-        total = max(videocodec.inspect_video(source).frames - start, 0)
+        stream = videocodec.inspect_video(source)
+        first, count = Cut.of(start, end, None).in_frames(stream.format.fps)
+        total = len(range(first, stream.frames)[:count])
     with console.progress(total, "frames", quiet) as advance:
         written = videocodec.decode_video(
             source,
             output,
             start=start,
+            end=end,
             frames=frames,
             threads=threads,
             overwrite=overwrite,

@@ -1,6 +1,7 @@
 """encode-video."""
 
 import os
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -12,13 +13,18 @@ import videocodec
 from videocodec.cli import console, options, scale_options, video_batch, video_options
 from videocodec.cli.command import FAILED, command
 from videocodec.cli.encode_summary import summary_facts, summary_table
+from videocodec.errors import InputError
 from videocodec.media.file_types import FILE_TYPES, file_type
 from videocodec.media.outputs import is_stdout, is_stream
 from videocodec.quality.metrics import METRICS, metric_names
 from videocodec.units import parse_rate
 
 _SUSPICIOUSLY_LOW_RATE = 10_000
-_READING = ("fps", "resolution", "start", "frames", "matrix", "max_fps")
+_READING = ("fps", "resolution", "start", "end", "frames", "matrix", "max_fps")
+_EXCLUSIVE = (
+    ("crf", "psnr"), ("log", "no_log"), ("end", "frames"), ("audio_bitrate", "no_audio"),
+    ("audio_track", "no_audio"),
+)  # fmt: skip
 
 
 def _rate_and_hint(text: str) -> tuple[int, str]:
@@ -29,11 +35,18 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
     return rate, f"--bitrate is in bits a second: did you mean {number}{'k' if rate > 20 else 'M'}?"
 
 
+def _track(text: str) -> int | str:
+    track = text.strip().lower()
+    if not re.fullmatch(r"all|[1-9][0-9]{0,3}", track):
+        raise InputError(f"{text!r} is neither a track's number, counting from 1, nor all")
+    return track if track == "all" else int(track)
+
+
 @command(
     "encode-video",
     "encode-video hall.y4m --bitrate 1.055M",
     "encode-video hall.yuv --resolution cif --bitrate 800k -k 5 --plot hall.png",
-    "encode-video talk.mov --crf 23 -o talk.mp4",
+    "encode-video talk.mov --crf 23 --start 1:30 --end 2:45 --crop auto -o talk.mp4",
     "encode-video holiday.mov --size 10MB --scale auto -o small.mp4",
     "encode-video *.mov --size 10MB --scale 720p --format mp4 -o small/",
 )
@@ -64,12 +77,19 @@ def _rate_and_hint(text: str) -> tuple[int, str]:
     type=click.Choice([suffix[1:] for suffix in FILE_TYPES], case_sensitive=False),
     help="The suffix of outputs that are named after their inputs.",
 )
+@scale_options.crop
 @scale_options.scale_or_auto
 @scale_options.max_fps
 @click.option(
     "--audio-bitrate", type=options.RATE, help="For the sound.  [default: a tenth of the budget]"
 )
+@click.option(
+    "--audio-track",
+    type=options.Parsed("N|all", _track),
+    help="The sound track, counting from 1; all mixes them.  [default: the file's choice]",
+)
 @click.option("--no-audio", is_flag=True, help="Leave the sound out.")
+@click.option("--keep-location", is_flag=True, help="Keep the place where it was recorded.")
 @video_options.coding
 @video_options.reading
 @video_options.matrix
@@ -124,12 +144,9 @@ def _check_usage(settings: dict[str, Any], several: bool) -> None:
         raise click.UsageError(
             "give --bitrate, such as 1.055M, --size, such as 10MB, --crf, such as 23, or --psnr"
         )
-    if given >= {"crf", "psnr"}:
-        raise click.UsageError("give either --crf or --psnr")
-    if given >= {"log", "no_log"}:
-        raise click.UsageError("give either --log or --no-log")
-    if given >= {"audio_bitrate", "no_audio"}:
-        raise click.UsageError("give either --audio-bitrate or --no-audio")
+    for pair in _EXCLUSIVE:
+        if given.issuperset(pair):
+            raise click.UsageError("give either --{} or --{}".format(*pair).replace("_", "-"))
     if several and given & {"log", "plot"}:
         raise click.UsageError("--log and --plot name one file, so they take one input")
 

@@ -6,14 +6,14 @@ import click
 
 import videocodec
 from videocodec.cli.command import command
-from videocodec.cli.video_options import INDEX
+from videocodec.cli.video_options import MOMENT, start
 
 
 @command("play-video", "play-video hall.rdv", "play-video hall.rdv --compare hall.y4m --loop")
 @click.argument("source", metavar="INPUT")
 @click.option("--compare", metavar="SOURCE", help="Show the source on the left.")
-@click.option("--compare-start", type=INDEX, default=0, help="The --start it was encoded with.")
-@click.option("--start", type=INDEX, default=0, help="Begin at this frame, counting from 0.")
+@click.option("--compare-start", type=MOMENT, default=0, help="The --start it was encoded with.")
+@start
 @click.option("--paused", is_flag=True, help="Begin paused.")
 @click.option("--loop", is_flag=True, help="Start again at the end, and do not close.")
 def main(source: str, **settings: Any) -> None:

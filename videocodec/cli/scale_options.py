@@ -3,6 +3,7 @@
 import click
 
 from videocodec.cli.options import Parsed
+from videocodec.media.cropping import parse_crop
 from videocodec.media.scaling import AUTO, Scale, parse_scale
 from videocodec.units import parse_fps
 
@@ -13,6 +14,15 @@ def _scale_or_auto(text: str) -> Scale | str:
     return AUTO if text.strip().lower() == AUTO else parse_scale(text)
 
 
+def _crop_or_auto(text: str) -> str:
+    return AUTO if text.strip().lower() == AUTO else str(parse_crop(text))
+
+
+crop = click.option(
+    "--crop",
+    type=Parsed("WxH+X+Y", _crop_or_auto),
+    help="Keep this part of the picture; auto cuts off black bars.",
+)
 scale = click.option("--scale", type=Parsed("size", parse_scale), help=f"{_SCALE_HELP}.")
 scale_or_auto = click.option(
     "--scale",

@@ -9,6 +9,7 @@ import click
 
 from videocodec.cli.options import POSITIVE, Parsed
 from videocodec.errors import InputError
+from videocodec.media.cut import parse_moment
 from videocodec.media.outputs import PIPE
 from videocodec.media.raw import parse_resolution
 from videocodec.picture import Matrix
@@ -48,6 +49,14 @@ def _parse_keyint(text: str) -> int | str:
 KEYINT = Parsed("N|none", _parse_keyint)
 
 
+def _parse_moment(text: str) -> int | str:
+    """A time stays text, as the library takes it."""
+    return moment if isinstance(moment := parse_moment(text), int) else text
+
+
+MOMENT = Parsed("N|time", _parse_moment)
+
+
 def _parse_crf(text: str) -> float:
     if not re.fullmatch(r"[0-9]{1,2}(\.[0-9]*)?", text.strip()) or float(text) > _HIGHEST_CRF:
         raise InputError(f"{text!r} is not a number from 0 to {_HIGHEST_CRF}")
@@ -59,8 +68,12 @@ crf = click.option(
     type=Parsed("N", _parse_crf),
     help="Spend only what this quality needs, on x264's scale: 18 is fine, 23 usual, 30 small.",
 )
+start = click.option(
+    "--start", type=MOMENT, default=0, help="Begin at this frame, from 0, or time: 90s, 1:30.5."
+)
 frame_range = _together(
-    click.option("--start", type=INDEX, default=0, help="Begin at this frame, counting from 0."),
+    start,
+    click.option("--end", type=MOMENT, help="Stop before this frame or time."),
     click.option("--frames", type=COUNT, help="Stop after this many frames."),
 )
 reading = _together(

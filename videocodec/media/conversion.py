@@ -43,11 +43,9 @@ class Conversion:
         return replace(self.layout, format=format)
 
     def filters(self, format: VideoFormat) -> list[str]:
-        """`format` is the layout's, or a progressive one of another size."""
+        """`format` is the layout's, or one of another size."""
         own = self.layout.format
         filters = list(self.before)
-        if format.interlacing != own.interlacing:
-            filters.append("bwdif=mode=send_frame")
         size = f"w={format.width}:h={format.height}"
         if (format.width, format.height) != (own.width, own.height):
             size += ":flags=lanczos+accurate_rnd"

@@ -1,11 +1,13 @@
 """The files that the encoder writes, by their suffixes."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 from videocodec.errors import OutputError
 from videocodec.media.muxing import CONTAINERS, Container
-from videocodec.media.outputs import FileName
+from videocodec.media.notices import notifier
+from videocodec.media.outputs import FileName, is_stream
 from videocodec.media.sinks import VIDEO_SUFFIXES
 
 
@@ -20,6 +22,11 @@ FILE_TYPES = {
     ".264": FileType("h264"),
     **{suffix: FileType("h264", container) for suffix, container in CONTAINERS.items()},
 }
+# Of files that people know as videos.
+COMMON_SUFFIXES = {
+    *FILE_TYPES, ".y4m", ".webm", ".avi", ".mpg", ".mpeg", ".mts", ".m2ts",
+    ".wmv", ".flv", ".3gp", ".mxf", ".vob", ".ogv",
+}  # fmt: skip
 
 
 def file_type(name: FileName, codec: str | None) -> FileType:
@@ -34,3 +41,10 @@ def file_type(name: FileName, codec: str | None) -> FileType:
             f"cannot write {name}: the encoder writes {', '.join(FILE_TYPES)}; decode-video exports"
         )
     return FileType("rdv" if codec is None else codec)
+
+
+def tell_if_misnamed(name: FileName, kind: FileType) -> None:
+    suffix = Path(name).suffix.lower()
+    if suffix and suffix not in FILE_TYPES and not is_stream(name):
+        content = ".rdv, which only our own commands read" if kind.codec == "rdv" else "bare H.264"
+        notifier(os.fspath(name))(f"despite its name it will hold {content}; any player opens .mp4")

@@ -1,5 +1,6 @@
-"""Wraps an H.264 stream, and sound, in a container. Nothing is coded again."""
+"""Wraps an H.264 stream, sound and subtitles in a container. No picture is coded again."""
 
+import itertools
 import math
 import mmap
 import struct
@@ -26,6 +27,7 @@ class Container(NamedTuple):
     least_frame_bytes: int = 0  # a frame is padded to this
     reordering_bytes: float = 0.0  # more for each frame, to say when it is shown
     key_bytes: int = 0  # more for each key frame after the first, where a player may start
+    subtitle_codec: str | None = None  # None if it holds neither those, nor chapters or tags
 
     def holding(self, key_frames: int, reordered_share: float) -> "Container":
         """As it is for a stream with so many key frames, and this share of its frames reordered."""
@@ -33,6 +35,9 @@ class Container(NamedTuple):
             fixed_bytes=self.fixed_bytes + (key_frames - 1) * self.key_bytes,
             frame_bytes=self.frame_bytes + reordered_share * self.reordering_bytes,
         )
+
+    def enclosing(self, size: int) -> "Container":
+        return self._replace(fixed_bytes=self.fixed_bytes + size)
 
     def room(self, size: int, frames: int, fps: Fraction, sound_size: int = 0) -> int:
         """About the bytes that a file of this size has for the stream."""
@@ -52,18 +57,37 @@ class Container(NamedTuple):
         return self.fixed_bytes + timed + sound_size * self.sound_growth
 
 
+class Enclosure(NamedTuple):
+    """Subtitles, chapters and tags, as ffmpeg's arguments. Its inputs come before all others."""
+
+    inputs: list[str]
+    options: list[str]
+    index_bytes: int  # about what it adds to the other tracks
+
+
 # The index goes first, so that playing can begin at once. Long chunks keep it small.
 _QUICKTIME = "-movflags", "+faststart", "-chunk_duration", "500000"
 _TRANSPORT = "-pat_period", "0.5", "-sdt_period", "10"
 _USUAL_TIMESCALE = 120_000
+_MP4 = Container(
+    "mp4",
+    _QUICKTIME,
+    "mp4",
+    830,
+    4.05,
+    1.0,
+    (1, 45),
+    reordering_bytes=8,
+    key_bytes=5,
+    subtitle_codec="mov_text",
+)
 CONTAINERS = {
-    ".mp4": Container(
-        "mp4", _QUICKTIME, "mp4", 830, 4.05, 1.0, (1, 45), reordering_bytes=8, key_bytes=5
+    ".mp4": _MP4,
+    ".m4v": _MP4,
+    ".mov": _MP4._replace(muxer="mov", fixed_bytes=780),
+    ".mkv": Container(
+        "matroska", (), "matroska", 520, 7.1, 1.0, (6, 0), key_bytes=22, subtitle_codec="copy"
     ),
-    ".mov": Container(
-        "mov", _QUICKTIME, "mp4", 780, 4.05, 1.0, (1, 45), reordering_bytes=8, key_bytes=5
-    ),
-    ".mkv": Container("matroska", (), "matroska", 520, 7.1, 1.0, (6, 0), key_bytes=22),
     ".ts": Container(
         "mpegts", _TRANSPORT, "mp4", 400, 118, 188 / 184, (760, 1000), 1.06, 188, 10, 376
     ),
@@ -71,9 +95,15 @@ CONTAINERS = {
 
 
 def mux(
-    container: Container, stream: Path, fps: Fraction, sound: Path | None, output: Path
+    container: Container,
+    stream: Path,
+    fps: Fraction,
+    sound: Path | None,
+    output: Path,
+    language: str = "",
+    enclosure: Enclosure | None = None,
 ) -> None:
-    """Two files beside `output` are used on the way."""
+    """`language` is the sound's. Two files beside `output` are used on the way."""
     ivf, timed = output.with_name("ivf"), output.with_name("timed")
     delay = _write_ivf(stream, fps, ivf)
     # Each frame's times are worked out afresh, so that no rounding adds up.
@@ -81,14 +111,26 @@ def mux(
     times = f"pts=PTS:dts=round((N-{delay})*{ticks}):duration={ticks}"
     timescale = ["-video_track_timescale", str(_timescale(fps))]
     # It is timed in a step of its own, or ffmpeg would hold all of it in memory to interleave it.
-    source = ["-f", "ivf", "-i", f"file:{ivf}", "-copyts"]
-    _copy([*source, "-bsf:v", f"setts={times}", *timescale], "mp4", timed)
+    source = ["-f", "ivf", "-i", f"file:{ivf}"]
+    _copy([source], ["-bsf:v", f"setts={times}", *timescale], "mp4", timed)
     ivf.unlink()
-    tracks = ["-i", f"file:{timed}", *(["-i", f"file:{sound}"] if sound else [])]
-    timescale *= container.options == _QUICKTIME
-    in_turn = ["-copyts", "-max_interleave_delta", "0"]
-    _copy([*tracks, *in_turn, *timescale, *container.options], container.muxer, output)
+    tracks = [["-i", f"file:{file}"] for file in (timed, sound) if file]
+    options = [*timescale * (container.options == _QUICKTIME), *container.options]
+    options += ["-metadata:s:a", f"language={language}"] * bool(sound and language)
+    # Strictly in turn; but to wait for the next subtitle would hold the video in memory.
+    options += ["-max_interleave_delta", "0"] * (not enclosure or not enclosure.index_bytes)
+    _copy(tracks, options, container.muxer, output, enclosure)
     timed.unlink()
+
+
+def enclosed_bytes(container: Container, enclosure: Enclosure, scratch: Path) -> int:
+    """About what it adds to a file, as measured beside a token picture."""
+    sizes = []
+    for each in None, enclosure:
+        picture = ["-f", "lavfi", "-i", "color=s=16x16:r=1:d=1"]
+        _copy([picture], ["-c:v", "mpeg4"], container.muxer, scratch, each)
+        sizes.append(scratch.stat().st_size)
+    return sizes[1] - sizes[0] + enclosure.index_bytes
 
 
 def _write_ivf(stream: Path, fps: Fraction, output: Path) -> int:
@@ -117,13 +159,33 @@ def _write_ivf(stream: Path, fps: Fraction, output: Path) -> int:
     return delay
 
 
-def _copy(arguments: list[str], muxer: str, output: Path) -> None:
+def _copy(
+    tracks: list[list[str]],
+    options: list[str],
+    muxer: str,
+    output: Path,
+    enclosure: Enclosure | None = None,
+) -> None:
+    """Each of `tracks` is the arguments of an input."""
     import subprocess
 
     from videocodec.media import ffmpeg
 
-    bare = ["-c", "copy", "-map_metadata", "-1", "-fflags", "+bitexact"]
-    arguments = [*arguments, *bare, "-f", muxer, "-y", f"file:{output}"]
+    inputs, enclosing, _ = enclosure or Enclosure([], ["-map_metadata", "-1"], 0)
+    arguments = [*inputs, *itertools.chain(*tracks), "-copyts", "-c", "copy"]
+    for place in range(len(tracks)):
+        arguments += ["-map", str(inputs.count("-i") + place)]
+    arguments += [*enclosing, "-map_metadata:s", "-1", *options]
+    arguments += [
+        "-fflags",
+        "+bitexact",
+        "-flags",
+        "+bitexact",
+        "-f",
+        muxer,
+        "-y",
+        f"file:{output}",
+    ]
     with ffmpeg.running(arguments, subprocess.DEVNULL, subprocess.DEVNULL) as run:
         succeeded, log = run.finish()
     if not succeeded:

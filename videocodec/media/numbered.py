@@ -7,6 +7,7 @@ from pathlib import Path
 
 from videocodec.errors import InputError
 from videocodec.media import images
+from videocodec.media.file_types import COMMON_SUFFIXES
 from videocodec.media.notices import Notify
 from videocodec.media.video import Frames, Source
 from videocodec.picture import Frame, Matrix, Pixels, VideoFormat
@@ -32,6 +33,8 @@ def find_pictures(path: Path) -> list[Path]:
 
 def numbered_source(path: Path, notify: Notify, matrix: Matrix | None = None) -> Source:
     files = find_pictures(path)
+    if path.is_dir():
+        _check_for_videos(path, len(files), notify)
     if not files:
         raise InputError("it holds no pictures" if path.is_dir() else "no picture matches it")
 
@@ -56,7 +59,17 @@ def numbered_source(path: Path, notify: Notify, matrix: Matrix | None = None) ->
                 raise InputError(f"{file.name} is {size}, but {files[0].name} is {width}x{height}")
             yield Frame.from_rgb(rgb, format)
 
-    return Source(format, len(files), frames_from, parts=files)
+    return Source(format, len(files), frames_from, parts=files, has_rate=False)
+
+
+def _check_for_videos(folder: Path, pictures: int, notify: Notify) -> None:
+    """Those who name a folder of videos expect each of them to be encoded."""
+    suffixes = [file.suffix for file in folder.iterdir() if file.suffix.lower() in COMMON_SUFFIXES]
+    if suffixes and len(suffixes) >= pictures:
+        pattern = folder / f"*{max(sorted(suffixes), key=suffixes.count)}"
+        raise InputError(f"a folder is read as pictures, but it holds videos; name them: {pattern}")
+    if suffixes:
+        notify("its pictures are read, and not its videos")
 
 
 def _in_natural_order(files: Iterable[Path]) -> list[Path]:

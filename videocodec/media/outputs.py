@@ -25,6 +25,7 @@ from videocodec.media.unfinished import Unfinished
 from videocodec.runtime import stops
 from videocodec.runtime.pipes import is_broken_pipe
 from videocodec.runtime.scratch import claim
+from videocodec.wording import option
 
 FileName = str | os.PathLike[str]
 PIPE = "-"  # as a string, not as a Path, this names stdin or stdout
@@ -297,7 +298,9 @@ def check_output(
         raise OutputError(f"cannot write {shown}: it is a folder")
     elif stat.S_ISREG(status.st_mode):
         if not overwrite:
-            advice = "name another output with -o" if may_be_original else "--overwrite replaces it"
+            advice = f"{option('--overwrite', True)} replaces it"
+            if may_be_original:
+                advice = f"name another output with {option('-o')}"
             raise OutputError(f"{shown} exists; {advice}")
         if not os.access(name, os.W_OK):
             raise OutputError(f"cannot write {shown}: it is read-only")

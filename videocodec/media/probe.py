@@ -1,78 +1,143 @@
-"""A first look at a recording: when its pictures are shown, and what the first is like."""
+"""A first look at a recording: when its pictures are shown, and what the first is like.
 
+Listing packets is quick, but packets are not pictures: one may hold a hidden frame, one field, or
+many pictures. So their times count only where the decoder is seen to agree with them. Otherwise
+every picture is decoded, and timed as it comes.
+"""
+
+import contextlib
+import itertools
 import re
 import subprocess
-from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from videocodec.media import ffmpeg, showinfo
+from videocodec.media import showinfo
+from videocodec.media.cut import Window
+from videocodec.media.packets import (
+    ROUNDING_SECONDS,
+    Decoding,
+    Edges,
+    Packets,
+    decoding,
+    list_packets,
+)
 from videocodec.media.timing import Timing, constant_rate, resampled
-from videocodec.media.tracks import Tracks, refusal
+from videocodec.media.tracks import EVERY_PICTURE, Tracks, refusal
 
-_NO_TIME = -(2**63)
-_DISCARDED = 4  # the flag of a packet that an edit list hides
+_SAMPLE = 8  # pictures
+_CROWDED = 0.75  # of the interval between those; closer packets are looked into
+_TICK_SECONDS = 1e-6
 _REORDERED_FRAMES = 8  # a cut may take frames from among this many last ones
-_ROUNDING_SECONDS = 1e-6
+_DELAYED_FRAMES = 2  # that a decoder may lose or add at either end
+_COVER_FPS = Fraction(5)  # a song's picture: few frames, but the last ends soon after the sound
 
 
 class Probe(NamedTuple):
     first: showinfo.Picture
     description: showinfo.Description
-    edges: NDArray[np.float64]  # the seconds at which each picture starts, and the last one ends
-    is_timed: bool  # False if the packets tell only when they are decoded
+    packets: Packets  # with the pictures' edges
     timing: Timing
 
 
-def probe(tracks: Tracks) -> Probe:
-    """Only the first picture is decoded."""
-    video = ["-map", f"0:{tracks.video}"]
-    listing = [*video, "-c", "copy", "-f", "framecrc", "pipe:1"]
-    picture = [*video, "-frames:v", "1", "-vf", showinfo.FILTER, "-f", "null", "-"]
-    outputs = [*listing, *picture, *tracks.timeline]
-    with tracks.reading(outputs, subprocess.PIPE, showinfo.LINES) as run:
-        edges, is_timed = _frame_edges(run.process.stdout or ())
-        log = run.finish()[1]
-        shown = list(run.watched_lines())
-    first = next(showinfo.pictures(shown), None)
-    if first is None or len(edges) < 2:
-        raise refusal(log)
-    if is_timed and first.seconds is not None:  # pictures before a key frame may not decode
-        undecoded = np.searchsorted(edges[:-2], first.seconds - _ROUNDING_SECONDS)
-        edges = edges[undecoded:]
-    description = showinfo.Description("".join(shown))
+def probe(tracks: Tracks, window: Window) -> Probe:
+    """Its first picture is that at the start of the window, or one before."""
+    packets = list_packets(tracks, window)
+    with _decoding(tracks, packets, window.start) as begun:
+        lines, kept = itertools.tee(begun.lines)
+        pictures = showinfo.pictures(lines)
+        sample = list(itertools.islice(pictures, _SAMPLE))
+        if not sample:
+            raise refusal(begun.run.finish()[1])
+        description = showinfo.description_of_first(kept)
+        del kept
+        edges = _from_first_picture(packets, sample[0], begun)
+        is_even = not constant_rate(edges, None).resample
+        is_likely = (
+            len(sample) == _SAMPLE and _agree(edges, sample) and (packets.is_timed or is_even)
+        )
+        if not (is_likely and _crowded_packets_are_pictures(tracks, packets, edges)):
+            times = np.fromiter(_times(itertools.chain(sample, pictures), window.end), np.float64)
+            packets = _as_decoded(packets._replace(edges=edges), times)
+            edges = packets.edges
     rate = re.fullmatch(r"[1-9]\d*/[1-9]\d*", description("frame_rate"))
-    may_be_cut = bool(ffmpeg.first_fault(log)) or "corrupt" in log
-    timing = _timing(edges, Fraction(rate[0]) if rate else None, may_be_cut)
-    return Probe(first, description, edges, is_timed, timing)
+    timing = _timing(edges, Fraction(rate[0]) if rate else None, packets.may_be_cut)
+    if tracks.is_cover:
+        timing = Timing(_COVER_FPS, False, 1)
+    return Probe(sample[0], description, packets._replace(edges=edges), timing)
 
 
-def _timing(edges: NDArray[np.float64], declared: Fraction | None, may_be_cut: bool) -> Timing:
+def _decoding(
+    tracks: Tracks, packets: Packets, seconds: float
+) -> contextlib.AbstractContextManager[Decoding]:
+    outputs = ["-map", f"0:{tracks.video}", "-vf", showinfo.FILTER, *EVERY_PICTURE]
+    return decoding(
+        tracks, packets.keys, seconds, [*outputs, "-f", "null", "-"], subprocess.DEVNULL
+    )
+
+
+def _from_first_picture(packets: Packets, first: showinfo.Picture, begun: Decoding) -> Edges:
+    """The packets' edges. Those before it have been skipped, or may not decode."""
+    seconds = first.seconds or 0.0
+    if len(packets.edges) < 2:
+        return np.array([seconds, seconds])
+    if packets.is_timed:
+        return packets.edges[np.searchsorted(packets.edges[:-2], seconds - _TICK_SECONDS) :]
+    skipped = np.searchsorted(packets.edges[:-2], begun.key.seconds) if begun.key else 0
+    edges = packets.edges[skipped:]
+    return np.asarray(edges + seconds - edges[0])
+
+
+def _agree(edges: Edges, pictures: list[showinfo.Picture]) -> bool:
+    times = np.array([picture.seconds for picture in pictures], float)
+    starts = edges[:-1][: len(times)]
+    return len(starts) == len(times) and bool((np.abs(starts - times) < ROUNDING_SECONDS).all())
+
+
+def _crowded_packets_are_pictures(tracks: Tracks, packets: Packets, edges: Edges) -> bool:
+    """A packet that is no picture lies between two that are, so look where they are closest."""
+    intervals = np.diff(edges[:-1])
+    closest = int(intervals.argmin())
+    if intervals[closest] >= _CROWDED * intervals[: _SAMPLE - 1].min() or closest < _SAMPLE - 1:
+        return True
+    around = edges[closest - 1 :][:5]
+    with _decoding(tracks, packets, around[0]) as begun:
+        pictures = showinfo.pictures(begun.lines)
+        later = (each for each in pictures if (each.seconds or 0) > around[0] - _TICK_SECONDS)
+        found = list(itertools.islice(later, len(around) - 1))
+    return len(found) == len(around) - 1 and _agree(around, found)
+
+
+def _times(pictures: Iterable[showinfo.Picture], until: float) -> Iterator[float]:
+    """When each starts, and the last one ends."""
+    end = 0.0
+    for picture in pictures:
+        start = end if picture.seconds is None else picture.seconds
+        end = start + picture.duration
+        yield start
+        if start > until:
+            break
+    yield end
+
+
+def _as_decoded(packets: Packets, times: Edges) -> Packets:
+    """A careless remux gives reordered pictures each other's times. Then only their order holds."""
+    if (np.diff(times[:-1]) > 0).all():
+        if packets.is_timed:  # a packet with no picture may still make the last one stay
+            times[-1] = max(times[-1], packets.edges[-1])
+        return packets._replace(edges=times, is_timed=True)
+    has_each = abs(len(packets.edges) - len(times)) <= _DELAYED_FRAMES
+    edges = packets.edges[: len(times)] if has_each else np.sort(times)
+    return packets._replace(edges=edges, is_timed=False, can_skip=False)
+
+
+def _timing(edges: Edges, declared: Fraction | None, may_be_cut: bool) -> Timing:
     if not may_be_cut:
         return constant_rate(edges, declared)
     timing = constant_rate(edges[: max(len(edges) - _REORDERED_FRAMES, 2)], declared)
     if timing.resample:
         return resampled(edges, timing.fps)[0]
     return timing._replace(length=len(edges) - 1)
-
-
-def _frame_edges(listing: Iterable[bytes]) -> tuple[NDArray[np.float64], bool]:
-    """From framecrc's lines. Also returns whether the packets tell when they are shown."""
-    tick, shown, decoded, last = 0.0, array("q"), array("q"), (_NO_TIME, 0)
-    for line in listing:
-        if line.startswith(b"#tb 0:"):
-            tick = float(Fraction(line[6:].decode()))
-        elif not line.startswith(b"#"):
-            flags = re.search(rb"F=0x(\w+)", line)
-            if not (flags and int(flags[1], 16) & _DISCARDED):
-                decode_time, show_time, duration = map(int, line.split(b",")[1:4])
-                decoded.append(decode_time)
-                shown.append(show_time)
-                last = max(last, (show_time, duration))
-    is_timed = _NO_TIME not in shown
-    starts = np.sort(np.array(shown if is_timed else decoded, np.float64))
-    return np.append(starts, starts[-1:] + last[1]) * tick, is_timed

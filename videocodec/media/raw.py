@@ -16,6 +16,7 @@ from videocodec.errors import InputError
 from videocodec.media.notices import Notify
 from videocodec.media.video import Frames, Source
 from videocodec.picture import Frame, Pixels, VideoFormat, usual_matrix
+from videocodec.wording import option
 
 _OPAQUE = 255
 
@@ -163,13 +164,13 @@ def raw_source(
         if rest:
             raise InputError(
                 f"its {size} bytes are no whole number of {resolution[0]}x{resolution[1]} 4:2:0"
-                f" frames ({layout.frame_bytes} bytes each); check --resolution"
+                f" frames ({layout.frame_bytes} bytes each); check {option('--resolution')}"
             )
 
     def read(file: BufferedReader, first: int) -> Frames:
         return read_planes(file, layout, first, notify)
 
-    return planar_source(file, path, layout, length, read)
+    return planar_source(file, path, layout, length, read)._replace(has_rate=False)
 
 
 def plane_bytes(frame: Frame) -> list[memoryview]:

@@ -10,7 +10,10 @@ FILTER = "showinfo=checksum=0"
 LINES = re.compile(r"^\[Parsed_showinfo| pts_time:")
 
 _CONFIGURATION = re.compile(r"config in time_base: (\d+)/([1-9]\d*)")
-_PICTURE = re.compile(r"\bn: *\d+ pts: *(\S+) .* sar:(\d+)/(\d+) s:(\d+)x(\d+) ")
+_PICTURE = re.compile(
+    r"\bn: *\d+ pts: *(\S+) .* duration: *(-?\d+) "
+    r".* sar:(\d+)/(\d+) s:(\d+)x(\d+) i:(\w) iskey:(\d)"
+)
 
 
 class Picture(NamedTuple):
@@ -19,6 +22,9 @@ class Picture(NamedTuple):
     width: int
     height: int
     pixel_aspect: Fraction | None
+    duration: float  # in seconds
+    is_interlaced: bool
+    is_key: bool
 
     @property
     def seconds(self) -> float | None:
@@ -40,6 +46,15 @@ class Description(NamedTuple):
         return match[1] if match else ""
 
 
+def description_of_first(lines: Iterable[str]) -> Description:
+    kept, count = [], 0
+    for line in lines:
+        if (count := count + bool(_PICTURE.search(line))) > 1:
+            break
+        kept.append(line)
+    return Description("".join(kept))
+
+
 def pictures(lines: Iterable[str]) -> Iterator[Picture]:
     tick = Fraction(0)
     for line in lines:
@@ -47,6 +62,7 @@ def pictures(lines: Iterable[str]) -> Iterator[Picture]:
             tick = Fraction(*map(int, configuration.groups()))
         elif picture := _PICTURE.search(line):
             pts = None if picture[1] == "NOPTS" else int(picture[1])
-            above, below, width, height = map(int, picture.groups()[1:])
+            ticks, above, below, width, height = map(int, picture.groups()[1:-2])
             aspect = Fraction(above, below) if above and below else None
-            yield Picture(pts, tick, width, height, aspect)
+            flags = picture[7] != "P", picture[8] == "1"
+            yield Picture(pts, tick, width, height, aspect, float(ticks * tick), *flags)

@@ -3,16 +3,19 @@
 import re
 import subprocess
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from videocodec.errors import InputError
-from videocodec.media import ffmpeg
-from videocodec.media.tracks import Tracks
+from videocodec.media import downmix, ffmpeg
+from videocodec.media.notices import Notify
+from videocodec.media.packets import Extent
+from videocodec.media.tracks import Stream, Tracks
 from videocodec.units import format_rate
+from videocodec.wording import option
 
 SLOWEST_TEMPO, FASTEST_TEMPO = Fraction(1, 2), 100  # what the atempo filter takes
 
@@ -26,21 +29,46 @@ _SAMPLE_RATES = {48_000: 32_000, 32_000: 24_000, 22_050: 16_000, 16_000: 12_000,
 _AAC_SAMPLE_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
 _MOST_DRIFT_SECONDS = 0.02
 _SPARE_SECONDS = 0.1
+_SETTLING_SECONDS = 1  # a decoder starts so much early
 _PROGRESS_LINE = re.compile(r"^\w+=")
 _TIME_DONE = re.compile(r"out_time_us=(\d+)")
 
 
+class Feed(NamedTuple):
+    stream: Stream
+    mix: str  # the filter that makes it stereo
+
+
 @dataclass(frozen=True)
 class Sound:
+    """The sum of its feeds."""
+
     tracks: Tracks
-    start: float  # the second of the recording at which the first frame is shown
+    feeds: Sequence[Feed]
+    is_mono: bool
+    extents: Sequence[Extent]
+    notify: Notify
+    start: float = 0.0  # the second of the recording at which the first frame is shown
     tempo: Fraction = Fraction(1)
     lowest_bitrate: ClassVar[int] = _LOWEST_BITRATE
 
     @property
-    def is_mono(self) -> bool:
-        assert self.tracks.sound
-        return bool(re.search(r" Hz, (mono|1 channels)", self.tracks.sound.summary))
+    def language(self) -> str:
+        return self.feeds[0].stream.language
+
+    def beyond(self, start: float, end: float) -> tuple[float, float]:
+        """For how many seconds it sounds before this part of the recording, and after it.
+
+        That is never more than it holds, so that a damaged time cannot make hours of it.
+        """
+        early = (min(start - max(each.start, 0), each.filled) for each in self.extents)
+        late = (min(each.end - end, each.filled) for each in self.extents)
+        return max(early, default=0), max(late, default=0)
+
+    def tell_of_loss(self, bitrate: int) -> None:
+        if not self.is_mono and bitrate < _LEAST_FOR_STEREO:
+            remedy = option("--audio-bitrate", f"{_LEAST_FOR_STEREO // 1000}k")
+            self.notify(f"its sound is made mono, at {bitrate // 1000} kb/s; {remedy} keeps stereo")
 
     @property
     def ample_bitrate(self) -> int:
@@ -73,23 +101,13 @@ class Sound:
         if not _LOWEST_BITRATE <= bitrate <= _HIGHEST_BITRATE:
             allowed = f"{format_rate(_LOWEST_BITRATE)} to {format_rate(_HIGHEST_BITRATE)}"
             raise InputError(f"its sound can have {allowed}, not {format_rate(bitrate)}")
-        keep_time = f"aresample=async=1:first_pts=0:min_hard_comp={_MOST_DRIFT_SECONDS}"
-        tempo = [f"atempo={float(self.tempo):.9f}"] * (self.tempo != 1)
-        filters = [keep_time, *tempo, "apad", f"atrim=end={seconds:.6f}"]
-        encoding = [
-            "-progress",
-            "pipe:2",
-            "-copyts",
-            "-f",
-            "nut",
-            "-i",
-            "pipe:0",
-            "-af",
-            ",".join(filters),
-        ]
+        channels = 1 if self.is_mono or bitrate < _LEAST_FOR_STEREO else 2
+        sample_rate = self._sample_rate(bitrate // channels)
+        encoding = ["-progress", "pipe:2", "-copyts", "-f", "nut", "-i", "pipe:0"]
+        encoding += ["-filter_complex", self._mixing(seconds, channels, sample_rate)]
         encoding += ["-c:a", "aac", "-b:a", str(bitrate), "-f", muxer, "-y", f"file:{path}"]
-        decoding = self._decoding(seconds * self.tempo + _SPARE_SECONDS, bitrate)
-        with self.tracks.reading(decoding, subprocess.PIPE) as decoder:
+        decoding = self._decoding(float(seconds * self.tempo) + _SPARE_SECONDS, sample_rate)
+        with self.tracks.reading(decoding, subprocess.PIPE, options=self._seeking()) as decoder:
             samples = decoder.process.stdout
             with ffmpeg.running(
                 encoding, samples, subprocess.DEVNULL, watch=_PROGRESS_LINE
@@ -107,18 +125,40 @@ class Sound:
             return False
         if not (decoded and succeeded):
             cause = ffmpeg.cause_of_failure(log if decoded else decoder_log)
-            raise InputError(f"its sound cannot be encoded ({cause}); --no-audio leaves it out")
+            remedy = option("--no-audio", True)
+            raise InputError(f"its sound cannot be encoded ({cause}); {remedy} leaves it out")
+        if "Error submitting packet to decoder" in decoder_log or "Decoding error" in decoder_log:
+            self.notify("its sound is damaged, and is silent where it cannot be decoded")
         return True
 
-    def _decoding(self, seconds: float, bitrate: int) -> list[str]:
-        """Samples of one kind, with their times from the first frame."""
-        assert self.tracks.sound
-        channels = 1 if self.is_mono or bitrate < _LEAST_FOR_STEREO else 2
-        afforded = max(rate for rate, least in _SAMPLE_RATES.items() if bitrate >= channels * least)
-        needed = min(self.tracks.sound.sample_rate, afforded)
-        sample_rate = min(rate for rate in _AAC_SAMPLE_RATES if rate >= needed)
-        filters = f"asetpts=PTS-({self.start:.6f})/TB,atrim=start=0:end={seconds:.6f}"
-        filters += f",aresample={sample_rate}:rematrix_maxval=1"  # a downmix must not clip
-        samples = ["-ac", str(channels), "-c:a", "pcm_f32le", "-map_metadata", "-1"]
-        track = ["-map", f"0:{self.tracks.sound.number}", "-map_chapters", "-1", "-af", filters]
-        return [*track, *samples, "-f", "nut", "pipe:1", *self.tracks.timeline]
+    def _sample_rate(self, channel_bitrate: int) -> int:
+        afforded = max(rate for rate, least in _SAMPLE_RATES.items() if channel_bitrate >= least)
+        needed = min(max(feed.stream.sample_rate for feed in self.feeds), afforded)
+        return min(rate for rate in _AAC_SAMPLE_RATES if rate >= needed)
+
+    def _seeking(self) -> list[str]:
+        seconds = self.start - _SETTLING_SECONDS
+        if seconds <= 0:
+            return []
+        return self.tracks.seeking(seconds) or ["-bsf:a", f"noise=drop=lt(pts*tb\\,{seconds:.6f})"]
+
+    def _decoding(self, seconds: float, sample_rate: int) -> list[str]:
+        """For each feed, stereo samples at one rate, with their times from the first frame."""
+        cut = f"asetpts=PTS-({self.start:.6f})/TB,atrim=start=0:end={seconds:.6f}"
+        outputs = ["-max_error_rate", "1", "-map_metadata", "-1", "-map_chapters", "-1"]
+        for place, (stream, mix) in enumerate(self.feeds):
+            filters = f"{cut},aformat=flt,{mix},aresample={sample_rate}"
+            outputs += ["-map", f"0:{stream.number}", f"-filter:a:{place}", filters]
+        outputs += ["-c:a", "pcm_f32le", "-f", "nut", "pipe:1"]
+        timeline = self.tracks.timeline
+        return outputs + (timeline and ["-t", f"{self.start + seconds:.6f}", *timeline])
+
+    def _mixing(self, seconds: float, channels: int, sample_rate: int) -> str:
+        keep_time = f"aresample=async=1:first_pts=0:min_hard_comp={_MOST_DRIFT_SECONDS}"
+        places = range(len(self.feeds))
+        feeds = "".join(f"[0:{place}]{keep_time}[feed{place}];" for place in places)
+        feeds += "".join(f"[feed{place}]" for place in places)
+        filters = [f"amix={len(places)}:normalize=0", "apad"]
+        filters += [f"atempo={float(self.tempo):.9f}"] * (self.tempo != 1)
+        filters += [downmix.mono_from_stereo(sample_rate)] * (channels == 1)
+        return feeds + ",".join([*filters, downmix.LIMITER, f"atrim=end={seconds:.6f}"])

@@ -2,27 +2,32 @@
 
 import io
 import os
+import re
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from videocodec.errors import InputError
 from videocodec.media import raw, y4m
+from videocodec.media.cut import Cut, MomentLike, Window
 from videocodec.media.notices import Notify, blaming, notifier
 from videocodec.media.outputs import PIPE, FileName
 from videocodec.media.scaling import ScaleLike
 from videocodec.media.video import Source, Video
 from videocodec.picture import Matrix, check_choice
 from videocodec.runtime.scratch import Scratch
+from videocodec.wording import option
 
 # Given the open file, and its path unless it is a pipe.
 Reader = Callable[[io.BufferedReader, Path | None, Notify], Source]
 
 _RAW_SUFFIXES = (".yuv", ".raw", ".i420", ".iyuv", ".cif", ".qcif", ".sif")
 _SIGNATURE_BYTES = 9
+_URL = re.compile(r"(?i)[a-z][a-z0-9+.-]+://|https?:[/\\]")  # a Path has lost one slash
 
 
 def is_raw(name: FileName) -> bool:
@@ -32,6 +37,8 @@ def is_raw(name: FileName) -> bool:
 def input_name(name: FileName) -> str:
     if name == "":
         raise InputError("the input's name is empty")
+    if _URL.match(os.fspath(name)) and not os.path.lexists(name):
+        raise InputError(f"{name} is a URL, and only files are read; download it first")
     return "standard input" if name == PIPE else os.fspath(name)
 
 
@@ -48,8 +55,10 @@ def open_video(
     *,
     fps: Fraction | float | None = None,
     resolution: str | tuple[int, int] | None = None,
-    start: int = 0,
+    start: MomentLike = 0,
+    end: MomentLike | None = None,
     frames: int | None = None,
+    crop: str | None = None,
     matrix: Matrix | None = None,
     scale: ScaleLike | None = None,
     max_fps: Fraction | float | None = None,
@@ -61,20 +70,27 @@ def open_video(
     known = {y4m.SIGNATURE: y4m.y4m_source, **(readers or {})}
     if matrix is not None:
         check_choice("matrix", matrix, get_args(Matrix))
+    window = Cut.of(start, end, frames).window if fps is None else Window()
+    notify = notifier(shown)
+    recording = partial(_recording, every_frame=fps is not None, matrix=matrix, window=window)
     with blaming(shown):
-        source = _open(name, size, known, notifier(shown), fps is not None, matrix)
+        source = _open(name, size, known, recording, notify, matrix)
         found = source.format.width, source.format.height
         if size and size != found:
-            raise InputError("it is {}x{}; --resolution is only for raw .yuv".format(*found))
-    return Video(source, shown, [name], fps, start, frames, scale=scale, max_fps=max_fps)
+            raise InputError(
+                f"it is {found[0]}x{found[1]}; {option('--resolution')} is only for raw .yuv,"
+                f" and {option('--scale')} makes pictures smaller"
+            )
+    reductions: dict[str, Any] = {"crop": crop, "scale": scale, "max_fps": max_fps}
+    return Video(source, shown, [name], fps, start, frames, end=end, **reductions)
 
 
 def _open(
     name: FileName,
     size: tuple[int, int] | None,
     readers: Mapping[bytes, Reader],
+    recording: Reader,
     notify: Notify,
-    every_frame: bool,
     matrix: Matrix | None,
 ) -> Source:
     if name != PIPE and not Path(name).is_file():
@@ -95,10 +111,12 @@ def _open(
         if size and (is_raw(name) or not suffix):
             return _declaring(raw.raw_source(file, path, size, notify), matrix)
         if is_raw(name):
-            raise InputError("raw video needs --resolution, such as cif or 352x288")
+            raise InputError(
+                f"raw video needs its size to be read, as with {option('--resolution', 'cif')}"
+            )
         if suffix in (".y4m", ".rdv"):
             raise InputError(f"it is not a {suffix} video")
-        return _recording(file, path, notify, every_frame, matrix)
+        return recording(file, path, notify)
     finally:
         if path:
             file.close()
@@ -114,18 +132,23 @@ def _recording(
     notify: Notify,
     every_frame: bool,
     matrix: Matrix | None,
+    window: Window,
 ) -> Source:
+    from videocodec.media.images import tiff
     from videocodec.media.recordings import recording_source
 
-    if path:
-        return recording_source(lambda: path.open("rb"), notify, every_frame, matrix)
-    notify("it is not y4m, so it is read to its end first")
-    scratch = Scratch()  # which lasts as long as the function that opens the copy
-    with (scratch.path / "input").open("wb") as copy:
-        shutil.copyfileobj(file, copy)
-    return recording_source(
-        lambda: (scratch.path / "input").open("rb"), notify, every_frame, matrix
-    )
+    scratch = None if path else Scratch()  # which lasts as long as the function that opens it
+
+    def open_file() -> io.BufferedReader:
+        return (scratch.path / "input" if scratch else cast(Path, path)).open("rb")
+
+    if scratch:
+        notify("it is not y4m, so it is read to its end first")
+        with (scratch.path / "input").open("wb") as copy:
+            shutil.copyfileobj(file, copy)
+    with open_file() as opened:
+        tiff.refuse_raw_photograph(opened)
+    return recording_source(open_file, notify, every_frame, matrix, window)
 
 
 def _look_ahead(file: io.BufferedReader) -> tuple[bytes, io.BufferedReader]:

@@ -16,7 +16,8 @@ _TOLERATED_LOSS = 0.02  # rather than raise the rate for a few pictures that com
 _USUAL_RATES = (1, 2, 4, 5, 10, 15, 20, 25, 30, 50, 60, 100, 120, 240, 480, 960)
 # The rate is at most so many times the mean, or this, whichever is higher.
 _MOST_OVER_MEAN, _ALWAYS_ALLOWED_RATE = 8, 120
-_NEARLY_A_FRAME = 0.999
+_NEARLY_A_FRAME, _ROUNDING_FRAMES = 0.999, 0.25
+_NTSC = Fraction(1000, 1001)
 
 
 class Timing(NamedTuple):
@@ -49,11 +50,13 @@ def constant_rate(edges: NDArray[np.float64], declared: Fraction | None) -> Timi
     """`edges` are the seconds at which the frames start, in order, and at which the last ends."""
     count, edges = len(edges) - 1, edges - edges[0]
     if count < 2 or edges[-2] <= 0:
-        return Timing(declared or Fraction(25), False, count)
+        fps = declared or Fraction(25)
+        length = round(float(edges[-1]) * fps) if count == 1 else count  # a picture may last long
+        return Timing(fps, length > count, max(length, count))
     # Many files give the last frame a token duration, or none.
     known = edges if edges[-1] - edges[-2] > _UNSEEN_SECONDS else edges[:-1]
     mean = ((len(known) - 1) / Fraction(float(known[-1]))).limit_denominator(1001)
-    for fps in filter(None, (declared, mean)):
+    for fps in filter(None, (declared, _usual_rate(mean, count), mean)):
         error = np.abs(known - np.arange(len(known)) / float(fps)).max()
         if error < min(_NEARLY_A_FRAME / fps, _UNSEEN_SECONDS):
             return Timing(fps, False, count)
@@ -76,6 +79,13 @@ def resampled(edges: NDArray[np.float64], fps: Fraction) -> tuple[Timing, float]
     length = max(round(float(edges[-1]) * fps), int(starts[-1]) + 1)
     error = np.abs(np.append(starts, length) / float(fps) - edges).max()
     return Timing(fps, True, length, int((np.diff(starts) == 0).sum())), float(error)
+
+
+def _usual_rate(mean: Fraction, frames: int) -> Fraction | None:
+    """The whole or NTSC rate that `mean` is, but for the rounding of times."""
+    whole = Fraction(round(mean))
+    usual = min(whole, whole * _NTSC, key=lambda rate: abs(rate - mean))
+    return usual if abs(usual / mean - 1) * frames < _ROUNDING_FRAMES else None
 
 
 def _candidate_rates(edges: NDArray[np.float64], declared: Fraction | None) -> list[Fraction]:

@@ -28,6 +28,7 @@ from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rate.root import RootFinder
 from videocodec.rate.sizing import SizeCurve, shares
 from videocodec.units import as_rate, as_size
+from videocodec.wording import listed
 
 if TYPE_CHECKING:
     from videocodec.media.sound import Sound
@@ -46,6 +47,7 @@ _MOST_SHIFT = 0.15  # of their bytes, that GOPs which are coded again make up fo
 _SAME_LAMBDA = 1.01
 # Of what the pictures can spare: the sound's most, and that beyond which even the least is dropped.
 _SOUND_SHARE, _LEAST_SOUND_SHARE = 1 / 2, 3 / 4
+_EXTRAS_SHARE = 1 / 2  # likewise, for subtitles and chapters
 # AAC and its index keep to their bit rate about so well, after a header of so many bytes.
 _SOUND_TRIES, _SOUND_FILL, _SOUND_HEADER = 3, 0.9, 800
 _WORTHWHILE_RISE = 1.1  # of the sound's bit rate
@@ -156,6 +158,7 @@ class Fitting:
     def write(self) -> Wrapped:
         """Ctrl-C leaves the best file so far, or one that holds the groups coded so far."""
         self._first_pass()
+        self._make_room_for_extras()
         sound = self._sound_track()
         if self._limit < (least := self._least_size(sound)):
             raise _too_small(self._limit, least)
@@ -207,6 +210,18 @@ class Fitting:
                     self._gops.append(_Gop(range(first, end), step.curves))
                     first = end
         self._container = self._container and self._container.holding(keys, reordered / end)
+
+    def _make_room_for_extras(self) -> None:
+        """Subtitles, chapters and tags."""
+        size, extras = self._wrapper.extras_size(self._frames), self._wrapper.extras
+        if not (self._container and extras):
+            return
+        spare = self._limit - self._least_size(None)
+        if size <= _EXTRAS_SHARE * spare:
+            self._container = self._container.enclosing(size)
+        elif size and spare >= 0:
+            self._wrapper.extras = None
+            notifier(self._video.name)(f"the size has no room for its {listed(extras.names)}")
 
     def _room(self, size: int, sound_size: int) -> int:
         """About the bytes that a file of this size has for the groups."""

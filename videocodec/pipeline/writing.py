@@ -25,6 +25,7 @@ from videocodec.runtime import stops
 
 if TYPE_CHECKING:
     from videocodec.h264.codec import H264Codec
+    from videocodec.media.extras import Extras
     from videocodec.media.sound import Sound
 
 StageProgress = Callable[[str, int, int | None], object]  # a stage's name, steps done, and total
@@ -232,11 +233,12 @@ class Wrapper:
         settings: EncoderSettings,
         container: muxing.Container | None,
         sound: "Sound | None",
+        extras: "Extras | None",
         video: Video,
         destination: Destination,
         folder: Path,
     ) -> None:
-        self.folder, self.container, self.sound = folder, container, sound
+        self.folder, self.container, self.sound, self.extras = folder, container, sound, extras
         self._settings, self._video, self._destination = settings, video, destination
         self._names = (folder / str(number) for number in itertools.count())
 
@@ -253,6 +255,17 @@ class Wrapper:
         notifier(self._video.name)("it has no sound in these frames")
         return None
 
+    def extras_size(self, frames: int) -> int:
+        """About the bytes that they add."""
+        if not (self.container and (enclosure := self._enclosure(frames))):
+            return 0
+        return muxing.enclosed_bytes(self.container, enclosure, next(self._names))
+
+    def _enclosure(self, frames: int) -> muxing.Enclosure | None:
+        assert self.container
+        seconds = float(frames / self._settings.format.fps)
+        return self.extras.enclosure(self.container, seconds, self.folder) if self.extras else None
+
     def salvage(self, draft: Draft, sound: SoundTrack | None, limit: float = math.inf) -> None:
         """After Ctrl-C: deliver the groups that were coded, as a stream that was cut short."""
         if draft.frames:
@@ -262,6 +275,8 @@ class Wrapper:
 
     def deliver(self, wrapped: Wrapped) -> None:
         output, frames = self._destination.file, wrapped.draft.frames
+        if self.sound and wrapped.sound:
+            self.sound.tell_of_loss(wrapped.sound.bitrate)
         with wrapped.file.open("rb") as file, _uninterrupted(output):
             shutil.copyfileobj(file, output)
             output.holds(frames, self._settings.format.fps, self._video.length)
@@ -285,7 +300,9 @@ class Wrapper:
             restate_level(stream, cast("H264Codec", self._settings.codec))
         if self.container:
             file, fps = next(self._names), self._settings.format.fps
-            muxing.mux(self.container, stream, fps, sound.file if sound else None, file)
+            language = self.sound.language if self.sound else ""
+            enclosure = self._enclosure(draft.frames)
+            muxing.mux(self.container, stream, fps, sound and sound.file, file, language, enclosure)
             stream.unlink()
         return Wrapped(draft.copy(), file, file.stat().st_size, sound, end_mark)
 

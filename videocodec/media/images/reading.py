@@ -72,6 +72,7 @@ def _read(file: BinaryIO, in_series: bool) -> StillImage:
     else:
         data, image = b"", _open_plainly(file)
     with image:
+        tiff.pass_thumbnails(image)
         check_image_size(*image.size)  # only the header has been decoded so far
         return normalised(image, data, in_series)
 
@@ -80,6 +81,7 @@ def _open_plainly(file: BinaryIO) -> "Image":
     from PIL import Image, UnidentifiedImageError
 
     Image.init()
+    tiff.refuse_raw_photograph(file)
     tiff.allow_deep_white_is_zero()
     try:
         return Image.open(file, formats=[kind for kind in _PLAIN_FORMATS if kind in Image.OPEN])
