@@ -94,7 +94,7 @@ def open_material(source: FileName | Video, **reading: Any) -> Material:
     def keep_coded(file: BufferedReader, path: Path | None, _: Notify) -> Source:
         if reading.get("fps") or reading.get("start"):
             raise InputError("a .rdv stream is sent as it is, so --fps and --start do not apply")
-        for name in "matrix", "scale", "max_fps":
+        for name in "end", "matrix", "scale", "max_fps":
             if reading.get(name):
                 option = name.replace("_", "-")
                 raise InputError(f"a .rdv stream is sent as it is, so --{option} does not apply")

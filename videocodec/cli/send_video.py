@@ -13,7 +13,7 @@ from videocodec.live.tallies import SendSummary
 from videocodec.report.link_summary import describe_starved
 from videocodec.units import format_rate
 
-_READING = ("fps", "resolution", "start", "frames", "matrix", "scale", "max_fps")
+_READING = ("fps", "resolution", "start", "end", "frames", "matrix", "scale", "max_fps")
 
 
 @command(

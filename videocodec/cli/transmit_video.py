@@ -39,7 +39,7 @@ def _checked_spans(text: str) -> str:
     return text
 
 
-READING = ["fps", "resolution", "start", "frames", "matrix", "scale", "max_fps"]
+READING = ["fps", "resolution", "start", "end", "frames", "matrix", "scale", "max_fps"]
 TIME = options.Parsed("time", notation.parse_time)
 
 

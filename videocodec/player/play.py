@@ -11,6 +11,7 @@ import pygame
 from videocodec import kernels
 from videocodec.api.decoding import read_video
 from videocodec.errors import InputError, StreamError
+from videocodec.media.cut import Cut, MomentLike
 from videocodec.media.notices import blaming
 from videocodec.media.outputs import FileName
 from videocodec.media.sources import input_name, is_raw, open_input
@@ -29,8 +30,8 @@ def play_video(
     source: FileName,
     *,
     compare: FileName | None = None,
-    compare_start: int = 0,
-    start: int = 0,
+    compare_start: MomentLike = 0,
+    start: MomentLike = 0,
     paused: bool = False,
     loop: bool = False,
 ) -> None:
@@ -44,7 +45,8 @@ def play_video(
         with blaming(name):
             file = stack.enter_context(open_input(source))
             timeline = Timeline(file if file.seekable() else io.BytesIO(file.read()))
-            if start >= timeline.numbers.stop or start < 0:
+            start, _ = Cut.of(start, None, None).in_frames(timeline.info.format.fps)
+            if start >= timeline.numbers.stop:
                 raise InputError(f"it has no frame {start}")
         format = timeline.info.format
         if compare is not None:
