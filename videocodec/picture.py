@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from videocodec import colour
+from videocodec.calls import ArgumentError, public
 from videocodec.errors import InputError
 
 if TYPE_CHECKING:
@@ -87,9 +88,12 @@ class Frame:
     format: VideoFormat
 
     def __post_init__(self) -> None:
-        shapes = tuple(plane.shape for plane in self.planes)
-        if shapes != self.format.plane_shapes:
-            raise InputError(f"the planes are {shapes}, not {self.format.plane_shapes}")
+        try:
+            shapes, wanted = tuple(plane.shape for plane in self.planes), self.format.plane_shapes
+        except (AttributeError, TypeError):
+            raise ArgumentError("Frame() takes a tuple of arrays and a VideoFormat") from None
+        if shapes != wanted:
+            raise InputError(f"the planes are {shapes}, not {wanted}")
         if any(plane.dtype != np.uint8 for plane in self.planes):
             raise InputError("planes must be uint8")
 
@@ -101,6 +105,7 @@ class Frame:
         )
 
     @classmethod
+    @public()
     def from_rgb(cls, rgb: Pixels, format: VideoFormat) -> "Frame":
         """Convert a uint8 array of shape (height, width, 3)."""
         shape = (format.height, format.width, 3)

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 
-_KEYWORDS = {"-o": "output", "-k": "group"}
+_KEYWORDS = {"-o": "output", "-k": "group", "--latency": "latency_ms"}
 _commands: list[None] = []  # that are running
 
 
@@ -26,6 +26,6 @@ def option(flag: str, value: str | int | None = None) -> str:
     return f"{keyword}={'...' if value is None else repr(value)}"
 
 
-def listed(things: Sequence[str]) -> str:
+def listed(things: Sequence[str], last_joint: str = "and") -> str:
     """Such as `a, b and c`."""
-    return " and ".join(filter(None, [", ".join(things[:-1]), things[-1]]))
+    return f" {last_joint} ".join(filter(None, [", ".join(things[:-1]), things[-1]]))

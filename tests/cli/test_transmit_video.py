@@ -195,7 +195,7 @@ def test_pipes_carry_a_stream_in_and_the_video_out(spawn, decoded):
         ("missing.y4m --trace good", "missing.y4m: No such file"),
         ("a.rdv --trace good -k 5", "sent as it is, so --group does not apply"),
         ("a.rdv --trace good --control adaptive", "so --control does not apply"),
-        ("a.rdv --trace good --start 3", "--start do not apply"),
+        ("a.rdv --trace good --start 3", "--start does not apply"),
         ("cut.rdv --trace good -o b.y4m", "cut.rdv: the stream is cut short"),
     ],
 )

@@ -169,7 +169,7 @@ def test_no_keyint_leaves_the_first_key_frame_and_those_asked_for():
 @pytest.mark.parametrize(("keyint", "notices"), [(1, 1), (12, 1), (10, 0), (None, 0), ("none", 0)])
 def test_a_keyint_that_is_rounded_gets_a_notice(caplog, keyint, notices):
     Encoder(SMALL, 50_000, group=5, keyint=keyint)
-    assert sum("-k" in message for message in caplog.messages) == notices
+    assert sum("group=" in message for message in caplog.messages) == notices
 
 
 @pytest.mark.parametrize("good_frames", [0, 3, 4, 9])

@@ -6,6 +6,7 @@ from fractions import Fraction
 from io import BufferedReader
 from pathlib import Path
 
+from videocodec.calls import public
 from videocodec.errors import StreamError
 from videocodec.media.cut import Cut, MomentLike
 from videocodec.media.notices import Notify, blaming
@@ -22,6 +23,7 @@ from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.runtime.threads import Threads
 
 
+@public()
 def read_video(
     source: FileName,
     *,
@@ -58,6 +60,7 @@ def read_video(
     )
 
 
+@public()
 def decode_video(
     source: FileName,
     output: FileName,
@@ -101,6 +104,7 @@ def decode_video(
     return written
 
 
+@public()
 def inspect_video(source: FileName) -> StreamInfo:
     """Describe a .rdv stream and check its checksums and budgets, without decoding it."""
     with _reading_stream(source) as reader:

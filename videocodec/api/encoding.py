@@ -16,6 +16,7 @@ from videocodec.api.reporting import (
     tell_of_conversion,
     warn_if_starved,
 )
+from videocodec.calls import public
 from videocodec.errors import InputError
 from videocodec.media.file_types import file_type, tell_if_misnamed
 from videocodec.media.notices import notifier
@@ -23,6 +24,7 @@ from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import AUTO, ScaleLike
 from videocodec.media.video import Progress, Video
 from videocodec.pipeline.auto_scale import SCALE_STEPS, best_scale
+from videocodec.pipeline.encoder import Encoder
 from videocodec.pipeline.fitting import Ceiling, Fitting
 from videocodec.pipeline.job import SteadyJob
 from videocodec.pipeline.settings import EncoderSettings
@@ -39,9 +41,11 @@ from videocodec.quality.metrics import metric_names
 from videocodec.report.figures import plot_type
 from videocodec.report.summary import EncodeSummary
 from videocodec.runtime.scratch import Scratch
+from videocodec.units import as_rate
 from videocodec.wording import option
 
 
+@public(options=Encoder, but=("first_frame", "sealed"))
 def encode_video(
     source: FileName | Video,
     output: FileName,
@@ -95,6 +99,7 @@ def encode_video(
         video = stack.enter_context(video.reduced(None if scale == AUTO else scale, max_fps, crop))
         sound = video.take_sound(audio_track) if kind.container and audio else None
         video.check_length()
+        options["peak_bitrate"] = as_rate(options.get("peak_bitrate") or 0)
         settings = EncoderSettings.of(
             video.format,
             codec=kind.codec,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 from videocodec.api.live_outputs import Log, StatusTicker, kept_on_interrupt
+from videocodec.calls import public
 from videocodec.errors import StreamError
 from videocodec.live import tallies
 from videocodec.live.addresses import Address, parse_place, read_key
@@ -33,6 +34,7 @@ class Station(NamedTuple):
     key_files: list[FileName]  # no output may replace one
 
 
+@public()
 def receive_video(
     listen: str,
     output: FileName,
@@ -65,6 +67,7 @@ def receive_video(
     return reception.summary
 
 
+@public()
 def receive_frames(
     listen: str,
     *,

@@ -11,6 +11,7 @@ import numpy as np
 
 from videocodec.api.decoding import read_video
 from videocodec.api.live_outputs import Log, StatusTicker, kept_on_interrupt
+from videocodec.calls import public
 from videocodec.errors import InputError
 from videocodec.kernels import load_all
 from videocodec.link.adaptive import Adaptive
@@ -30,10 +31,12 @@ from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import Scale
 from videocodec.media.video import Frames, Source, Video
 from videocodec.picture import Frame, VideoFormat, as_frame, check_choice
+from videocodec.pipeline.encoder import Encoder
 from videocodec.pipeline.settings import NO_KEYINT
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rdv.codec import lowest_bitrate
 from videocodec.units import as_rate
+from videocodec.wording import option
 
 LIVE_CONTROLS = ("fixed", "adaptive")
 
@@ -42,6 +45,7 @@ _USUAL_CEILING = 1.5  # bits a pixel; more would not show, and would slow the en
 _WARM_UP_SIDE, _WARM_UP_BITRATE = 64, 100_000
 
 
+@public(options=Encoder)
 def send_video(
     source: FileName | int | Video | Iterable[Frame],
     to: str,
@@ -167,7 +171,7 @@ def _ceiling(format: VideoFormat, bitrate: float | str | None) -> int:
 def _frame_ms(encoder: SteerableEncoder) -> float:
     frame_ms = float(1000 / encoder.format.fps)
     if frame_ms < messages.SHORTEST_FRAME_MS:
-        raise InputError("live video has at most 1,000 frames a second; see --max-fps")
+        raise InputError(f"live video has at most 1,000 frames a second; see {option('--max-fps')}")
     check_between("a group's duration", encoder.group * frame_ms, 0, LONGEST_DELAY_MS, " ms")
     return frame_ms
 

@@ -7,6 +7,7 @@ from io import BufferedReader
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from videocodec.calls import public
 from videocodec.errors import InputError, StreamError
 from videocodec.link.assembly import live_simulation, stored_simulation
 from videocodec.link.controllers import Controller
@@ -17,6 +18,7 @@ from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.sinks import Write, video_suffix, video_writer
 from videocodec.media.sources import open_video
 from videocodec.media.video import Frames, Progress, Source, Video
+from videocodec.pipeline.encoder import Encoder
 from videocodec.pipeline.settings import NO_KEYINT
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE
@@ -26,6 +28,7 @@ from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.report.figures import figure_file, plot_type
 from videocodec.report.link_plot import link_figure
 from videocodec.report.link_summary import LinkSummary, describe_control, link_log, summarise
+from videocodec.wording import option
 
 Item = TypeVar("Item")
 
@@ -37,6 +40,7 @@ class Material(NamedTuple):
     packets: Callable[[], Iterator[StoredPacket]] | None = None
 
 
+@public(options=Encoder, but=("sealed",))
 def transmit_video(
     source: FileName | Video | Material,
     link: Link,
@@ -92,12 +96,10 @@ def open_material(source: FileName | Video, **reading: Any) -> Material:
     streams: list[Callable[[], Iterator[StoredPacket]]] = []
 
     def keep_coded(file: BufferedReader, path: Path | None, _: Notify) -> Source:
-        if reading.get("fps") or reading.get("start"):
-            raise InputError("a .rdv stream is sent as it is, so --fps and --start do not apply")
-        for name in "end", "matrix", "scale", "max_fps":
+        for name in "fps", "start", "end", "matrix", "scale", "max_fps":
             if reading.get(name):
-                option = name.replace("_", "-")
-                raise InputError(f"a .rdv stream is sent as it is, so --{option} does not apply")
+                flag = option(f"--{name.replace('_', '-')}")
+                raise InputError(f"a .rdv stream is sent as it is, so {flag} does not apply")
         opened = PacketReader(file)
 
         def packets() -> Iterator[StoredPacket]:
@@ -155,8 +157,8 @@ def _refuse_coding(video: Video, control: object, options: dict[str, Any]) -> No
         given.insert(0, "control")
     if given:
         raise InputError(
-            f"{video.name}: a .rdv stream is sent as it is, so --{given[0]} does not apply; "
-            "send its source to encode live"
+            f"{video.name}: a .rdv stream is sent as it is, so {option(f'--{given[0]}')} does not"
+            " apply; send its source to encode live"
         )
 
 

@@ -18,6 +18,9 @@ from videocodec.runtime import stops
 
 FAILED, MISUSED = 1, 2
 SIGNALLED = 128  # plus the signal's number, as in a shell
+_EXPECTED = (
+    click.exceptions.Exit, click.UsageError, KeyboardInterrupt, CodecError, OSError, MemoryError,
+)  # fmt: skip
 
 
 class Command(click.Command):
@@ -33,31 +36,32 @@ class Command(click.Command):
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings("ignore", module="PIL")  # of flaws that it reads past
-            status = self._run(sys.argv[1:] if args is None else list(args))
+            try:
+                arguments = sys.argv[1:] if args is None else list(args)
+                with self.make_context(self.name, arguments) as context:
+                    slips.check_for_output(context)
+                    wildcards.expand_arguments(context, self._takes_pictures)
+                    status = self.invoke(context) or 0
+            except _EXPECTED as error:
+                status = _report(error)
         if args is None:  # the process is ending, and a last collection would take 60 ms
             gc.freeze()
         sys.exit(status)
 
-    def _run(self, arguments: list[str]) -> int:
-        try:
-            with self.make_context(self.name, arguments) as context:
-                slips.check_for_output(context)
-                wildcards.expand_arguments(context, self._takes_pictures)
-                status: int | None = self.invoke(context)
-            return status or 0
-        except click.exceptions.Exit as stop:
-            return stop.exit_code
-        except click.UsageError as error:
-            console.error(f"{error.format_message().rstrip('.')} (see --help)")
-            return MISUSED
-        except KeyboardInterrupt as interrupt:
-            console.error("interrupted")
-            number = interrupt.number if isinstance(interrupt, stops.Stopped) else signal.SIGINT
-            return SIGNALLED + number
-        except (CodecError, OSError, MemoryError) as error:
-            console.error(describe(error))
-            _drop_unwritable_output()
-            return FAILED
+
+def _report(error: BaseException) -> int:
+    """Returns the exit status."""
+    if isinstance(error, click.exceptions.Exit):
+        return error.exit_code
+    if isinstance(error, click.UsageError):
+        console.error(f"{error.format_message().rstrip('.')} (see --help)")
+        return MISUSED
+    if isinstance(error, KeyboardInterrupt):
+        console.error("interrupted")
+        return SIGNALLED + (error.number if isinstance(error, stops.Stopped) else signal.SIGINT)
+    console.error(describe(error))
+    _drop_unwritable_output()
+    return FAILED
 
 
 def command(

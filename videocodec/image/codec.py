@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from videocodec.calls import public
 from videocodec.errors import BudgetError, InputError
 from videocodec.image import container, scaling, search
 from videocodec.image.jpeg import segments
@@ -42,6 +43,7 @@ class Encoded:
     source: StillImage  # as it was coded: in sRGB, if its profile had to go
 
 
+@public()
 def encode_image(
     image: ArrayLike,
     *,
@@ -83,6 +85,7 @@ def encode_image(
     return coder(source, settings, format, method).data
 
 
+@public()
 def decode_image(data: bytes) -> Pixels:
     """The uint8 pixels of an .rdi file or a JPEG: (height, width, 3), or (height, width)."""
     return decode(data).pixels

@@ -27,6 +27,7 @@ from videocodec.link.wire import (
     pack_piece,
     unpack_report,
 )
+from videocodec.wording import option
 
 # Frames leave a little faster than they play. A queue is then on the link, where it is measured.
 HEADWAY = 1.25
@@ -83,7 +84,7 @@ class Sender:
         self._follows_path, self._may_sound = follows_path, competes
         self._slow_path = Symptom(
             f"the path cannot meet a latency of {schedule.latency_ms:g} ms, so frames are late; "
-            "allow more, or leave --latency out"
+            f"allow more, or leave {option('--latency')} out"
         )
         self._coding_ms = 0.0
         self._backlog: list[_Waiting] = []  # a heap, so that a piece sent again goes first

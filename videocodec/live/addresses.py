@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from videocodec.errors import InputError
 from videocodec.live.noise import KEY_BYTES
 from videocodec.media.outputs import FileName
+from videocodec.wording import option
 
 NO_SECRET = bytes(KEY_BYTES)  # stands in for a key, so that damage is still found
 
@@ -53,7 +54,8 @@ class Place(NamedTuple):
         addresses = [Address(family, location) for family, *_, location in found]
         if self.loopback_only and not all(address.is_loopback for address in addresses):
             raise InputError(
-                f"{self.host} is not a loopback address, so it needs --key-file, or --insecure"
+                f"{self.host} is not a loopback address, so it needs {option('--key-file')},"
+                f" or {option('--insecure', True)}"
             )
         return sorted(dict.fromkeys(addresses), key=lambda address: address.is_ipv6)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from videocodec.analysis.lookahead import Analysis
+from videocodec.calls import public
 from videocodec.errors import InputError
 from videocodec.picture import Frame, Pixels, VideoFormat, as_frame
 from videocodec.pipeline.groups import GroupLoop
@@ -22,6 +23,7 @@ Picture: TypeAlias = "Frame | Pixels | Image"
 class Encoder:
     """Codes each group of `group` frames within its share of `bitrate`, in bits per second."""
 
+    @public()
     def __init__(
         self,
         format: VideoFormat,
@@ -90,6 +92,7 @@ class Encoder:
     def bitrate(self, bitrate: float | str) -> None:
         self._bitrate: int = self._settings.checked_bitrate(bitrate)
 
+    @public()
     def encode(self, frame: Picture, *, key: bool = False) -> list[Packet]:
         """Take a frame, as a key frame if asked. Returns a group's packets once it is full."""
         self._loop.take(self._own_copy(frame), key)
@@ -99,6 +102,7 @@ class Encoder:
         """Code the frames held as a shorter group. Call it after the last frame."""
         return list(self._packets_of(self._loop.due_groups(flush=True)))
 
+    @public()
     def encode_all(
         self, frames: Iterable[Picture], bitrates: Sequence[int] | None = None
     ) -> Iterator[Packet]:

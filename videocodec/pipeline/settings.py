@@ -17,6 +17,7 @@ from videocodec.rdv.codec import RdvCodec
 from videocodec.rdv.presets import PRESETS
 from videocodec.runtime.threads import Threads
 from videocodec.units import parse_rate
+from videocodec.wording import option
 
 NO_KEYINT = "none"
 USUAL_CRF = 23
@@ -163,8 +164,8 @@ def _keyint(format: VideoFormat, group: int, asked: int | str | None) -> int | N
     if asked is not None and keyint != wanted:
         _log.warning(
             "key frames come every %d frames, not %d, as they start whole groups;"
-            " to get %d, give a -k that divides it",
-            *(keyint, wanted, wanted),
+            " to get %d, give a %s that divides it",
+            *(keyint, wanted, wanted, option("-k")),
         )
     return keyint
 

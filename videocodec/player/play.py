@@ -10,6 +10,7 @@ import pygame
 
 from videocodec import kernels
 from videocodec.api.decoding import read_video
+from videocodec.calls import public
 from videocodec.errors import InputError, StreamError
 from videocodec.media.cut import Cut, MomentLike
 from videocodec.media.notices import blaming
@@ -26,6 +27,7 @@ _STEPS = {pygame.K_PERIOD: 1, pygame.K_COMMA: -1}
 _SKIP_SECONDS = {pygame.K_RIGHT: 1, pygame.K_LEFT: -1, pygame.K_UP: 10, pygame.K_DOWN: -10}
 
 
+@public()
 def play_video(
     source: FileName,
     *,

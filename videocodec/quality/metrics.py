@@ -20,7 +20,7 @@ IN_DECIBELS = ("psnr_rgb", "pspnr")
 def metric_names(names: str | Iterable[str]) -> tuple[str, ...]:
     """Check a list of names, which may be one string with commas."""
     words = names.split(",") if isinstance(names, str) else names
-    chosen = tuple(dict.fromkeys(filter(None, (word.strip().lower() for word in words))))
+    chosen = tuple(dict.fromkeys(filter(None, (str(word).strip().lower() for word in words))))
     for name in chosen:
         check_choice("a metric", name, tuple(METRICS))
     return chosen
