@@ -125,3 +125,8 @@ def test_a_song_s_cover_is_its_video(name, caplog):
     summary = encode_video(read_video(name, start="1s"), "b.mp4", size=30_000, preset="fast")
     assert (summary.duration, summary.sound_size > 0) == (pytest.approx(2.1, abs=0.11), True)
     assert "picture is held" in caplog.text
+
+
+def test_tracks_are_mixed_at_their_own_times():
+    record("a.mkv", "-t 0.1 " + tones(300), "-itsoffset 0.2 " + tones(500))
+    assert heard("a.mkv", [300, 500], "all") == [(0, 0), (1, 1)]

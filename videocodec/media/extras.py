@@ -136,7 +136,7 @@ def _chapter(tags: Mapping[str, str]) -> Chapter:
 def _labels(stream: Stream, place: int) -> list[str]:
     marks = [mark for words, mark in _DISPOSITIONS.items() if f"({words})" in stream.summary]
     options = [f"-disposition:s:{place}", "+".join(marks) or "0"]
-    for name, value in ("language", stream.language), ("title", stream.tag("title")):
+    for name, value in ("language", stream.language), ("title", stream.title):
         options += [f"-metadata:s:s:{place}", f"{name}={value}"] * bool(value)
     return options
 

@@ -17,7 +17,7 @@ _MARKS = {
     r"spherical": "its mark as 360° video is lost, so players will show it flat",
     r"stereo ?3d: (?!(?:type - )?2d)": "its mark as 3D is lost, so players will show both views",
     r"icc profile": "its ICC profile is not used, so its colours may shift",
-    r"a53|atsc a/53": "the closed captions within its pictures are dropped",
+    r"atsc a53": "the closed captions within its pictures are dropped",
 }
 
 

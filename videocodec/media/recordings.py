@@ -131,7 +131,7 @@ class _Recording:
         if not succeeded:
             raise refusal(log)
         # Which fault comes first varies with ffmpeg's threads, and one notice is enough.
-        self._fault = fault = self._fault or ffmpeg.first_fault(log)
+        self._fault = fault = self._fault or ffmpeg.first_fault(self._tracks.apart_from_sound(log))
         if fault:
             self._notify(f"it is damaged or cut short ({fault}); the frames that decode are kept")
 

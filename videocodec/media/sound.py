@@ -29,6 +29,7 @@ _SAMPLE_RATES = {48_000: 32_000, 32_000: 24_000, 22_050: 16_000, 16_000: 12_000,
 _AAC_SAMPLE_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
 _MOST_DRIFT_SECONDS = 0.02
 _SPARE_SECONDS = 0.1
+_LONGEST_GAP_SECONDS = 60
 _SETTLING_SECONDS = 1  # a decoder starts so much early
 _PROGRESS_LINE = re.compile(r"^\w+=")
 _TIME_DONE = re.compile(r"out_time_us=(\d+)")
@@ -59,11 +60,12 @@ class Sound:
     def beyond(self, start: float, end: float) -> tuple[float, float]:
         """For how many seconds it sounds before this part of the recording, and after it.
 
-        That is never more than it holds, so that a damaged time cannot make hours of it.
+        That is never much more than it holds, so that a damaged time cannot make hours of it.
         """
-        early = (min(start - max(each.start, 0), each.filled) for each in self.extents)
-        late = (min(each.end - end, each.filled) for each in self.extents)
-        return max(early, default=0), max(late, default=0)
+        most = _LONGEST_GAP_SECONDS + sum(each.filled for each in self.extents)
+        first = min((max(each.start, 0) for each in self.extents), default=start)
+        last = max((each.end for each in self.extents), default=end)
+        return min(start - first, most), min(last - end, most)
 
     def tell_of_loss(self, bitrate: int) -> None:
         if not self.is_mono and bitrate < _LEAST_FOR_STEREO:
@@ -155,10 +157,14 @@ class Sound:
 
     def _mixing(self, seconds: float, channels: int, sample_rate: int) -> str:
         keep_time = f"aresample=async=1:first_pts=0:min_hard_comp={_MOST_DRIFT_SECONDS}"
+        # Every feed is padded, so that none ends before the sum does.
+        padded = f"{keep_time},apad=whole_dur={float(seconds * self.tempo) + _SPARE_SECONDS:.6f}"
         places = range(len(self.feeds))
-        feeds = "".join(f"[0:{place}]{keep_time}[feed{place}];" for place in places)
+        feeds = "".join(f"[0:{place}]{padded}[feed{place}];" for place in places)
         feeds += "".join(f"[feed{place}]" for place in places)
-        filters = [f"amix={len(places)}:normalize=0", "apad"]
+        filters = [f"amix={len(places)}:normalize=0"]
         filters += [f"atempo={float(self.tempo):.9f}"] * (self.tempo != 1)
         filters += [downmix.mono_from_stereo(sample_rate)] * (channels == 1)
-        return feeds + ",".join([*filters, downmix.LIMITER, f"atrim=end={seconds:.6f}"])
+        count = round(seconds * sample_rate)
+        exact = f"apad=whole_len={count},atrim=end_sample={count},asetpts=N/SR/TB"
+        return feeds + ",".join([*filters, downmix.LIMITER, exact])

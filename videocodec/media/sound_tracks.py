@@ -74,7 +74,7 @@ class SoundTracks:
     def _named(self, numbers: list[int]) -> str:
         def name(number: int) -> str:
             stream = self._all[number][0].stream
-            details = stream.tag("title"), stream.language.replace("und", ""), stream.codec
+            details = stream.title, stream.language.replace("und", ""), stream.codec
             return f"{number} ({', '.join(filter(None, details))})"
 
         return f"track{'s' * (len(numbers) > 1)} {listed(list(map(name, numbers)))}"
@@ -115,4 +115,4 @@ def _loudspeaker(stream: Stream) -> str | None:
     if not _is_single(stream):
         return None
     named = re.search(r"\((\w+)\)", _layout(stream))
-    return named[1] if named else _SIDES.get(stream.tag("title").strip().lower(), "FC")
+    return named[1] if named else _SIDES.get(stream.title.strip().lower(), "FC")

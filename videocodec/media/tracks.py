@@ -54,6 +54,10 @@ class Stream(NamedTuple):
         return match[1] if match else ""
 
     @property
+    def title(self) -> str:
+        return self.tag("title") or self.tag("name")
+
+    @property
     def sample_rate(self) -> int:
         """0 if it is not sound of a kind that ffmpeg knows."""
         rate = re.search(r", (\d+) Hz, ", self.summary)
@@ -107,6 +111,11 @@ class Tracks:
     @property
     def video_stream(self) -> Stream:
         return next(stream for stream in self.streams if stream.number == self.video)
+
+    def apart_from_sound(self, log: str) -> str:
+        """ffmpeg tries the decoder of every stream as it opens a file."""
+        speakers = tuple(f"[{stream.codec}" for stream in self.sounds)
+        return "".join(line for line in log.splitlines(True) if not line.startswith(speakers))
 
     @property
     def can_seek(self) -> bool:
