@@ -151,6 +151,16 @@ def test_the_oracle_is_labelled_and_names_stay_text(run, source):
         assert text in Path("a.svg").read_text()
 
 
+def test_downloads_take_their_shares_and_are_plotted(run, transmit, decoded):
+    words = "a.rdv --bandwidth 300k --queue 300ms --jitter 5ms --tcp 0-2s,3s- --loop-to 4s"
+    summary = transmit(words)
+    first, second = summary["tcp_shares"]
+    assert first > second > 0.1 and 0.8 < first + second + summary["capacity_used"] <= 1
+    assert summary["highest_latency_ms"] > summary["latency_ms"] + 300
+    assert f"{first:.1%} of it" in run("transmit-video", *words.split(), "--plot=a.svg").out
+    assert all(text in Path("a.svg").read_text() for text in ("TCP 2", "share of the link"))
+
+
 def test_a_run_in_which_nothing_arrives_is_grey_and_can_be_plotted(run, decoded):
     words = "a.rdv --bandwidth 1M --loss 100% -o b.y4m --plot b.png"
     assert "no frame arrived" in run("transmit-video", *words.split()).out
@@ -181,6 +191,9 @@ def test_pipes_carry_a_stream_in_and_the_video_out(spawn, decoded):
         ("a.y4m --bandwidth 1M --queue 50", "50p for packets"),
         ("a.y4m --bandwidth 1M --queue long", "is not a queue"),
         ("a.y4m --bandwidth 1M --burst 3", "--burst needs --loss"),
+        ("a.y4m --bandwidth 1M --tcp 5-20", "is not a span of time such as 5s-20s"),
+        ("a.y4m --bandwidth 1M --tcp 5s-2s", "ends no later than it starts"),
+        ("a.y4m --bandwidth 1M --jitter 9h", "the jitter must be"),
         ("a.y4m --bandwidth 1M --latency 9h", "the latency must be"),
         ("a.y4m --bandwidth 1M -k 1000000", "a group's duration must be"),
         ("a.y4m --bandwidth 1M --loop-to 0", "the time to loop to must be"),

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from videocodec.link.channel import Bottleneck, Channel, Losses
+from videocodec.link.channel import Bottleneck, Channel, Jitter, Losses
 from videocodec.link.notation import parse_bandwidth
 from videocodec.link.trace import Trace
 
@@ -70,6 +70,15 @@ def test_no_stretch_of_time_delivers_more_than_its_opportunities(packets, opport
             start_ms, end_ms = sends[first][0], times[later[count - 1]]
             room = 1500 * sum(start_ms <= time <= end_ms for time in every)
             assert sum(sends[place][1] for place in later[:count]) <= room
+
+
+def test_jitter_is_even_and_reorders():
+    channel = Channel(20, jitter=Jitter(10))
+    for number in range(1000):
+        channel.send(number.to_bytes(2), 0)
+    by_time = [channel.deliver(now_ms) for now_ms in (20, 25, 30)]
+    assert [len(each) for each in by_time] == pytest.approx([0, 500, 500], rel=0.1)
+    assert by_time[1] != sorted(by_time[1])
 
 
 @pytest.mark.parametrize(("burst", "run"), [(None, 1 / 0.9), (1, 1), (6, 6)])

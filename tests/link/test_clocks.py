@@ -27,3 +27,13 @@ def test_a_clock_that_jumps_is_found_at_once(jump_ms):
     clock = PeerClock()
     assert clock.observe(0, 520, 520, 40) == 500
     assert clock.observe(100, 620 + jump_ms, 620 + jump_ms, 140) == 500 + jump_ms
+
+
+@pytest.mark.parametrize(("there_ms", "back_ms"), [(600, 0), (200, 200)], ids=["queue", "route"])
+def test_a_delay_that_lasts_is_not_taken_for_an_offset(there_ms, back_ms):
+    clock = PeerClock()
+    for sent_ms in range(0, 30_000, 40):
+        arrived_ms = sent_ms + 30 + there_ms * (sent_ms > 1000)
+        now_ms = arrived_ms + 30 + back_ms * (sent_ms > 1000)
+        found = clock.observe(sent_ms, arrived_ms + 500, arrived_ms + 500, now_ms)
+    assert found == pytest.approx(500, abs=25)

@@ -137,6 +137,26 @@ def test_a_lost_piece_goes_first_if_it_can_still_help(sender, first_wanted, fram
     assert (state.group_ms, state.deadline_ms) == (200, 1000)
 
 
+def test_a_gap_is_waited_for_and_longer_once_a_packet_has_filled_one_late(sender):
+    report(sender, 330, {2: 300})
+    assert sent(sender, 330, 345) == [] and sender.wake_ms == 345
+    assert sender.poll(345) == [] and sender.counts.resent == 1
+    report(sender, 370, {1: 350, 4: 351})
+    sent(sender, 370, 420)
+    report(sender, 420, {3: 400})
+    assert sender.counts.resent == 1
+
+
+def test_a_starved_frame_is_marked_in_a_number_that_is_reported_as_it_came():
+    sender, receiver = Sender(Schedule(40, 1, 600)), Receiver()
+    sender.put([coded := CodedFrame(0, NO_FRAME, b"p", is_starved=True)])
+    assert [receiver.receive(datagram, 0) for datagram in sender.poll(0)] == [None, coded]
+    (answer,) = receiver.poll(10)
+    assert list(wire.unpack_report(answer).arrivals) == [0, 2**31 + 1]
+    sender.receive(answer, 10)
+    assert sender.state([1], False, 10).unreported == ()
+
+
 def test_a_clock_that_wakes_late_does_not_slow_the_pace(sender):
     sender.put(in_a_row(5, [FULL] * 5))
     times_ms = [360]

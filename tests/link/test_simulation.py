@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from tests import clips
 from videocodec.analysis import reordering
 from videocodec.errors import InputError, StreamError
-from videocodec.link import simulation
 from videocodec.link.assembly import live_simulation, stored_simulation
 from videocodec.link.branches import BranchDecoder
 from videocodec.link.settings import Link
@@ -22,6 +21,7 @@ from videocodec.picture import Frame, VideoFormat
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE, group_budget
 from videocodec.rdv.codec import lowest_bitrate
+from videocodec.rdv.frame_coder import RdvFrameCoder
 from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.report.link_summary import summarise
 
@@ -50,19 +50,6 @@ def late_ms(run):
 def used(run, frames):
     rates = run.traffic.rates(frames)
     return rates.carried / rates.capacity
-
-
-@pytest.fixture(scope="class")
-def any_bytes_decode():
-    class Decoder:
-        held = -1
-
-        def decode(self, coded):
-            return clips.flat(0)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(simulation, "BranchDecoder", Decoder)
-        yield
 
 
 def full_groups(bitrate, fps, group, frames, keyint, split):
@@ -250,6 +237,54 @@ def test_live_video_outlives_a_receiver_that_fails_to_decode(monkeypatch):
     assert key_frames(packets) == [0, late[-1] + 1]
 
 
+def repeat_from(monkeypatch, first):
+    """From this frame on, every attempt is a repeat, as in a large picture without bytes."""
+    code = RdvFrameCoder.code
+
+    def code_or_repeat(coder, request, previous, like=None):
+        if request.source.number < first:
+            return code(coder, request, previous, like)
+        return coder.repeat(request, previous)
+
+    monkeypatch.setattr(RdvFrameCoder, "code", code_or_repeat)
+
+
+MOVING = clips.drifting(16, VideoFormat(48, 32, 4))
+FAINTLY_OTHER = Frame(tuple(plane ^ 1 for plane in MOVING[0].planes), MOVING[0].format)
+
+
+@pytest.mark.parametrize("options", [{"group": 1}, {"group": 4, "reorder": True}])
+@pytest.mark.parametrize(
+    ("later", "shown"),
+    [
+        (MOVING[4:], [0] * 12),
+        (MOVING[:1] * 12, [1] * 12),
+        ([FAINTLY_OTHER, MOVING[0]] * 6, [1] * 12),
+        (MOVING[4:5] * 11 + MOVING[:1], [0] * 11 + [1]),
+    ],
+    ids=["moving", "still", "faint noise", "another still"],
+)
+def test_a_repeat_is_a_freeze_while_the_source_has_moved_on(
+    monkeypatch, caplog, later, shown, options
+):
+    repeat_from(monkeypatch, 4)
+    encoder = SteerableEncoder(MOVING[0].format, 20_000, keyint="none", preset="fast", **options)
+    run = live_simulation(MOVING[:1] * 4 + later, encoder, Link(bandwidth="1M"), "fixed")
+    assert len(set(map(clips.raw_bytes, list(run)[3:]))) == 1
+    assert [fate.shown for fate in run.fates] == [1] * 4 + shown
+    assert summarise(run, "fixed").frames_starved == shown.count(0)
+    assert caplog.text.count("the sender is starved") == (0 in shown)
+
+
+def test_a_repeat_that_is_as_fine_as_asked_is_no_freeze():
+    chance = np.random.default_rng(0)
+    frames = [Frame((chance.integers(120, 130, (64, 96), np.uint8),), FORMAT) for _ in range(6)]
+    encoder = SteerableEncoder(FORMAT, 10**6, group=1, crf=45)
+    run = live_simulation(frames, encoder, Link(bandwidth="1M"))
+    assert any(before == picture for before, picture in itertools.pairwise(list(run)))
+    assert all(fate.shown for fate in run.fates)
+
+
 def test_a_controller_sets_the_rate_on_the_link_between_floor_and_ceiling():
     encoder = SteerableEncoder(clips.SMALL, 200_000, group=5)
     rates, states, bitrates = iter([158_000, -5, float("inf"), np.float32(83_000)]), [], []
@@ -280,6 +315,8 @@ def test_a_controller_must_return_a_number(answer):
         ({"delay_ms": "40ms"}, "the delay must be"),
         ({"loss": 2}, "the loss must be"),
         ({"loss": 0.8, "burst": 2}, "needs bursts of 4 or more"),
+        ({"jitter_ms": -1}, "the jitter must be"),
+        ({"tcp": True}, "is not a span of time"),
         ({"seed": 0.5}, "the seed must be"),
     ],
 )

@@ -10,6 +10,7 @@ import tracemalloc
 import pytest
 
 from tests import clips, fuzzing
+from tests.link.test_simulation import repeat_from
 from videocodec.errors import StreamError
 from videocodec.link.adaptive import Adaptive
 from videocodec.link.steering import Steering
@@ -109,7 +110,7 @@ class Scenario:
         picture = stream.decoder.decode(coded)
         assert picture == self.packets[coded.data].decoded
         stream.receiver.held = stream.decoder.held
-        stream.playout.note_picture(coded.frame, picture, now_ms)
+        stream.playout.note_picture(coded.frame, picture, now_ms, coded.is_starved)
 
     def _show(self):
         if self.receiver.streams:
@@ -185,6 +186,34 @@ def test_the_rate_comes_back_on_a_longer_route():
     scenario.run(13_000)
     assert all(scenario.run(1000))
     assert scenario.arrivals[-1].size > 300
+
+
+def test_jitter_drops_nothing_and_nothing_is_sent_again():
+    chance, scenario = random.Random(0), Scenario(bitrate=400_000)
+    scenario.meddle = lambda datagram, forward: [(datagram, chance.uniform(0, 15))]
+    assert all(seen := scenario.run(1200)) and len(seen) > 20
+    assert scenario.receiver.dropped.stale == scenario.sender.packet_counts.resent == 0
+
+
+def test_an_overtaken_datagram_takes_back_neither_an_address_nor_a_notice(scenario):
+    held = []
+    scenario.meddle = lambda datagram, forward: held.append(datagram) or [] if forward else []
+    scenario.run(550)
+    scenario.meddle = lambda datagram, forward: [(datagram, 0)]
+    scenario.sender_at, scenario.sender.end = address(3), 1000
+    scenario.run(100)
+    accepted = scenario.receiver.datagrams
+    for datagram in held:
+        scenario.receiver.receive(datagram, address(1), 1e9 + scenario.now_ms)
+    assert scenario.receiver.datagrams == accepted + len(held)
+    assert scenario.receiver.peer == address(3)
+    assert scenario.receiver.streams[-1].playout.timing.end == 1000
+
+
+def test_the_receiver_counts_a_starved_frame_as_a_freeze(monkeypatch):
+    repeat_from(monkeypatch, 5)
+    seen = Scenario().run(600)
+    assert seen[:10] == [True] * 5 + [False] * 5
 
 
 def test_meddling_is_counted_and_shows_no_wrong_picture(scenario):

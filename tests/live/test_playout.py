@@ -59,6 +59,13 @@ def test_a_window_holds_an_early_picture_back_to_the_usual_delay():
     assert taken(playout, 95, smooth=True) == PICTURES[:1] and playout.wake_ms == 130
 
 
+def test_a_window_leaves_time_to_mend_a_loss_while_the_latency_is_raised():
+    playout = playing()
+    playout.set_timing(Timing(Schedule(40, 1, 1100), 0), 0)
+    playout.note_picture(0, PICTURES[0], 400)
+    assert taken(playout, 400, smooth=True) == [] and playout.wake_ms == pytest.approx(700)
+
+
 @pytest.mark.parametrize("slept", ["sender", "receiver"])
 def test_it_goes_on_after_a_machine_has_slept_for_minutes(slept):
     playout, nap_ms = playing(), 120_000

@@ -18,13 +18,13 @@ _LONGEST_STANDING_MS = 400.0
 _FIRST_SWING, _WIDEST_SWING, _SWING_MEMORY_MS = 0.07, 0.1, 5000.0
 _CAUTION, _CAUTION_MEMORY_MS = 1.1, 2000.0  # after a late packet; as a logarithm
 _PAUSE_SHARE = 0.15  # of a link's usual pause, that is added to the queue
-_CROWDED_STANDING_MS, _CROWDING_MEMORY_MS = 10.0, 5000.0
-_REGAINING_MS = 2000.0  # after an overflow beside other flows, the rate grows by e in this time
+_CROWDING_MEMORY_MS = 5000.0
+_REGAINING_MS = 4000.0  # after an overflow beside other flows, the rate grows by e in this time
 _SPARE_BYTES = 650  # held back at the widest swing, which matters where packets leave seldom
 _SETTLING_MS = 225.0  # a queue of the wrong length is put right over this time, or one group
 _FULLEST = 0.95  # of the time to the deadline
 _DRAINING_SHARE = 0.9  # of a group's time, while the queue is emptied to measure the delay
-_FALLING_SHARE = 0.6  # of capacity, while the delay through an empty queue may fall
+_FALLING_SHARE = 0.4  # of capacity, while the delay through an empty queue may fall
 _LEAST_SHARE, _MOST_SHARE = 0.11, 1.5  # of capacity; they keep quality from lurching
 _SILENT_SHARE = 0.04  # of the capacity before a silence, so that its frames are not all empty
 
@@ -44,7 +44,7 @@ class Adaptive:
         self._swing = _FIRST_SWING  # the mean change of capacity, as a logarithm
         self._caution = 0.0
         self._crowding = 0.0  # 1 at a sign that a queue of ours does harm, and then fading
-        self._most_rate = math.inf
+        self._overflows, self._most_rate = 0, math.inf
 
     def __call__(self, state: SenderState) -> float:
         capacity = self._measure(state)
@@ -91,13 +91,12 @@ class Adaptive:
                 self._caution = _CAUTION
 
     def _update_crowding(self, state: SenderState) -> None:
-        """A loss may mean that the link holds little. Beside others, we then keep to our share."""
+        """Keep no queue that overflows or delays others. After a loss, take only our share."""
         self._crowding *= math.exp(-state.group_ms / _CROWDING_MEMORY_MS)
         self._most_rate *= 1 + state.group_ms / _REGAINING_MS
-        has_lost = any(delivery.arrived_ms is None for delivery in state.reported)
-        if has_lost or state.fair_rate:
-            self._crowding = 1.0
-        if has_lost and state.fair_rate:
+        if state.fair_rate or self._recent.overflows.count > self._overflows:
+            self._crowding, self._overflows = 1.0, self._recent.overflows.count
+        if state.fair_rate and any(delivery.arrived_ms is None for delivery in state.reported):
             self._most_rate = state.fair_rate
 
     def _known_until_ms(self, state: SenderState) -> float:
@@ -124,12 +123,12 @@ class Adaptive:
         share = _LEAST_STANDING_SHARE + _STANDING_PER_SWING * self._swing
         standing_ms = min(share * (left_ms - group_ms), _LONGEST_STANDING_MS)
         standing_ms += _PAUSE_SHARE * self._recent.pause.length_ms
-        wanted_ms = (
-            group_ms + standing_ms - self._crowding * max(standing_ms - _CROWDED_STANDING_MS, 0)
-        )
+        wanted_ms = group_ms + (1 - self._crowding) * standing_ms
         if self._recent.floor.in_doubt:
             wanted_ms = min(wanted_ms, _DRAINING_SHARE * group_ms)
-        return wanted_ms * math.exp(-self._caution)
+        return (
+            wanted_ms * math.exp(-self._caution) + self._recent.jitter_ms
+        )  # which looks like a queue
 
 
 def _fair_rate(state: SenderState) -> float:

@@ -15,7 +15,9 @@ _IDLE_FADING, _LONGEST_IDLE_MS = 0.4, 200.0
 # A wait that is longer than both of these is an outage, and says little of the capacity after it.
 _OUTAGE_MS, _USUAL_WAIT_PACKETS = 80.0, 5.0
 _DOUBT_AFTER_MS, _DRAINING_MS, _JITTER_MS = 5000.0, 2000.0, 3.0
-_NOTABLE_FALL_MS, _FALLING_MS = 15.0, 400.0
+_JITTER_MEMORY_MS, _MOST_JITTER_MS = 2000.0, 60.0
+_FULL_SHARE, _QUEUE_MEMORY_MS = 0.6, 30_000.0
+_NOTABLE_FALL_MS, _FALLING_MS, _FIRST_OVERFLOWS_MS = 15.0, 400.0, 1200.0
 # A pause is usual if there were so many as long, among the last few of the last second or so.
 _USUAL_PAUSES, _MOST_PAUSES, _PAUSE_MEMORY_MS, _SHORTEST_PAUSE_MS = 4, 8, 1500.0, 20.0
 
@@ -52,7 +54,7 @@ class DelayFloor:
     by letting the queue drain while the floor is `in_doubt`.
 
     The floor itself includes any queue that others kept all along. It `may_fall` while it has
-    lately fallen, or when a first loss suggests a full queue. The sender then drains harder.
+    lately fallen, or when the first overflows show a full queue. The sender then drains harder.
     """
 
     def __init__(self) -> None:
@@ -62,7 +64,7 @@ class DelayFloor:
         self._least_since_ms = math.inf
         self._before_fall_ms = math.inf
         self._falls_until_ms = -math.inf
-        self._has_met_loss = False
+        self._first_overflow_ms = math.inf
 
     def add(self, sent_ms: float, delay_ms: float, own_ms: float) -> None:
         """`own_ms` is the time that the link needs for this packet alone."""
@@ -80,13 +82,14 @@ class DelayFloor:
         self.in_doubt = sent_ms > self._seen_ms + _DOUBT_AFTER_MS
         self.may_fall = sent_ms < self._falls_until_ms
 
-    def add_loss(self, sent_ms: float) -> None:
-        if not self._has_met_loss:
-            self._has_met_loss, self._falls_until_ms = True, sent_ms + _FALLING_MS
+    def add_overflow(self, sent_ms: float) -> None:
+        self._first_overflow_ms = min(self._first_overflow_ms, sent_ms)
+        if sent_ms < self._first_overflow_ms + _FIRST_OVERFLOWS_MS:
+            self._falls_until_ms = sent_ms + _FALLING_MS
 
     def _rise_to(self, delay_ms: float) -> None:
         self.delay_ms = self._before_fall_ms = delay_ms
-        self._has_met_loss = False
+        self._first_overflow_ms = math.inf
 
 
 class UsualPause:
@@ -105,6 +108,24 @@ class UsualPause:
         self.length_ms = lengths[-_USUAL_PAUSES] if len(lengths) >= _USUAL_PAUSES else 0.0
 
 
+class Overflows:
+    """The losses that came when the queue was about as long as it gets. Others come at any time."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._queue_ms = self._longest_queue_ms = 0.0
+
+    def add_arrival(self, queue_ms: float, passed_ms: float) -> None:
+        faded_ms = self._longest_queue_ms * math.exp(-passed_ms / _QUEUE_MEMORY_MS)
+        self._queue_ms, self._longest_queue_ms = queue_ms, max(faded_ms, queue_ms)
+
+    def add_loss(self) -> bool:
+        """Returns whether it is an overflow."""
+        is_full = self._queue_ms + _JITTER_MS >= _FULL_SHARE * self._longest_queue_ms
+        self.count += is_full
+        return is_full
+
+
 class PathMeter:
     """Measures capacity as bytes delivered over the time that the link was busy with them.
 
@@ -113,7 +134,8 @@ class PathMeter:
     """
 
     def __init__(self, memory_ms: float) -> None:
-        self.floor, self.pause = DelayFloor(), UsualPause()
+        self.floor, self.pause, self.overflows = DelayFloor(), UsualPause(), Overflows()
+        self.jitter_ms = 0.0  # by how much packets have lately been overtaken
         self._memory_ms = memory_ms
         self._last_arrival_ms = -math.inf
         self._bytes = self._busy_ms = 0.0
@@ -126,11 +148,17 @@ class PathMeter:
     def add(self, delivery: Delivery) -> None:
         size, sent_ms, arrived_ms = delivery.size, delivery.sent_ms, delivery.arrived_ms
         if arrived_ms is None:
-            self.floor.add_loss(sent_ms)
+            if self.overflows.add_loss():
+                self.floor.add_overflow(sent_ms)
             return
         ms_per_byte, old_delay_ms = self._busy_ms / max(self._bytes, 1), self.delay_ms
         self.floor.add(sent_ms, arrived_ms - sent_ms, size * ms_per_byte)
         since_last_ms = max(arrived_ms - self._last_arrival_ms, 0)
+        self.overflows.add_arrival(arrived_ms - sent_ms - self.delay_ms, since_last_ms)
+        overtaken_ms = min(self._last_arrival_ms - arrived_ms, _MOST_JITTER_MS)
+        self.jitter_ms = max(
+            self.jitter_ms * math.exp(-since_last_ms / _JITTER_MEMORY_MS), overtaken_ms
+        )
         # If the floor falls, the link was holding packets up that had seemed to pass at once.
         busy_ms = min(max(arrived_ms - sent_ms, old_delay_ms) - self.delay_ms, since_last_ms)
         self._last_arrival_ms = max(self._last_arrival_ms, arrived_ms)

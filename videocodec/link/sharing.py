@@ -14,11 +14,12 @@ from videocodec.link.wire import LARGEST_DATAGRAM
 
 # These were set in simulation, on cellular traces and beside TCP, and checked on real hosts.
 _LEAST_QUEUE_MS, _LEAST_WAIT_MS = 8.0, 2.0  # that are worth a sounding; that prove a packet queued
-_CALM_INTERVAL_MS, _ALERT_INTERVAL_MS = 200.0, 80.0  # between soundings
+_CALM_INTERVAL_MS, _ALERT_INTERVAL_MS = 200.0, 80.0  # between soundings,
+_CALM_BYTES, _ALERT_BYTES = 10_000, 3000  # ... or on a narrow link, the time that these take
 _TRAIN_MEMORY_MS, _LEAST_TRAIN_MS = 1500.0, 8.0
 # The load is the share of the link's time that others take.
 _LOAD_STEP, _MOST_LOAD = 0.15, 1.3
-_LOAD_MEMORY_MS, _UNQUEUED_LOAD_MEMORY_MS = 2000.0, 500.0
+_LOAD_MEMORY_MS, _UNQUEUED_LOAD_MEMORY_MS, _LULL_MS = 2000.0, 500.0, 300.0
 _SLIGHT_LOAD, _SHARED_LOAD, _MOST_DOUBT = 0.1, 0.18, 0.2
 _FAIR_SHARE = 0.48  # under half, so that two senders like this one let the queue drain
 _BACK_OFF, _SLOWEST_REGAIN_MS = 0.8, 6500.0
@@ -61,11 +62,12 @@ class Sharing:
 
     def __init__(self) -> None:
         self.is_shared = False
-        self.queue_ms = 0.0  # that the newest packet met
+        self.queue_ms = 0.0  # that the newest train met
         self.peak_delay_ms = 0.0  # one way, lately, behind other flows
         self.headroom_ms = 0.0  # the further latency that lost packets need there
         self._last = Delivery(0, 0.0)
         self._trains = TrainMeter()
+        self._queued_ms = -math.inf  # when a packet last met a queue
         self._load = 0.0
         self._claim = 1.0  # what losses have left of the fair share
         self._recovered_ms = -math.inf  # a packet sent before this is lost to the same overflow
@@ -79,28 +81,33 @@ class Sharing:
     def sounding_interval_ms(self) -> float:
         if self.queue_ms < _LEAST_QUEUE_MS:
             return math.inf
-        is_alert = self._load > _SLIGHT_LOAD or self._claim < 1
-        return _ALERT_INTERVAL_MS if is_alert else _CALM_INTERVAL_MS
+        if self._load > _SLIGHT_LOAD or self._claim < 1:
+            return max(_ALERT_INTERVAL_MS, self._trains.time_ms(_ALERT_BYTES))
+        return max(_CALM_INTERVAL_MS, self._trains.time_ms(_CALM_BYTES))
 
     def add(self, delivery: Delivery, floor_ms: float, now_ms: float) -> None:
         """`floor_ms` is the delay through an empty queue."""
         last, self._last = self._last, delivery
         apart_ms = delivery.sent_ms - last.sent_ms
-        self._fade(apart_ms)
+        self._fade(apart_ms, has_queue=delivery.sent_ms < self._queued_ms + _LULL_MS)
         self._regain(apart_ms, round_trip_ms=max(now_ms - delivery.sent_ms, 1))
         if delivery.arrived_ms is None:
             self._back_off(delivery.sent_ms, now_ms)
             return
         delay_ms = delivery.arrived_ms - delivery.sent_ms
-        self.queue_ms = delay_ms - floor_ms
-        queued_ms = delivery.sent_ms + floor_ms + _LEAST_WAIT_MS
-        if last.arrived_ms is None or last.arrived_ms < queued_ms:
-            return  # the link may have been idle in the gap
+        own_ms = self._trains.time_ms(delivery.size)
+        if apart_ms:
+            self.queue_ms = delay_ms - floor_ms - own_ms
+        if self.queue_ms >= _LEAST_QUEUE_MS:
+            self._queued_ms = delivery.sent_ms
+        if last.arrived_ms is None:
+            return
         gap_ms = delivery.arrived_ms - last.arrived_ms
+        has_waited = delivery.sent_ms + floor_ms + _LEAST_WAIT_MS < last.arrived_ms
         if not apart_ms:
             self._trains.add(delivery.size, gap_ms)
-        elif delivery.size < SMALL_BYTES:  # a probe, or a starved frame
-            self._add_load(gap_ms - self._trains.time_ms(delivery.size), apart_ms)
+        elif has_waited and delivery.size < SMALL_BYTES:  # a probe, or a starved frame
+            self._add_load(gap_ms - own_ms, apart_ms)
             if self.is_shared:
                 self.peak_delay_ms = min(max(self.peak_delay_ms, delay_ms), _LONGEST_DELAY_MS)
                 self.allow_for(0)
@@ -116,9 +123,9 @@ class Sharing:
         self._load += _LOAD_STEP * min(apart_ms / _LEAST_QUEUE_MS, 1) * (load - self._load)
         self.is_shared |= self._load > _SHARED_LOAD + min(self._trains.doubt, _MOST_DOUBT)
 
-    def _fade(self, passed_ms: float) -> None:
+    def _fade(self, passed_ms: float, has_queue: bool) -> None:
         self._trains.fade(passed_ms)
-        memory_ms = _LOAD_MEMORY_MS if self.queue_ms > _LEAST_QUEUE_MS else _UNQUEUED_LOAD_MEMORY_MS
+        memory_ms = _LOAD_MEMORY_MS if has_queue else _UNQUEUED_LOAD_MEMORY_MS
         self._load *= math.exp(-passed_ms / memory_ms)
         self.is_shared &= self._load > _SLIGHT_LOAD
         memory_ms = _DELAY_MEMORY_MS if self.is_shared else _UNSHARED_DELAY_MEMORY_MS

@@ -88,7 +88,8 @@ class Steering:
         def settle(packet: Packet) -> None:
             follows, self._last = self._last, order.frames[len(group)]
             is_starved = self._show(packet)
-            self._starving.check(is_starved, self._last * self._sender.schedule.frame_ms)
+            captured_ms = self._last * self._sender.schedule.frame_ms
+            self._starving.check(is_starved or order.bitrate == self._floor, captured_ms)
             group.append(CodedFrame(self._last, follows, packet.data, is_starved))
             if deliver:
                 deliver(group[-1], packet)
