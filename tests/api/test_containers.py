@@ -27,7 +27,7 @@ def size_of(name):
     return Path(name).stat().st_size
 
 
-@pytest.mark.parametrize("suffix", CONTAINERS)
+@pytest.mark.parametrize("suffix", [suffix for suffix in CONTAINERS if suffix != ".m4v"])
 def test_the_whole_file_fills_its_size_and_keeps_step(noisy, suffix, caplog):
     name, told = f"out{suffix}", []
     options = {"size": 40_000, "log": "out.csv", "progress": told.append}

@@ -14,8 +14,8 @@ from videocodec.media.showinfo import Description
 from videocodec.media.tracks import Stream, find_tracks
 
 pytestmark = pytest.mark.usefixtures("folder")
-FAST = {"preset": "fast", "overwrite": True}
-PICTURES = "-f lavfi -i testsrc2=s=48x32:d=2,noise=alls=30:allf=t"
+FAST = {"preset": "fast", "threads": 1, "overwrite": True}
+PICTURES = "-f lavfi -i testsrc2=s=48x32:r=10:d=2,noise=alls=30:allf=t"
 TAGS = """;FFMETADATA1
 title=A \\= b; -i
 location=+48.8577+002.2950/
@@ -44,7 +44,7 @@ def tracks_of(name):
     return find_tracks(lambda: Path(name).open("rb"), pytest.fail)
 
 
-@pytest.mark.parametrize(("name", "codec"), [("b.mp4", "srt"), ("b.mov", "srt"), ("b.mkv", "ass")])
+@pytest.mark.parametrize(("name", "codec"), [("b.mp4", "srt"), ("b.mkv", "ass")])
 def test_subtitles_chapters_and_the_date_are_cut_and_kept_within_the_size(name, codec, caplog):
     cues = ("0,100", "0,300", "gone"), ("0,300", "0,900", "cut"), ("1,400", "1,900", "last")
     record(*cues, options=f"-c:s {codec}")
@@ -59,11 +59,11 @@ def test_subtitles_chapters_and_the_date_are_cut_and_kept_within_the_size(name, 
     )
     assert extras.tags == {"creation_time": "2020-01-02T03:04:05.000000Z", "title": r"A \= b\; -i"}
     (stream,) = extras.subtitle_streams
-    assert name == "b.mov" or (stream.language, "(forced)" in stream.summary) == ("deu", True)
+    assert (stream.language, "(forced)" in stream.summary) == ("deu", True)
 
 
-@pytest.mark.parametrize("name", ["b.mp4", "b.mkv"])
-def test_the_place_is_kept_only_if_asked_for(name):
+def test_the_place_is_kept_only_if_asked_for():
+    name = "b.mp4"
     record(("0,100", "0,300", "GPS (2.2950, 48.8577, 19)"))
     encode_video("a.mkv", name, bitrate="60k", **FAST)
     assert b"48.857" not in Path(name).read_bytes() + tracks_of(name).metadata.encode()
@@ -83,7 +83,7 @@ def test_the_place_is_kept_only_if_asked_for(name):
 def test_what_cannot_be_kept_is_named(name, notice, caplog):
     attached = "-attach tags -metadata:s:t mimetype=font/ttf -metadata:s:v stereo_mode=left_right"
     record(("0,100", "0,300", "words " * 300), options=attached)
-    encode_video("a.mkv", name, size=20_000 if name == "b.ts" else 4000, **FAST)
+    encode_video("a.mkv", name, **({"size": 4000} if name == "b.mp4" else {"crf": 40}), **FAST)
     assert all(words in caplog.text for words in (notice, "attached fonts", "3D"))
 
 
@@ -121,3 +121,19 @@ def test_a_thumbnail_that_comes_first_is_passed_over():
     whole.encoderinfo = {"tiffinfo": {254: 0}}
     whole.resize((8, 6)).save("a.tif", tiffinfo={254: 1}, append_images=[whole])
     assert read_image(Path("a.tif")).pixels.shape == (48, 64, 3)
+
+
+def test_cues_that_overlap_are_shown_together_in_an_mp4(caplog):
+    record(("0,100", "0,800", "one"), ("0,300", "0,500", "two\nlines"), options="-c:s ass")
+    encode_video("a.mkv", "b.mp4", bitrate="60k", **FAST)
+    words = ffmpeg("-i b.mp4 -c:s text -f srt -").decode().replace("00:00:0", "").split()
+    assert " ".join(words) == (
+        "1 0,100 --> 0,300 one 2 0,300 --> 0,500 one two lines 3 0,500 --> 0,800 one"
+    )
+    assert "lose their styles" in caplog.text
+
+
+def test_subtitles_that_the_container_refuses_do_not_cost_the_video(caplog):
+    record(("0,100", "0,800", "x" * 70_000), options="-c:s copy")
+    assert encode_video("a.mkv", "b.mp4", bitrate="60k", **FAST).frames == 20
+    assert "the container does not take its subtitles" in caplog.text

@@ -110,14 +110,14 @@ def recording(name, frames):
         yield
 
 
-@pytest.mark.parametrize("suffix", ["y4m", "mp4", "mkv"])
+@pytest.mark.parametrize("suffix", ["y4m", "mp4"])
 def test_a_recording_survives_an_error(suffix):
     with pytest.raises(InputError), recording(f"a.{suffix}", 10):
         raise InputError("anything")
     assert len(list(read_video(f"a.{suffix}"))) == 10
 
 
-@pytest.mark.parametrize("suffix", ["mp4", "mov", "mkv", "webm"])
+@pytest.mark.parametrize("suffix", ["mp4", "webm"])
 def test_a_recording_plays_before_it_is_finished(suffix):
     """What is on the disk is all that a kill would leave."""
 

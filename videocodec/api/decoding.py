@@ -8,7 +8,7 @@ from pathlib import Path
 
 from videocodec.calls import public
 from videocodec.errors import StreamError
-from videocodec.media.cut import Cut, MomentLike
+from videocodec.media.excerpt import Excerpt, MomentLike
 from videocodec.media.notices import Notify, blaming
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import ScaleLike
@@ -77,7 +77,7 @@ def decode_video(
     A damaged or cut stream is written as far as it goes, with the picture held over lost frames;
     then a `StreamError` names them.
     """
-    cut = Cut.of(start, end, frames)
+    excerpt = Excerpt.of(start, end, frames)
     Threads.of(threads)
     plays_unfinished = video_suffix(output) in (".y4m", ".yuv")
     written = 0
@@ -86,9 +86,9 @@ def decode_video(
         Outputs(overwrite=overwrite, inputs=[source], can_repeat=True) as outputs,
     ):
         file = outputs.open(output, keep_partial=plays_unfinished)
-        first, count = cut.in_frames(reader.format.fps)
+        first, count = excerpt.in_frames(reader.format.fps)
         if count == 0:
-            raise cut.refusal()
+            raise excerpt.refusal()
         playback = Playback(reader, first, threads)
         with video_writer(file, reader.format) as write:
             for shown in playback.pipelined(count):
@@ -98,7 +98,7 @@ def decode_video(
                     progress(1)
             if not written:
                 _raise_losses(playback)
-                raise cut.refusal()
+                raise excerpt.refusal()
     with blaming(input_name(source)):
         _raise_losses(playback)
     return written

@@ -144,7 +144,8 @@ def encode_video(
             write_stream(steady, video, parallelism, destination)
         else:
             folder = stack.enter_context(Scratch()).path
-            extras = extras and extras.read(keep_location, folder, notify)
+            if extras and kind.container:
+                extras = extras.read(kind.container, keep_location, folder, notify)
             wrapper = Wrapper(settings, kind.container, sound, extras, video, destination, folder)
             if size is None:
                 sound_bitrate = ceiling.usual_sound_bitrate(video, sound)

@@ -9,7 +9,7 @@ import click
 import videocodec
 from videocodec.cli import console, options, video_options
 from videocodec.cli.command import FAILED, command
-from videocodec.media.cut import Cut
+from videocodec.media.excerpt import Excerpt
 from videocodec.media.outputs import PIPE, is_stdout
 from videocodec.units import format_rate
 
@@ -60,7 +60,7 @@ def main(
     total = frames
     if not total and console.shows_progress(quiet) and source != PIPE and Path(source).is_file():
         stream = videocodec.inspect_video(source)
-        first, count = Cut.of(start, end, None).in_frames(stream.format.fps)
+        first, count = Excerpt.of(start, end, None).in_frames(stream.format.fps)
         total = len(range(first, stream.frames)[:count])
     with console.progress(total, "frames", quiet) as advance:
         written = videocodec.decode_video(

@@ -9,7 +9,7 @@ import click
 
 from videocodec.cli.options import POSITIVE, Parsed
 from videocodec.errors import InputError
-from videocodec.media.cut import parse_moment
+from videocodec.media.excerpt import parse_moment
 from videocodec.media.outputs import PIPE
 from videocodec.media.raw import parse_resolution
 from videocodec.picture import Matrix

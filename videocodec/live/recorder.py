@@ -47,7 +47,6 @@ class Recorder(contextlib.ExitStack):
             while self._unwritten_ms >= frame_ms / 2:
                 self._write(self._screen)
                 self._unwritten_ms -= frame_ms
-            self._file.flush()
 
     def _fitted(self, picture: Frame, format: VideoFormat) -> Frame:
         if picture.format != self._source_format and picture.format != format:

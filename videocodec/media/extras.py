@@ -45,7 +45,8 @@ class Extras:
         for line in _LINE.findall(tracks.metadata):
             name, _, value = line.partition("=")
             sections += [{}] * (line == "[CHAPTER]")
-            sections[-1][name.lower()] = value
+            # ffmpeg would read a backslash at a line's end as one that joins the next to it.
+            sections[-1][name.lower()] = value + " " * value.endswith("\\")
         own, *chapters = sections
         tags = {name: own[name] for name in (*_DATES, *_WORDS) if own.get(name)}
         for name, value in own.items():
@@ -86,16 +87,20 @@ class Extras:
             notify(f"the output has no place for its {listed(names)}; an .mp4 or .mkv has")
         return replace(self, tags={}, chapters=(), subtitle_streams=())
 
-    def read(self, keep_location: bool, folder: Path, notify: Notify) -> Self:
+    def read(self, container: Container, keep_location: bool, folder: Path, notify: Notify) -> Self:
         """With the text of its subtitles."""
         if not self.subtitle_streams:
             return self
-        found = read_subtitles(self.tracks, self.subtitle_streams, self.start, folder, notify)
+        as_they_are = container.subtitle_codec == "copy"
+        streams = self.subtitle_streams
+        found = read_subtitles(self.tracks, streams, self.start, as_they_are, folder, notify)
         kept = [each for each in found if keep_location or not each.tell_the_place]
         if len(kept) < len(found):
             remedy = option("--keep-location", True)
             notify(f"subtitles that give its location are left out; {remedy} keeps them")
-        return replace(self, subtitles=kept)
+        return replace(
+            self, subtitles=[each if as_they_are else each.one_at_a_time() for each in kept]
+        )
 
     def enclosure(self, container: Container, seconds: float, folder: Path) -> Enclosure | None:
         """For a file of so many seconds."""
@@ -119,7 +124,7 @@ class Extras:
         for place, each in enumerate(subtitles):
             options += ["-map", str(place + 1), f"-c:s:{place}", str(container.subtitle_codec)]
             options += _labels(each.stream, place)
-        return Enclosure(inputs, options, _CUE_BYTES * sum(each.cues for each in subtitles))
+        return Enclosure(inputs, options, _CUE_BYTES * sum(len(each.cues) for each in subtitles))
 
     def _retimed(self, seconds: float, start: float, end: float) -> tuple[float, float] | None:
         start, end = (float((time - self.start) / self.tempo) for time in (start, end))

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from videocodec.media import ffmpeg, showinfo
-from videocodec.media.cut import Window
+from videocodec.media.excerpt import Window
 from videocodec.media.tracks import Tracks, mapping
 
 Edges = NDArray[np.float64]  # the seconds at which each picture starts, and the last one ends
@@ -34,7 +34,7 @@ class Key(NamedTuple):
     number: int  # among the video's packets
 
 
-class Extent(NamedTuple):
+class Span(NamedTuple):
     """Of a stream of sound, in seconds."""
 
     start: float
@@ -46,7 +46,7 @@ class Packets(NamedTuple):
     edges: Edges
     is_timed: bool  # False if the edges hold only by their order, and not picture by picture
     keys: Sequence[Key]
-    sounds: dict[int, Extent]  # by stream
+    sounds: dict[int, Span]  # by stream
     may_be_cut: bool
     can_skip: bool = True  # False if the pictures' times are out of order, and so identify none
 
@@ -66,7 +66,7 @@ def list_packets(tracks: Tracks, window: Window) -> Packets:
     numbers = [tracks.video, *(stream.number for stream in tracks.sounds if stream.sample_rate)]
     outputs = [*mapping(numbers), "-c", "copy", "-copyinkf", "-f", "framecrc", "pipe:1"]
     seek = tracks.seeking(window.start - _REORDERING_SECONDS)
-    video, sounds, log = array("d"), dict[int, Extent](), ""
+    video, sounds, log = array("d"), dict[int, Span](), ""
     with tracks.reading(outputs, subprocess.PIPE, options=seek) as run:
         for packet in _parsed(run.process.stdout or ()):
             number, start, duration = numbers[packet.place], packet.decoded, packet.duration
@@ -75,8 +75,8 @@ def list_packets(tracks: Tracks, window: Window) -> Packets:
                 if start > window.end + _REORDERING_SECONDS:
                     break
             elif not packet.flags & _DISCARDED:
-                old = sounds.get(number, Extent(start, start, 0.0))
-                sounds[number] = Extent(old.start, start + duration, old.filled + duration)
+                old = sounds.get(number, Span(start, start, 0.0))
+                sounds[number] = Span(old.start, start + duration, old.filled + duration)
         else:
             log = run.finish()[1]
     decoded, shown, durations, flags = np.reshape(video, (-1, 4)).T

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.media import showinfo
-from videocodec.media.cut import Window
+from videocodec.media.excerpt import Window
+from videocodec.media.notices import Notify
 from videocodec.media.packets import (
     ROUNDING_SECONDS,
     Decoding,
@@ -30,6 +31,7 @@ from videocodec.media.tracks import EVERY_PICTURE, Tracks, refusal
 
 _SAMPLE = 8  # pictures
 _CROWDED = 0.75  # of the interval between those; closer packets are looked into
+_LONG_WAIT = 3000  # pictures
 _TICK_SECONDS = 1e-6
 _REORDERED_FRAMES = 8  # a cut may take frames from among this many last ones
 _DELAYED_FRAMES = 2  # that a decoder may lose or add at either end
@@ -43,7 +45,7 @@ class Probe(NamedTuple):
     timing: Timing
 
 
-def probe(tracks: Tracks, window: Window) -> Probe:
+def probe(tracks: Tracks, window: Window, notify: Notify) -> Probe:
     """Its first picture is that at the start of the window, or one before."""
     packets = list_packets(tracks, window)
     with _decoding(tracks, packets, window.start) as begun:
@@ -54,20 +56,17 @@ def probe(tracks: Tracks, window: Window) -> Probe:
             raise refusal(begun.run.finish()[1])
         description = showinfo.description_of_first(kept)
         del kept
-        edges = _from_first_picture(packets, sample[0], begun)
-        is_even = not constant_rate(edges, None).resample
-        is_likely = (
-            len(sample) == _SAMPLE and _agree(edges, sample) and (packets.is_timed or is_even)
-        )
-        if not (is_likely and _crowded_packets_are_pictures(tracks, packets, edges)):
+        packets = packets._replace(edges=_from_first_picture(packets, sample[0], begun))
+        if not _are_pictures(tracks, packets, sample):
+            if len(packets.edges) > _LONG_WAIT:
+                notify("it is first decoded once, as nothing else tells its pictures' times")
             times = np.fromiter(_times(itertools.chain(sample, pictures), window.end), np.float64)
-            packets = _as_decoded(packets._replace(edges=edges), times)
-            edges = packets.edges
+            packets = _as_decoded(packets, times)
     rate = re.fullmatch(r"[1-9]\d*/[1-9]\d*", description("frame_rate"))
-    timing = _timing(edges, Fraction(rate[0]) if rate else None, packets.may_be_cut)
+    timing = _timing(packets.edges, Fraction(rate[0]) if rate else None, packets.may_be_cut)
     if tracks.is_cover:
         timing = Timing(_COVER_FPS, False, 1)
-    return Probe(sample[0], description, packets._replace(edges=edges), timing)
+    return Probe(sample[0], description, packets, timing)
 
 
 def _decoding(
@@ -97,8 +96,13 @@ def _agree(edges: Edges, pictures: list[showinfo.Picture]) -> bool:
     return len(starts) == len(times) and bool((np.abs(starts - times) < ROUNDING_SECONDS).all())
 
 
-def _crowded_packets_are_pictures(tracks: Tracks, packets: Packets, edges: Edges) -> bool:
-    """A packet that is no picture lies between two that are, so look where they are closest."""
+def _are_pictures(tracks: Tracks, packets: Packets, sample: list[showinfo.Picture]) -> bool:
+    edges = packets.edges
+    if len(sample) < _SAMPLE or not _agree(edges, sample):
+        return False
+    if not packets.is_timed:  # the order of decoding tells nothing of an uneven rate
+        return not constant_rate(edges, None).resample
+    # A packet that is no picture lies between two that are, so look where they are closest.
     intervals = np.diff(edges[:-1])
     closest = int(intervals.argmin())
     if intervals[closest] >= _CROWDED * intervals[: _SAMPLE - 1].min() or closest < _SAMPLE - 1:

@@ -10,7 +10,7 @@ import numpy as np
 
 from videocodec.media import ffmpeg, raw, showinfo
 from videocodec.media.conversion import plan_conversion
-from videocodec.media.cut import Window
+from videocodec.media.excerpt import Window
 from videocodec.media.extras import Extras
 from videocodec.media.notices import Notify
 from videocodec.media.packets import ROUNDING_SECONDS, Decoding, decoding
@@ -71,7 +71,7 @@ class _Recording:
         window: Window,
     ) -> None:
         self._tracks, self._notify = tracks, notify
-        found = probe(tracks, window)
+        found = probe(tracks, window, notify)
         check_presentation(tracks.video_stream, found.description, notify)
         self._first, self.packets, self.timing = found.first, found.packets, found.timing
         self.origin = float(self.packets.edges[0])
@@ -80,7 +80,6 @@ class _Recording:
             self.timing = Timing(found.timing.fps, False, len(self.packets.edges) - 1)
         self._every_frame = every_frame
         self._fault: str | None = None
-        self._has_fields = found.first.is_interlaced
         self.conversion = plan_conversion(
             found.first,
             found.description,
@@ -102,28 +101,29 @@ class _Recording:
         That filter loses a picture wherever the size changes, so it joins only once it is needed.
         """
         try:
-            for frame in self._read(format, first):
+            for frame in self._read(format, first, self._first.is_interlaced):
                 yield frame
                 first += 1
         except _TurnsInterlacedError:
             self._notify("it turns interlaced midway, and those pictures are deinterlaced")
-            self._has_fields = True
-            yield from self._read(format, first)
+            yield from self._read(format, first, has_fields=True)
 
-    def _read(self, format: VideoFormat, first: int) -> Frames:
+    def _read(self, format: VideoFormat, first: int, has_fields: bool) -> Frames:
         edges = self.packets.edges
         skipped = self._pictures_before(first)
         # Half way between two pictures, so that no rounding decides.
         least = (
             (edges[skipped - 1] + edges[skipped]) / 2 if skipped else edges[0] - ROUNDING_SECONDS
         )
-        outputs = self._outputs(format, least)
+        is_large = min(self._first.width, self._first.height) >= _LEAST_TO_DEINTERLACE
+        must_not_comb = format.interlacing == "progressive" and is_large
+        outputs = self._outputs(format, least, must_not_comb and has_fields)
         with decoding(
             self._tracks, self.packets.keys, edges[skipped], outputs, subprocess.PIPE
         ) as begun:
             pictures = itertools.chain(
                 itertools.repeat((None, None), skipped),
-                self._pictures(begun, self.conversion.to(format), least),
+                self._pictures(begun, format, least, must_not_comb and not has_fields),
             )
             timed = ((self._due(n, seconds), frame) for n, (seconds, frame) in enumerate(pictures))
             yield from _filled(itertools.islice(self.timing.show(timed), first, None))
@@ -152,13 +152,9 @@ class _Recording:
             seconds = edges[min(number, len(edges) - 2)]
         return float(min(seconds, edges[-1])) - self.origin
 
-    def _may_deinterlace(self, format: VideoFormat) -> bool:
-        is_large = min(self._first.width, self._first.height) >= _LEAST_TO_DEINTERLACE
-        return format.interlacing == "progressive" and is_large
-
-    def _outputs(self, format: VideoFormat, least: float) -> list[str]:
+    def _outputs(self, format: VideoFormat, least: float, deinterlaces: bool) -> list[str]:
         tracks = self._tracks
-        filters = [_DEINTERLACE] * (self._has_fields and self._may_deinterlace(format))
+        filters = [_DEINTERLACE] * deinterlaces
         filters += [showinfo.FILTER, f"select='not(lt(t,{float(least)!r}))'"]
         inputs = f"[0:{tracks.video}]"
         if tracks.alpha is not None:
@@ -168,12 +164,11 @@ class _Recording:
         return ["-filter_complex", graph, *EVERY_PICTURE, *planes]
 
     def _pictures(
-        self, begun: Decoding, layout: raw.RawFormat, least: float
+        self, begun: Decoding, format: VideoFormat, least: float, would_comb: bool
     ) -> Iterator[tuple[float | None, Frame | None]]:
         """Those from the second `least` on, with their times."""
         pipe = cast(BufferedReader, begun.run.process.stdout)
-        frames = raw.read_planes(pipe, layout, 0, self._notify)
-        would_comb = not self._has_fields and self._may_deinterlace(layout.format)
+        frames = raw.read_planes(pipe, self.conversion.to(format), 0, self._notify)
         for picture in showinfo.pictures(begun.lines):
             if picture.seconds is not None and picture.seconds < least:
                 continue

@@ -61,6 +61,7 @@ def video_writer(file: OutputFile, format: VideoFormat) -> Iterator[Write]:
 
         def write(frame: Frame) -> None:
             put(frame)
+            file.flush()
             file.holds(next(counts), format.fps)
 
         yield write

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 from videocodec.errors import InputError
 from videocodec.media import downmix, ffmpeg
 from videocodec.media.notices import Notify
-from videocodec.media.packets import Extent
+from videocodec.media.packets import Span
 from videocodec.media.tracks import Stream, Tracks
 from videocodec.units import format_rate
 from videocodec.wording import option
@@ -35,19 +35,19 @@ _PROGRESS_LINE = re.compile(r"^\w+=")
 _TIME_DONE = re.compile(r"out_time_us=(\d+)")
 
 
-class Feed(NamedTuple):
+class MixInput(NamedTuple):
     stream: Stream
     mix: str  # the filter that makes it stereo
 
 
 @dataclass(frozen=True)
 class Sound:
-    """The sum of its feeds."""
+    """The sum of its inputs."""
 
     tracks: Tracks
-    feeds: Sequence[Feed]
+    inputs: Sequence[MixInput]
     is_mono: bool
-    extents: Sequence[Extent]
+    spans: Sequence[Span]
     notify: Notify
     start: float = 0.0  # the second of the recording at which the first frame is shown
     tempo: Fraction = Fraction(1)
@@ -55,16 +55,16 @@ class Sound:
 
     @property
     def language(self) -> str:
-        return self.feeds[0].stream.language
+        return self.inputs[0].stream.language
 
     def beyond(self, start: float, end: float) -> tuple[float, float]:
         """For how many seconds it sounds before this part of the recording, and after it.
 
         That is never much more than it holds, so that a damaged time cannot make hours of it.
         """
-        most = _LONGEST_GAP_SECONDS + sum(each.filled for each in self.extents)
-        first = min((max(each.start, 0) for each in self.extents), default=start)
-        last = max((each.end for each in self.extents), default=end)
+        most = _LONGEST_GAP_SECONDS + sum(each.filled for each in self.spans)
+        first = min((max(each.start, 0) for each in self.spans), default=start)
+        last = max((each.end for each in self.spans), default=end)
         return min(start - first, most), min(last - end, most)
 
     def tell_of_loss(self, bitrate: int) -> None:
@@ -135,7 +135,7 @@ class Sound:
 
     def _sample_rate(self, channel_bitrate: int) -> int:
         afforded = max(rate for rate, least in _SAMPLE_RATES.items() if channel_bitrate >= least)
-        needed = min(max(feed.stream.sample_rate for feed in self.feeds), afforded)
+        needed = min(max(each.stream.sample_rate for each in self.inputs), afforded)
         return min(rate for rate in _AAC_SAMPLE_RATES if rate >= needed)
 
     def _seeking(self) -> list[str]:
@@ -145,10 +145,10 @@ class Sound:
         return self.tracks.seeking(seconds) or ["-bsf:a", f"noise=drop=lt(pts*tb\\,{seconds:.6f})"]
 
     def _decoding(self, seconds: float, sample_rate: int) -> list[str]:
-        """For each feed, stereo samples at one rate, with their times from the first frame."""
+        """For each input, stereo samples at one rate, with their times from the first frame."""
         cut = f"asetpts=PTS-({self.start:.6f})/TB,atrim=start=0:end={seconds:.6f}"
         outputs = ["-max_error_rate", "1", "-map_metadata", "-1", "-map_chapters", "-1"]
-        for place, (stream, mix) in enumerate(self.feeds):
+        for place, (stream, mix) in enumerate(self.inputs):
             filters = f"{cut},aformat=flt,{mix},aresample={sample_rate}"
             outputs += ["-map", f"0:{stream.number}", f"-filter:a:{place}", filters]
         outputs += ["-c:a", "pcm_f32le", "-f", "nut", "pipe:1"]
@@ -157,14 +157,14 @@ class Sound:
 
     def _mixing(self, seconds: float, channels: int, sample_rate: int) -> str:
         keep_time = f"aresample=async=1:first_pts=0:min_hard_comp={_MOST_DRIFT_SECONDS}"
-        # Every feed is padded, so that none ends before the sum does.
+        # Every input is padded, so that none ends before the sum does.
         padded = f"{keep_time},apad=whole_dur={float(seconds * self.tempo) + _SPARE_SECONDS:.6f}"
-        places = range(len(self.feeds))
-        feeds = "".join(f"[0:{place}]{padded}[feed{place}];" for place in places)
-        feeds += "".join(f"[feed{place}]" for place in places)
+        places = range(len(self.inputs))
+        inputs = "".join(f"[0:{place}]{padded}[in{place}];" for place in places)
+        inputs += "".join(f"[in{place}]" for place in places)
         filters = [f"amix={len(places)}:normalize=0"]
         filters += [f"atempo={float(self.tempo):.9f}"] * (self.tempo != 1)
         filters += [downmix.mono_from_stereo(sample_rate)] * (channels == 1)
         count = round(seconds * sample_rate)
         exact = f"apad=whole_len={count},atrim=end_sample={count},asetpts=N/SR/TB"
-        return feeds + ",".join([*filters, downmix.LIMITER, exact])
+        return inputs + ",".join([*filters, downmix.LIMITER, exact])

@@ -8,20 +8,20 @@ from typing import Literal
 from videocodec.errors import InputError
 from videocodec.media import downmix
 from videocodec.media.notices import Notify
-from videocodec.media.packets import Extent
-from videocodec.media.sound import Feed, Sound
+from videocodec.media.packets import Span
+from videocodec.media.sound import MixInput, Sound
 from videocodec.media.tracks import Stream, Tracks
 from videocodec.wording import listed, option
 
 TrackChoice = int | Literal["all"] | None  # counting from 1; by default, the file's own choice
-_Track = Sequence[Feed]  # several, where each channel has a stream of its own
+_Track = Sequence[MixInput]  # several, where each channel has a stream of its own
 
 _SIDES = {"left": "FL", "l": "FL", "right": "FR", "r": "FR"}
 
 
 class SoundTracks:
-    def __init__(self, tracks: Tracks, extents: Mapping[int, Extent], notify: Notify) -> None:
-        self._tracks, self._extents, self._notify = tracks, extents, notify
+    def __init__(self, tracks: Tracks, spans: Mapping[int, Span], notify: Notify) -> None:
+        self._tracks, self._spans, self._notify = tracks, spans, notify
         self._all = dict(enumerate(_grouped(tracks), start=1))
 
     def choose(self, choice: TrackChoice) -> Sound | None:
@@ -54,14 +54,14 @@ class SoundTracks:
         return self._sound([self._all[number] for number in kept]) if kept else None
 
     def _sound(self, chosen: list[_Track]) -> Sound:
-        feeds = [feed for track in chosen for feed in track]
+        inputs = [each for track in chosen for each in track]
         for track in chosen:
             layout = _layout(track[0].stream) if len(track) == 1 else f"{len(track)} channels"
             if not re.match(r"mono|stereo|downmix|binaural|[12] channels", layout):
                 self._notify(f"its sound ({layout}) is mixed down to stereo")
         is_mono = all(len(track) == 1 and _is_single(track[0].stream) for track in chosen)
-        extents = [self._extents.get(feed.stream.number) for feed in feeds]
-        return Sound(self._tracks, feeds, is_mono, list(filter(None, extents)), self._notify)
+        spans = [self._spans.get(each.stream.number) for each in inputs]
+        return Sound(self._tracks, inputs, is_mono, list(filter(None, spans)), self._notify)
 
     def _decodes(self, track: _Track) -> bool:
         for stream, mix in track:
@@ -97,7 +97,7 @@ def _grouped(tracks: Tracks) -> list[_Track]:
         mixes = [downmix.stereo_from_channels([place]) for place in places]
         if len(mixes) < 2:
             mixes = [downmix.stereo_from_layout(_layout(streams[0]))]
-        found.append(list(map(Feed, streams, mixes)))
+        found.append(list(map(MixInput, streams, mixes)))
         streams = streams[len(mixes) :]
     return found
 

@@ -13,7 +13,7 @@ from typing import Any, cast, get_args
 
 from videocodec.errors import InputError
 from videocodec.media import raw, y4m
-from videocodec.media.cut import Cut, MomentLike, Window
+from videocodec.media.excerpt import Excerpt, MomentLike, Window
 from videocodec.media.notices import Notify, blaming, notifier
 from videocodec.media.outputs import PIPE, FileName
 from videocodec.media.scaling import ScaleLike
@@ -70,7 +70,7 @@ def open_video(
     known = {y4m.SIGNATURE: y4m.y4m_source, **(readers or {})}
     if matrix is not None:
         check_choice("matrix", matrix, get_args(Matrix))
-    window = Cut.of(start, end, frames).window if fps is None else Window()
+    window = Excerpt.of(start, end, frames).window if fps is None else Window()
     notify = notifier(shown)
     recording = partial(_recording, every_frame=fps is not None, matrix=matrix, window=window)
     with blaming(shown):

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -13,46 +14,69 @@ from videocodec.media.tracks import Stream, Tracks
 # From the seconds at which something starts and ends in the recording; None if it is cut away.
 Retime = Callable[[float, float], tuple[float, float] | None]
 
-_TEXT_CODECS = ("subrip", "srt", "ass", "ssa", "mov_text", "webvtt", "text", "eia_608")
+_STYLED = ("ass", "ssa")
+_TEXT_CODECS = (*_STYLED, "subrip", "mov_text", "webvtt", "text", "eia_608")
 _LONGEST_CUE_SECONDS = 60
 _TIME = r"\d+:\d\d:\d\d[,.]\d+"
 # Each matches a whole cue, as ffmpeg writes it.
 _CUES = {
     "srt": re.compile(
-        rf"^(\d+\n)({_TIME})( --> )({_TIME})((?s:.*?))(?=^\d+\n{_TIME} --> |\Z)", re.MULTILINE
+        rf"^(?P<layer>)\d+\n(?P<start>{_TIME}) --> (?P<end>{_TIME}).*\n"
+        rf"(?P<text>(?s:.*?))\n*(?=^\d+\n{_TIME} --> |\Z)",
+        re.MULTILINE,
     ),
-    "ass": re.compile(rf"^(Dialogue: [^,]*,)({_TIME})(,)({_TIME})(.*\n)", re.MULTILINE),
+    "ass": re.compile(
+        rf"^Dialogue: (?P<layer>[^,]*),(?P<start>{_TIME}),(?P<end>{_TIME}),(?P<text>.*)",
+        re.MULTILINE,
+    ),
 }
+_FONT = re.compile(r"</?font\b[^>]*>")
 _COORDINATES = re.compile(r"(?i)GPS ?\(-?\d|latitude ?: ?-?\d")
+
+
+class Cue(NamedTuple):
+    start: float
+    end: float
+    text: str  # in ass, with its style before it
+    layer: str = ""
 
 
 class Subtitles(NamedTuple):
     stream: Stream
-    format: str  # ass keeps its styles; any other becomes srt
-    text: str
-
-    @property
-    def cues(self) -> int:
-        return len(_CUES[self.format].findall(self.text))
+    format: str  # srt or ass
+    heading: str
+    cues: Sequence[Cue]
 
     @property
     def tell_the_place(self) -> bool:
         """As those of a drone do."""
-        return bool(_COORDINATES.search(self.text))
+        return any(_COORDINATES.search(cue.text) for cue in self.cues)
+
+    @property
+    def text(self) -> str:
+        lines = (
+            f"{number}\n{_stamp(start)} --> {_stamp(end)}\n{text}\n\n"
+            if self.format == "srt"
+            else f"Dialogue: {layer},{_stamp(start, '.')[:-1]},{_stamp(end, '.')[:-1]},{text}\n"
+            for number, (start, end, text, layer) in enumerate(self.cues, start=1)
+        )
+        return self.heading + "".join(lines)
 
     def retimed(self, retime: Retime) -> "Subtitles":
-        def cue(match: re.Match[str]) -> str:
-            before, start, between, end, text = match.groups()
-            if not (times := retime(_seconds(start), _seconds(end))):
-                return ""
-            return f"{before}{self._stamp(times[0])}{between}{self._stamp(times[1])}{text}"
+        timed = ((retime(cue.start, cue.end), cue) for cue in self.cues)
+        return self._replace(cues=[Cue(*times, *cue[2:]) for times, cue in timed if times])
 
-        return self._replace(text=_CUES[self.format].sub(cue, self.text))
-
-    def _stamp(self, seconds: float) -> str:
-        minutes, rest = divmod(round(1000 * seconds), 60_000)
-        stamp = "{:02}:{:02}:{:06.3f}".format(*divmod(minutes, 60), rest / 1000)
-        return stamp.replace(".", ",") if self.format == "srt" else stamp[:-1]
+    def one_at_a_time(self) -> "Subtitles":
+        """Cues that overlap are joined, for in an MP4 each one ends the one before."""
+        times = sorted({time for cue in self.cues for time in cue[:2]})
+        texts: list[list[str]] = [[] for _ in times]
+        for cue in self.cues:
+            for place in range(bisect_left(times, cue.start), bisect_left(times, cue.end)):
+                texts[place].append(cue.text)
+        spans = zip(times, times[1:], texts, strict=False)
+        return self._replace(
+            cues=[Cue(start, end, "\n".join(shown)) for start, end, shown in spans if shown]
+        )
 
 
 def is_text(stream: Stream) -> bool:
@@ -60,10 +84,17 @@ def is_text(stream: Stream) -> bool:
 
 
 def read_subtitles(
-    tracks: Tracks, streams: Sequence[Stream], start: float, folder: Path, notify: Notify
+    tracks: Tracks,
+    streams: Sequence[Stream],
+    start: float,
+    keeps_styles: bool,
+    folder: Path,
+    notify: Notify,
 ) -> list[Subtitles]:
     """From the second `start` on, at least."""
-    formats = ["ass" if stream.codec in ("ass", "ssa") else "srt" for stream in streams]
+    formats = ["ass" if each.codec in _STYLED and keeps_styles else "srt" for each in streams]
+    if not keeps_styles and any(stream.codec in _STYLED for stream in streams):
+        notify("its subtitles lose their styles; an .mkv keeps them")
     files = [folder / f"subtitles{stream.number}" for stream in streams]
     outputs = ["-max_error_rate", "1"]
     for stream, format, file in zip(streams, formats, files, strict=True):
@@ -77,7 +108,22 @@ def read_subtitles(
     if "Error decoding subtitles" in log:
         notify("some of its subtitles cannot be read, and are dropped")
     texts = (file.read_text("utf-8", "replace") for file in files)
-    return list(map(Subtitles, streams, formats, texts))
+    return list(map(_parsed, streams, formats, texts))
+
+
+def _parsed(stream: Stream, format: str, text: str) -> Subtitles:
+    if format == "srt" and stream.codec != "subrip":  # their sizes are of another screen
+        text = _FONT.sub("", text)
+    found = list(_CUES[format].finditer(text))
+    cues = [
+        Cue(_seconds(it["start"]), _seconds(it["end"]), it["text"], it["layer"]) for it in found
+    ]
+    return Subtitles(stream, format, text[: found[0].start()] if found else "", cues)
+
+
+def _stamp(seconds: float, point: str = ",") -> str:
+    minutes, rest = divmod(round(1000 * seconds), 60_000)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{rest // 1000:02}{point}{rest % 1000:03}"
 
 
 def _seconds(stamp: str) -> float:

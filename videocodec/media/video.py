@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 from videocodec.errors import InputError
 from videocodec.media.cropping import Crop, between_bars, parse_crop
-from videocodec.media.cut import Cut, MomentLike, Time
+from videocodec.media.excerpt import Excerpt, MomentLike, Time
 from videocodec.media.notices import blaming, notifier
 from videocodec.media.outputs import PIPE, FileName
 from videocodec.media.scaling import AUTO, Scale, ScaleLike, as_scale, resized
@@ -97,7 +97,7 @@ class Video:
         if fps is not None:
             self.format = dataclasses.replace(source.format, fps=fps)  # type: ignore[arg-type]
         self.repeatable = source.repeatable
-        self._cut, self._source_fps = Cut.of(start, end, frames), self.format.fps
+        self._excerpt, self._source_fps = Excerpt.of(start, end, frames), self.format.fps
         self._tempo = self._source_fps / source.format.fps
         self._take(source)
         self._crop: Crop | None = None
@@ -114,7 +114,7 @@ class Video:
 
     def _take(self, source: Source) -> None:
         self._source, origin = source, float(source.origin / self._tempo)
-        self._start, self._frames = self._cut.in_frames(self._source_fps, origin)
+        self._start, self._frames = self._excerpt.in_frames(self._source_fps, origin)
 
     @property
     def length(self) -> int | None:
@@ -129,14 +129,16 @@ class Video:
         """Refuse a start that is past the end, where that is known without reading."""
         if self.length == 0 and (length := self._source.length):
             seconds = float(self._source.origin / self._tempo + length / self._source_fps)
-            count = f", after {length} frames" * self._cut.counts_frames
+            count = f", after {length} frames" * self._excerpt.counts_frames
             with blaming(self.name):
-                raise self._cut.refusal(f"at {Time(seconds)}{count}" * (self._start >= length))
+                raise self._excerpt.refusal(f"at {Time(seconds)}{count}" * (self._start >= length))
 
     @property
     def stored_size(self) -> int | None:
         """The bytes of the one file that it is the whole of, if there is such a file."""
-        is_cut = self._cut.start or (self._frames or math.inf) < (self._source.length or math.inf)
+        is_cut = self._excerpt.start or (self._frames or math.inf) < (
+            self._source.length or math.inf
+        )
         if is_cut or len(self.files) != 1 or self.files[0] == PIPE:
             return None
         path = Path(self.files[0])
@@ -183,7 +185,7 @@ class Video:
         source, fps = self._source, self._source.format.fps
         assert source.length
         early, late = sound.beyond(source.origin, source.origin + float(source.length / fps))
-        before = round(early * fps) * (early > _PADDING_SECONDS and not self._cut.counts_frames)
+        before = round(early * fps) * (early > _PADDING_SECONDS and not self._excerpt.counts_frames)
         after = math.ceil(late * fps) * (late > _PADDING_SECONDS)
         self._take(source.held(before, after))
         wanted = range(before + source.length + after)[self._start :][: self._frames]
@@ -278,7 +280,7 @@ class Video:
                     wanted += 1
                     yield self._fitted(frame)
             if frame is None and not first:
-                raise self._cut.refusal()
+                raise self._excerpt.refusal()
 
     def _open(self, first: int) -> Frames:
         """A reader that can resize does so, unless there is a crop: then it only deinterlaces."""

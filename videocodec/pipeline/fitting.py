@@ -28,7 +28,6 @@ from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rate.root import RootFinder
 from videocodec.rate.sizing import SizeCurve, shares
 from videocodec.units import as_rate, as_size
-from videocodec.wording import listed
 
 if TYPE_CHECKING:
     from videocodec.media.sound import Sound
@@ -213,15 +212,11 @@ class Fitting:
 
     def _make_room_for_extras(self) -> None:
         """Subtitles, chapters and tags."""
-        size, extras = self._wrapper.extras_size(self._frames), self._wrapper.extras
-        if not (self._container and extras):
-            return
-        spare = self._limit - self._least_size(None)
-        if size <= _EXTRAS_SHARE * spare:
+        size, spare = self._wrapper.try_extras(self._frames), self._limit - self._least_size(None)
+        if self._container and size <= _EXTRAS_SHARE * spare:
             self._container = self._container.enclosing(size)
         elif size and spare >= 0:
-            self._wrapper.extras = None
-            notifier(self._video.name)(f"the size has no room for its {listed(extras.names)}")
+            self._wrapper.drop_extras("the size has no room for")
 
     def _room(self, size: int, sound_size: int) -> int:
         """About the bytes that a file of this size has for the groups."""

@@ -22,6 +22,7 @@ from videocodec.pipeline.job import Job, Result, stored_frames, storing
 from videocodec.pipeline.packet import FrameRecord
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.runtime import stops
+from videocodec.wording import listed
 
 if TYPE_CHECKING:
     from videocodec.h264.codec import H264Codec
@@ -255,11 +256,20 @@ class Wrapper:
         notifier(self._video.name)("it has no sound in these frames")
         return None
 
-    def extras_size(self, frames: int) -> int:
-        """About the bytes that they add."""
+    def try_extras(self, frames: int) -> int:
+        """About the bytes that they add. If the container refuses them, they are dropped."""
         if not (self.container and (enclosure := self._enclosure(frames))):
             return 0
-        return muxing.enclosed_bytes(self.container, enclosure, next(self._names))
+        try:
+            return muxing.enclosed_bytes(self.container, enclosure, next(self._names))
+        except OutputError:
+            self.drop_extras("the container does not take")
+            return 0
+
+    def drop_extras(self, cause: str) -> None:
+        assert self.extras
+        notifier(self._video.name)(f"{cause} its {listed(self.extras.names)}")
+        self.extras = None
 
     def _enclosure(self, frames: int) -> muxing.Enclosure | None:
         assert self.container
@@ -315,7 +325,8 @@ def write_container(
     sound_bitrate: int | None,
     destination: Destination,
 ) -> Wrapped:
-    """The sound comes first, so that it cannot fail after the pictures' work."""
+    """All else comes first, so that it cannot fail after the pictures' work."""
+    wrapper.try_extras(video.length or 1)
     sound = wrapper.sound_track(sound_bitrate, video.length or 1) if sound_bitrate else None
     draft = wrapper.new_draft()
     try:

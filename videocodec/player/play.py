@@ -12,7 +12,7 @@ from videocodec import kernels
 from videocodec.api.decoding import read_video
 from videocodec.calls import public
 from videocodec.errors import InputError, StreamError
-from videocodec.media.cut import Cut, MomentLike
+from videocodec.media.excerpt import Excerpt, MomentLike
 from videocodec.media.notices import blaming
 from videocodec.media.outputs import FileName
 from videocodec.media.sources import input_name, is_raw, open_input
@@ -47,7 +47,7 @@ def play_video(
         with blaming(name):
             file = stack.enter_context(open_input(source))
             timeline = Timeline(file if file.seekable() else io.BytesIO(file.read()))
-            start, _ = Cut.of(start, None, None).in_frames(timeline.info.format.fps)
+            start, _ = Excerpt.of(start, None, None).in_frames(timeline.info.format.fps)
             if start >= timeline.numbers.stop:
                 raise InputError(f"it has no frame {start}")
         format = timeline.info.format

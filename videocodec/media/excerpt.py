@@ -37,13 +37,13 @@ class Window(NamedTuple):
     end: float = math.inf
 
 
-class Cut(NamedTuple):
+class Excerpt(NamedTuple):
     start: int | Time = 0
     end: int | Time | None = None  # which is not itself included
     frames: int | None = None
 
     @classmethod
-    def of(cls, start: MomentLike, end: MomentLike | None, frames: int | None) -> "Cut":
+    def of(cls, start: MomentLike, end: MomentLike | None, frames: int | None) -> "Excerpt":
         if end is not None and frames is not None:
             raise InputError(f"give either {option('--end')} or {option('--frames')}")
         if frames is not None and not _is_whole(frames, 1):

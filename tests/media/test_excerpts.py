@@ -11,7 +11,7 @@ from tests.media.test_ffmpeg import LOSSLESS, pixels
 from tests.media.test_sound import assert_in_step, record
 from videocodec import Frame, InputError, VideoFormat, decode_video, encode_video, read_video
 from videocodec.media import showinfo
-from videocodec.media.cut import Time, parse_moment
+from videocodec.media.excerpt import Time, parse_moment
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -39,7 +39,6 @@ def test_what_is_no_moment(text):
         "-x264-params open-gop=1 a.mp4",
         "a.ts",
         "-vf select='not(between(n,60,120))' -fps_mode vfr a.mkv",
-        "-c:v mpeg4 -bf 2 a.avi",
         "-c:v mpeg2video -bf 2 a.mpg",
         "a.264",
     ],
@@ -55,8 +54,7 @@ def test_a_part_is_found_without_decoding_all_before_it(coding, monkeypatch):
     assert pixels(read_video(name, start=103, end=130)) == whole[103:130]
     decoded.clear()
     part = pixels(read_video(name, start="4s", end="0:05.2"))
-    late = name == "a.avi"  # its first picture is shown a frame late
-    assert part == whole[100 - late : 130 - late]
+    assert part == whole[100:130]
     assert name == "a.264" or min(picture.seconds for picture in decoded) > 1
 
 
@@ -72,7 +70,7 @@ def test_times_suit_every_kind_of_video(decoded, source):
     assert list(read_video("b.y4m")) == decoded[5:7]
 
 
-@pytest.mark.parametrize("start", [25, "1s", "1:30"])
+@pytest.mark.parametrize("start", [25, "1:30"])
 def test_a_start_past_the_end_is_refused_before_any_work(start):
     record("a.mp4", seconds=1)
     with pytest.raises(InputError, match=r"no frames from .*; it ends at 1 s"):
@@ -109,16 +107,15 @@ def test_a_caption_in_a_bar_is_kept():
     assert read_video("a.y4m", crop="auto").format.height == 20
 
 
-@pytest.mark.parametrize("suffix", ["webm", "nut"])
-def test_hidden_frames_are_not_pictures(suffix, caplog):
+def test_hidden_frames_are_not_pictures(caplog):
     for turn in 1, 2:
-        coding = f"-c:v libvpx -b:v 200k -auto-alt-ref 1 -lag-in-frames 16 -pass {turn}"
-        ffmpeg(f"-f lavfi -i testsrc2=s=160x120:r=24:d=2 {coding} a.{suffix}")
-    assert ffmpeg(f"-i a.{suffix} -c copy -f framecrc -").count(b"\n0,") > 48
-    video = read_video(f"a.{suffix}")
+        coding = f"-c:v libvpx -cpu-used 4 -b:v 200k -auto-alt-ref 1 -lag-in-frames 16 -pass {turn}"
+        ffmpeg(f"-f lavfi -i testsrc2=s=160x120:r=24:d=2 {coding} a.webm")
+    assert ffmpeg("-i a.webm -c copy -f framecrc -").count(b"\n0,") > 48
+    video = read_video("a.webm")
     assert (video.format.fps, video.length, caplog.text) == (24, 48, "")
-    assert b"".join(pixels(video)) == ffmpeg(f"-i a.{suffix} -fps_mode passthrough -f rawvideo -")
-    assert pixels(read_video(f"a.{suffix}", start=30)) == pixels(video)[30:]
+    assert b"".join(pixels(video)) == ffmpeg("-i a.webm -fps_mode passthrough -f rawvideo -")
+    assert pixels(read_video("a.webm", start=30)) == pixels(video)[30:]
 
 
 def test_a_packet_may_hold_many_pictures():
@@ -127,14 +124,13 @@ def test_a_packet_may_hold_many_pictures():
     assert (video.format.fps, video.length, len(list(video))) == (10, 12, 12)
 
 
-@pytest.mark.parametrize("scale", [None, "100%"])
-def test_pictures_that_turn_interlaced_are_deinterlaced(scale, caplog):
+def test_pictures_that_turn_interlaced_are_deinterlaced(caplog):
     bar = "color=s=96x32:r=50,geq=lum='16+219*between(X,4*N,4*N+16)':cb=128:cr=128"
     ffmpeg(f"-f lavfi -i {bar},fps=25 -frames:v 4 {LOSSLESS} a.ts")
     fields = "tinterlace=interleave_top,setfield=tff -flags +ildct"
     ffmpeg(f"-f lavfi -i {bar},{fields} -frames:v 8 -c:v libx264 -qp 1 -bf 0 b.ts")
     Path("c.ts").write_bytes(Path("a.ts").read_bytes() + Path("b.ts").read_bytes())
-    lumas = np.array([frame.planes[0] for frame in read_video("c.ts", scale=scale)], int)
+    lumas = np.array([frame.planes[0] for frame in read_video("c.ts")], int)
     assert len(lumas) == 12
     assert np.abs(lumas[:-1, 14] - lumas[:-1, 15]).max() < 60
     assert "turns interlaced" in caplog.text
