@@ -123,3 +123,9 @@ def test_a_container_is_tuned_for_viewing_where_it_can_be(source, name, request_
     encode_video("a.y4m", name, **request_, **FAST)
     encode_video("a.y4m", f"named-{name}", tune=tune, **request_, **FAST)
     assert Path(name).read_bytes() == Path(f"named-{name}").read_bytes()
+
+
+def test_an_m4v_is_an_mp4(source):
+    for name in "a.m4v", "a.mp4":
+        encode_video("a.y4m", name, bitrate="60k", **FAST)
+    assert Path("a.m4v").read_bytes() == Path("a.mp4").read_bytes()

@@ -101,7 +101,7 @@ def test_dolby_vision_with_no_ordinary_picture_is_refused(side_data, first):
 
     with pytest.raises(InputError, match="Dolby Vision"):
         check(side_data, first)
-    check(side_data.replace("id: 0", "id: 4"), first.replace("profile=0", "profile=1"))
+    check(side_data.replace("profile: 5", "profile: 7"), first.replace("profile=0", "profile=1"))
 
 
 @pytest.mark.parametrize(

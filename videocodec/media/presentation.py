@@ -10,7 +10,8 @@ from videocodec.media.tracks import Stream
 # Its pictures are in a colour space of its own, which data beside each picture undoes. The
 # container may say so, or only that data.
 _ONLY_DOLBY_VISION = re.compile(
-    r"DOVI configuration.* compatibility id: 0|\bipt-c2\b|vdr_rpu_profile=0\b"
+    r"DOVI configuration.* profile: (5,|[12]0,.* compatibility id: 0)"
+    r"|\bipt-c2\b|vdr_rpu_profile=0\b"
 )
 # By the name of ffmpeg's side data.
 _MARKS = {
