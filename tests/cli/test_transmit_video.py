@@ -193,6 +193,7 @@ def test_pipes_carry_a_stream_in_and_the_video_out(spawn, decoded):
         ("a.y4m --bandwidth 1M --burst 3", "--burst needs --loss"),
         ("a.y4m --bandwidth 1M --tcp 5-20", "is not a span of time such as 5s-20s"),
         ("a.y4m --bandwidth 1M --tcp 5s-2s", "ends no later than it starts"),
+        ("a.y4m --bandwidth 900M --tcp 0-", "on links of at most 200"),
         ("a.y4m --bandwidth 1M --jitter 9h", "the jitter must be"),
         ("a.y4m --bandwidth 1M --latency 9h", "the latency must be"),
         ("a.y4m --bandwidth 1M -k 1000000", "a group's duration must be"),

@@ -249,7 +249,7 @@ def repeat_from(monkeypatch, first):
     monkeypatch.setattr(RdvFrameCoder, "code", code_or_repeat)
 
 
-MOVING = clips.drifting(16, VideoFormat(48, 32, 4))
+MOVING = clips.drifting(16, VideoFormat(48, 32, 3))
 FAINTLY_OTHER = Frame(tuple(plane ^ 1 for plane in MOVING[0].planes), MOVING[0].format)
 
 

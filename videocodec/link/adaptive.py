@@ -18,7 +18,7 @@ _LONGEST_STANDING_MS = 400.0
 _FIRST_SWING, _WIDEST_SWING, _SWING_MEMORY_MS = 0.07, 0.1, 5000.0
 _CAUTION, _CAUTION_MEMORY_MS = 1.1, 2000.0  # after a late packet; as a logarithm
 _PAUSE_SHARE = 0.15  # of a link's usual pause, that is added to the queue
-_CROWDING_MEMORY_MS = 5000.0
+_CROWDING_MEMORY_MS, _SLIGHT_CROWDING = 5000.0, 0.6
 _REGAINING_MS = 4000.0  # after an overflow beside other flows, the rate grows by e in this time
 _SPARE_BYTES = 650  # held back at the widest swing, which matters where packets leave seldom
 _SETTLING_MS = 225.0  # a queue of the wrong length is put right over this time, or one group
@@ -93,7 +93,8 @@ class Adaptive:
     def _update_crowding(self, state: SenderState) -> None:
         """Keep no queue that overflows or delays others. After a loss, take only our share."""
         self._crowding *= math.exp(-state.group_ms / _CROWDING_MEMORY_MS)
-        self._most_rate *= 1 + state.group_ms / _REGAINING_MS
+        regained = max(self._most_rate * (1 + state.group_ms / _REGAINING_MS), state.fair_rate)
+        self._most_rate = regained if self._crowding > _SLIGHT_CROWDING else math.inf
         if state.fair_rate or self._recent.overflows.count > self._overflows:
             self._crowding, self._overflows = 1.0, self._recent.overflows.count
         if state.fair_rate and any(delivery.arrived_ms is None for delivery in state.reported):
@@ -126,9 +127,8 @@ class Adaptive:
         wanted_ms = group_ms + (1 - self._crowding) * standing_ms
         if self._recent.floor.in_doubt:
             wanted_ms = min(wanted_ms, _DRAINING_SHARE * group_ms)
-        return (
-            wanted_ms * math.exp(-self._caution) + self._recent.jitter_ms
-        )  # which looks like a queue
+        # Jitter looks like a queue, and is none.
+        return wanted_ms * math.exp(-self._caution) + self._recent.jitter_ms
 
 
 def _fair_rate(state: SenderState) -> float:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
+from videocodec.errors import InputError
 from videocodec.link.adaptive import Adaptive
 from videocodec.link.channel import Bottleneck
 from videocodec.link.controllers import CONTROLS, Controller, Oracle, fixed
@@ -15,6 +16,9 @@ from videocodec.link.wire import SIMULATED
 from videocodec.picture import Frame, VideoFormat, check_choice
 from videocodec.pipeline.steerable import SteerableEncoder
 from videocodec.rate.budget import HIGHEST_BITRATE
+from videocodec.units import format_rate
+
+_FASTEST_TCP_LINK = 200_000_000  # each of its packets takes time to simulate
 
 
 def live_simulation(
@@ -64,7 +68,9 @@ def _schedule(format: VideoFormat, group: int, link: Link, latency_ms: float | N
     frame_ms = float(1000 / format.fps)
     check_between("a group's duration", group * frame_ms, 0, LONGEST_DELAY_MS, " ms")
     if latency_ms is None:
-        return Schedule(frame_ms, group, 2 * group * frame_ms + 2 * link.delay_ms)
+        return Schedule(
+            frame_ms, group, 2 * group * frame_ms + 2 * (link.delay_ms + link.jitter_ms)
+        )
     check_between("the latency", latency_ms, 0, LONGEST_DELAY_MS, " ms")
     schedule = Schedule(frame_ms, group, latency_ms)
     schedule.warn_if_too_short(link.delay_ms)
@@ -73,4 +79,6 @@ def _schedule(format: VideoFormat, group: int, link: Link, latency_ms: float | N
 
 def _bottleneck(link: Link, schedule: Schedule) -> Bottleneck:
     trace = capacity_of(link)
+    if link.tcp is not None and trace.mean_rate() > _FASTEST_TCP_LINK:
+        raise InputError(f"TCP is simulated on links of at most {format_rate(_FASTEST_TCP_LINK)}")
     return Bottleneck(trace, queue_bytes(link, trace, schedule.latency_ms))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from videocodec.link.trace import BYTES_PER_MS
 from videocodec.link.wire import LARGEST_DATAGRAM, SIMULATED
 
-SMALL_BYTES = 200
+SMALL_BYTES = 200  # a packet under this takes the link next to no time
 
 _LEAST_EVIDENCE_MS = 8.0  # a few packets that came at once prove little
 # Evidence fades while the link is idle too, at this share of the pace, and up to a limit.
@@ -16,7 +16,7 @@ _IDLE_FADING, _LONGEST_IDLE_MS = 0.4, 200.0
 _OUTAGE_MS, _USUAL_WAIT_PACKETS = 80.0, 5.0
 _DOUBT_AFTER_MS, _DRAINING_MS, _JITTER_MS = 5000.0, 2000.0, 3.0
 _JITTER_MEMORY_MS, _MOST_JITTER_MS = 2000.0, 60.0
-_FULL_SHARE, _QUEUE_MEMORY_MS = 0.6, 30_000.0
+_FULL_SHARE, _QUEUE_MEMORY_MS = 0.6, 30_000.0  # of the longest queue in about that time
 _NOTABLE_FALL_MS, _FALLING_MS, _FIRST_OVERFLOWS_MS = 15.0, 400.0, 1200.0
 # A pause is usual if there were so many as long, among the last few of the last second or so.
 _USUAL_PAUSES, _MOST_PAUSES, _PAUSE_MEMORY_MS, _SHORTEST_PAUSE_MS = 4, 8, 1500.0, 20.0
@@ -156,9 +156,8 @@ class PathMeter:
         since_last_ms = max(arrived_ms - self._last_arrival_ms, 0)
         self.overflows.add_arrival(arrived_ms - sent_ms - self.delay_ms, since_last_ms)
         overtaken_ms = min(self._last_arrival_ms - arrived_ms, _MOST_JITTER_MS)
-        self.jitter_ms = max(
-            self.jitter_ms * math.exp(-since_last_ms / _JITTER_MEMORY_MS), overtaken_ms
-        )
+        faded_ms = self.jitter_ms * math.exp(-since_last_ms / _JITTER_MEMORY_MS)
+        self.jitter_ms = max(faded_ms, overtaken_ms)
         # If the floor falls, the link was holding packets up that had seemed to pass at once.
         busy_ms = min(max(arrived_ms - sent_ms, old_delay_ms) - self.delay_ms, since_last_ms)
         self._last_arrival_ms = max(self._last_arrival_ms, arrived_ms)

@@ -27,7 +27,6 @@ from videocodec.link.wire import (
     pack_piece,
     unpack_report,
 )
-from videocodec.wording import option
 
 # Frames leave a little faster than they play. A queue is then on the link, where it is measured.
 HEADWAY = 1.25
@@ -84,7 +83,8 @@ class Sender:
         self._follows_path, self._may_sound = follows_path, competes
         self._slow_path = Symptom(
             f"the path cannot meet a latency of {schedule.latency_ms:g} ms, so frames are late; "
-            f"allow more, or leave {option('--latency')} out"
+            "allow more, or keep the default",
+            least_share=0.25,
         )
         self._coding_ms = 0.0
         self._backlog: list[_Waiting] = []  # a heap, so that a piece sent again goes first
@@ -196,11 +196,10 @@ class Sender:
         may_send = not self.is_stalled(now_ms)
         bursts = may_send and bool(self._backlog) and now_ms >= self._burst_ms
         sounds = bursts and self._sounds_at(now_ms)
-        datagrams = []
         # Were the last packets lost, only a later one would show it.
-        if sounds or (
-            now_ms >= self._probe_ms and (self._flight or not self._flight.next_sequence)
-        ):
+        awaits_news = self._flight or not self._flight.next_sequence
+        datagrams = []
+        if sounds or (awaits_news and now_ms >= self._probe_ms):
             datagrams.append(self._send(_Waiting(PROBE, self.framing.header_bytes, 0), now_ms))
             self._probe_ms = now_ms + _PROBE_INTERVAL_MS
         if bursts:
@@ -229,10 +228,8 @@ class Sender:
                 is_late = delivery.arrived_ms > self.schedule.deadline_ms(waiting.piece.frame)
                 self._may_sound |= is_late and waiting.piece is not PROBE
             else:
-                needed_ms = self.schedule.filling_ms + delivery.arrived_ms - delivery.sent_ms
-                self._slow_path.check(
-                    needed_ms + self._coding_ms > self.schedule.latency_ms, now_ms
-                )
+                left_ms = self.schedule.latency_ms - self.schedule.filling_ms - self._coding_ms
+                self._slow_path.check(delivery.arrived_ms > delivery.sent_ms + left_ms, now_ms)
 
     def _send_again(self, lost: _Waiting, first_sent_ms: float, now_ms: float) -> None:
         if lost.is_spare or not self._is_wanted(lost.piece):

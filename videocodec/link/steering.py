@@ -49,7 +49,8 @@ class Steering:
         self._last = NO_FRAME  # what the next frame follows
         self._shown: _Shown | None = None
         self._starving = Symptom(
-            "the sender is starved: it has too few bytes for new pictures, so the video freezes"
+            "the sender is starved: it has too few bytes for new pictures, so the video freezes",
+            least_share=0.6,
         )
 
     def order(
@@ -88,7 +89,7 @@ class Steering:
         def settle(packet: Packet) -> None:
             follows, self._last = self._last, order.frames[len(group)]
             is_starved = self._show(packet)
-            captured_ms = self._last * self._sender.schedule.frame_ms
+            captured_ms = float(1000 * self._last / self._encoder.format.fps)
             self._starving.check(is_starved or order.bitrate == self._floor, captured_ms)
             group.append(CodedFrame(self._last, follows, packet.data, is_starved))
             if deliver:
@@ -105,12 +106,8 @@ class Steering:
         """Returns whether the frame is starved."""
         if packet.type == "I" and not packet.picture_bytes:  # it is grey, whatever the source
             self._shown = _Shown(packet.decoded, packet.decoded)
-        shown = self._shown
-        if (
-            not shown
-            or packet.decoded != shown.picture
-            or self._encoder.is_as_fine_as_asked(packet)
-        ):
+        shown, suffices = self._shown, self._encoder.is_as_fine_as_asked(packet)
+        if suffices or not shown or packet.decoded != shown.picture:
             self._shown = _Shown(packet.decoded, packet.source)
             return False
         return any(

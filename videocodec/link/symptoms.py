@@ -3,17 +3,16 @@
 import logging
 import math
 
-_SPELL_MS, _SPELLS = 1000.0, 2
-_LEAST_SHARE = 0.25
+_SPELL_MS, _SPELLS = 1000.0, 3
 
 _log = logging.getLogger(__name__)
 
 
 class Symptom:
-    """Gives its notice once, when a quarter of the checks have found it in two seconds running."""
+    """Gives its notice once over `least_share` of the checks find it, three seconds running."""
 
-    def __init__(self, notice: str) -> None:
-        self._notice = notice
+    def __init__(self, notice: str, least_share: float) -> None:
+        self._notice, self._least_share = notice, least_share
         self._spell_end_ms = -math.inf
         self._checks = self._found = self._bad_spells = 0
 
@@ -21,7 +20,7 @@ class Symptom:
         if self._bad_spells == _SPELLS:
             return
         if now_ms >= self._spell_end_ms:
-            is_bad = self._found > _LEAST_SHARE * self._checks
+            is_bad = self._found > self._least_share * self._checks
             self._bad_spells = self._bad_spells + 1 if is_bad else 0
             self._spell_end_ms, self._checks, self._found = now_ms + _SPELL_MS, 0, 0
             if self._bad_spells == _SPELLS:
