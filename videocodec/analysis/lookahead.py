@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class Analysis:
     def used_prediction(self) -> Prediction | None:
         return None if self.is_cut else self.prediction
 
-    @property
+    @cached_property
     def references(self) -> tuple[int, ...]:
         if self.placement:
             return tuple(link.parent for link in self.placement.links)
@@ -92,7 +93,7 @@ class Analysis:
         prediction = self.used_prediction
         return [Link(prediction.parent, prediction.motion)] if prediction else []
 
-    @property
+    @cached_property
     def type(self) -> str:
         return "IPB"[len(self.references)]
 

@@ -9,6 +9,7 @@ import numpy as np
 from videocodec.analysis import changes, flow
 from videocodec.analysis.lookahead import Analysis, Link, Placement
 from videocodec.analysis.order import Slot, coding_order
+from videocodec.analysis.prediction import Prediction
 from videocodec.analysis.spectrum import subband_variances
 from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame
@@ -19,6 +20,12 @@ from videocodec.runtime.threads import Threads
 # An anchor whose prediction error would take this share of its own bits is too far away.
 # Tuned on the training clips and recordings: 0.75 and 0.45 each cost 1%.
 _FAR_SHARE = 0.6
+# A B frame whose references are at most this far apart is judged from the first stage alone, which
+# costs nothing. Judging all so would cost 0.7%.
+_NEAR_SPAN = 4
+_MEAN_GAIN = (
+    1.2  # two predictions' errors are partly alike, so their mean removes less than it might
+)
 
 
 def reordered(
@@ -26,16 +33,19 @@ def reordered(
 ) -> list[Analysis]:
     """`before` is the source frame before the group, and `longest` the longest mini-GOP."""
     stage = _SecondStage(frames, before)
-    from_past = cache(stage.placement)
+    measured = cache(stage.measured)
 
     def can_predict(frame: int, reference: int) -> bool:
-        errors, texture = from_past(Slot(frame, (reference,))).errors, frames[frame].texture
+        errors, texture = measured(Slot(frame, (reference,))).errors, frames[frame].texture
         return changes.rough_bits(errors) <= _FAR_SHARE * changes.rough_bits(texture)
 
     def placed(slot: Slot) -> Analysis:
         if slot.references == (slot.frame - 1,):
             return frames[slot.frame]
-        return replace(frames[slot.frame], placement=from_past(slot))
+        is_near = slot.depth and slot.references[1] - slot.references[0] <= _NEAR_SPAN
+        return replace(
+            frames[slot.frame], placement=(stage.estimated if is_near else measured)(slot)
+        )
 
     follows_directly = [each.is_key or each.is_repeat or each.is_abrupt for each in frames]
     return threads.map(placed, coding_order(follows_directly, longest, can_predict))
@@ -46,35 +56,67 @@ class _SecondStage:
 
     def __init__(self, frames: Sequence[Analysis], before: Frame | None) -> None:
         self._frames, self._before, self._layout = frames, before, frames[0].layout
+        self._regions = region_shape(frames[0].layer(0))
 
-    def placement(self, slot: Slot) -> Placement:
-        layers, first = self._layers(slot.frame), self._frames[0].number
-        references = [self._layers(each) for each in slot.references]
+    def measured(self, slot: Slot) -> Placement:
+        """By predicting the frame from its references."""
+        layers, references = self._layers(slot.frame), list(map(self._layers, slot.references))
         lumas = [each[0] for each in references]
-        seeds = tuple(map(partial(self._motion, slot.frame, layers[0]), slot.references, lumas))
-        motion, shares = seeds[0], np.ones((1, *region_shape(layers[0])), np.float32)
+        seeds = list(map(partial(self._motion, slot.frame, layers[0]), slot.references, lumas))
+        backs = [
+            self._motion(parent, luma, slot.frame, layers[0])
+            for parent, luma in zip(slot.references, lumas, strict=True)
+        ]
+        motion, shares = seeds[0], np.ones((1, *self._regions), np.float32)
         if len(seeds) > 1:
             motion, shares = flow.best_of_both(layers[0], lumas, seeds)
-        links = tuple(
-            Link(first + parent, self._motion(parent, luma, slot.frame, layers[0]), share)
-            for parent, luma, share in zip(slot.references, lumas, shares, strict=True)
+        return self._placement(slot, seeds, backs, shares, self._errors(layers, references, motion))
+
+    def estimated(self, slot: Slot) -> Placement:
+        """For a B frame: from the steps to each reference, each weighed against its error."""
+        sides = [self._steps(slot.frame, each) for each in slot.references]
+        errors = np.array([sum(s.errors for s in steps) / len(steps) ** 0.5 for steps in sides])
+        trust = 1 / (errors.sum(axis=(2, 3), keepdims=True) + 1e-3)
+        shares = trust / trust.sum(axis=0)
+        return self._placement(
+            slot,
+            [self._joined(slot.frame, each) for each in slot.references],
+            [self._joined(each, slot.frame) for each in slot.references],
+            shares.reshape(2, *self._regions),
+            _MEAN_GAIN * (errors * shares**2).sum(axis=0),
         )
-        errors = self._errors(layers, references, motion)
+
+    def _placement(
+        self,
+        slot: Slot,
+        seeds: Sequence[Int64Grid],
+        backs: Sequence[Int64Grid],
+        shares: Float32Stack,
+        errors: Float32Stack,
+    ) -> Placement:
+        parents = [self._frames[0].number + each for each in slot.references]
         spanned = self._frames[slot.references[0] + 1 : max(slot.frame, *slot.references) + 1]
         is_fading = any(each.is_fading for each in spanned)
-        return Placement(slot.depth, slot.is_leaf, is_fading, seeds, errors, links)
+        links = tuple(map(Link, parents, backs, shares))
+        return Placement(slot.depth, slot.is_leaf, is_fading, tuple(seeds), errors, links)
 
     def _layers(self, index: int) -> list[Int16Stack]:
         frame = self._frames[index].frame if index >= 0 else self._before
         assert frame, "only a key frame has no frame before it"
         return self._layout.split(frame)
 
+    def _steps(self, one: int, other: int) -> list[Prediction]:
+        """From each frame to the next, between these two."""
+        between = self._frames[min(one, other) + 1 : max(one, other) + 1]
+        return [each.prediction for each in between if each.prediction]
+
+    def _joined(self, start: int, end: int) -> Int64Grid:
+        """The motion of the blocks of one frame into another."""
+        return flow.joined([step.motion for step in self._steps(start, end)], backwards=end < start)
+
     def _motion(self, start: int, luma: Int16Stack, end: int, other: Int16Stack) -> Int64Grid:
-        """Of the blocks of one frame, into another: the steps between them, joined and refined."""
-        between = self._frames[min(start, end) + 1 : max(start, end) + 1]
-        steps = [each.prediction.motion for each in between if each.prediction]
-        motion = flow.joined(steps, backwards=end < start)
-        return motion if len(steps) == 1 else flow.refined(luma, other, motion)
+        motion = self._joined(start, end)
+        return motion if abs(end - start) == 1 else flow.refined(luma, other, motion)
 
     def _errors(
         self, layers: list[Int16Stack], references: list[list[Int16Stack]], motion: Int64Grid
