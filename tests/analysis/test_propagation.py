@@ -92,3 +92,17 @@ def test_a_noisy_still_scene_aims_at_the_mean_of_its_frames():
     first, *_, last = (stack.to_pixels(aim, SHAPE)[0] for aim in aims)
     assert np.abs(first - noisy.mean(axis=0)).max() < 0.75
     assert np.array_equal(last, noisy[-1])
+
+
+def test_noise_is_averaged_out_of_an_anchor_whose_own_lambda_is_too_fine_for_that(monkeypatch):
+    clean = texture(SHAPE)
+    noisy = np.rint(clean + np.random.default_rng(3).normal(0, 2, (12, *SHAPE))).clip(0, 255)
+    group, lambda_ = analysed(noisy.astype(np.uint8)), 20.0
+
+    def noise_left():
+        aim = Propagation(group, lambda_, 0).targets(0, lambda_)[0]
+        return np.square(stack.to_pixels(aim, SHAPE)[0] - clean.astype(float)).mean()
+
+    left = noise_left()
+    monkeypatch.setattr(propagation, "_NOISE_TOLERANCE", 0.0)
+    assert left < 0.8 * noise_left()

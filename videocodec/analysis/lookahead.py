@@ -19,6 +19,7 @@ from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
 _RECENT_FRAMES = 3  # that a change is compared with
+_CALM_SHARE = 0.1  # of the regions; in those, motion is taken to leave only noise
 
 
 class Link(NamedTuple):
@@ -63,6 +64,13 @@ class Analysis:
 
     def layer(self, index: int, threads: Threads = ONE_THREAD) -> Int16Stack:
         return self.layout.layer_of(self.frame, index, threads)
+
+    def noise(self, layer: int) -> float:
+        """The variance of the change from the frame before, in the calmest regions."""
+        if self.prediction is None:
+            return 0.0
+        regions = np.sort(self.prediction.errors[:, layer].mean(axis=1))
+        return float(regions[int(_CALM_SHARE * len(regions))])
 
     @property
     def is_key(self) -> bool:

@@ -36,7 +36,8 @@ _HORIZON = 6  # frames past the last one seen that are counted
 _RECENT_FRAMES = 3  # that those are taken to resemble
 _UNSEEN_CHANGE = 0.02  # of a key frame's variance, when no frame after it has been seen
 _INHERITED_LEVEL, _TEXTURE_LEVEL = 3.2, 9.6
-_BLEND_LEVELS = (2.0, 1.0)  # luma, chroma
+_BLEND_LEVELS = (1.7, 0.85)  # luma, chroma
+_NOISE_TOLERANCE, _UNCODED_TOLERANCE = 4.0, 2.5  # times the noise's variance; times those levels
 
 
 class Counts(NamedTuple):
@@ -107,7 +108,10 @@ class Propagation:
                 elif not group[heir.child].is_fading:
                     own = group[index].layer(layer, threads) if aim is None else aim
                     aim = follow_back(heir.motion, [aims[heir.child]], shift, threads)
-                    tolerance = level / (self.counts[index] + repeats)
+                    # Noise is worth averaging out, unless the heir would code its own anyway.
+                    noise = _NOISE_TOLERANCE * group[heir.child].noise(layer) * SAMPLE_SCALE**2
+                    uncoded = _UNCODED_TOLERANCE * level / self.counts[heir.child]
+                    tolerance = level / (self.counts[index] + repeats) + np.minimum(noise, uncoded)
                     blend = partial(_blend, own, aim, *shift, heir.frames / weight, tolerance)
                     by_strips(own, threads, blend)
                     fill_margin(aim, PADDING)
