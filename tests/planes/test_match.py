@@ -92,3 +92,31 @@ def test_both_refinements_find_a_shift_to_the_quarter_pixel(size, vector):
 def test_a_descent_keeps_to_its_step_and_its_number_of_moves():
     assert vector_of(refine(block_of(32, (0, 9)), 0, 4, 8)) == (0, 8)
     assert vector_of(refine(block_of(32, (0, 5)), 0, 1, 2)) == (0, 2)
+
+
+@kernel
+def gain_of_quarters(block: Block, one: int, other: int) -> float:
+    match.match(block, other)
+    return match.quarters_gain(block, match.match(block, one))
+
+
+@pytest.mark.parametrize("size", [16, 32])
+def test_each_quarter_is_credited_with_the_best_motion_tried(size):
+    motions, half = (STILL, hypothesis(0, 4, -8)), size // 2
+    pixels = texture(SHAPE)
+    pixels[32 + half :] = texture(SHAPE, (4, -8))[32 + half :]
+
+    def block(side, down=0, across=0):
+        fresh = block_of(side, (0, 0))
+        return fresh._replace(source=as_stack(pixels), y=CORNER + down, x=CORNER + across)
+
+    errors = np.array(
+        [
+            [measure(block(half, y, x), motion, np.zeros(2)) for motion in motions]
+            for y in (0, half)
+            for x in (0, half)
+        ]
+    )
+    expected = errors[:, 0].sum() - errors.min(axis=1).sum()
+    assert expected > 10
+    assert gain_of_quarters(block(size), *motions) == pytest.approx(expected, abs=0.01)

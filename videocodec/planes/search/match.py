@@ -166,17 +166,42 @@ def _measure_tiles(block: Block, motion: int, octaves: Int32Grid) -> None:
             v.store(octaves, (_tile_at(block.y + y, block.x + x), 0), tile)
 
 
+@inline
+def _summed(octaves: Int32Grid, top: int, left: int, size: int) -> int:
+    sums = v.splat(0, np.int32, 16)
+    for y in range(top, top + size, 8):
+        for x in range(left, left + size, 8):
+            sums += v.load(octaves, (_tile_at(y, x), 0), 16)
+    return int(v.total(sums))
+
+
+@inline
+def _in_bits(octaves: int, size: int) -> float:
+    return (octaves - (size * size * 127 << 13)) * 2.0**-13 * _SATD_BITS_PER_OCTAVE
+
+
 @subkernel
 def match(block: Block, motion: int) -> Match:
     """A motion's error as a logarithmic SATD: the octaves of its 8x8 Hadamard spectrum."""
-    slot, octaves = _slot_of(motion), v.splat(0, np.int32, 16)
+    slot = _slot_of(motion)
+    octaves = block.cache.octaves[slot]
     if not _claim(block.cache.motions, slot, motion, block):
-        _measure_tiles(block, motion, block.cache.octaves[slot])
-    for y in range(block.y, block.y + block.size, 8):
-        for x in range(block.x, block.x + block.size, 8):
-            octaves += v.load(block.cache.octaves, (slot, _tile_at(y, x), 0), 16)
-    total = v.total(octaves) - (block.size * block.size * 127 << 13)
-    return Match(motion, total * 2.0**-13 * _SATD_BITS_PER_OCTAVE)
+        _measure_tiles(block, motion, octaves)
+    return Match(motion, _in_bits(_summed(octaves, block.y, block.x, block.size), block.size))
+
+
+@subkernel
+def quarters_gain(block: Block, found: Match) -> float:
+    """The error that each quarter would save with the best motion tried on the whole block."""
+    half, tiles = block.size >> 1, _TILES[block.size >> 4] << _tile_at(block.y, block.x)
+    least = 0
+    for quarter in range(4):
+        top, left, best = block.y + half * (quarter >> 1), block.x + half * (quarter & 1), 1 << 62
+        for slot in range(_SLOTS):
+            if block.cache.motions[slot, _FILLED] & tiles == tiles:
+                best = min(best, _summed(block.cache.octaves[slot], top, left, half))
+        least += best
+    return found.error - _in_bits(least, block.size)
 
 
 @inline

@@ -37,6 +37,7 @@ from videocodec.planes.search.match import (
     follow_gradient,
     forget,
     match,
+    quarters_gain,
     rough_bits,
 )
 from videocodec.rdv.search.wavefront import NO_ROW, Wavefront, next_region
@@ -81,6 +82,7 @@ class MotionEffort(NamedTuple):
     references: int  # how many are searched; candidates may name any
     search_above: float  # bits a row, under which a block is merged without a search
     split_above: float  # bits, under which a block is not split
+    split_gain: float = 0.0  # bits, that the motions tried on a block must promise its quarters
     candidates: int = MOST_MERGE_CANDIDATES  # merge candidates that are tried
     small_references: int = 1  # how many are searched for 8x8 blocks
     pairings: int = 0  # turns at refining one of a pair of hypotheses
@@ -202,25 +204,14 @@ def _search_pairs(
 def _choose_block(
     counter: BitCoder,
     search: MotionSearchInput,
-    cache: MatchCache,
+    block: Block,
     field: Field,
     earlier: Field,
-    y: int,
-    x: int,
     log_size: int,
     hint: int,
 ) -> tuple[float, int, int, bool, int]:
     """A block's cost, motion and candidate, whether it is unmerged, and a hint for its parts."""
-    size, inverse_lambda, effort = (
-        1 << log_size,
-        np.float64(search.inverse_lambdas[region_of(y, x)]),
-        search.effort,
-    )
-    vector_bits = vector_bits_of(field)
-    sampling = Sampling(vector_bits, vector_bits, effort.long_filter)
-    block = Block(
-        search.source, search.references, field.ratios, y, x, size, inverse_lambda, sampling, cache
-    )
+    y, x, size, effort = block.y, block.x, block.size, search.effort
     candidates, bits = v.scratch(CANDIDATE_ROOM, np.int64), v.scratch(CANDIDATE_ROOM, np.float64)
     count = list_merge_candidates(field, earlier, y, x, log_size, candidates)
     cost_merge_candidates(counter.weights, field, y, x, log_size, count, bits)
@@ -258,6 +249,27 @@ def _choose_block(
     return cost, merged.motion, rank, False, single.motion
 
 
+@inline
+def _block_at(
+    search: MotionSearchInput, cache: MatchCache, field: Field, y: int, x: int, log_size: int
+) -> Block:
+    inverse_lambda, bits = (
+        np.float64(search.inverse_lambdas[region_of(y, x)]),
+        vector_bits_of(field),
+    )
+    sampling, size = Sampling(bits, bits, search.effort.long_filter), 1 << log_size
+    return Block(
+        search.source, search.references, field.ratios, y, x, size, inverse_lambda, sampling, cache
+    )
+
+
+@inline
+def _may_split(block: Block, effort: MotionEffort, motion: int, cost: float) -> bool:
+    if cost <= effort.split_above:
+        return False
+    return not effort.split_gain or quarters_gain(block, match(block, motion)) > effort.split_gain
+
+
 @subkernel
 def _choose_tree(
     counter: BitCoder,
@@ -274,15 +286,18 @@ def _choose_tree(
         return 0.0
     cost, motion, rank, unmerged, parts = _NEVER, 0, 0, False, 0.0
     if is_in_field(field, y + (1 << log_size) - 1, x + (1 << log_size) - 1):
+        block = _block_at(search, cache, field, y, x, log_size)
         cost, motion, rank, unmerged, hint = _choose_block(
-            counter, search, cache, field, earlier, y, x, log_size, hint
+            counter, search, block, field, earlier, log_size, hint
         )
         if log_size > MIN_MOTION_LOG_SIZE:
             code_split(counter, field, earlier, y, x, log_size, 0)
             cost += take_cost(counter)
             code_split(counter, field, earlier, y, x, log_size, 1)
             parts = take_cost(counter)
-    if log_size > MIN_MOTION_LOG_SIZE and cost > search.effort.split_above:
+            if not _may_split(block, search.effort, motion, cost):
+                parts = _NEVER
+    if log_size > MIN_MOTION_LOG_SIZE:
         for index in range(4):
             if parts < cost:
                 top, left = quadrant(y, x, log_size, index)
