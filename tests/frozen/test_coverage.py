@@ -26,6 +26,7 @@ def tools_of_layer(layer, inter):
         yield from (("touched region", layer.is_touched(region)) for region in layer.offsets)
     if layer.filtered:
         yield "network", (inter, layer.guessing)
+        yield "gated", (layer.name, inter, layer.gated)
         yield from (("class on", on) for on in layer.table[:, 15])
     for block in layer.blocks.all:
         yield "block", (layer.name, inter, block.n)
@@ -44,6 +45,7 @@ def tools_of_video(pictures):
     for _, (key, _, _), field, layers, terms, _, _, depth, distances, is_empty in pictures:
         yield "key, empty", (bool(key), is_empty)
         yield "depth", depth
+        yield "kind", stream.kind_of(distances)
         if distances:
             yield "past, future, empty", (distances[0] > 1, min(distances) < 0, is_empty)
         if key:
@@ -76,6 +78,8 @@ def test_the_videos_use_every_tool():
         "bands": (1, 2),
         "copy": product(BOTH, range(2, 6)),
         "network": product(BOTH, BOTH),
+        "gated": product(LAYERS, BOTH, BOTH),
+        "kind": range(6),
         "chroma": range(4),
         "rate change": BOTH,
         "two quantisers": BOTH,

@@ -88,7 +88,7 @@ def direction(across, down, falling, rising):
 
 
 def alf(samples, prediction, guide, classes, table, units, extended=False, guess=None):
-    """`guide` has one more sample on every side. Only extended luma has a `guess`."""
+    """`guide` has one more sample on every side. A `guess` is a network's."""
 
     def differences(source, start, d):
         before, centre, after = (

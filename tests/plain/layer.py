@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from tests.plain import bands, filters, intra, network, transform
+from tests.plain import bands, filters, gated_network, intra, network, transform
 from tests.plain.blocks import Block, Square
 from tests.plain.notation import clip, limit, rounded, starting_weights, trained, window
 from tests.plain.quadtree import Blocks, regions, walk
 
+GATED_TABLE = np.tile([*[0] * 13, 64, 0, 1], (32, 1))
 OCTAVE = np.array([256, 279, 304, 332, 362, 395, 431, 470])
 
 
@@ -30,6 +31,8 @@ class Layer:
     top: int = 0  # of the band that is being read
     filtered: bool = False
     guessing: bool = False
+    reordered: bool = False
+    gated: bool = False
 
     @classmethod
     def reset(cls, name, shape, extended=False, band_count=1):
@@ -74,9 +77,9 @@ def scale(index):
 
 
 def guide_of(luma, shape, shift):
-    """For a chroma layer with this coded area, and one more sample on every side."""
-    height, width = shape[0] + 2, shape[1] + 2
-    area = window(luma, -1 << shift[0], -1 << shift[1], height << shift[0], width << shift[1])
+    """For a chroma layer with this coded area, and two more samples on every side."""
+    height, width = shape[0] + 4, shape[1] + 4
+    area = window(luma, -2 << shift[0], -2 << shift[1], height << shift[0], width << shift[1])
     if shift == (0, 0):
         return area
     rows = area[::2] + area[1::2] if shift[0] else 2 * area
@@ -107,11 +110,13 @@ def read_layer(readers, last, prediction=None, guide=None):
                 band.blocks.add(block)
                 layer.blocks.add(block)
     layer.filtered = first.bit(("filtered", 0))
+    inter = prediction is not None
+    layer.gated = layer.filtered and layer.reordered and first.bit(("gated", inter))
     if layer.filtered:
-        layer.guessing = is_extended_luma and first.bit(("network", 0))
-        layer.table = filters.read_table(first, last.table)
-        filter_planes(layer, layer.planes if prediction is None else prediction, guide)
-    return layer
+        layer.guessing = is_extended_luma and not layer.gated and first.bit(("network", 0))
+        layer.table = filters.read_table(first, GATED_TABLE if layer.gated else last.table)
+        filter_planes(layer, prediction if inter else layer.planes.copy(), guide, inter)
+    return replace(layer, table=last.table) if layer.gated else layer
 
 
 def read_indices(reader, last):
@@ -146,7 +151,7 @@ def read_region(reader, layer, last, y, x, inter):
 def reconstruct(layer, block, values, prediction, guide):
     side = 2**block.n
     area = np.s_[block.y : block.y + side, block.x : block.x + side]
-    luma = None if guide is None else guide[1:-1, 1:-1]
+    luma = None if guide is None else guide[2:-2, 2:-2]
     for p, plane in enumerate(layer.planes):
         if block.mode:
             samples = intra.predict(plane, luma, block, layer.blocks.at, layer.top)
@@ -160,14 +165,18 @@ def reconstruct(layer, block, values, prediction, guide):
         plane[area] = samples
 
 
-def filter_planes(layer, prediction, guide):
-    chroma = layer.name == "chroma"
-    guide = guide if chroma else np.pad(prediction[0], 1, "edge")
-    for p, plane in enumerate(layer.planes):
-        units = layer.units(p)
-        deblocked = filters.deblock(plane, p, layer.blocks, units)
-        classes = filters.classify(deblocked, p, chroma, layer.blocks, units << layer.extended)
-        inputs, guess = (deblocked, prediction[p], guide), None
-        if layer.extended and not chroma:
-            guess = network.guesses(deblocked, units, layer.guessing * layer.touched())
-        plane[:] = filters.alf(*inputs, classes, layer.table, units, layer.extended, guess)
+def filter_planes(layer, prediction, guide, inter=True):
+    chroma, blocks, planes = layer.name == "chroma", layer.blocks, layer.planes
+    near_guide = guide[1:-1, 1:-1] if chroma else np.pad(prediction[0], 1, "edge")
+    deblocked = np.array(
+        [filters.deblock(plane, p, blocks, layer.units(p)) for p, plane in enumerate(planes)]
+    )
+    guesses, about = [None, None], (blocks, layer.units(0), layer.touched(), inter)
+    if layer.gated:
+        guesses = gated_network.guesses(layer.name, deblocked, prediction, guide, *about)
+    elif layer.extended and not chroma:
+        guesses = [network.guesses(deblocked[0], layer.units(0), layer.guessing * layer.touched())]
+    for p, plane in enumerate(planes):
+        units, inputs = layer.units(p), (deblocked[p], prediction[p], near_guide)
+        classes = filters.classify(deblocked[p], p, chroma, blocks, units << layer.extended)
+        plane[:] = filters.alf(*inputs, classes, layer.table, units, layer.extended, guesses[p])

@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
-TABLES = [ROOT / f"videocodec/rdv/syntax/tables{flag}.npz" for flag in ("", "-extended")]
+TABLES = [
+    ROOT / f"videocodec/rdv/syntax/tables{flag}.npz" for flag in ("", "-extended", "-reordered")
+]
 
 
 def clip(value, low, high):
@@ -47,7 +49,7 @@ def page(name):
 
 
 def trained(name, extended=False):
-    with np.load(TABLES[extended]) as archive:
+    with np.load(TABLES[2 if name.endswith("leanings") else extended]) as archive:
         return archive[name].astype(np.int64)
 
 
@@ -62,3 +64,12 @@ def starting_weights(name, extended=False):
         for indices in product(*(range(int(size)) for size in shape.split(",")))
     ]
     return dict(zip_longest(contexts, trained(f"{name}_weights", extended).tolist(), fillvalue=0))
+
+
+def leant(name, weights, old_kind, new_kind):
+    leanings = trained(f"{name}_leanings")
+    changes = (leanings[new_kind] - leanings[old_kind]).tolist()
+    return {
+        context: wrap(weights[context] + change, 32)
+        for context, change in zip(weights, changes, strict=True)
+    }

@@ -13,7 +13,7 @@ from tests.plain.bands import varint
 from tests.plain.bits import Reader
 from tests.plain.layer import Layer, guide_of, read_layer
 from tests.plain.motion import FieldReader, compensate, read_terms, temporal, weighted
-from tests.plain.notation import page, rounded, starting_weights, trained
+from tests.plain.notation import grade, leant, page, rounded, starting_weights, trained
 from tests.plain.quadtree import Blocks
 
 SHIFTS = ((1, 1), (0, 1), (0, 0), None)
@@ -92,6 +92,12 @@ def aheads_before(ahead):
     return [ahead // 2, *aheads_before(ahead // 2)] if ahead else []
 
 
+def kind_of(distances):
+    if len(distances) > 1 and distances[1] < 0:
+        return 3 + grade(distances[0] - distances[1], 3, 5)
+    return 1 + (distances[0] > 1) if distances else 0
+
+
 class Decoder:
     def decode(self, packet):
         if packet.key:
@@ -113,12 +119,15 @@ class Decoder:
 
     def reset(self, key):
         self.key, self.field, self.stored, self.time = key, Blocks(), [], -1
-        self.extended = bool(key.tools & EXTENDED)
+        self.extended, self.kind = bool(key.tools & EXTENDED), 0
         self.shifts = [(0, 0), key.shift] if key.shift else [(0, 0)]
         self.motion_weights = starting_weights("motion", self.extended)
         count = bands.count(key.width, key.height) if self.extended else 1
         self.layers = [
-            Layer.reset(name, key.shape(shift), self.extended, count)
+            replace(
+                Layer.reset(name, key.shape(shift), self.extended, count),
+                reordered=bool(key.tools & REORDERED),
+            )
             for name, shift in zip(("luma", "chroma"), self.shifts, strict=False)
         ]
 
@@ -132,6 +141,13 @@ class Decoder:
         depth = 1 + max(past[0].depth, future[0].depth) if future else 0
         field, weights, layers = Blocks(), dict(self.motion_weights), self.layers
         terms, predictions = np.zeros((3, 3), np.int64), None
+        if data and self.key.tools & REORDERED:
+            kinds = self.kind, kind_of(distances)
+            weights = leant("motion", weights, *kinds)
+            layers = [
+                replace(layer, weights=[leant(layer.name, each, *kinds) for each in layer.weights])
+                for layer in layers
+            ]
         if data:
             readers = list(map(Reader, bands.messages(data, len(layers[0].weights))))
             if references:
@@ -139,7 +155,7 @@ class Decoder:
                 terms = read_terms(readers[0]) if self.extended else terms
                 field = self.read_field(readers[0], references, distances)
                 predictions = self.predict(field, terms, references)
-            layers = self.read_layers(readers, predictions)
+            layers = self.read_layers(readers, layers, predictions)
         samples = past[0].samples if past and not data else [layer.planes for layer in layers]
         made_from = self.packet, field, layers, terms, samples, time, depth, distances, not data
         picture = Picture(self.pixels(samples), *made_from)
@@ -149,6 +165,7 @@ class Decoder:
             self.stored = [*past[::-1], picture, *future]
             if data:
                 self.field, self.motion_weights, self.layers = field, weights, layers
+                self.kind = kind_of(distances)
         return picture
 
     def read_field(self, reader, references, distances):
@@ -174,9 +191,9 @@ class Decoder:
             predictions.append(np.array(planes))
         return predictions
 
-    def read_layers(self, readers, predictions):
+    def read_layers(self, readers, lasts, predictions):
         layers = []
-        for index, (last, shift) in enumerate(zip(self.layers, self.shifts, strict=True)):
+        for index, (last, shift) in enumerate(zip(lasts, self.shifts, strict=True)):
             guide = guide_of(layers[0].planes[0], last.planes.shape[1:], shift) if index else None
             if predictions:
                 layers.append(read_layer(readers, last, predictions[index], guide))

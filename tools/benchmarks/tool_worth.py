@@ -96,7 +96,7 @@ REMOVALS = {
     "ALF": [
         Edit(
             "rdv/search/layer_encoder.py",
-            "alf_design.fit_taps(seen, effort.filter_stride, history, taps)",
+            "alf_design.fit_taps(seen, effort.filter_stride, faded, taps)",
             "taps[:, alf.TAPS] = alf.OFF",
         )
     ],
@@ -104,7 +104,7 @@ REMOVALS = {
     "Bands": [
         Edit("rdv/samples/stream_layout.py", "_PIXELS_PER_BAND = 2**19", "_PIXELS_PER_BAND = 2**40")
     ],
-    "Neural loop filter": setting("key luma", "network=False"),
+    "Neural loop filter": setting("key luma", "filters=1"),
     "Dependent quantisation": setting(
         "key luma chroma", "trellis=False, unit=0.65, inverse_lambda=2.7"
     ),

@@ -166,7 +166,7 @@ class RdvFrameCoder:
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset.efforts_for(request.source).motion,
         )
-        earlier, weights = context.earlier_field(field), context.memory.last.motion_weights
+        earlier, weights = context.earlier_field(field), context.motion_weights(field)
         choose_motion(search, field, earlier, weights, self._threads, unfinished)
         return field
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from videocodec.rate.source import SourceFrame
+from videocodec.rdv.samples.loop_filter import GATED_NETWORK, PLAIN_FILTERS, WITH_NETWORK
 from videocodec.rdv.search.effort import Effort
 from videocodec.rdv.search.motion_choice import MotionEffort
 
@@ -40,9 +41,15 @@ class Preset(NamedTuple):
 
 _KEY = Effort(transform_skip=True, angle_step=16, filter_stride=2, batch_rows=3)
 _QUICK = Effort(
-    trellis=False, unit=0.65, least_first=1.3, angle_step=0, filter_stride=16, batch_rows=16
+    trellis=False,
+    unit=0.65,
+    least_first=1.3,
+    angle_step=0,
+    filter_stride=16,
+    filters=WITH_NETWORK,
+    batch_rows=16,
 )
-_HASTY = _QUICK._replace(least_first=1.5, filter_below=0.08, network=False, intra_above=40)
+_HASTY = _QUICK._replace(least_first=1.5, filter_below=0.08, filters=PLAIN_FILTERS, intra_above=40)
 _STEADY = _QUICK._replace(intra_above=20)
 _THOROUGH = Effort(
     trials=8, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6, batch_rows=3
@@ -84,6 +91,7 @@ _SEARCHING = MotionEffort(
     roam_above=1,
     search_above=2,
     split_above=60,
+    split_gain=4.0,
 )
 _TRELLIS = _THOROUGH_INTER._replace(
     trials=2,
@@ -95,7 +103,13 @@ _TRELLIS = _THOROUGH_INTER._replace(
     filter_stride=4,
 )
 _B_MOTION = MotionEffort(
-    references=3, small_references=2, candidates=8, pairings=1, search_above=2, split_above=70
+    references=3,
+    small_references=2,
+    candidates=8,
+    pairings=1,
+    search_above=2,
+    split_above=70,
+    split_gain=4.0,
 )
 _UNFILTERED = _STEADY._replace(filter_below=0, intra_above=40)
 
@@ -103,7 +117,7 @@ PRESETS = {
     "fast": Preset(
         key=_KEY._replace(filter_stride=4),
         inter=_FAST,
-        anchor=_MEDIUM,
+        anchor=_MEDIUM._replace(luma=_MEDIUM.luma._replace(filters=GATED_NETWORK)),
         branch=_FAST._replace(
             motion=_B_MOTION._replace(candidates=4, pairings=0, search_above=4, split_above=200)
         ),
@@ -114,12 +128,12 @@ PRESETS = {
         ),
     ),
     "medium": Preset(
-        key=_KEY,
+        key=_KEY._replace(trials=3, bases=10, angle_step=8),
         inter=_MEDIUM,
         anchor=Efforts(_TRELLIS, _TRELLIS._replace(trials=1), _SEARCHING),
         branch=_MEDIUM._replace(motion=_B_MOTION),
         leaf=Efforts(
-            _MEDIUM.luma._replace(network=False, filter_stride=16, intra_above=40),
+            _MEDIUM.luma._replace(filters=PLAIN_FILTERS, filter_stride=16, intra_above=40),
             _UNFILTERED,
             _B_MOTION._replace(candidates=5, pairings=0),
         ),

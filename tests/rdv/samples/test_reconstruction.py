@@ -126,7 +126,7 @@ def test_deblocking_classes_and_the_alf(shift, index, contrast):
     found_classes = np.empty((len(result), *canvas.cells.shape), np.uint8)
     alf.classify(canvas, found_classes, canvas.top, canvas.bottom)
 
-    guide = guide_of(luma, shape, shift) if shift else np.pad(prediction[0], 1, "edge")
+    guide = guide_of(luma, shape, shift)[1:-1, 1:-1] if shift else np.pad(prediction[0], 1, "edge")
     for p, plane in enumerate(layer.planes):
         units = layer.units(p)
         deblocked = filters.deblock(plane, p, layer.blocks, units)

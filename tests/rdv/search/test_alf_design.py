@@ -5,7 +5,7 @@ from tests.rdv.search.canvases import INVERSE_LAMBDA, UNIT, canvas_and_search, n
 from videocodec.planes.samples import stack
 from videocodec.planes.samples.stack import MARGIN
 from videocodec.rdv.samples.alf import CHANGED, CLASSES, KEPT, OFF, TAPS, apply_filter
-from videocodec.rdv.samples.loop_filter import Deblocked
+from videocodec.rdv.samples.loop_filter import PLAIN_FILTERS, Deblocked
 from videocodec.rdv.search import alf_design
 from videocodec.rdv.search.effort import Effort
 from videocodec.runtime.threads import ONE_THREAD
@@ -103,12 +103,14 @@ def test_no_taps_are_sent_for_an_error_that_is_noise():
 
 def test_the_classes_whose_error_grew_are_turned_off_and_left_unfiltered():
     picture = Picture(TRUE_TAPS, class_count=CLASSES)
-    layer, source = Deblocked(picture.canvas, picture.classes), picture.search.source
+    layer, source = Deblocked(picture.canvas, picture.classes, PLAIN_FILTERS), picture.search.source
     taps = np.c_[[2 * TRUE_TAPS] * CLASSES, [CHANGED] * CLASSES].astype(
         np.int16
     )  # as far off as none
     applied = np.zeros_like(source)
-    apply_filter(*layer, taps, applied, picture.canvas.top, picture.canvas.bottom)
+    apply_filter(
+        layer.canvas, layer.classes, taps, applied, picture.canvas.top, picture.canvas.bottom
+    )
     before, after, class_of = (
         area(picture.canvas.samples),
         area(applied),

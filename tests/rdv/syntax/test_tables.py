@@ -43,7 +43,9 @@ def test_the_extents_logarithms_are_exact():
 
 
 def test_the_trained_tables_are_those_that_the_format_names():
-    for path in (trained.TABLES_PATH, trained.tables_path(Tools.EXTENDED), trained.NETWORK_PATH):
+    paths = list(trained.TABLES_PATH.parent.glob("*.npz"))
+    assert len(paths) == 5
+    for path in paths:
         assert hashlib.sha256(path.read_bytes()).hexdigest() in page("format.md")
     assert len(starting_weights("motion")) == motion_contexts.COUNT
     assert len(starting_weights("luma")) == len(starting_weights("chroma")) == contexts.COUNT

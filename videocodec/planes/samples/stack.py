@@ -182,7 +182,7 @@ def _narrow(samples: Int16Stack, plane: int, top: int, pixels: UInt8Grid) -> Non
 
 @kernel
 def _shrink(luma: Int16Stack, down: int, guide: Int16Stack, top: int, bottom: int) -> None:
-    for y in range(top - (top == MARGIN), bottom + (bottom == bottom_of(guide))):
+    for y in range(top - 2 * (top == MARGIN), bottom + 2 * (bottom == bottom_of(guide))):
         row = MARGIN + ((y - MARGIN) << down)
         for x in range(MARGIN - 8, right_of(guide) + 8, 16):
             column = 2 * x - MARGIN

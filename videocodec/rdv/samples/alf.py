@@ -3,7 +3,7 @@
 Each 4x4 cell falls in a class by its texture. The class's taps weigh fifteen differences: twelve
 from the sample's neighbours, one towards the prediction, and two from a guide picture. Format 1
 clips them all near one unit. An extended stream takes fewer neighbours, both clipped and whole, so
-that the filter can smooth ripples and sharpen edges at once. Its luma also weighs the guess of the
+that the filter can smooth ripples and sharpen edges at once. It also weighs the guess of a
 neural loop filter.
 """
 
@@ -23,11 +23,15 @@ from videocodec.rdv.syntax.tools import EXTENDED
 TAPS = 15
 TAP_BITS = 7
 _GAP_TAP, _GUIDE_TAPS = 12, 13
-GUESS_TAP = _GUIDE_TAPS  # in extended luma
+GUESS_TAP = _GUIDE_TAPS  # in extended luma, and wherever there is a guess
 RADIUS = 3
 LARGEST_TAP = 127
 CLASSES = 32
 OFF, KEPT, CHANGED = range(3)  # what a picture does with a class's taps
+
+# What a picture with the gated network starts from: full trust in its guess, and nothing else.
+GATED_TAPS = np.zeros((CLASSES, TAPS + 1), np.int16)
+GATED_TAPS[:, GUESS_TAP], GATED_TAPS[:, TAPS] = 64, KEPT
 
 _DIAMOND = np.array(
     [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0),
@@ -83,9 +87,9 @@ def gather_inputs(
             v.store(out, (10 + axis, 0), _bend(samples, plane, y, x, _FAR + axis, _WHOLE, width))
         across = _bend(canvas.guide, 0, y, x, _NEAR, _WHOLE, width)
         down = _bend(canvas.guide, 0, y, x, _NEAR + 1, _WHOLE, width)
-        if not canvas.chroma:
+        if len(canvas.guess) or not canvas.chroma:
             down = (across >> 1) + (down >> 1)
-            across = rows_of(canvas.guess, 0, y, x, width) if len(canvas.guess) else gap & 0
+            across = rows_of(canvas.guess, plane, y, x, width) if len(canvas.guess) else gap & 0
         v.store(out, (_GUIDE_TAPS, 0), across)
         v.store(out, (_GUIDE_TAPS + 1, 0), down)
         return

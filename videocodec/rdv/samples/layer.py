@@ -1,7 +1,7 @@
 """One layer of a picture, its luma or its two chroma planes together, and its decoding."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,24 +59,27 @@ class Layer:
             taps=starting_taps(chroma, inter=False, tools=tools),
         )
 
-    @classmethod
-    def on(
-        cls, canvas: Canvas, samples: Int16Stack, weights: Int32Grid, taps: Int16Grid
+    def taps_for(self, filters: int) -> Int16Grid:
+        """What the next picture's ALF starts from."""
+        return alf.GATED_TAPS if filters == loop_filter.GATED_NETWORK else self.taps
+
+    def followed_by(
+        self, canvas: Canvas, samples: Int16Stack, weights: Int32Grid, filters: int, taps: Int16Grid
     ) -> "Layer":
-        """Once the canvas is complete, and `samples` are filtered from it."""
-        tools = Tools(canvas.tools)
+        """Once the next picture's canvas is complete, and `samples` are filtered from it."""
         if not canvas.inter:
-            taps = starting_taps(canvas.chroma, inter=True, tools=tools)
+            taps = starting_taps(self.chroma, inter=True, tools=self.tools)
+        elif filters == loop_filter.GATED_NETWORK:
+            taps = self.taps
         stack.fill_margin(samples, stack.PADDING)
-        return cls(
-            samples,
-            canvas.chroma,
-            tools,
-            weights,
-            canvas.cells,
-            canvas.qps,
-            canvas.qp_offsets,
-            taps,
+        return replace(
+            self,
+            samples=samples,
+            weights=weights,
+            cells=canvas.cells,
+            qps=canvas.qps,
+            qp_offsets=canvas.qp_offsets,
+            taps=taps,
         )
 
 
@@ -127,18 +130,19 @@ def decode_layer(
 ) -> Layer:
     """Each band has a reader. The first also has what they share. Any bytes give some picture."""
     earlier = context.earlier
-    weights, taps = earlier.weights.copy(), earlier.taps.copy()
+    weights = earlier.weights.copy()
     readers = [reader._replace(weights=own) for reader, own in zip(readers, weights, strict=False)]
     dependent = code_flag(readers[0], contexts.DEPENDENT, False)
     copies = earlier.is_extended_luma and code_flag(readers[0], contexts.COPIES, False)
     canvas = context.new_canvas(dependent, copies)
     code_quantiser(readers[0], earlier.qps, canvas)
     threads.map(read_band, readers, bands_of(canvas, len(readers)))
-    samples = canvas.samples
-    if filters := loop_filter.code_filters(readers[0], canvas, loop_filter.NO_FILTERS):
-        alf.code_taps(readers[0], earlier.taps, taps)
+    filters = loop_filter.code_filters(readers[0], canvas, loop_filter.NO_FILTERS)
+    samples, taps = canvas.samples, earlier.taps_for(filters).copy()
+    if filters:
+        alf.code_taps(readers[0], earlier.taps_for(filters), taps)
         samples = loop_filter.filtered(canvas, filters, taps, threads)
-    return Layer.on(canvas, samples, weights, taps)
+    return earlier.followed_by(canvas, samples, weights, filters, taps)
 
 
 @brief_kernel

@@ -1,4 +1,4 @@
-"""The loop filters in their order: deblocking, the network's guess, and the ALF.
+"""The loop filters in their order: deblocking, a network's guess, and the ALF.
 
 They take no notice of bands. They work in strips, and any strips give the same picture.
 """
@@ -12,17 +12,16 @@ from videocodec.kernels import brief_kernel, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
 from videocodec.planes.samples.stack import MARGIN, by_strips, fill_margin, right_of, strips_of
-from videocodec.rdv.samples import alf
+from videocodec.rdv.samples import alf, gated_network, network
 from videocodec.rdv.samples.deblock import deblock, deblock_top
-from videocodec.rdv.samples.network import guess_errors, new_features
 from videocodec.rdv.syntax import contexts
 from videocodec.rdv.syntax.bits import BitCoder, code_bit
 from videocodec.rdv.syntax.canvas import Canvas
-from videocodec.rdv.syntax.tools import EXTENDED
-from videocodec.rdv.syntax.trained import trained_network
+from videocodec.rdv.syntax.tools import EXTENDED, REORDERED
+from videocodec.rdv.syntax.trained import trained_gated_network, trained_network
 from videocodec.runtime.threads import Threads
 
-NO_FILTERS, PLAIN_FILTERS, WITH_NETWORK = range(3)
+NO_FILTERS, PLAIN_FILTERS, WITH_NETWORK, GATED_NETWORK = range(4)
 
 
 class Deblocked(NamedTuple):
@@ -30,6 +29,7 @@ class Deblocked(NamedTuple):
 
     canvas: Canvas
     classes: UInt8Stack
+    filters: int
 
     @classmethod
     def of(cls, canvas: Canvas, filters: int, threads: Threads) -> "Deblocked":
@@ -39,15 +39,22 @@ class Deblocked(NamedTuple):
             deblock_top(canvas, top)
         fill_margin(canvas.samples, alf.RADIUS)
         fill_margin(canvas.prediction, alf.RADIUS)
-        if filters == WITH_NETWORK:
+        if filters >= WITH_NETWORK:
             canvas = canvas._replace(guess=np.empty_like(canvas.samples))
-        return cls(canvas, np.empty((len(canvas.samples), *canvas.cells.shape), np.uint8))
+        return cls(canvas, np.empty((len(canvas.samples), *canvas.cells.shape), np.uint8), filters)
 
     def prepare(self, top: int, bottom: int) -> None:
         """Find all else that the ALF needs in a strip."""
         canvas = self.canvas
-        if len(canvas.guess):
-            guess_errors(canvas, trained_network(), new_features(canvas.samples), top, bottom)
+        if self.filters == WITH_NETWORK:
+            features = network.new_features(canvas.samples)
+            network.guess_errors(canvas, trained_network(), features, top, bottom)
+        elif self.filters == GATED_NETWORK:
+            weights, features = (
+                trained_gated_network(canvas.chroma),
+                gated_network.new_features(canvas.samples),
+            )
+            gated_network.guess_errors(canvas, weights, features, top, bottom)
         alf.classify(canvas, self.classes, top, bottom)
 
 
@@ -64,12 +71,16 @@ def filtered(canvas: Canvas, filters: int, taps: Int16Grid, threads: Threads) ->
 
 @brief_kernel
 def code_filters(coder: BitCoder, canvas: Canvas, filters: int) -> int:
-    """Code which of them a layer uses. Only extended luma can have the network."""
+    """Code which of them a layer uses. One that the stream lacks gives way to the next below."""
     if not code_bit(coder, (contexts.FILTERED,), filters != NO_FILTERS):
         return NO_FILTERS
+    if canvas.tools & REORDERED and code_bit(
+        coder, (contexts.GATED + canvas.inter,), filters == GATED_NETWORK
+    ):
+        return GATED_NETWORK
     if canvas.chroma or not canvas.tools & EXTENDED:
         return PLAIN_FILTERS
-    return PLAIN_FILTERS + code_bit(coder, (contexts.NETWORK,), filters == WITH_NETWORK)
+    return PLAIN_FILTERS + code_bit(coder, (contexts.NETWORK,), filters >= WITH_NETWORK)
 
 
 @kernel

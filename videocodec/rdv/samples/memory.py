@@ -12,7 +12,7 @@ from videocodec.rdv.samples.compensate import predict
 from videocodec.rdv.samples.layer import Layer, LayerContext
 from videocodec.rdv.samples.stream_layout import StreamLayout
 from videocodec.rdv.syntax.bits import BitCoder
-from videocodec.rdv.syntax.field import Field, new_field
+from videocodec.rdv.syntax.field import Field, kind_of, new_field
 from videocodec.rdv.syntax.motion import code_field
 from videocodec.rdv.syntax.temporal import temporal_motions
 from videocodec.rdv.syntax.tools import Tools
@@ -103,22 +103,38 @@ class PictureContext:
         collocated = max([*self.future[:1], self.past[0]], key=lambda each: each.depth)
         return last._replace(motions=temporal_motions(collocated.field, field))
 
+    def motion_weights(self, field: Field) -> Int32Row:
+        """What the contexts of its motion start from."""
+        return self.memory.last.motion_weights + self._leaning("motion", field)
+
     def code_field(self, coder: BitCoder, field: Field) -> Int32Row:
         """Write a field, or read into a new one. Returns the weights of its contexts."""
-        weights = self.memory.last.motion_weights.copy()
+        weights = self.motion_weights(field)
         code_field(coder._replace(weights=weights), field, self.earlier_field(field))
         return weights
+
+    def earlier_layer(self, index: int, field: Field) -> Layer:
+        """What a layer starts from."""
+        layer = self.memory.last.layers[index].result()
+        change = self._leaning("chroma" if index else "luma", field)
+        return replace(layer, weights=layer.weights + change)
 
     def of_layer(self, field: Field, luma: Layer | None, threads: Threads) -> LayerContext:
         """Of luma; or, given the finished `luma`, of chroma."""
         layer, shift = (1, self.memory.layout.shift) if luma else (0, (0, 0))
-        earlier, prediction, guide = self.memory.last.layers[layer].result(), None, None
+        earlier, prediction, guide = self.earlier_layer(layer, field), None, None
         if pictures := [each.samples(layer) for each in self.references]:
             terms = field.terms[1:] if luma else field.terms[:1]
             prediction = predict(field, weighted(pictures, terms), shift, threads)
         if luma:
             guide = shrunk_like(luma.samples, earlier.samples, shift, threads)
         return LayerContext(earlier, prediction, guide)
+
+    def _leaning(self, name: str, field: Field) -> Int32Row:
+        """The contexts lean the way that is usual for this kind of picture, and not the last's."""
+        leanings = tables(self.memory.layout.tools)[f"{name}_leanings"]
+        change: Int32Row = leanings[kind_of(field)] - leanings[kind_of(self.memory.last.field)]
+        return change
 
     def after(
         self, field: Field, weights: Int32Row, layers: tuple[Deferred[Layer], ...], size: int = 0

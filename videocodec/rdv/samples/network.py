@@ -22,7 +22,7 @@ WIDE, NARROW = 64, 8  # features of the first and the second layer
 WEIGHT_BITS = 12
 _REACH = (WINDOW - 2) // 2
 _FIRST_PAIRS, _WIDE_PAIRS = WINDOW * WINDOW // 2, WIDE // 2
-_ACROSS = np.arange(0, REGION, 2, dtype=np.int32)
+QUAD_COLUMNS = np.arange(0, REGION, 2, dtype=np.int32)
 
 Sums = tuple[v.Vector, v.Vector, v.Vector, v.Vector]
 
@@ -52,7 +52,7 @@ def _zeros() -> Sums:
 
 
 @inline
-def _weighed(sums: Sums, pairs: v.Vector, weights: Int32Grid, row: int, output: int) -> Sums:
+def weighed(sums: Sums, pairs: v.Vector, weights: Int32Grid, row: int, output: int) -> Sums:
     """Add a pair of inputs of sixteen quads to four outputs."""
     return (
         sums[0] + v.dot_pairs(pairs, weights[row, output]),
@@ -63,11 +63,17 @@ def _weighed(sums: Sums, pairs: v.Vector, weights: Int32Grid, row: int, output: 
 
 
 @inline
+def interleaved(first: v.Vector, second: v.Vector) -> v.Vector:
+    """Two features of sixteen quads, as pairs of int16."""
+    return v.reinterpret((first & 0xFFFF) | (second << 16), np.int16)
+
+
+@inline
 def _paired(first: v.Vector, second: v.Vector, limits: v.Vector) -> v.Vector:
     """Scale and clip two sums, and interleave them."""
     first = v.minimum(v.maximum(first >> WEIGHT_BITS, -limits), limits)
     second = v.minimum(v.maximum(second >> WEIGHT_BITS, -limits), limits)
-    return v.reinterpret((first & 0xFFFF) | (second << 16), np.int16)
+    return interleaved(first, second)
 
 
 @inline
@@ -83,13 +89,13 @@ def _dense(
     for output in range(0, outputs, 4):
         sums = _zeros()
         for row in range(count):
-            sums = _weighed(sums, v.load(inputs, (row, 0), 32), weights, row, output)
+            sums = weighed(sums, v.load(inputs, (row, 0), 32), weights, row, output)
         v.store(out, (output >> 1, left), _paired(sums[0], sums[1], limits))
         v.store(out, ((output >> 1) + 1, left), _paired(sums[2], sums[3], limits))
 
 
 @inline
-def _is_filtered(canvas: Canvas, y: int, x: int) -> bool:
+def is_filtered(canvas: Canvas, y: int, x: int) -> bool:
     """A region that is only its prediction was filtered in the pictures before."""
     return is_region_coded(canvas.cells, y & -REGION, x)
 
@@ -99,11 +105,11 @@ def _find_features(canvas: Canvas, network: Network, y: int, out: Int16Grid) -> 
     """For one row of quads. Those outside the coded area have none."""
     window, wide = v.scratch((_FIRST_PAIRS, 32), np.int16), v.scratch((_WIDE_PAIRS, 32), np.int16)
     for x in range(MARGIN, right_of(canvas.samples), REGION):
-        if not _is_filtered(canvas, y, x):
+        if not is_filtered(canvas, y, x):
             for pair in range(NARROW // 2):
                 v.store(out, (pair, x), v.splat(0, np.int16, 32))
             continue
-        inside = v.load(_ACROSS, 0, 16) < right_of(canvas.samples) - x
+        inside = v.load(QUAD_COLUMNS, 0, 16) < right_of(canvas.samples) - x
         limits = v.where(inside, v.splat(typical_unit(canvas, 0, y, x), np.int32, 16), 0)
         for row in range(WINDOW):
             for pair in range(WINDOW // 2):
@@ -119,15 +125,15 @@ def _guess_row(
 ) -> None:
     """From the features of the 3x3 quads about each quad."""
     for x in range(MARGIN, right_of(out), REGION):
-        sums, is_filtered = _zeros(), _is_filtered(canvas, y, x)
+        sums, has_guess = _zeros(), is_filtered(canvas, y, x)
         for down in range(3):
-            if is_filtered and MARGIN <= y + 2 * down - 2 < bottom_of(out):
+            if has_guess and MARGIN <= y + 2 * down - 2 < bottom_of(out):
                 own = features[((y >> 1) + down - 1) % 3]
                 for across in range(3):
                     for pair in range(NARROW // 2):
                         pairs = v.load(own, (pair, x + 2 * across - 2), 32)
                         row = (3 * down + across) * (NARROW // 2) + pair
-                        sums = _weighed(sums, pairs, weights, row, 0)
+                        sums = weighed(sums, pairs, weights, row, 0)
         limits = v.splat(4 * typical_unit(canvas, 0, y, x), np.int32, 16)
         v.store(out, (0, y, x), _paired(sums[0], sums[1], limits))
         v.store(out, (0, y + 1, x), _paired(sums[2], sums[3], limits))

@@ -59,7 +59,16 @@ def gathered_moments(
     def gather(top: int, bottom: int) -> Float32Stack:
         moments = no_moments()
         layer.prepare(top, bottom)
-        gather_moments(*layer, search, search.effort.filter_stride, phase, moments, top, bottom)
+        gather_moments(
+            layer.canvas,
+            layer.classes,
+            search,
+            search.effort.filter_stride,
+            phase,
+            moments,
+            top,
+            bottom,
+        )
         return moments
 
     return reduce(np.add, by_strips(search.source, threads, gather))
@@ -73,12 +82,11 @@ def filtered_without_harm(
 
     def filter_strip(top: int, bottom: int) -> Float32Row:
         harm = np.zeros(CLASSES, np.float32)
-        _filter_and_measure(*layer, source, taps, filtered, harm, top, bottom)
+        _filter_and_measure(layer.canvas, layer.classes, source, taps, filtered, harm, top, bottom)
         return harm
 
-    _undo_harm(
-        *layer, reduce(np.add, by_strips(source, threads, filter_strip)), earlier, taps, filtered
-    )
+    harm = reduce(np.add, by_strips(source, threads, filter_strip))
+    _undo_harm(layer.canvas, layer.classes, harm, earlier, taps, filtered)
     return filtered
 
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int32Grid, Int32Stack
+from videocodec.rdv.samples.loop_filter import GATED_NETWORK
 
 
 class Effort(NamedTuple):
@@ -20,7 +21,7 @@ class Effort(NamedTuple):
     angle_step: int = 8  # directions are first ranked this far apart; 0 leaves them out
     filter_stride: int = 1  # the loop filter is fitted to one cell in so many
     filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
-    network: bool = True  # the neural loop filter, which only extended luma has
+    filters: int = GATED_NETWORK  # or the best of the loop filters that the stream has
     batch_rows: int = 1  # of regions, which threads choose side by side at the odds before them
     published: bool = False  # the paper's coder: 8x8 blocks, and the nearest level always
     # The rest are for P frames.

@@ -90,22 +90,26 @@ def encode_layer(
     written = threads.map(encode, bands, list(weights))
     block_bits = sum(part.cost for band in written for part in band)
 
-    samples, taps = canvas.samples, (like.taps if like else earlier.taps).copy()
-    history = alf_design.no_moments() if moments is None else moments.copy()
     filters = like.filters if like else _wanted_filters(source, effort, block_bits)
-    if filters := loop_filter.code_filters(tail, canvas, filters):
+    filters = loop_filter.code_filters(tail, canvas, filters)
+    first_taps = earlier.taps_for(filters)
+    samples, taps = canvas.samples, (like.taps if like else first_taps).copy()
+    history = alf_design.no_moments() if moments is None else moments.copy()
+    if filters:
         layer = loop_filter.Deblocked.of(canvas, filters, threads)
         if like:
             by_strips(source, threads, layer.prepare)
         else:  # the bits pick, as if by chance, which cells are looked at
             seen = alf_design.gathered_moments(layer, search, int(block_bits), threads)
-            alf_design.fit_taps(seen, effort.filter_stride, history, taps)
-        samples = alf_design.filtered_without_harm(layer, source, earlier.taps, taps, threads)
-        alf.code_taps(tail, earlier.taps, taps)
+            is_apart = filters == loop_filter.GATED_NETWORK  # its taps serve one picture
+            faded = alf_design.no_moments() if is_apart else history
+            alf_design.fit_taps(seen, effort.filter_stride, faded, taps)
+        samples = alf_design.filtered_without_harm(layer, source, first_taps, taps, threads)
+        alf.code_taps(tail, first_taps, taps)
 
     written[0] = [Written.by(head), *written[0], Written.by(tail)]
     return CodedLayer(
-        layer=Layer.on(canvas, samples, weights, taps),
+        layer=earlier.followed_by(canvas, samples, weights, filters, taps),
         notes=[[part.notes for part in band] for band in written],
         bits=sum(part.cost for band in written for part in band),
         spent=reduce(np.add, [band.spent for band in bands]),
@@ -178,6 +182,5 @@ def _write_quantiser(
 
 def _wanted_filters(source: Int16Stack, effort: Effort, block_bits: float) -> int:
     _, height, width = source.shape
-    if block_bits >= effort.filter_below * (height - 2 * MARGIN) * (width - 2 * MARGIN):
-        return loop_filter.NO_FILTERS
-    return loop_filter.WITH_NETWORK if effort.network else loop_filter.PLAIN_FILTERS
+    area = (height - 2 * MARGIN) * (width - 2 * MARGIN)
+    return effort.filters if block_bits < effort.filter_below * area else loop_filter.NO_FILTERS

@@ -53,4 +53,5 @@ COPY_FAR_UP = _space.reserve(NUMBER_CONTEXTS)
 COPY_UP = _space.reserve(2**HEIGHT_BITS)
 COPY_ACROSS = _space.reserve(NUMBER_CONTEXTS)
 COPY_LEFT = _space.reserve(2)
+GATED = _space.reserve(2)
 COUNT = _space.count

@@ -15,6 +15,7 @@ from videocodec.planes.samples.stack import MARGIN, stack_shape
 from videocodec.planes.samples.weighting import no_terms
 from videocodec.rdv.syntax.tools import EXTENDED
 
+PICTURE_KINDS = 6
 MIN_MOTION_LOG_SIZE, MAX_MOTION_LOG_SIZE = 3, 5  # log2 of a block's side
 
 
@@ -42,6 +43,14 @@ def new_field(shape: tuple[int, int], distances: tuple[int, ...], tools: int = 0
 def padded_distances(distances: tuple[int, ...]) -> Int32Row:
     """A reference that does not exist counts as the last that does."""
     return np.array([*distances, *(distances[-1:] or [1]) * 4][:MOST_REFERENCES], np.int32)
+
+
+def kind_of(field: Field) -> int:
+    """Key; P, near or far; B, by the span of its references."""
+    past, future = map(int, field.distances[:2])
+    if future < 0:
+        return 3 + (past - future > 2) + (past - future > 4)
+    return 1 + (past > 1) if field.references else 0
 
 
 @inline

@@ -15,4 +15,5 @@ class Tools(IntFlag):
     REORDERED = 32  # a packet may hold pictures of later frames, which B pictures predict from
 
 
-EXTENDED = int(Tools.EXTENDED)  # for kernels, which cannot read an enum
+# For kernels, which cannot read an enum.
+EXTENDED, REORDERED = int(Tools.EXTENDED), int(Tools.REORDERED)

@@ -1,4 +1,4 @@
-"""What tools/training made: the tables that a key frame starts from, and the network."""
+"""What tools/training made: the tables that a key frame starts from, and the networks."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -7,13 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from videocodec.kernels.vector import Vector
+from videocodec.rdv.samples.gated_network import GatedNetwork
 from videocodec.rdv.samples.network import Network, in_pairs
 from videocodec.rdv.syntax import contexts
 from videocodec.rdv.syntax import motion_contexts as motion_contexts
+from videocodec.rdv.syntax.field import PICTURE_KINDS
 from videocodec.rdv.syntax.tools import Tools
 
 TABLES_PATH = Path(__file__).with_name("tables.npz")
 NETWORK_PATH = TABLES_PATH.with_name("network.npz")
+GATED_NETWORK_PATH = TABLES_PATH.with_name("gated-network.npz")
 
 
 @cache
@@ -26,7 +29,11 @@ def tables(tools: Tools = Tools.NONE) -> dict[str, Vector]:
     for flag in tools:
         if (path := tables_path(flag)).exists():
             found |= _read(path)
-    return found | _with_room_for_all_contexts(found)
+    found |= _with_room_for_all_contexts(found)
+    for name in ("motion", "luma", "chroma"):
+        shape = PICTURE_KINDS, len(found[f"{name}_weights"])
+        found.setdefault(f"{name}_leanings", np.zeros(shape, np.int32))
+    return found
 
 
 def tables_path(flag: Tools) -> Path:
@@ -43,6 +50,14 @@ def trained_network() -> Network:
     """The file has each layer's weights by output and input."""
     layers = _read(NETWORK_PATH)
     return Network(*(in_pairs(layers[name]) for name in Network._fields))
+
+
+@cache
+def trained_gated_network(chroma: bool) -> GatedNetwork:
+    arrays, layer = _read(GATED_NETWORK_PATH), "chroma" if chroma else "luma"
+    *weights, biases = (arrays[f"{layer}_{name}"] for name in GatedNetwork._fields)
+    signal, energy, mixing, gate, guess = map(in_pairs, weights)
+    return GatedNetwork(signal, energy, mixing, gate, guess, biases)
 
 
 def _read(path: Path) -> dict[str, Vector]:
