@@ -11,7 +11,7 @@ from tests.rdv.samples.test_reconstruction import noise, random_blocks, work_lik
 from videocodec import Encoder, VideoFormat
 from videocodec.planes.samples import stack
 from videocodec.planes.samples.stack import DARKEST
-from videocodec.quality.psnr import plane_errors
+from videocodec.quality.psnr import average_error, plane_errors
 from videocodec.rdv.samples import gated_network
 from videocodec.rdv.samples.gated_network import LOUDEST, MIXINGS, MOST_ENERGY, ONE
 from videocodec.rdv.syntax.trained import trained_gated_network
@@ -77,12 +77,12 @@ def test_no_sum_can_overflow(layer):
         assert np.abs(weights).sum(axis=1).max() * largest + 2**15 * ONE < 2**31
 
 
-def test_a_key_frame_is_truer_with_it_in_every_plane():
+def test_a_key_frame_is_truer_with_it_at_the_same_size():
     pixels = photograph()
 
-    def errors(reorder):
+    def error(reorder):
         encoder = Encoder(VideoFormat(128, 96), "300k", group=1, reorder=reorder)
         (packet,) = encoder.encode_all([pixels])
-        return np.array(plane_errors(packet.source, packet.decoded))
+        return average_error(plane_errors(packet.source, packet.decoded), encoder.format)
 
-    assert (errors(reorder=True) < errors(reorder=False)).all()
+    assert error(reorder=True) < 0.95 * error(reorder=False)
