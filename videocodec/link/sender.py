@@ -220,7 +220,7 @@ class Sender:
         for waiting, delivery in self._flight.settle(now_ms):
             self._reported.append(delivery)
             self._meter.add(delivery)
-            self._sharing.add(delivery, self._meter.delay_ms, now_ms)
+            self._sharing.add(delivery, self._meter, now_ms)
             if delivery.arrived_ms is None:
                 self.counts.lost += 1
                 self._send_again(waiting, min(waiting.first_sent_ms, delivery.sent_ms), now_ms)

@@ -8,7 +8,7 @@ whole link. A sounding is a pause, a probe and a train.
 
 import math
 
-from videocodec.link.feedback import SMALL_BYTES, Delivery
+from videocodec.link.feedback import SMALL_BYTES, Delivery, PathMeter
 from videocodec.link.trace import BYTES_PER_MS
 from videocodec.link.wire import LARGEST_DATAGRAM
 
@@ -21,8 +21,9 @@ _TRAIN_MEMORY_MS, _LEAST_TRAIN_MS = 1500.0, 8.0
 _LOAD_STEP, _MOST_LOAD = 0.15, 1.3
 _LOAD_MEMORY_MS, _UNQUEUED_LOAD_MEMORY_MS, _LULL_MS = 2000.0, 500.0, 300.0
 _SLIGHT_LOAD, _SHARED_LOAD, _MOST_DOUBT = 0.1, 0.18, 0.2
+_SLOWED_SHARE = 0.7  # of the whole link's capacity
 _FAIR_SHARE = 0.48  # under half, so that two senders like this one let the queue drain
-_BACK_OFF, _SLOWEST_REGAIN_MS = 0.8, 6500.0
+_BACK_OFF, _SLOWEST_REGAIN_MS = 0.8, 5000.0
 _DELAY_MEMORY_MS, _UNSHARED_DELAY_MEMORY_MS, _LONGEST_DELAY_MS = 10_000.0, 1500.0, 5000.0
 
 
@@ -85,11 +86,14 @@ class Sharing:
             return max(_ALERT_INTERVAL_MS, self._trains.time_ms(_ALERT_BYTES))
         return max(_CALM_INTERVAL_MS, self._trains.time_ms(_CALM_BYTES))
 
-    def add(self, delivery: Delivery, floor_ms: float, now_ms: float) -> None:
-        """`floor_ms` is the delay through an empty queue."""
-        last, self._last = self._last, delivery
+    def add(self, delivery: Delivery, meter: PathMeter, now_ms: float) -> None:
+        """The `meter` has had this packet already."""
+        last, self._last, floor_ms = self._last, delivery, meter.delay_ms
         apart_ms = delivery.sent_ms - last.sent_ms
         self._fade(apart_ms, has_queue=delivery.sent_ms < self._queued_ms + _LULL_MS)
+        # A floor that hides a queue hides some of the load too, but our packets still come slowly.
+        is_slowed = (meter.capacity() or 0) < _SLOWED_SHARE * self._trains.capacity
+        self.is_shared &= self._load > _SLIGHT_LOAD or is_slowed
         self._regain(apart_ms, round_trip_ms=max(now_ms - delivery.sent_ms, 1))
         if delivery.arrived_ms is None:
             self._back_off(delivery.sent_ms, now_ms)
@@ -127,7 +131,6 @@ class Sharing:
         self._trains.fade(passed_ms)
         memory_ms = _LOAD_MEMORY_MS if has_queue else _UNQUEUED_LOAD_MEMORY_MS
         self._load *= math.exp(-passed_ms / memory_ms)
-        self.is_shared &= self._load > _SLIGHT_LOAD
         memory_ms = _DELAY_MEMORY_MS if self.is_shared else _UNSHARED_DELAY_MEMORY_MS
         kept = math.exp(-passed_ms / memory_ms)
         self.peak_delay_ms, self.headroom_ms = kept * self.peak_delay_ms, kept * self.headroom_ms
