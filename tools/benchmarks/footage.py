@@ -42,7 +42,8 @@ REORDERING = {
     "vvenc": "-c:v libvvenc -preset faster -b:v {bitrate} -qpa 0 -period 10 -f vvc",
 }
 PEERS = IN_ORDER | REORDERING
-H264_PRESETS = {f"h264-{preset}": preset for preset in PRESETS}
+H264_PRESETS = [f"h264-{preset}" for preset in PRESETS]
+REORDERED_PRESETS = [f"{name}-b" for name in (*PRESETS, *H264_PRESETS)]
 _VMAF = (
     "[0]settb=1,setpts=N[a];[1]settb=1,setpts=N[b];"
     "[a][b]libvmaf=model=version=vmaf_v0.6.1neg:n_threads=2:log_fmt=csv:log_path=scores.csv"
@@ -104,23 +105,25 @@ def encode_with_peer(clip: Clip, peer: str, bitrate: int, group: int) -> tuple[P
     return stream, turns[-1]._replace(seconds=sum(turn.seconds for turn in turns))
 
 
-def our_stream(clip: Clip, encoder: str) -> tuple[Path, str]:
-    """The file that one of videocodec's encoders writes, and its preset."""
-    name = "stream.h264" if encoder in H264_PRESETS else "stream.rdv"
-    return clip.path.with_name(name), H264_PRESETS.get(encoder, encoder)
+def our_stream(clip: Clip, encoder: str) -> tuple[Path, str, bool]:
+    """The file that one of videocodec's encoders writes, its preset, and whether it reorders."""
+    name = "stream.h264" if encoder.startswith("h264-") else "stream.rdv"
+    preset = encoder.removeprefix("h264-").removesuffix("-b")
+    return clip.path.with_name(name), preset, encoder in REORDERED_PRESETS
 
 
 def encode(clip: Clip, encoder: str, bitrate: int, group: int, threads: int | None = None) -> Path:
     """`encoder` is a peer, or one of videocodec's presets."""
     if encoder in PEERS:
         return encode_with_peer(clip, encoder, bitrate, group)[0]
-    stream, preset = our_stream(clip, encoder)
+    stream, preset, reorder = our_stream(clip, encoder)
     videocodec.encode_video(
         clip.path,
         stream,
         bitrate=bitrate,
         group=group,
         preset=preset,
+        reorder=reorder,
         threads=threads,
         overwrite=True,
     )

@@ -5,7 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tools.benchmarks.footage import H264_PRESETS, IN_ORDER, PEERS, REORDERING, Point
+from tools.benchmarks.footage import (
+    H264_PRESETS,
+    IN_ORDER,
+    PEERS,
+    REORDERED_PRESETS,
+    REORDERING,
+    Point,
+)
 from videocodec.rdv.presets import PRESETS
 from videocodec.report.figures import figure_file, titled_figure
 
@@ -14,6 +21,8 @@ Curves = dict[str, list[Point]]  # by encoder, the anchor first
 _FAMILIES = (
     (".rdv: exact budget", PRESETS, "C0o-"),
     ("our H.264: exact budget", H264_PRESETS, "C2o-"),
+    (".rdv with B frames", REORDERED_PRESETS[: len(PRESETS)], "C0D--"),
+    ("our H.264 with B frames", REORDERED_PRESETS[len(PRESETS) :], "C2D--"),
     ("others, frames in order", IN_ORDER, "C7s"),
     ("others, frames reordered", REORDERING, "C3^"),
 )

@@ -15,6 +15,7 @@ from tools.benchmarks.footage import (
     IN_ORDER,
     LUMA,
     PEERS,
+    REORDERED_PRESETS,
     VMAF,
     Clip,
     anchor_curve,
@@ -36,7 +37,7 @@ from videocodec.rate.budget import group_budget
 from videocodec.rdv.presets import PRESETS
 from videocodec.report.figures import plot_type
 
-ENCODERS = (*PEERS, *PRESETS, *H264_PRESETS)
+ENCODERS = (*PEERS, *PRESETS, *H264_PRESETS, *REORDERED_PRESETS)
 ANCHOR = "x264 at constant quality"
 RATE_FACTORS = (17, 22, 27, 32)
 # Bit rates are for CIF, and grow with the picture's area.
@@ -121,8 +122,8 @@ def race(clip: Clip, encoder: str, group: int, run: int) -> list[Usage]:
     bitrate = scaled(BITRATE, clip)
     if encoder in PEERS:
         return [encode_with_peer(clip, peer, bitrate, group)[1] for peer in ("x264", encoder)]
-    stream, preset = our_stream(clip, encoder)
-    options = "-b", bitrate, "-k", group, "--preset", preset
+    stream, preset, reorder = our_stream(clip, encoder)
+    options = "-b", bitrate, "-k", group, "--preset", preset, *["--reorder"] * reorder
     steps = [("encode-video", clip.path, *options, "-o", stream, "--overwrite", "-q")]
     decoding = "decode-video", stream, "-o", clip.decoded, "--overwrite", "-q"
     steps += [decoding] if encoder in PRESETS else []
