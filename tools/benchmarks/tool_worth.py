@@ -65,8 +65,8 @@ REMOVALS = {
     ],
     "8x8 motion blocks": after(
         "rdv/search/motion_choice.py",
-        "cost > search.effort.split_above",
-        " and (log_size > 4 or not motion)",
+        "cost <= effort.split_above",
+        " or block.size == 16",
     ),
     "Merge candidates after the first": [
         Edit("rdv/syntax/candidates.py", "min(count, MOST_MERGE_CANDIDATES)", "1")
