@@ -19,6 +19,7 @@ class Efforts(NamedTuple):
 
 class Preset(NamedTuple):
     key: Effort
+    reordered_key: Effort  # B frames pass on more of a key frame, so it is worth more time
     inter: Efforts  # of a P frame that follows its reference
     anchor: Efforts  # of one that ends a mini-GOP
     branch: Efforts  # of a B frame that others predict from
@@ -116,6 +117,7 @@ _UNFILTERED = _STEADY._replace(filter_below=0, intra_above=40)
 PRESETS = {
     "fast": Preset(
         key=_KEY._replace(filter_stride=4),
+        reordered_key=_KEY._replace(filter_stride=4),
         inter=_FAST,
         anchor=_MEDIUM._replace(luma=_MEDIUM.luma._replace(filters=GATED_NETWORK)),
         branch=_FAST._replace(
@@ -128,7 +130,8 @@ PRESETS = {
         ),
     ),
     "medium": Preset(
-        key=_KEY._replace(trials=3, bases=10, angle_step=8),
+        key=_KEY,
+        reordered_key=_KEY._replace(trials=3, bases=10, angle_step=8),
         inter=_MEDIUM,
         anchor=Efforts(_TRELLIS, _TRELLIS._replace(trials=1), _SEARCHING),
         branch=_MEDIUM._replace(motion=_B_MOTION),
@@ -138,5 +141,5 @@ PRESETS = {
             _B_MOTION._replace(candidates=5, pairings=0),
         ),
     ),
-    "slow": Preset(_THOROUGH, _SLOW, _SLOW, _SLOW, _SLOW),
+    "slow": Preset(_THOROUGH, _THOROUGH, _SLOW, _SLOW, _SLOW, _SLOW),
 }
