@@ -117,7 +117,7 @@ _UNFILTERED = _STEADY._replace(filter_below=0, intra_above=40)
 PRESETS = {
     "fast": Preset(
         key=_KEY._replace(filter_stride=4),
-        reordered_key=_KEY._replace(filter_stride=4),
+        reordered_key=_KEY._replace(trials=2, bases=5),
         inter=_FAST,
         anchor=_MEDIUM._replace(luma=_MEDIUM.luma._replace(filters=GATED_NETWORK)),
         branch=_FAST._replace(
