@@ -11,9 +11,11 @@ from tests.rdv.samples.test_reconstruction import noise, random_blocks, work_lik
 from videocodec import Encoder, VideoFormat
 from videocodec.planes.samples import stack
 from videocodec.planes.samples.stack import DARKEST
-from videocodec.quality.psnr import average_error, plane_errors
+from videocodec.quality.psnr import plane_errors
+from videocodec.rdv.presets import PRESETS
 from videocodec.rdv.samples import gated_network
 from videocodec.rdv.samples.gated_network import LOUDEST, MIXINGS, MOST_ENERGY, ONE
+from videocodec.rdv.samples.loop_filter import GATED_NETWORK, NO_FILTERS, WITH_NETWORK
 from videocodec.rdv.syntax.trained import trained_gated_network
 
 
@@ -77,12 +79,14 @@ def test_no_sum_can_overflow(layer):
         assert np.abs(weights).sum(axis=1).max() * largest + 2**15 * ONE < 2**31
 
 
-def test_a_key_frame_is_truer_with_it_at_the_same_size():
-    pixels = photograph()
+def test_the_same_blocks_are_truer_with_it_than_with_the_other_filters(monkeypatch):
+    medium = PRESETS["medium"]
 
-    def error(reorder):
-        encoder = Encoder(VideoFormat(128, 96), "300k", group=1, reorder=reorder)
-        (packet,) = encoder.encode_all([pixels])
-        return average_error(plane_errors(packet.source, packet.decoded), encoder.format)
+    def luma_error(filters):
+        key = medium.reordered_key._replace(filters=filters)
+        monkeypatch.setitem(PRESETS, "medium", medium._replace(reordered_key=key))
+        encoder = Encoder(VideoFormat(128, 96), crf=35, reorder=True)
+        (packet,) = encoder.encode_all([photograph()])
+        return plane_errors(packet.source, packet.decoded)[0]
 
-    assert error(reorder=True) < 0.95 * error(reorder=False)
+    assert luma_error(GATED_NETWORK) < luma_error(WITH_NETWORK) < luma_error(NO_FILTERS)
