@@ -1,4 +1,4 @@
-"""docs/format-rdi-methods.md as plain Python: the reference for the three methods' kernels."""
+"""docs/reference/format-rdi-methods.md as plain Python, to check the three methods' kernels."""
 
 from statistics import median
 
@@ -227,7 +227,7 @@ def decode_jnd(reader, components):
 
 
 def decode_default(reader, components):
-    """This one is in docs/format-rdi.md."""
+    """This one is in docs/reference/format-rdi.md."""
     half_amplitude, coder = reader.number(), Reader(reader.rest())
     planes = list(read_layer([coder], Layer.reset("luma", components.shape[:2])).planes)
     if len(components.shape) == 3:

@@ -1,4 +1,4 @@
-"""The pages of the .rdv format in docs/ as plain Python: the reference for the decoder's kernels.
+"""The .rdv format of docs/reference as plain Python, to check the decoder's kernels.
 
 It shares no code with the package. Planes are unpadded int64 arrays of the coded area.
 """

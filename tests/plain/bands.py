@@ -1,4 +1,4 @@
-"""The bands of docs/format.md."""
+"""The bands of docs/reference/format.md."""
 
 import io
 

@@ -1,4 +1,4 @@
-"""The binary coder of docs/format.md."""
+"""The binary coder of docs/reference/format.md."""
 
 import io
 import math

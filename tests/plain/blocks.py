@@ -1,4 +1,4 @@
-"""The syntax of one block, from docs/format-layers.md."""
+"""The syntax of one block, from docs/reference/format-layers.md."""
 
 from typing import NamedTuple
 

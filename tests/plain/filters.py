@@ -1,4 +1,4 @@
-"""The loop filters of docs/format-layers.md. `units` holds the unit at each sample."""
+"""The loop filters of docs/reference/format-layers.md. `units` holds the unit at each sample."""
 
 from itertools import product
 

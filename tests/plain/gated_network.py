@@ -1,4 +1,4 @@
-"""The gated network of docs/format-layers.md. Arrays are by quad, and then by feature."""
+"""The gated network of docs/reference/format-layers.md. Arrays are by quad, and then by feature."""
 
 import numpy as np
 

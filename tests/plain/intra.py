@@ -1,4 +1,4 @@
-"""The intra prediction of docs/format-layers.md. An edge is an array that starts at the corner."""
+"""The intra prediction of docs/reference/format-layers.md. An edge starts at the corner."""
 
 import numpy as np
 

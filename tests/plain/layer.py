@@ -1,4 +1,4 @@
-"""One layer of one picture, from docs/format-layers.md."""
+"""One layer of one picture, from docs/reference/format-layers.md."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial

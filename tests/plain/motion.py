@@ -1,4 +1,4 @@
-"""docs/format-motion.md. A motion is a tuple of hypotheses, each (reference, down, across)."""
+"""docs/reference/format-motion.md. A motion is a tuple of (reference, down, across)."""
 
 import re
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The network of docs/format-layers.md."""
+"""The network of docs/reference/format-layers.md."""
 
 import numpy as np
 

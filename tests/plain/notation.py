@@ -1,4 +1,4 @@
-"""The conventions of docs/format.md, and the tables that are read from the pages themselves."""
+"""The conventions of docs/reference/format.md, and the tables that are read from its pages."""
 
 import re
 from bisect import bisect_right
@@ -45,7 +45,7 @@ def window(plane, top, left, height, width):
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    return (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8")
 
 
 def trained(name, extended=False):

@@ -1,4 +1,4 @@
-"""Packets, frames and colour, from docs/format.md. It takes only sound streams."""
+"""Packets, frames and colour, from docs/reference/format.md. It takes only sound streams."""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""The inverse transforms of docs/format-layers.md."""
+"""The inverse transforms of docs/reference/format-layers.md."""
 
 from functools import cache
 from math import cos, pi, sin, sqrt

@@ -1,4 +1,4 @@
-"""The bytes around a method's payload. docs/format-rdi.md describes them."""
+"""The bytes around a method's payload. docs/reference/format-rdi.md describes them."""
 
 import zlib
 from dataclasses import dataclass

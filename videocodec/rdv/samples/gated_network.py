@@ -161,7 +161,7 @@ def _find_signals(canvas: Canvas, network: GatedNetwork, y: int, x: int, out: In
 
 @inline
 def _note_facts(canvas: Canvas, y: int, x: int, out: Int16Grid) -> None:
-    """What the syntax tells of each quad. docs/format-layers.md lists them."""
+    """What the syntax tells of each quad. docs/reference/format-layers.md lists them."""
     cells = v.permute(v.load(canvas.cells, (y >> 2, x >> 2), 8), _EACH_QUAD)
     one, octave = v.splat(ONE, np.int32, 16), 0
     within = (v.splat(1, np.int32, 16) << (cells & 7)) - 1

@@ -1,4 +1,4 @@
-"""Where each of a layer's decisions keeps its weights. docs/format-layers.md has the same names."""
+"""Where each of a layer's decisions keeps its weights, as in docs/reference/format-layers.md."""
 
 from videocodec.rdv.syntax.bits import NUMBER_CONTEXTS, ContextSpace
 

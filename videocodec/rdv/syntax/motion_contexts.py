@@ -1,4 +1,4 @@
-"""Where each motion decision keeps its weights. docs/format-motion.md has the same names."""
+"""Where each motion decision keeps its weights, as in docs/reference/format-motion.md."""
 
 from videocodec.rdv.syntax.bits import NUMBER_CONTEXTS, ContextSpace
 

@@ -1,4 +1,4 @@
-"""docs/format-rdi.md as plain Python, against the real decoder."""
+"""docs/reference/format-rdi.md as plain Python, against the real decoder."""
 
 from itertools import count
 
