@@ -7,7 +7,7 @@ command loads only what it needs.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 _MODULES = {
     "errors": ("BudgetError", "CodecError", "InputError", "OutputError", "StreamError"),
