@@ -21,6 +21,7 @@ from videocodec.live.receiving_end import ReceivingEnd
 from videocodec.live.sending_end import SendingEnd
 from videocodec.live.tunnel import Caller, Connection, Listener
 from videocodec.pipeline.steerable import SteerableEncoder
+from videocodec.runtime.threads import ONE_THREAD
 
 KEY = bytes(range(32))
 FRAMES = clips.drifting(20)
@@ -107,7 +108,7 @@ class Scenario:
 
     def _decode(self, released):
         stream, coded, now_ms = released
-        picture = stream.decoder.decode(coded)
+        picture = stream.decoder.decode(coded, ONE_THREAD)
         assert picture == self.packets[coded.data].decoded
         stream.receiver.held = stream.decoder.held
         stream.playout.note_picture(coded.frame, picture, now_ms, coded.is_starved)
@@ -302,7 +303,7 @@ def test_a_sender_with_the_key_may_say_anything(monkeypatch):
 
     def decode(released):
         with contextlib.suppress(StreamError):
-            pictures.append(released.stream.decoder.decode(released.coded))
+            pictures.append(released.stream.decoder.decode(released.coded, ONE_THREAD))
             released.stream.playout.note_picture(released.coded.frame, pictures[-1], now_ms)
 
     for _ in range(fuzzing.cases(1500) // len(sound) + 1):

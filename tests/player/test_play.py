@@ -92,6 +92,7 @@ def test_red_is_red_and_pixels_have_their_shape(play):
     [
         ("a.y4m", "not a .rdv"),
         ("a.rdv --start 12", "no frame 12"),
+        ("a.rdv --threads 257", "threads must be from 1 to 256"),
         ("a.rdv --compare b.y4m", "is 2x2"),
     ],
 )

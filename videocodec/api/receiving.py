@@ -17,6 +17,7 @@ from videocodec.live.tallies import ReceiveSummary
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.sinks import video_suffix
 from videocodec.picture import Frame
+from videocodec.runtime.threads import Threads
 
 ReceiveProgress = Callable[[ReceiveSummary], None]
 
@@ -27,11 +28,12 @@ _log = logging.getLogger(__name__)
 
 
 class Station(NamedTuple):
-    """Where to listen, and for whom."""
+    """Where to listen, for whom, and with how many threads."""
 
     address: Address
     shared_key: bytes
     key_files: list[FileName]  # no output may replace one
+    threads: Threads
 
 
 @public()
@@ -41,6 +43,7 @@ def receive_video(
     *,
     key_file: FileName | None = None,
     insecure: bool = False,
+    threads: int | None = None,
     log: FileName | None = None,
     overwrite: bool = False,
     progress: ReceiveProgress | None = None,
@@ -51,7 +54,7 @@ def receive_video(
     far, twice a second. After Ctrl-C the files are complete up to then.
     """
     video_suffix(output)
-    station = find_station(listen, key_file, insecure)
+    station = find_station(listen, key_file, insecure, threads)
     with contextlib.ExitStack() as stack:
         outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=station.key_files))
         recorder = stack.enter_context(Recorder(outputs.open(output)))
@@ -73,21 +76,25 @@ def receive_frames(
     *,
     key_file: FileName | None = None,
     insecure: bool = False,
+    threads: int | None = None,
     progress: ReceiveProgress | None = None,
 ) -> Generator[Frame, None, None]:
     """Yield each picture that comes in time, as soon as it is decoded, until the sender ends.
 
     A caller that is slower than the video misses pictures, and does not fall behind.
     """
-    reception = new_reception(find_station(listen, key_file, insecure), Habits(), None)
+    reception = new_reception(find_station(listen, key_file, insecure, threads), Habits(), None)
     with contextlib.closing(slots_of(reception, progress)) as slots:
         yield from (slot.picture for slot in slots if slot and slot.picture)
 
 
-def find_station(listen: str, key_file: FileName | None, insecure: bool) -> Station:
+def find_station(
+    listen: str, key_file: FileName | None, insecure: bool, threads: int | None
+) -> Station:
     shared_key = read_key(key_file)
     place = parse_place(listen, loopback_only=key_file is None and not insecure)
-    return Station(place.resolve()[0], shared_key, [] if key_file is None else [key_file])
+    key_files = [] if key_file is None else [key_file]
+    return Station(place.resolve()[0], shared_key, key_files, Threads.of(threads))
 
 
 def new_reception(station: Station, habits: Habits, log: Log | None) -> Reception:
@@ -95,7 +102,7 @@ def new_reception(station: Station, habits: Habits, log: Log | None) -> Receptio
         if log:
             log.write(tallies.receiver_row(arrival))
 
-    reception = Reception(station.shared_key, station.address, habits, note)
+    reception = Reception(station.shared_key, station.address, habits, station.threads, note)
     if reception.address != station.address:  # the system has chosen the port
         _log.warning("listening on %s", reception.address)
     return reception

@@ -144,7 +144,9 @@ def _simulation(
     # Sealed, so that a fixed sender's frames are those of encode_video.
     encoder = SteerableEncoder(video.format, ceiling, sealed=True, **options)
     frames = _looped(video.__iter__, video.repeatable, looped)
-    return live_simulation(frames, encoder, link, control or "adaptive", latency_ms, length)
+    return live_simulation(
+        frames, encoder, link, control or "adaptive", latency_ms, length, options.get("threads")
+    )
 
 
 def _name_of(control: str | Controller | None) -> str:

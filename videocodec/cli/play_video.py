@@ -6,7 +6,7 @@ import click
 
 import videocodec
 from videocodec.cli.command import command
-from videocodec.cli.video_options import MOMENT, start
+from videocodec.cli.video_options import MOMENT, start, threads
 
 
 @command("play-video", "play-video hall.rdv", "play-video hall.rdv --compare hall.y4m --loop")
@@ -16,6 +16,7 @@ from videocodec.cli.video_options import MOMENT, start
 @start
 @click.option("--paused", is_flag=True, help="Begin paused.")
 @click.option("--loop", is_flag=True, help="Start again at the end, and do not close.")
+@threads
 def main(source: str, **settings: Any) -> None:
     """Play a .rdv stream in a window, at its true frame rate.
 

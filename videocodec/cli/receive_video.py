@@ -26,6 +26,7 @@ from videocodec.units import format_rate
     "-o", "--output", metavar="FILE", help="No window, but the video as seen: .y4m, .mp4..., or -."
 )
 @live_options.log
+@video_options.threads
 @options.overwrite
 @options.as_json
 @options.quiet

@@ -28,6 +28,7 @@ def live_simulation(
     control: str | Controller = "adaptive",
     latency_ms: float | None = None,
     length: int | None = None,
+    threads: int | None = None,
 ) -> Simulation:
     """The encoder's bit rate is the ceiling, and a fixed sender's rate unless it is the highest.
 
@@ -50,7 +51,7 @@ def live_simulation(
         controller = fixed(bottleneck.trace.mean_rate(length and length * schedule.frame_ms))
     sender = Sender(schedule, follows_path=latency_ms is None, competes=control != "fixed")
     feed = LiveFeed(frames, encoder, controller, sender)
-    return Simulation(feed, encoder.format, link, bottleneck)
+    return Simulation(feed, encoder.format, link, bottleneck, threads)
 
 
 def stored_simulation(

@@ -61,11 +61,10 @@ class BranchDecoder:
     def held(self) -> int:
         return next(reversed(self._kept), NO_FRAME)
 
-    def decode(self, coded: CodedFrame) -> Frame:
+    def decode(self, coded: CodedFrame, threads: Threads) -> Frame:
         """Raises `StreamError` unless the checksum proves that the picture is the sender's."""
         last = self._last
         base = last.state if last and last.frame == coded.follows else self._kept.get(coded.follows)
-        threads = Threads.of(None)
         state = state_after(coded.data, base, threads)
         self._last, picture = Checkpoint(coded.frame, state), state.picture(threads)
         self._frames_in_group += 1

@@ -18,6 +18,7 @@ from videocodec.link.wire import CodedFrame, size_on_link
 from videocodec.picture import Frame, VideoFormat
 from videocodec.quality.psnr import mean_squared_error
 from videocodec.rdv.playback import grey_frame
+from videocodec.runtime.threads import Threads
 
 
 @dataclass(slots=True)
@@ -42,12 +43,19 @@ class Simulation:
     It ends when the last frame is due. The attributes then tell what happened.
     """
 
-    def __init__(self, feed: Feed, format: VideoFormat, link: Link, bottleneck: Bottleneck) -> None:
+    def __init__(
+        self,
+        feed: Feed,
+        format: VideoFormat,
+        link: Link,
+        bottleneck: Bottleneck,
+        threads: int | None = None,
+    ) -> None:
         self.sender = feed.sender
         self.schedule = schedule = feed.sender.schedule
         self.forward = Channel.of(link, bottleneck)
         self.fates: list[FrameFate] = []
-        self._feed = feed
+        self._feed, self._threads = feed, Threads.of(threads)
         self._receiver, self._decoder = Receiver(), BranchDecoder()
         self._pictures: dict[int, Frame] = {}  # decoded, and not yet due
         self._backward = Channel.of(link)
@@ -123,7 +131,7 @@ class Simulation:
     def _decode(self, coded: CodedFrame, on_time: bool) -> None:
         """A late frame is still needed by those that follow it."""
         try:
-            picture = self._decoder.decode(coded)
+            picture = self._decoder.decode(coded, self._threads)
         except StreamError:
             self._receiver.undecodable = coded.frame
             return

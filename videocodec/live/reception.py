@@ -15,6 +15,7 @@ from videocodec.live.network import Network, clock_ms
 from videocodec.live.playout import Arrival, Habits, Slot
 from videocodec.live.receiving_end import ReceivingEnd, Released, Stream
 from videocodec.live.tallies import ReceiveSummary, ReceiveTally
+from videocodec.runtime.threads import Threads
 
 _LONGEST_DECODING_QUEUE_MS = 500.0  # beyond this, the sender is asked to leave frames out
 _LINGER_MS = 60.0  # for the last reports and answers to leave
@@ -27,10 +28,16 @@ class Reception:
     """Call `take` until it `has_ended`. `note` is given each frame's record, in order."""
 
     def __init__(
-        self, shared_key: bytes, address: Address, habits: Habits, note: Callable[[Arrival], None]
+        self,
+        shared_key: bytes,
+        address: Address,
+        habits: Habits,
+        threads: Threads,
+        note: Callable[[Arrival], None],
     ) -> None:
         self.has_ended = False
         self._habits, self._note, self._tally = habits, note, ReceiveTally()
+        self._threads = threads
         self._released: queue.SimpleQueue[Released | None] = queue.SimpleQueue()
         self._end = ReceivingEnd(shared_key, self._released.put)
         self._network = Network(self._end, address)
@@ -117,7 +124,7 @@ class Reception:
         stream, coded, released_ms = released
         try:
             self._check_keeping_up(released_ms + stream.playout.group_ms)
-            picture = stream.decoder.decode(coded)
+            picture = stream.decoder.decode(coded, self._threads)
         except StreamError:
             with self._network.locked():
                 stream.receiver.undecodable = coded.frame

@@ -23,12 +23,13 @@ def watch_video(
     *,
     key_file: FileName | None = None,
     insecure: bool = False,
+    threads: int | None = None,
     log: FileName | None = None,
     overwrite: bool = False,
     progress: ReceiveProgress | None = None,
 ) -> ReceiveSummary:
     """As `receive_video`, into a window, until the sender ends or the window is closed."""
-    station = find_station(listen, key_file, insecure)
+    station = find_station(listen, key_file, insecure, threads)
     with contextlib.ExitStack() as stack:
         outputs = stack.enter_context(Outputs(overwrite=overwrite, inputs=station.key_files))
         table = Log(outputs, log, tallies.RECEIVER_HEADING)

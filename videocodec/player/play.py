@@ -21,6 +21,7 @@ from videocodec.player.timeline import Timeline
 from videocodec.player.transport import Transport
 from videocodec.quality.psnr import mean_squared_error, psnr
 from videocodec.rdv.playback import describe_losses
+from videocodec.runtime.threads import Threads
 
 _LONGEST_WAIT_SECONDS = 0.1  # pygame does not notice Ctrl-C while it waits
 _STEPS = {pygame.K_PERIOD: 1, pygame.K_COMMA: -1}
@@ -36,17 +37,19 @@ def play_video(
     start: MomentLike = 0,
     paused: bool = False,
     loop: bool = False,
+    threads: int | None = None,
 ) -> None:
     """Play a .rdv stream in a window, until it ends or is closed.
 
     `compare` is the source to show beside it, whose frame `compare_start` was encoded first.
     If the stream is damaged, a `StreamError` then names the frames that were held.
     """
+    Threads.of(threads)  # a wrong number is refused before the window opens
     name = input_name(source)
     with contextlib.ExitStack() as stack:
         with blaming(name):
             file = stack.enter_context(open_input(source))
-            timeline = Timeline(file if file.seekable() else io.BytesIO(file.read()))
+            timeline = Timeline(file if file.seekable() else io.BytesIO(file.read()), threads)
             start, _ = Excerpt.of(start, None, None).in_frames(timeline.info.format.fps)
             if start >= timeline.numbers.stop:
                 raise InputError(f"it has no frame {start}")

@@ -60,8 +60,8 @@ class Cursor(Generic[Item]):
 class Timeline:
     """A stream in a file that can seek, and perhaps the source to set beside it."""
 
-    def __init__(self, file: BufferedIOBase) -> None:
-        self._file = file
+    def __init__(self, file: BufferedIOBase, threads: int | None) -> None:
+        self._file, self._threads = file, threads
         reader = PacketReader(file)
         self.info = survey(reader)
         self.numbers = range(reader.first_frame, reader.first_frame + self.info.frames)
@@ -106,5 +106,5 @@ class Timeline:
     def _decode_from(self, key: int) -> Iterator[tuple[int, Shown]]:
         self._losses = self.losses
         self._file.seek(self._offsets[key])
-        self._playback = Playback(PacketReader(self._file))
+        self._playback = Playback(PacketReader(self._file), threads=self._threads)
         return ((shown.number, shown) for shown in self._playback)
