@@ -17,14 +17,24 @@ from unittest import mock
 import click
 
 import videocodec
-from tools.benchmarks.footage import Clip, Point, anchor_curve, bits_added, copied, curve_at
+from tools.benchmarks.footage import (
+    REORDERED_PRESETS,
+    Clip,
+    Point,
+    anchor_curve,
+    bits_added,
+    copied,
+    curve_at,
+)
 from tools.benchmarks.measuring import Journal, Table
 from videocodec.cli.command import command
-from videocodec.rdv.presets import PRESETS
+from videocodec.rdv.presets import PRESETS, Efforts, Preset
 
 PACKAGE = Path(videocodec.__file__).parent
 RATE_FACTORS = (20, 26, 32)
 GROUP = 25
+INTER_KINDS = [name for name, kind in Preset.__annotations__.items() if kind is Efforts]
+RDV_PRESETS = [*PRESETS, *REORDERED_PRESETS[: len(PRESETS)]]
 
 
 class Edit(NamedTuple):
@@ -39,14 +49,20 @@ class Edit(NamedTuple):
 
 
 def setting(parts: str, change: str) -> list[Edit]:
-    """Change a field of some efforts in every preset: key, or luma, chroma and motion."""
-    changed = ", ".join(
-        f"{part}=preset.inter.{part}._replace({change})" for part in parts.split() if part != "key"
-    )
-    key = f"preset.key._replace({change * ('key' in parts)})"
+    """Change a field of some efforts, for every kind of frame: key, or luma, chroma and motion."""
+    inter_parts = [part for part in parts.split() if part != "key"]
+    changes = [f"key=preset.key._replace({change})"] * ("key" in parts)
+    for kind in INTER_KINDS:
+        changed = (f"{part}=preset.{kind}.{part}._replace({change})" for part in inter_parts)
+        changes.append(f"{kind}=preset.{kind}._replace({', '.join(changed)})")
     line = "        self._layout, self._preset, self._threads ="
-    added = f"        preset = preset._replace(key={key}, inter=preset.inter._replace({changed}))"
+    added = f"        preset = preset._replace({', '.join(changes)})"
     return [Edit("rdv/frame_coder.py", line, f"{added}\n{line}")]
+
+
+def filters_up_to(name: str) -> list[Edit]:
+    limited = f"return min(effort.filters, loop_filter.{name})"
+    return [Edit("rdv/search/layer_encoder.py", "return effort.filters", limited)]
 
 
 def after(file: str, line: str, addition: str) -> list[Edit]:
@@ -54,6 +70,10 @@ def after(file: str, line: str, addition: str) -> list[Edit]:
 
 
 REMOVALS = {
+    "B frames": [Edit("analysis/order.py", "not can_predict(anchor, past)", "True")],
+    "Contexts for each kind of picture": [
+        Edit("rdv/samples/memory.py", "        return change\n", "        return 0 * change\n")
+    ],
     "Transform sizes other than 8x8": [
         Edit(
             "rdv/search/tree_choice.py",
@@ -79,9 +99,9 @@ REMOVALS = {
         )
     ],
     "Directional intra in key frames": setting("key", "angle_step=0"),
-    "Directional intra in P frames": setting("luma chroma", "angle_step=0"),
-    "All intra in P frames": setting("luma chroma", "intra_above=1e30"),
-    "Second hypothesis": [
+    "Directional intra in P and B frames": setting("luma chroma", "angle_step=0"),
+    "All intra in P and B frames": setting("luma chroma", "intra_above=1e30"),
+    "Bi-prediction, except in temporal candidates": [
         Edit(
             "rdv/search/motion_choice.py",
             "return best if paired.motion == base",
@@ -90,10 +110,9 @@ REMOVALS = {
         Edit("rdv/syntax/candidates.py", " if first != second else", " if first < 0 else"),
         *setting("motion", "partners=0"),
     ],
-    "All of the extended flag": [Edit("rdv/codec.py", "else Tools.EXTENDED", "else Tools.NONE")],
-    "Older references": setting("motion", "references=1"),
+    "Older references than the nearest two": setting("motion", "references=2"),
     "Deblocking": [Edit("rdv/samples/loop_filter.py", "    deblock(canvas, top, bottom)\n", "")],
-    "ALF": [
+    "ALF, with the neural filters that feed it": [
         Edit(
             "rdv/search/layer_encoder.py",
             "alf_design.fit_taps(seen, effort.filter_stride, faded, taps)",
@@ -104,11 +123,12 @@ REMOVALS = {
     "Bands": [
         Edit("rdv/samples/stream_layout.py", "_PIXELS_PER_BAND = 2**19", "_PIXELS_PER_BAND = 2**40")
     ],
-    "Neural loop filter": setting("key luma", "filters=1"),
+    "Gated neural loop filter": filters_up_to("WITH_NETWORK"),
+    "Both neural loop filters": filters_up_to("PLAIN_FILTERS"),
     "Dependent quantisation": setting(
         "key luma chroma", "trellis=False, unit=0.65, inverse_lambda=2.7"
     ),
-    "Other transform bases": setting("key luma", "bases=1"),
+    "Multiple transform selection": setting("key luma", "bases=1"),
     "Chroma from luma": [
         Edit(
             "rdv/search/block_choice.py",
@@ -129,7 +149,7 @@ REMOVALS = {
     "Propagation weights": [
         Edit("rate/default_plan.py", "** np.float32(_PROPAGATION_POWER)", "** 0")
     ],
-    "Blending towards later frames": after(
+    "Temporal filtering": after(
         "analysis/propagation.py", "group[heir.child].is_fading", " and False"
     ),
 }
@@ -163,7 +183,9 @@ def _curves(
     "tool_worth", "tools/run python -m tools.benchmarks.tool_worth foreman.y4m city.y4m --only obmc"
 )
 @click.argument("videos", nargs=-1, required=True, type=Path)
-@click.option("--preset", type=click.Choice(PRESETS), default="medium")
+@click.option(
+    "--preset", type=click.Choice(RDV_PRESETS), default="medium-b", help="-b is --reorder."
+)
 @click.option("--frames", type=click.IntRange(1), default=50, help="Of each video, at most.")
 @click.option("--only", default="", help="Take out the tools whose names hold this text.")
 @click.option("--journal", type=Path, help="Keep results in this file, and reuse those in it.")
