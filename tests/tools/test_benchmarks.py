@@ -6,6 +6,7 @@ import pytest
 
 from tests import clips
 from tests.conftest import ROOT
+from tools import draw_rate_control
 from videocodec import CodecError, VideoFormat
 from videocodec.runtime.threads import Threads
 
@@ -97,6 +98,21 @@ def test_each_tool_can_still_be_taken_out(tool):
     for edits in worth.REMOVALS.values():
         for edit in edits:
             compile(edit.applied_to((worth.PACKAGE / edit.file).read_text()), edit.file, "exec")
+
+
+def test_x264_is_the_unit_of_time(tool, folder):
+    clips.save("a.y4m", clips.drifting(2, VideoFormat(96, 64)))
+    with tool("footage").copied([folder / "a.y4m"], None) as (clip,):
+        unit, x264 = tool("video").race(clip, "x264", 2, run=0)
+    assert unit == x264
+
+
+def test_rate_control_is_drawn_from_the_real_landing(run, folder, source):
+    record = draw_rate_control.record_first_group(folder / "a.y4m", "60k")
+    assert record.end.frames[-1].size in record.tries
+    assert record.limit == record.end.spare + record.end.frames[-1].size
+    assert run(draw_rate_control.main, "a.y4m", "60k", "a.png").status == 0
+    assert (folder / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_crops_are_drawn_at_no_more_than_x264s_size(tool, folder):

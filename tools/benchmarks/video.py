@@ -121,7 +121,10 @@ def race(clip: Clip, encoder: str, group: int, run: int) -> list[Usage]:
     """Whole processes, one after another: x264, the encoder, and for .rdv its decoder."""
     bitrate = scaled(BITRATE, clip)
     if encoder in PEERS:
-        return [encode_with_peer(clip, peer, bitrate, group)[1] for peer in ("x264", encoder)]
+        # x264 is the unit of time, so it is not raced against itself.
+        peers = dict.fromkeys(("x264", encoder))
+        usages = {peer: encode_with_peer(clip, peer, bitrate, group)[1] for peer in peers}
+        return [usages["x264"], usages[encoder]]
     stream, preset, reorder = our_stream(clip, encoder)
     options = "-b", bitrate, "-k", group, "--preset", preset, *["--reorder"] * reorder
     steps = [("encode-video", clip.path, *options, "-o", stream, "--overwrite", "-q")]
