@@ -126,7 +126,7 @@ def test_only_the_kernel_compiler_knows_numba():
 def test_the_public_names_load_and_are_typed_and_documented():
     typed = [name for name in imports(PACKAGE / "__init__.py") if name.startswith("videocodec.")]
     assert sorted(name.rpartition(".")[2] for name in typed) == videocodec.__all__
-    documented = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text()))
+    documented = set(re.findall(r"`(\w+)", (ROOT / "docs/reference/api.md").read_text()))
     for name in videocodec.__all__:
         assert getattr(videocodec, name).__name__ == name
         assert name in documented

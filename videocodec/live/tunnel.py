@@ -1,6 +1,7 @@
 """Encrypted connections over datagrams. Only what is authentic and new comes out of one.
 
-Every datagram starts with its kind and its connection's name. docs/live.md gives the layouts.
+Every datagram starts with its kind and its connection's name.
+docs/reference/live-protocol.md gives the layouts.
 """
 
 import math

@@ -12,7 +12,7 @@ from videocodec.rate.frame_coder import AttemptT, FrameCoder, FrameRequest, Fram
 from videocodec.rate.landing import COARSEST_LAMBDA, Sized, land
 from videocodec.rate.source import FrameError, SourceFrame, frames_to_code
 
-# These were tuned on the training clips; docs/rate-control.md gives what each rule is worth.
+# These were tuned on the training clips; docs/reference/measurements.md has each rule's worth.
 _LATER_SHARE = 0.2  # a frame is coded again if the later ones would have to change by this share,
 _OWN_SHARE = 0.012  # ... and its own size by this share of the budget
 # The last frame keeps the choices of a try that is this near its aim. A key frame's choices last.

@@ -11,7 +11,7 @@ class Tools(IntFlag):
     PAPER_COLOUR = 2  # the planes are the DCT of R, G and B
     CHAINED = 4  # a P frame's checksum covers that of the packet before, and so all that it needs
     COLOUR_TAGS = 8  # the key header gives the primaries and the transfer
-    EXTENDED = 16  # the default method's newer tools and tables; see docs/architecture.md
+    EXTENDED = 16  # the default method's newer tools and tables; see docs/reference/format.md
     REORDERED = 32  # a packet may hold pictures of later frames, which B pictures predict from
 
 

@@ -20,7 +20,7 @@ from videocodec.rdv.syntax import bits, varint
 
 DEEPEST = 4
 # Each threshold holds for one band's error alone, and a picture has errors in all of them at once.
-# So the paper's 0.5 leaves a loss that can be seen; docs/perceptual.md has the figures.
+# So the paper's 0.5 leaves a loss that can be seen: docs/reference/perceptual-papers.md.
 PHI = 0.15
 GAMMA_PER_PHI = 1 / 3
 
