@@ -11,7 +11,7 @@ def any_bytes_decode():
     class Decoder:
         held = -1
 
-        def decode(self, coded):
+        def decode(self, coded, threads):
             return picture
 
     with pytest.MonkeyPatch.context() as patch:

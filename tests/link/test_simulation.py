@@ -223,12 +223,12 @@ def test_after_an_outage_live_video_goes_on_from_a_picture_that_was_shown(
 def test_live_video_outlives_a_receiver_that_fails_to_decode(monkeypatch):
     decode = BranchDecoder.decode
 
-    def forgetful(decoder, coded):
+    def forgetful(decoder, coded, threads):
         if coded.frame == 20:
             raise StreamError("once")
         if coded.frame == 40:
             decoder.__init__()
-        return decode(decoder, coded)
+        return decode(decoder, coded, threads)
 
     monkeypatch.setattr(BranchDecoder, "decode", forgetful)
     run, packets = watched(Link(bandwidth="200k"), clips.drifting(60), group=1)
