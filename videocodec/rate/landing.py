@@ -21,6 +21,7 @@ _KEPT_OCTAVES = 2.5
 # narrow, in octaves, and the bytes fall as this power across it. Set by the tests on noise.
 _CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.001, 10.0
 _TILT_PER_CLIFF = 0.7  # octaves; it gives each region a threshold of its own
+_TILTED_POWER = 2.0  # bytes then fall about as this power
 
 
 class Sized(NamedTuple, Generic[Outcome]):
@@ -44,7 +45,8 @@ def land(
     less than `keep_within` of it. `first` is the try at `lambda_`, if that has been made.
     """
     aim = max(limit - tolerance / 2, 1)
-    finder = RootFinder(_SIZE_POWER, math.log2(least_lambda), math.log2(COARSEST_LAMBDA))
+    ends = math.log2(least_lambda), math.log2(COARSEST_LAMBDA)
+    finder = RootFinder(_SIZE_POWER, *ends)
     octaves = like_octaves = finder.within_range(math.log2(lambda_))
     best = over = like = None
     tilt = 0.0
@@ -64,7 +66,7 @@ def land(
         octaves = following
         if (bracket := finder.bracket) and _is_cliff(bracket, tilt):
             like, tilt = None if like is None else over, tilt + _TILT_PER_CLIFF
-            finder.forget_bracket()
+            finder = RootFinder(_TILTED_POWER, *ends)  # a secant across the cliff says nothing
         elif like is not None and abs(octaves - like_octaves) > _KEPT_OCTAVES:
             octaves = like_octaves + math.copysign(_KEPT_OCTAVES, octaves - like_octaves)
             like, tilt = None, 0.0
