@@ -101,7 +101,7 @@ class Frame:
         return (
             isinstance(other, Frame)
             and self.format == other.format
-            and all(map(np.array_equal, self.planes, other.planes))
+            and all(map(_are_equal, self.planes, other.planes))
         )
 
     @classmethod
@@ -121,6 +121,12 @@ class Frame:
         full = [colour.replicate(plane, self.format.chroma_shift, luma.shape) for plane in chroma]
         full = full or [np.full_like(luma, 128)] * 2
         return colour.yuv_to_rgb([luma, *full], self.format.matrix, self.format.full_range)
+
+
+def _are_equal(plane: Pixels, other: Pixels) -> bool:
+    """One row tells most pictures apart."""
+    middle = len(plane) // 2
+    return plane[middle].tobytes() == other[middle].tobytes() and np.array_equal(plane, other)
 
 
 def usual_matrix(width: int, height: int) -> Matrix:

@@ -66,7 +66,10 @@ def kernel(function: Function) -> Function:
 
 
 def brief_kernel(function: Function) -> Function:
-    """Mark an entry point that keeps the GIL: getting it back could take longer than the work."""
+    """Mark an entry point that keeps the GIL, unless an argument is a large array.
+
+    Getting the GIL back could take longer than the work.
+    """
     BRIEF_KERNELS.add(function)
     return kernel(function)
 

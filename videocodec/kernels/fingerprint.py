@@ -71,7 +71,7 @@ def _describe(function: Callable[..., Any]) -> tuple[bytes, list[Callable[..., A
             callees.append(value.function)
             digest.update(bytes([value.always_inline]))
         elif isinstance(value, np.ndarray):
-            digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
+            digest.update(repr((value.dtype.str, value.shape)).encode() + value.tobytes())
         elif isinstance(value, int | float | tuple | np.generic):
             digest.update(repr(value).encode())
         else:

@@ -3,7 +3,8 @@
 Doing that in Python would take a twentieth of the encoder's time, all of it under the GIL.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from videocodec.kernels.builtin import BRIEF_KERNELS, constants_for, symbol_of
 from videocodec.kernels.signature import ArgumentType, ArrayType, TupleType, parameter_types
 
 _BYTE, _INT, _WORD, _DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
-_POINTER = _BYTE.as_pointer()
+_FLAG, _POINTER = ir.IntType(1), _BYTE.as_pointer()
+_LARGE_ARRAY = 1 << 20  # elements; one sweep over them outlasts a handover of the GIL
 # Where numpy's C interface keeps these in an array object, counted in words.
 DATA_FIELD, _DIMENSIONS_FIELD, SHAPE_FIELD, _, _, _DTYPE_FIELD, _FLAGS_FIELD = range(
     object.__basicsize__ // 8, object.__basicsize__ // 8 + 7
@@ -33,8 +35,10 @@ def wrapper_source(kernel: Callable[..., Any]) -> str:
     A number is one word, an array is the address of its Python object, and a tuple is its members.
     """
     wrapper = _Wrapper(kernel)
-    words = list(wrapper.words_of(TupleType(tuple, parameter_types(kernel)), wrapper.arguments))
-    wrapper.run(words, kernel.__annotations__["return"], kernel in BRIEF_KERNELS)
+    kinds = parameter_types(kernel)
+    words = list(wrapper.words_of(TupleType(tuple, kinds), wrapper.arguments))
+    is_long = wrapper.has_large_array(kinds) if kernel in BRIEF_KERNELS else _FLAG(True)
+    wrapper.run(words, kernel.__annotations__["return"], is_long)
     return str(wrapper.builder.module)
 
 
@@ -63,17 +67,31 @@ class _Wrapper:
             self._require(builder.icmp_unsigned("==", error, _POINTER(None)), kind.__name__)
             yield word
 
-    def run(self, words: list[Any], result: type | None, is_brief: bool) -> None:
+    def has_large_array(self, kinds: Sequence[ArgumentType]) -> Any:
+        """Among the arguments themselves, which have been checked."""
+        builder, found = self.builder, _FLAG(False)
+        for index, kind in enumerate(kinds):
+            if isinstance(kind, ArrayType):
+                array, size = self._item(self.arguments, index), _WORD(1)
+                sides = self._field(array, SHAPE_FIELD, _WORD.as_pointer())
+                for axis in range(kind.dimensions):
+                    size = builder.mul(size, builder.load(builder.gep(sides, [_WORD(axis)])))
+                found = builder.or_(found, builder.icmp_signed(">", size, _WORD(_LARGE_ARRAY)))
+        return found
+
+    def run(self, words: list[Any], result: type | None, releases_gil: Any) -> None:
         builder = self.builder
         with builder.goto_entry_block():
             array, answer, details = (builder.alloca(_WORD, n) for n in (len(words), 1, 1))
+            thread = builder.alloca(_POINTER)
         for index, word in enumerate(words):
             builder.store(word, builder.gep(array, [_WORD(index)]))
-        thread = None if is_brief else self._call("PyEval_SaveThread", _POINTER)
+        with builder.if_then(releases_gil):
+            builder.store(self._call("PyEval_SaveThread", _POINTER), thread)
         # Numba's calling convention: a status, from (result, exception details, arguments).
         status = self._call("flattened", _INT, answer, details, builder.ptrtoint(array, _WORD))
-        if thread:
-            self._call("PyEval_RestoreThread", ir.VoidType(), thread)
+        with builder.if_then(releases_gil):
+            self._call("PyEval_RestoreThread", ir.VoidType(), builder.load(thread))
         with builder.if_then(builder.icmp_signed(">", status, _INT(0)), likely=False):
             self._raise(IndexError, "failed a bounds check")
         if result is None:
@@ -99,17 +117,17 @@ class _Wrapper:
         def require_equal(found: Any, expected: int) -> None:
             self._require(builder.icmp_signed("==", found, _INT(expected)), wanted)
 
-        def field(index: int, of: Any) -> Any:
-            return builder.load(
-                builder.bitcast(builder.gep(value, [_WORD(8 * index)]), of.as_pointer())
-            )
-
+        field = partial(self._field, value)
         require_equal(self._call("PyObject_IsInstance", _INT, value, self._constant(np.ndarray)), 1)
         dtypes = field(_DTYPE_FIELD, _POINTER), self._constant(kind.dtype)
         require_equal(self._call("PyObject_RichCompareBool", _INT, *dtypes, _INT(_EQUAL)), 1)
         require_equal(field(_DIMENSIONS_FIELD, _INT), kind.dimensions)
         flags = builder.and_(field(_FLAGS_FIELD, _INT), _INT(_CONTIGUOUS_AND_ALIGNED))
         require_equal(flags, _CONTIGUOUS_AND_ALIGNED)
+
+    def _field(self, array: Any, index: int, of: Any) -> Any:
+        address = self.builder.gep(array, [_WORD(8 * index)])
+        return self.builder.load(self.builder.bitcast(address, of.as_pointer()))
 
     def _require(self, condition: Any, wanted: str) -> None:
         with self.builder.if_then(self.builder.not_(condition), likely=False):

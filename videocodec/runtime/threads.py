@@ -3,18 +3,19 @@
 So tasks may start tasks and wait for them, with any number of threads, and never deadlock.
 """
 
+import atexit
 import contextlib
 import heapq
 import itertools
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache, partial
 from numbers import Integral
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from videocodec.errors import InputError
 
@@ -125,31 +126,53 @@ class _Workers:
     """A pool that does the most urgent work first."""
 
     def __init__(self, count: int) -> None:
-        self._pool = ThreadPoolExecutor(count, "videocodec")
         self._waiting: list[tuple[Urgency, int, Callable[[], object]]] = []  # a heap
         self._numbers, self._changing = itertools.count(), threading.Lock()
+        # An executor's futures and locks took a fifth of the Python around the kernels.
+        self._tickets: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        self._threads = [
+            threading.Thread(target=self._serve, name="videocodec", daemon=True)
+            for _ in range(count)
+        ]
+        for thread in self._threads:
+            thread.start()
+        atexit.register(self._stop)
 
     def add(self, work: Callable[[], object], urgency: Urgency) -> None:
         with self._changing:
             heapq.heappush(self._waiting, (urgency, next(self._numbers), work))
-        self._pool.submit(self._do_next)
+        self._tickets.put(True)
 
     def wait_for(self, work: Callable[[], Value]) -> Value:
-        outcome: Future[Value] = Future()
+        outcome: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
 
         def run() -> None:
             try:
-                outcome.set_result(work())
+                outcome.put((work(), None))
             except BaseException as error:
-                outcome.set_exception(error)
+                outcome.put((None, error))
 
         self.add(run, Urgency.LATER)
-        return outcome.result()
+        value, error = outcome.get()
+        if error:
+            raise error
+        return cast(Value, value)
 
-    def _do_next(self) -> None:
+    def _serve(self) -> None:
+        while self._tickets.get():
+            with contextlib.suppress(Exception):  # it is raised again for whoever needs the result
+                self._next()()
+
+    def _next(self) -> Callable[[], object]:
         with self._changing:
-            *_, work = heapq.heappop(self._waiting)
-        work()
+            return heapq.heappop(self._waiting)[-1]
+
+    def _stop(self) -> None:
+        """No kernel may still be running when its machine code is freed."""
+        for _ in self._threads:
+            self._tickets.put(False)
+        for thread in self._threads:
+            thread.join()
 
 
 _workers = cache(_Workers)
