@@ -11,8 +11,9 @@ __version__ = "1.3.0"
 
 _MODULES = {
     "errors": ("BudgetError", "CodecError", "InputError", "OutputError", "StreamError"),
-    "api.decoding": ("decode_video", "inspect_video", "read_video"),
+    "api.decoding": ("decode_video", "inspect_video"),
     "api.encoding": ("encode_video",),
+    "api.reading": ("read_video",),
     "api.receiving": ("receive_frames", "receive_video"),
     "api.sending": ("send_video",),
     "api.transmitting": ("transmit_video",),
@@ -35,8 +36,8 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 if TYPE_CHECKING:
     from videocodec.api.decoding import decode_video as decode_video
     from videocodec.api.decoding import inspect_video as inspect_video
-    from videocodec.api.decoding import read_video as read_video
     from videocodec.api.encoding import encode_video as encode_video
+    from videocodec.api.reading import read_video as read_video
     from videocodec.api.receiving import receive_frames as receive_frames
     from videocodec.api.receiving import receive_video as receive_video
     from videocodec.api.sending import send_video as send_video

@@ -5,7 +5,7 @@ import pytest
 import videocodec
 from tests import clips
 from tests.media.test_y4m import through_a_pipe
-from videocodec.api.decoding import _stream_source
+from videocodec.api.reading import _stream_source
 from videocodec.rdv.syntax.packets import KEY_MARK
 
 

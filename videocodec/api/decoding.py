@@ -1,63 +1,22 @@
-"""Reads any video, and decodes or inspects a .rdv stream."""
+"""Decodes or inspects a .rdv stream."""
 
 import contextlib
 from collections.abc import Iterator
-from fractions import Fraction
 from io import BufferedReader
 from pathlib import Path
 
 from videocodec.calls import public
 from videocodec.errors import StreamError
 from videocodec.media.excerpt import Excerpt, MomentLike
-from videocodec.media.notices import Notify, blaming
+from videocodec.media.notices import blaming
 from videocodec.media.outputs import FileName, Outputs
-from videocodec.media.scaling import ScaleLike
 from videocodec.media.sinks import video_suffix, video_writer
-from videocodec.media.sources import input_name, open_input, open_video
-from videocodec.media.video import Frames, Progress, Source, Video
-from videocodec.picture import Matrix
+from videocodec.media.sources import input_name, open_input
+from videocodec.media.video import Frames, Progress, Source
 from videocodec.rdv.container import PacketReader
 from videocodec.rdv.info import StreamInfo, survey
 from videocodec.rdv.playback import Playback, describe_losses
-from videocodec.rdv.syntax.packets import KEY_MARK
 from videocodec.runtime.threads import Threads
-
-
-@public()
-def read_video(
-    source: FileName,
-    *,
-    fps: Fraction | float | None = None,
-    resolution: str | tuple[int, int] | None = None,
-    start: MomentLike = 0,
-    end: MomentLike | None = None,
-    frames: int | None = None,
-    crop: str | None = None,
-    matrix: Matrix | None = None,
-    scale: ScaleLike | None = None,
-    max_fps: Fraction | float | None = None,
-) -> Video:
-    """Open a y4m, raw, .rdv or other video, or numbered pictures, to iterate over its frames.
-
-    `fps` declares the rate and drops no frame; `resolution` is for raw video; `matrix` declares
-    the colour matrix. `start` and `end` are frames, or times such as "1:30". `crop` takes a part of
-    the pictures, `scale` shrinks them, and `max_fps` drops frames. A .rdv stream raises
-    `StreamError` at its first lost frame.
-    """
-    readers = {KEY_MARK: _stream_source}
-    return open_video(
-        source,
-        fps=fps,
-        resolution=resolution,
-        start=start,
-        end=end,
-        frames=frames,
-        crop=crop,
-        matrix=matrix,
-        scale=scale,
-        max_fps=max_fps,
-        readers=readers,
-    )
 
 
 @public()
@@ -127,7 +86,7 @@ def _raise_losses(playback: Playback) -> None:
         raise StreamError(describe_losses(playback.losses))
 
 
-def _stream_source(file: BufferedReader, path: Path | None, _: Notify) -> Source:
+def stream_source(file: BufferedReader, path: Path | None) -> Source:
     opened = PacketReader(file)
 
     def decode(reader: PacketReader, first: int) -> Frames:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from numbers import Integral
 from typing import Any, Literal
 
-from videocodec.api.decoding import read_video
+from videocodec.api.reading import read_video
 from videocodec.api.reporting import (
     Reports,
     tell_if_larger,

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from videocodec.api.decoding import read_video
 from videocodec.api.live_outputs import Log, StatusTicker, kept_on_interrupt
+from videocodec.api.reading import read_video
 from videocodec.calls import public
 from videocodec.errors import InputError
 from videocodec.kernels import load_all

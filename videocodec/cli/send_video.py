@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from videocodec.api.decoding import read_video
+from videocodec.api.reading import read_video
 from videocodec.api.sending import LIVE_CONTROLS, Camera, check_destination, send_video
 from videocodec.cli import live_options, options, scale_options, video_options
 from videocodec.cli.command import command

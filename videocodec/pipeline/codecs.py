@@ -11,6 +11,7 @@ from videocodec.rate.source import SourceFrame
 from videocodec.runtime.threads import Threads
 
 CODECS = ("rdv", "h264")
+PRESETS = ("fast", "medium", "slow")
 
 
 class Packaging(Overhead, Protocol):

@@ -8,13 +8,11 @@ from typing import Any
 
 from videocodec.errors import BudgetError, InputError
 from videocodec.picture import VideoFormat, check_choice
-from videocodec.pipeline.codecs import CODECS, Codec
+from videocodec.pipeline.codecs import CODECS, PRESETS, Codec
 from videocodec.quality.sensitivity import pixels_per_degree
 from videocodec.quality.visual import TUNES
 from videocodec.rate.budget import HIGHEST_BITRATE
 from videocodec.rate.control import METHODS
-from videocodec.rdv.codec import RdvCodec
-from videocodec.rdv.presets import PRESETS
 from videocodec.runtime.threads import Threads
 from videocodec.units import parse_rate
 from videocodec.wording import option
@@ -57,7 +55,7 @@ class EncoderSettings:
     threads: int | None = None  # by default, one for each core
 
     def __post_init__(self) -> None:
-        check_choice("preset", self.preset, tuple(PRESETS))
+        check_choice("preset", self.preset, PRESETS)
         check_choice("method", self.method, tuple(METHODS))
         check_choice("tune", self.tune, TUNES)
         check_choice("codec", self.codec_name, tuple(CODECS))
@@ -97,9 +95,11 @@ class EncoderSettings:
     @cached_property
     def codec(self) -> Codec:
         common = self.format, self.method, self.tune, self.viewing_distance, self.reorder
+        # Each is imported only here, since every kernel that has been imported gets loaded.
         if self.codec_name == "rdv":
+            from videocodec.rdv.codec import RdvCodec
+
             return RdvCodec(*common, self.sealed)
-        # Only here, since every kernel that has been imported gets compiled.
         from videocodec.h264.codec import H264Codec
 
         return H264Codec(*common, self.peak_bitrate)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pygame
 
 from videocodec import kernels
-from videocodec.api.decoding import read_video
+from videocodec.api.reading import read_video
 from videocodec.calls import public
 from videocodec.errors import InputError, StreamError
 from videocodec.media.excerpt import Excerpt, MomentLike
