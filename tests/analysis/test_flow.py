@@ -10,8 +10,9 @@ from videocodec.planes.search.alignment import follow_back
 
 
 def followed(before, after):
-    pictures = as_stack(before), flow.thumbnail(before), as_stack(after), flow.thumbnail(after)
-    return flow.Follower().follow(*pictures)
+    luma = as_stack(before)
+    seeds = flow.OpticalFlow().seeds(luma, flow.thumbnail(before), flow.thumbnail(after))
+    return flow.refined(luma, as_stack(after), seeds)
 
 
 @pytest.mark.parametrize("vector", [(0, 0), (2, -3), (-13, 22), (41, -55)])

@@ -3,13 +3,14 @@ import pytest
 
 from tests.planes.textures import as_stack, inner_cells, texture
 from tests.rdv.search.canvases import noise, tiles
-from videocodec.analysis import propagation
+from videocodec.analysis import propagation, targets
 from videocodec.analysis.lookahead import LookAhead
 from videocodec.analysis.propagation import Counts, Propagation
 from videocodec.picture import Frame, VideoFormat
 from videocodec.planes.samples import stack
 from videocodec.planes.samples.layout import Layout
-from videocodec.planes.samples.motion import hypothesis, new_motions
+from videocodec.planes.samples.motion import hypothesis, new_motions, still_motions
+from videocodec.planes.search.variances import packed, unpacked
 
 SHAPE, REGIONS, LAMBDA = (64, 96), (2, 3), 30.0
 
@@ -27,17 +28,26 @@ def analysed(pictures, keys=(0,)):
     ]
 
 
+def handed_down(motions, errors, picture, later, shares):
+    """What a frame hands to a parent, and what that adds to the parent's counts."""
+    handed, parent = (
+        Counts(*np.empty((2, *REGIONS), np.float32)),
+        Counts(*np.ones((2, *REGIONS), np.float32)),
+    )
+    way = propagation._Inheritance(motions, np.float32(shares), errors, picture, True)
+    propagation._hand_down(way, LAMBDA, later, handed, parent)
+    assert parent.in_group - 1 == pytest.approx(handed.in_group, abs=1e-5)
+    return np.array([parent.all - 1, handed.in_group])
+
+
 def test_counts_are_averaged_over_where_each_block_went():
     random = np.random.default_rng(0)
-    later, counts, moves = (
-        some_counts(random),
-        some_counts(random),
-        random.integers(-160, 160, (4, 6, 2)),
-    )
+    later, moves = some_counts(random), random.integers(-160, 160, (4, 6, 2))
     motions = new_motions(as_stack(texture(SHAPE)))
     blocks = [[hypothesis(0, *move) for move in row] for row in moves]
     inner_cells(motions, 0)[:] = np.kron(blocks, np.ones((2, 2), int))
-    propagation._follow_motion(motions, later, counts)
+    unchanged = np.zeros((6, 1, 64), np.uint8)
+    counts = handed_down(motions, unchanged, unchanged + 100, later, np.ones(REGIONS))
     y, x = np.indices(SHAPE)
     down, across = np.moveaxis(moves[y // 16, x // 16] // 4, 2, 0)
     for found, own in zip(counts, later, strict=True):
@@ -48,10 +58,10 @@ def test_counts_are_averaged_over_where_each_block_went():
 
 def test_counts_are_kept_where_textured_subbands_change_little():
     random = np.random.default_rng(1)
-    errors, picture = (10 ** random.uniform(-1, 3, (2, 6, 3, 64))).astype(np.float32)
-    counts = some_counts(random)
-    before = np.reshape(counts, (2, 6))
-    propagation._inherit(errors, picture, LAMBDA, counts)
+    both = list(map(packed, (10 ** random.uniform(-1, 3, (2, 6, 3, 64))).astype(np.float32)))
+    later, shares = some_counts(random), random.uniform(0, 1, REGIONS)
+    counts = handed_down(still_motions(SHAPE), *both, later, shares) / shares
+    before, (errors, picture) = np.reshape(later, (2, 6)), map(unpacked, both)
     lambdas = LAMBDA / np.maximum(before[0], 1)[:, None]
     coded = picture[:, 0] / (picture[:, 0] + propagation._TEXTURE_LEVEL * lambdas)
     change = errors[:, 0] / (propagation._INHERITED_LEVEL * lambdas)
@@ -63,11 +73,13 @@ def test_counts_are_kept_where_textured_subbands_change_little():
 def test_blending_pulls_a_sample_by_its_share_unless_the_gap_is_wide(shift):
     random, shape = np.random.default_rng(2), (SHAPE[0] >> shift[0], SHAPE[1] >> shift[1])
     source, later = noise((2, *shape), 4), noise((2, *shape), 4, seed=1)
-    shares = random.uniform(0, 1, REGIONS).astype(np.float32)
+    shares = random.uniform(0.1, 1, REGIONS).astype(np.float32)
     tolerances = np.geomspace(1e3, 1e7, 6, dtype=np.float32).reshape(REGIONS)
-    blended = stack.from_values(later)
-    rows = stack.MARGIN, stack.bottom_of(blended)
-    propagation._blend(stack.from_values(source), blended, *shift, shares, tolerances, *rows)
+    blended, later = stack.from_values(source), stack.from_values(np.roll(later, 2, axis=2))
+    motions = np.full_like(still_motions(SHAPE), hypothesis(0, 0, -8 << shift[1]))
+    pull = targets._Pull(later, motions, shift, shares, tolerances)
+    targets._blend(pull, blended, stack.MARGIN, stack.bottom_of(blended))
+    later = later[:, stack.MARGIN : -stack.MARGIN, stack.MARGIN - 2 : -stack.MARGIN - 2]
     region = np.ones((32 >> shift[0], 32 >> shift[1]))
     share, tolerance = np.kron(shares, region), np.kron(tolerances, region)
     for own, other, found in zip(source, later, stack.picture_area(blended, shape), strict=True):
@@ -75,6 +87,15 @@ def test_blending_pulls_a_sample_by_its_share_unless_the_gap_is_wide(shift):
         nearby = np.kron(tiles(gap**2, 8).mean(axis=(2, 3)), np.ones((8, 8)))
         pull = gap * share / (1 + (gap**2 + nearby) / (2 * tolerance))
         assert np.abs(found - own - pull).max() <= 1
+
+
+def test_a_target_keeps_quarter_levels_as_far_as_31_from_its_source():
+    pixels = np.random.default_rng(4).integers(40, 216, (2, 13, 37), np.uint8)
+    gaps = np.random.default_rng(5).integers(-40 * 64, 40 * 64, pixels.shape)
+    source = (pixels.astype(int) - 128) * 64
+    kept = targets.Target.of(list(pixels), stack.from_values(source + gaps)).samples()
+    expected = source + 16 * np.floor(gaps / 16 + 0.5).clip(-127, 127)
+    assert np.array_equal(stack.picture_area(kept, (13, 37)), expected)
 
 
 def test_a_frozen_frame_is_inherited_by_all_until_a_key_frame():
@@ -89,7 +110,7 @@ def test_a_noisy_still_scene_aims_at_the_mean_of_its_frames():
     noisy = np.rint(clean + np.random.default_rng(3).normal(0, 1.5, (6, *SHAPE))).clip(0, 255)
     group, lambda_ = analysed(noisy.astype(np.uint8)), 1000.0
     aims = Propagation(group, lambda_, 0).targets(0, lambda_)
-    first, *_, last = (stack.to_pixels(aim, SHAPE)[0] for aim in aims)
+    first, *_, last = (stack.to_pixels(aim.samples(), SHAPE)[0] for aim in aims)
     assert np.abs(first - noisy.mean(axis=0)).max() < 0.75
     assert np.array_equal(last, noisy[-1])
 
@@ -100,9 +121,9 @@ def test_noise_is_averaged_out_of_an_anchor_whose_own_lambda_is_too_fine_for_tha
     group, lambda_ = analysed(noisy.astype(np.uint8)), 20.0
 
     def noise_left():
-        aim = Propagation(group, lambda_, 0).targets(0, lambda_)[0]
+        aim = Propagation(group, lambda_, 0).targets(0, lambda_)[0].samples()
         return np.square(stack.to_pixels(aim, SHAPE)[0] - clean.astype(float)).mean()
 
     left = noise_left()
-    monkeypatch.setattr(propagation, "_NOISE_TOLERANCE", 0.0)
+    monkeypatch.setattr(targets, "_NOISE_TOLERANCE", 0.0)
     assert left < 0.8 * noise_left()

@@ -42,6 +42,6 @@ def test_variances_are_the_mean_squares_of_each_regions_dcts(shift, predicted):
 @SHIFTS
 def test_the_counts_cover_every_sample_once(shift):
     source = picture(shift, 0)
-    counts = subband_counts(list(map(stack.from_values, source)), shift)
+    counts = subband_counts((HEIGHT, WIDTH), 3, shift)
     assert list(counts[:, 0, 0]) == [16, 16, 8, 8, 8, 4]
     assert list(64 * counts.sum(axis=(0, 2))) == [plane.size for layer in source for plane in layer]

@@ -65,7 +65,11 @@ def attempts(frames, bitrate, **options):
 
 def fields(attempt, name):
     """A field of all its macroblocks."""
-    return field_of(attempt.coded.macroblocks, name, -(-attempt.result.decoded.format.width // 16))
+    return field_of(
+        attempt.coding.result().slice.macroblocks,
+        name,
+        -(-attempt.result.decoded.format.width // 16),
+    )
 
 
 def photo(height=96, width=128, seed=0):

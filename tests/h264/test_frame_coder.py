@@ -33,7 +33,10 @@ def test_an_attempt_that_is_thrown_away_leaves_no_trace(coding):
     once = coder.code(second, key)
     coder.code(third, coder.code(replace(second, lambda_=5.0), key))
     again = coder.code(second, key)
-    assert (again.payload, again.result.decoded) == (once.payload, once.result.decoded)
+    assert (again.result.payload, again.result.decoded) == (
+        once.result.payload,
+        once.result.decoded,
+    )
 
 
 def test_like_keeps_the_motion_and_moves_the_size_in_small_steps(coding):
@@ -42,7 +45,7 @@ def test_like_keeps_the_motion_and_moves_the_size_in_small_steps(coding):
     model = coder.code(second, key)
     lambdas = 60 * 2 ** np.linspace(-0.5, 0.5, 21)
     alike = [coder.code(replace(second, lambda_=each), key, model) for each in lambdas]
-    sizes = np.array([len(each.payload) for each in alike])
+    sizes = np.array([len(each.result.payload) for each in alike])
     assert sizes[0] > 1.1 * sizes[-1]
     assert np.abs(np.diff(sizes) / sizes[1:]).max() < 0.04
     kept = fields(alike[0], "motions") == fields(model, "motions")
@@ -56,7 +59,7 @@ def test_a_repeat_is_the_picture_before_and_fits_its_reserve(coding):
     assert repeat.result.decoded == key.result.decoded
     assert all((plane == 128).all() for plane in grey.result.decoded.planes)
     packaging = codec.packaging(first.plan.group.frames, 400_000, None)
-    lengths = [len(grey.payload), len(repeat.payload)]
+    lengths = [len(grey.result.payload), len(repeat.result.payload)]
     assert all(-4 <= packaging.added_size(lengths[:count]) <= 0 for count in (1, 2))
 
 
@@ -65,7 +68,7 @@ def test_two_threads_cost_next_to_nothing(coding, monkeypatch):
         _, coder, (first, second, _) = coding
         attempt = coder.code(second, coder.code(first, None))
         errors = second.source.frame.planes[0] - attempt.result.decoded.planes[0].astype(float)
-        return (errors**2).sum() / second.lambda_ + 8 * len(attempt.payload)
+        return (errors**2).sum() / second.lambda_ + 8 * len(attempt.result.payload)
 
     shared = cost()
     monkeypatch.setattr(slice_coder, "_FEWEST_ROWS", 1000)

@@ -99,7 +99,9 @@ def test_any_frame_can_fall_back_within_its_reserve(period, monkeypatch):
         if source.is_key or request.index % period != 1:
             return code(coder, request, previous, like)
         attempt, repeated[source.number] = coder.repeat(request, previous), source
-        assert codec.packaging([source], 60_000, None).added_size([len(attempt.payload)]) <= 0
+        assert (
+            codec.packaging([source], 60_000, None).added_size([len(attempt.result.payload)]) <= 0
+        )
         return attempt
 
     monkeypatch.setattr(H264FrameCoder, "code", or_repeat)

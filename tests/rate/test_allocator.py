@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from videocodec.rate import laplacian, paper_allocator
-from videocodec.rate.allocator import RateCurves, allocate
+from videocodec.rate.allocator import RateCurves, allocate, tally
 
 VARIANCES = np.array([4000.0, 900, 300, 120, 60, 20, 6, 1])
 WEIGHTS = np.array([1.0, 2, 1, 0.5, 3, 1, 1, 2])
@@ -69,7 +69,7 @@ def test_the_allocator_comes_within_a_percent_of_scipys_optimum(bits):
 
 
 def test_a_picture_that_costs_more_than_modelled_raises_the_lambda():
-    curves = RateCurves([VARIANCES, VARIANCES / 4], 1.0, COUNTS)
-    lambda_ = curves.lambda_for(3000, [1, 2])
-    assert lambda_ > curves.lambda_for(3000)
+    curves = RateCurves(np.array([tally(each, 1.0, COUNTS) for each in (VARIANCES, VARIANCES / 4)]))
+    lambda_ = curves.lambda_for(3000, np.array([1.0, 2.0]))
+    assert lambda_ > curves.lambda_for(3000, np.ones(2))
     assert curves.bits(lambda_) @ [1, 2] == pytest.approx(3000)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.rate.toys import ToyCoder, ToyGroup, ToyOverhead, ToyPlan
 from videocodec.rate.control import GroupTask, RateControl
-from videocodec.rate.forecast import Calibration, Forecast
+from videocodec.rate.forecast import Calibration, Forecast, coded_types
 from videocodec.rate.group_pass import GroupPass, PassState
 from videocodec.rate.source import packet_contents
 from videocodec.runtime.threads import ONE_THREAD
@@ -87,11 +87,22 @@ def test_a_frame_that_the_model_misjudges_gets_its_share_in_a_second_pass(place)
 
 
 def test_small_frames_teach_nothing_about_a_large_one():
-    calibration = Calibration({"P": 2})
+    calibration, types = Calibration.of({"P": 2}), coded_types(ToyGroup([1] * 3).frames[1:])
     for _ in range(30):
-        calibration = calibration.after_frame("P", modelled_bits=10, real_bits=150)
-    small, large = calibration.gains(ToyGroup([1] * 3).frames[1:], np.array([10.0, 1e5]))
+        calibration = calibration.after_frame(types[0], modelled_bits=10, real_bits=150)
+    small, large = calibration.gains(types, np.array([10.0, 1e5]))
     assert (small, large) == (pytest.approx(15, rel=0.05), pytest.approx(2, rel=0.1))
+
+
+def test_an_observation_counts_by_its_age_and_by_how_alike_the_sizes_are():
+    calibration, types = (
+        Calibration.of({"I": 9, "P": 2}),
+        coded_types(ToyGroup([1] * 3, [2]).frames),
+    )
+    for modelled, real in (400, 1200), (50, 250):
+        calibration = calibration.after_frame(types[1], modelled, real)
+    expected = np.average([5, 3, 2], weights=[50 / 100, 0.8 * 100 / 400, 0.15])
+    assert calibration.gains(types, np.full(3, 100.0)) == pytest.approx([9, expected, 0])
 
 
 def test_repeats_are_not_coded_and_their_picture_gets_the_bytes():
@@ -139,6 +150,6 @@ def test_a_tilt_lands_a_frame_on_a_cliff(budget):
 
 def test_a_last_frame_uses_the_few_bytes_left_though_the_group_could_spare_them():
     plan = ToyPlan(ToyGroup([1e4]), SimpleNamespace(least_lambda=0), ONE_THREAD)
-    far_too_high = Forecast(plan, Calibration(plan.usual_gains), np.array([1e3]))
+    far_too_high = Forecast.of(plan, Calibration.of({"I": 1e3}))
     run = GroupPass(ToyCoder([1e4]), ToyOverhead(1), 100_000, tolerance=200, least_lambda=0.01)
     assert run.run(PassState(far_too_high, 150, None, {})).frames[0].size > 110

@@ -46,6 +46,9 @@ class ToyPlan:
     def __init__(self, group, outlook, threads):
         self.group, self.lambda_ = group, outlook.least_lambda or 30.0
 
+    def drop_targets(self):
+        pass
+
     def bits(self, lambda_):
         return self.group.complexities / lambda_**0.5
 

@@ -1,15 +1,18 @@
 """Telling kinds of change apart: a scene cut, a flash, a sudden change, an old picture's return."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from videocodec.kernels import brief_kernel
+from videocodec.kernels import brief_kernel, inline
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Stack
+from videocodec.kernels.arrays import Float32Row
 from videocodec.picture import Pixels
 from videocodec.planes.search.match import rough_log2
+from videocodec.planes.search.variances import Variances, variances_at
 
 _NOISE = 30.0  # bits are judged at this squared error
 _LEAST_BITS = 0.5  # for each region, so that a flicker on a blank screen counts for little
@@ -21,23 +24,67 @@ _RELIT_LEVELS, _RELIT_CORRELATION = 12.0, 0.6
 _FADE_SHARE, _FAINTEST_FADE = 0.08, 0.3  # the second is in levels
 _ABRUPT_RISE = 3.0
 _LIKER_SHARE = 0.7
+_STEADY_WITHIN = 1.25
+
+
+class Light(NamedTuple):
+    """Of a picture, in levels."""
+
+    brightness: float
+    contrast: float
+
+    @classmethod
+    def of(cls, thumbnail: Pixels) -> "Light":
+        mean, deviation = cv2.meanStdDev(thumbnail)
+        return cls(mean.item(), deviation.item())
+
+    def squared_change(self, other: "Light") -> float:
+        return math.dist(self, other) ** 2
+
+
+@inline
+def _octaves(variances: Variances, region: int, plane: int) -> v.Vector:
+    return rough_log2(v.multiply_add(variances_at(variances, region, plane), 1 / _NOISE, 1))
 
 
 @brief_kernel
-def rough_bits(variances: Float32Stack) -> float:
+def rough_bits(variances: Variances) -> float:
     """Of one luma block in each region."""
     octaves = v.splat(0, np.float32, 64)
     for region in range(len(variances)):
-        octaves += rough_log2(v.multiply_add(v.load(variances, (region, 0, 0), 64), 1 / _NOISE, 1))
+        octaves += _octaves(variances, region, 0)
     return float(v.total(octaves))
 
 
-def cheaper_by_region(one: Float32Stack, other: Float32Stack) -> Float32Stack:
+@brief_kernel
+def _region_means(variances: Variances, plane: int, means: Float32Row) -> None:
+    for region in range(len(variances)):
+        means[region] = v.total(variances_at(variances, region, plane)) / 64
+
+
+def sorted_means(variances: Variances, plane: int) -> Float32Row:
+    """Each region's variance over all the subbands of a plane, the least first."""
+    means = np.empty(len(variances), np.float32)
+    _region_means(variances, plane, means)
+    means.sort()
+    return means
+
+
+def cheaper_by_region(one: Variances, other: Variances) -> Variances:
     """For each region, the variances that take fewer bits."""
-    first, second = (
-        np.log1p(each / _NOISE).sum(axis=(1, 2), keepdims=True) for each in (one, other)
-    )
-    return np.where(first < second, one, other)
+    cheaper = other.copy()
+    _take_cheaper(one, cheaper)
+    return cheaper
+
+
+@brief_kernel
+def _take_cheaper(rival: Variances, variances: Variances) -> None:
+    for region in range(len(variances)):
+        saving = v.splat(0, np.float32, 64)
+        for plane in range(variances.shape[1]):
+            saving += _octaves(variances, region, plane) - _octaves(rival, region, plane)
+        for plane in range(variances.shape[1] if v.total(saving) > 0 else 0):
+            v.store(variances, (region, plane, 0), v.load(rival, (region, plane, 0), 64))
 
 
 def share_of_bits(error_bits: float, own_bits: float, parent_bits: float, regions: int) -> float:
@@ -63,23 +110,17 @@ def is_relit(thumbnail: Pixels, parent: Pixels) -> bool:
     return bool((own * other).sum() > _RELIT_CORRELATION * spread)
 
 
-def _change_of_light(thumbnail: Pixels, parent: Pixels) -> float:
-    """The squared change of brightness, plus that of contrast."""
-    return float(np.square(np.subtract(cv2.meanStdDev(thumbnail), cv2.meanStdDev(parent))).sum())
+def is_fading(change_of_light: float, errors: Variances) -> bool:
+    """Whether a squared change of light could explain much of the prediction's errors."""
+    if change_of_light <= _FAINTEST_FADE**2:
+        return False
+    return bool(change_of_light > _FADE_SHARE * sorted_means(errors, 0).mean())
 
 
-def is_fading(thumbnail: Pixels, parent: Pixels, errors: Float32Stack) -> bool:
-    """Whether a change of brightness or contrast could explain much of the prediction's errors."""
-    return bool(
-        _change_of_light(thumbnail, parent)
-        > max(_FADE_SHARE * errors[:, 0].mean(), _FAINTEST_FADE**2)
-    )
-
-
-def is_mostly_light(thumbnail: Pixels, parent: Pixels) -> bool:
-    """Whether brightness and contrast changed by much, beside all that changed in place."""
+def is_mostly_light(change_of_light: float, thumbnail: Pixels, parent: Pixels) -> bool:
+    """Whether a squared change of light is large, beside all that changed in place."""
     in_place = cv2.norm(thumbnail, parent, cv2.NORM_L2SQR) / thumbnail.size
-    return bool(_change_of_light(thumbnail, parent) > _FADE_SHARE * in_place)
+    return change_of_light > _FADE_SHARE * in_place
 
 
 def is_abrupt(error_bits: float, recent_bits: Sequence[float], regions: int) -> bool:
@@ -89,8 +130,16 @@ def is_abrupt(error_bits: float, recent_bits: Sequence[float], regions: int) -> 
     )
 
 
-def likest(thumbnail: Pixels, earlier: Sequence[Pixels]) -> int:
+def distance(thumbnail: Pixels, other: Pixels) -> float:
+    return cv2.norm(thumbnail, other, cv2.NORM_L1)
+
+
+def is_steady(distance: float, distance_before: float) -> bool:
+    """Whether a picture has moved about as much as the one before it did."""
+    return max(distance, distance_before) <= _STEADY_WITHIN * min(distance, distance_before)
+
+
+def likest(distances: Sequence[float]) -> int:
     """The index of the most similar picture, which is 0 unless another is clearly more so."""
-    distances = [cv2.norm(thumbnail, each, cv2.NORM_L1) for each in earlier]
     nearest = distances.index(min(distances))
     return nearest if distances[nearest] < _LIKER_SHARE * distances[0] else 0

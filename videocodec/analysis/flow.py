@@ -37,7 +37,8 @@ _SHRINK = 4
 _SMALLEST_THUMBNAIL = 32  # OpenCV's flow refuses, or crashes on, less
 # Lambda is not known yet, so the search uses a middling one: that of a step of 12 levels.
 _INVERSE_LAMBDA = 8.7 / (12 * SAMPLE_SCALE) ** 2
-_GOOD_ENOUGH_BITS = 60.0
+_GOOD_ENOUGH_BITS = 60.0  # no other start is tried
+_SETTLED_BITS = 8.0  # ... and no step from the best
 _RATIOS = np.full((1, 1), 256, np.int32)  # vectors are only compared within one reference
 
 
@@ -53,27 +54,19 @@ def thumbnail(luma: Pixels) -> Pixels:
     return np.asarray(whole, np.uint8)
 
 
-class Follower:
-    """Finds where each block of a frame is in the next one."""
+class OpticalFlow:
+    """Finds about where each block has gone, even if that is far."""
 
-    def __init__(self, threads: Threads = ONE_THREAD) -> None:
-        self._threads = threads
+    def __init__(self) -> None:
         self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
 
-    def follow(
-        self,
-        luma: Int16Stack,
-        small: Pixels,
-        next_luma: Int16Stack,
-        next_small: Pixels,
-        shift: int = STILL,
-    ) -> Int64Grid:
-        """`shift` is one more hypothesis for every block to try."""
+    def seeds(self, luma: Int16Stack, small: Pixels, next_small: Pixels) -> Int64Grid:
+        """From the thumbnails of this luma and of the next."""
         self._flow.setFinestScale(1)  # each time: on small pictures, `calc` changes it
         dense = self._flow.calc(small, next_small, None)  # type: ignore[call-overload]
         seeds = new_motions(luma)
         _sample_flow(dense, seeds)
-        return refined(luma, next_luma, seeds, shift, self._threads)
+        return seeds
 
 
 def refined(
@@ -83,7 +76,7 @@ def refined(
     shift: int = STILL,
     threads: Threads = ONE_THREAD,
 ) -> Int64Grid:
-    """Where each block of one frame is in another, by a search from `seeds`."""
+    """Where each block of one frame is in another, by a search from `seeds`, and from `shift`."""
     motions, references = new_motions(luma), as_references([other])
 
     def refine(top: int, bottom: int) -> None:
@@ -161,7 +154,8 @@ def _best_motion(block: Block, seed: int, shift: int, motions: Int64Grid, top: i
             found = better(block, found, match(block, start), base)
     if shift not in (STILL, base) and found.error > _GOOD_ENOUGH_BITS:
         found = better(block, found, match(block, shift), shift)
-    return follow_gradient(block, found, base, False, 3).motion
+    moves = 3 if found.error > _SETTLED_BITS else 0
+    return follow_gradient(block, found, base, False, moves).motion
 
 
 @inline

@@ -13,7 +13,6 @@ from videocodec.analysis.reordering import reordered
 from videocodec.analysis.spectrum import subband_counts, subband_variances
 from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack
 from videocodec.picture import Frame
-from videocodec.planes.samples.stack import region_shape
 from videocodec.quality.psnr import average_error, plane_errors
 from videocodec.rate.source import FrameError
 from videocodec.runtime.threads import ONE_THREAD, Threads
@@ -42,10 +41,11 @@ class AnalysedGroup:
         if mini_gop > 1:
             self.frames = reordered(self.frames, around.before, mini_gop, threads)
         self._around, self._threads = around, threads
-        layers = frames[0].layers
-        self.region_shape = region_shape(layers[0])
-        self.chroma_shift = frames[0].layout.shift
-        self.counts = subband_counts(layers, self.chroma_shift)
+        layout = frames[0].layout
+        self.region_shape, self.chroma_shift = layout.region_shape, layout.shift
+        self.counts = subband_counts(
+            layout.shapes[0], len(layout.format.plane_shapes), layout.shift
+        )
         shot = takewhile(lambda each: not each.is_key, around.following)
         self.lasting = sum(not each.is_repeat for each in shot) / max(len(around.following), 1)
 
@@ -66,7 +66,7 @@ class AnalysedGroup:
     def plane_variances(self, index: int, layer: int, prediction: Int16Stack | None) -> Floats:
         layers = [self.frames[index].layer(layer)]
         regions = subband_variances(layers, None if prediction is None else [prediction], (0, 0))
-        counts = subband_counts(layers, (0, 0))
+        counts = subband_counts(self.frames[index].layout.shapes[layer], len(layers[0]))
         pooled: Floats = (regions * counts).sum(axis=0, dtype=np.float64) / counts.sum(axis=0)
         return pooled
 

@@ -10,15 +10,17 @@ import numpy as np
 from videocodec.analysis import changes, flow
 from videocodec.analysis.prediction import Prediction, Predictor, SourcePicture
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Float32Grid, Floats, Int16Stack, Int64Grid
 from videocodec.picture import Frame
 from videocodec.planes.samples.layout import Layout
-from videocodec.planes.samples.motion import MOST_REFERENCES, STILL, new_motions
+from videocodec.planes.samples.motion import MOST_REFERENCES, STILL, still_motions
+from videocodec.planes.search.variances import Variances, packed
 from videocodec.quality.visual import visual_weights
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
 _RECENT_FRAMES = 3  # that a change is compared with
+_FLOW_PERIOD = 5  # frames, after which optical flow may find what has been lost sight of
 _CALM_SHARE = 0.1  # of the regions; in those, motion is taken to leave only noise
 
 
@@ -27,7 +29,7 @@ class Link(NamedTuple):
 
     parent: int  # its number
     motion: Int64Grid  # of the parent's blocks, towards this frame
-    share: Float32Grid | float = 1.0  # of each region, that comes from this parent
+    share: Float32Grid | None = None  # of each region, that comes from this parent, if not all
 
 
 class Placement(NamedTuple):
@@ -37,7 +39,7 @@ class Placement(NamedTuple):
     is_leaf: bool
     is_fading: bool
     seeds: tuple[Int64Grid, ...]
-    errors: Float32Stack
+    errors: Variances
     links: tuple[Link, ...]
 
 
@@ -48,7 +50,7 @@ class Analysis:
     frame: Frame
     number: int
     layout: Layout
-    texture: Float32Stack
+    texture: Variances
     visual_regions: Floats | None
     prediction: Prediction | None = None  # None for a key frame that was scheduled or asked for
     is_cut: bool = False
@@ -69,7 +71,7 @@ class Analysis:
         """The variance of the change from the frame before, in the calmest regions."""
         if self.prediction is None:
             return 0.0
-        regions = np.sort(self.prediction.errors[:, layer].mean(axis=1))
+        regions = changes.sorted_means(self.prediction.errors, layer)
         return float(regions[int(_CALM_SHARE * len(regions))])
 
     @property
@@ -123,13 +125,13 @@ class Analysis:
         return self.links[0].motion if self.is_fading and not self.depth else None
 
     @property
-    def errors(self) -> Float32Stack:
+    def errors(self) -> Variances:
         """The variances of what motion leaves."""
         found = self.placement or self.used_prediction
         return found.errors if found else self.texture
 
     @property
-    def variances(self) -> Float32Stack:
+    def variances(self) -> Variances:
         if self.is_abrupt or self.placement:  # where something new appears, intra serves better
             return changes.cheaper_by_region(self.texture, self.errors)
         return self.errors
@@ -172,7 +174,7 @@ class LookAhead:
         if last.is_repeat and last.prediction:
             prediction = last.prediction._replace(parent=last.number)
         else:
-            still = new_motions(last.layer(0), STILL)
+            still = still_motions(self._layout.shapes[0])
             prediction = Prediction(last.number, still, np.zeros_like(last.texture), 0.0)
         return Analysis(
             last.frame,
@@ -186,11 +188,11 @@ class LookAhead:
 
     def _new_picture(self, frame: Frame, number: int) -> Analysis:
         layers = self._layout.split(frame, self._threads)
-        texture = subband_variances(layers, None, self._layout.shift, self._threads)
+        texture = packed(subband_variances(layers, None, self._layout.shift, self._threads))
         thumbnail = flow.thumbnail(frame.planes[0])
-        picture = SourcePicture(
-            number, frame, thumbnail, changes.rough_bits(texture), layers=layers
-        )
+        light, bits = changes.Light.of(thumbnail), changes.rough_bits(texture)
+        distances = [changes.distance(thumbnail, each.thumbnail) for each in self._pictures]
+        picture = SourcePicture(number, frame, thumbnail, light, distances, bits, layers=layers)
         visual = None
         if self._tune != "psnr":
             distance = self._viewing_distance
@@ -204,7 +206,9 @@ class LookAhead:
 
     def _compared(self, analysis: Analysis, picture: SourcePicture) -> Analysis:
         earlier, regions = self._pictures, len(analysis.texture)
-        prediction = self._predictor.by_motion(picture, earlier[0])
+        prediction = self._predictor.by_motion(
+            picture, earlier[0], seeds=self._steady_motion(picture)
+        )
         if self._may_be_fading(prediction, picture):
             prediction = self._predictor.or_faded(prediction, picture, earlier)
         if self._may_have_scrolled(prediction):
@@ -226,10 +230,19 @@ class LookAhead:
             cuts_since_parent=tuple(each.cut for each in earlier[:age] if each.cut),
         )
 
+    def _steady_motion(self, picture: SourcePicture) -> Int64Grid | None:
+        """That of the frame before, if it likely goes on. Then it seeds as well as optical flow."""
+        last = self._last
+        if not (last and last.prediction) or last.is_cut or last.is_repeat or last.is_abrupt:
+            return None
+        is_steady = changes.is_steady(picture.distances[0], self._pictures[0].distances[0])
+        return last.prediction.motion if is_steady and picture.number % _FLOW_PERIOD else None
+
     def _may_be_fading(self, plain: Prediction, picture: SourcePicture) -> bool:
         if self._last and self._last.is_fading:
             return True
-        return changes.is_fading(picture.thumbnail, self._pictures[0].thumbnail, plain.errors)
+        change = picture.light.squared_change(self._pictures[0].light)
+        return changes.is_fading(change, plain.errors)
 
     def _may_have_scrolled(self, plain: Prediction) -> bool:
         """Looking takes as long as all the rest, so steady footage is spared it."""

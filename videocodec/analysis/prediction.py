@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from videocodec.analysis import changes, flow, scrolling
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
+from videocodec.kernels.arrays import Int16Stack, Int64Grid
 from videocodec.picture import Frame, Pixels
 from videocodec.planes.samples.layout import Layout
-from videocodec.planes.samples.motion import STILL, new_motions
+from videocodec.planes.samples.motion import STILL, still_motions
 from videocodec.planes.samples.weighting import GAIN_BITS, GAIN_CHANGE, weighted
 from videocodec.planes.search.alignment import follow_back, opposite
 from videocodec.planes.search.fades import fitted_terms
+from videocodec.planes.search.variances import Variances, packed
 from videocodec.runtime.threads import Threads
 
 # To be taken, each must leave at most this share of the bits of plain motion.
@@ -25,6 +26,8 @@ class SourcePicture(NamedTuple):
     number: int  # of the last frame that showed it
     frame: Frame
     thumbnail: Pixels
+    light: changes.Light
+    distances: list[float]  # of its thumbnail from those of the pictures before, the newest first
     bits: float  # roughly, of the picture on its own
     cut: int | None = None  # the number of its first frame, if that was a cut
     layers: list[Int16Stack] | None = None  # only the newest picture keeps them
@@ -33,7 +36,7 @@ class SourcePicture(NamedTuple):
 class Prediction(NamedTuple):
     parent: int  # the number of the frame that it is from
     motion: Int64Grid  # of the parent, towards this frame
-    errors: Float32Stack  # subband variances of what the motion leaves
+    errors: Variances  # of what the motion leaves
     bits: float  # roughly, of those errors
     scroll: int = STILL  # a long shift that many blocks share
     is_weighted: bool = False
@@ -52,15 +55,16 @@ class Predictor:
 
     def __init__(self, layout: Layout, fade_references: int, threads: Threads) -> None:
         self._fade_references = fade_references
-        self._layout, self._threads, self._follower = layout, threads, flow.Follower(threads)
+        self._layout, self._threads, self._flow = layout, threads, flow.OpticalFlow()
 
     def or_faded(
         self, best: Prediction, picture: SourcePicture, earlier: Sequence[SourcePicture]
     ) -> Prediction:
         motions = [best.motion]
         # A large change of light misleads the search for motion, even where nothing moves.
-        if changes.is_mostly_light(picture.thumbnail, earlier[0].thumbnail):
-            motions.append(new_motions(self._layers(picture)[0], STILL))
+        change = picture.light.squared_change(earlier[0].light)
+        if changes.is_mostly_light(change, picture.thumbnail, earlier[0].thumbnail):
+            motions.append(still_motions(self._layout.shapes[0]))
         fades = filter(None, (self._by_weights(picture, earlier, way) for way in motions))
         return _better(best, min(fades, key=lambda each: each.bits, default=best), _FADE_SHARE)
 
@@ -76,19 +80,24 @@ class Predictor:
         self, best: Prediction, picture: SourcePicture, earlier: Sequence[SourcePicture]
     ) -> Prediction:
         """After a flash or a menu, an older picture comes back."""
-        age = changes.likest(picture.thumbnail, [each.thumbnail for each in earlier])
+        age = changes.likest(picture.distances)
         return _better(best, self.by_motion(picture, earlier[age]), _RECALL_SHARE) if age else best
 
     def by_motion(
-        self, picture: SourcePicture, parent: SourcePicture, scroll: int = STILL
+        self,
+        picture: SourcePicture,
+        parent: SourcePicture,
+        scroll: int = STILL,
+        seeds: Int64Grid | None = None,
     ) -> Prediction:
+        """Without `seeds`, optical flow finds them."""
         layers, parent_layers = self._layers(picture), self._layers(parent)
         if changes.is_washed_out(parent.bits, picture.bits):
-            motion = new_motions(layers[0], STILL)  # or all would seek the calmest place
+            motion = still_motions(self._layout.shapes[0])  # or all would seek the calmest place
         else:
-            motion = self._follower.follow(
-                parent_layers[0], parent.thumbnail, layers[0], picture.thumbnail, scroll
-            )
+            if seeds is None:
+                seeds = self._flow.seeds(parent_layers[0], parent.thumbnail, picture.thumbnail)
+            motion = flow.refined(parent_layers[0], layers[0], seeds, scroll, self._threads)
         errors = self._errors(parent_layers, self._moved(layers, motion))
         return Prediction(parent.number, motion, errors, changes.rough_bits(errors), scroll)
 
@@ -110,8 +119,8 @@ class Predictor:
         bits = changes.rough_bits(errors)
         return Prediction(earlier[0].number, motion, errors, bits, is_weighted=True)
 
-    def _errors(self, predicted: list[Int16Stack], moved: list[Int16Stack]) -> Float32Stack:
-        return subband_variances(predicted, moved, self._layout.shift, self._threads)
+    def _errors(self, predicted: list[Int16Stack], moved: list[Int16Stack]) -> Variances:
+        return packed(subband_variances(predicted, moved, self._layout.shift, self._threads))
 
     def _layers(self, picture: SourcePicture) -> list[Int16Stack]:
         return picture.layers or self._layout.split(picture.frame, self._threads)

@@ -1,34 +1,22 @@
 """Propagation: how much of a frame's error later frames inherit, as in x264's MB-tree.
 
 An error is inherited where the next frame's own prediction error is too small to be coded. A
-region that many frames inherit deserves a finer step. It should also not aim at its own source
-frame, noise included, but at the mean of all the frames that will show it.
+region that many frames inherit deserves a finer step.
 """
 
 from collections.abc import Sequence
-from functools import partial
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from videocodec.analysis.lookahead import Analysis
-from videocodec.kernels import brief_kernel, inline, kernel
+from videocodec.analysis.targets import Heir, Target, filtered_targets
+from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Grid
-from videocodec.planes.samples.motion import STILL, new_motions, vector_of
-from videocodec.planes.samples.stack import (
-    MARGIN,
-    PADDING,
-    REGION,
-    SAMPLE_SCALE,
-    by_strips,
-    fill_margin,
-    quadrant,
-    region_shape,
-    right_of,
-)
-from videocodec.planes.search.alignment import follow_back
+from videocodec.kernels.arrays import Float32Grid, Int64Grid
+from videocodec.planes.samples.motion import still_motions, vector_of
+from videocodec.planes.samples.stack import MARGIN, REGION, quadrant
+from videocodec.planes.search.variances import Variances, packed, unpacked, variances_at
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 # These were tuned on the training clips. Levels are squared errors, as multiples of lambda.
@@ -36,8 +24,6 @@ _HORIZON = 6  # frames past the last one seen that are counted
 _RECENT_FRAMES = 3  # that those are taken to resemble
 _UNSEEN_CHANGE = 0.02  # of a key frame's variance, when no frame after it has been seen
 _INHERITED_LEVEL, _TEXTURE_LEVEL = 3.2, 9.6
-_BLEND_LEVELS = (1.7, 0.85)  # luma, chroma
-_NOISE_TOLERANCE, _UNCODED_TOLERANCE = 4.0, 2.5  # times the noise's variance; times those levels
 
 
 class Counts(NamedTuple):
@@ -47,10 +33,14 @@ class Counts(NamedTuple):
     in_group: Float32Grid
 
 
-class _Heir(NamedTuple):
-    child: int  # its index
-    motion: Int64Grid
-    frames: Float32Grid  # of the group, that inherit through it
+class _Inheritance(NamedTuple):
+    """How a frame follows from one parent."""
+
+    motions: Int64Grid
+    shares: Float32Grid
+    errors: Variances
+    texture: Variances
+    is_in_group: bool
 
 
 class Propagation:
@@ -69,81 +59,64 @@ class Propagation:
     ) -> None:
         self._group, self._threads, frames = group, threads, [*group, *following]
         indices = {frame.number: index for index, frame in enumerate(frames)}
-        alone = np.ones(region_shape(group[0].layer(0)), np.float32)
-        counts = [Counts(alone, alone) for _ in frames]
+        whole = np.ones(group[0].layout.region_shape, np.float32)
+        counts = [Counts(whole.copy(), whole.copy()) for _ in frames]
         latest = [frames[indices[number]] for number in sorted(indices)[-_RECENT_FRAMES:]]
-        unseen = _beyond_sight(latest, alone, lambda_, frames_after - len(following))
-        counts[indices[latest[-1].number]] = Counts(unseen, alone)
-        self._heirs: list[list[_Heir]] = [[] for _ in frames]
+        unseen = _beyond_sight(latest, whole, lambda_, frames_after - len(following))
+        counts[indices[latest[-1].number]].all[:] = unseen
+        self._heirs: list[list[Heir]] = [[] for _ in group]
         for index, frame in reversed(list(enumerate(frames))):
             for link in frame.links:
                 if (parent := indices.get(link.parent)) is None:
                     continue
-                handed = _handed(counts[index], link.motion, frame.errors, frame.texture, lambda_)
-                every, in_group = (each * link.share for each in handed)
-                if index < len(group):
-                    self._heirs[parent].append(_Heir(index, link.motion, in_group))
-                counts[parent] = Counts(
-                    counts[parent].all + every,
-                    counts[parent].in_group + in_group * (index < len(group)),
+                shares, is_in_group = (
+                    whole if link.share is None else link.share,
+                    index < len(group),
                 )
+                way = _Inheritance(link.motion, shares, frame.errors, frame.texture, is_in_group)
+                handed = Counts(np.empty_like(whole), np.empty_like(whole))
+                _hand_down(way, lambda_, counts[index], handed, counts[parent])
+                if is_in_group:
+                    self._heirs[parent].append(Heir(index, link.motion, handed.in_group))
         self.counts = [each.all for each in counts[: len(group)]]
 
-    def targets(self, layer: int, lambda_: float) -> list[Int16Stack]:
-        """What one layer of each frame should aim at: its source, drawn towards its heirs'."""
-        group, threads = self._group, self._threads
-        if layer == len(group[0].layout.shapes):
-            return []
-        shift = group[0].layout.shift if layer else (0, 0)
-        level = np.float32(_BLEND_LEVELS[layer] * lambda_ * SAMPLE_SCALE**2)
-        aims: dict[int, Int16Stack] = {}
-        for index in reversed(range(len(group))):
-            # A repeat is shown as its picture is, so they all share the aim of the last.
-            repeats = sum(1 for _ in takewhile(lambda each: each.is_repeat, group[index:0:-1]))
-            aim, weight = None, np.full_like(self.counts[index], 1 + repeats)
-            for heir in self._heirs[index]:
-                weight = weight + heir.frames
-                if group[heir.child].is_repeat:
-                    aim = aims[heir.child]
-                elif not group[heir.child].is_fading:
-                    own = group[index].layer(layer, threads) if aim is None else aim
-                    aim = follow_back(heir.motion, [aims[heir.child]], shift, threads)
-                    # Noise is worth averaging out, unless the heir would code its own anyway.
-                    noise = _NOISE_TOLERANCE * group[heir.child].noise(layer) * SAMPLE_SCALE**2
-                    uncoded = _UNCODED_TOLERANCE * level / self.counts[heir.child]
-                    tolerance = level / (self.counts[index] + repeats) + np.minimum(noise, uncoded)
-                    blend = partial(_blend, own, aim, *shift, heir.frames / weight, tolerance)
-                    by_strips(own, threads, blend)
-                    fill_margin(aim, PADDING)
-            aims[index] = group[index].layer(layer, threads) if aim is None else aim
-        return [aims[index] for index in range(len(group))]
+    def targets(self, layer: int, lambda_: float) -> list[Target]:
+        return filtered_targets(
+            self._group, self._heirs, self.counts, layer, lambda_, self._threads
+        )
 
 
 def _beyond_sight(
-    latest: Sequence[Analysis], alone: Float32Grid, lambda_: float, frames_after: int
+    latest: Sequence[Analysis], whole: Float32Grid, lambda_: float, frames_after: int
 ) -> Float32Grid:
     """The last frame's counts, if the scene goes on as it did last, but for its sudden changes."""
     last = latest[-1]
     steady = (each.used_prediction for each in latest if not each.is_abrupt)
-    recent = [prediction.errors for prediction in steady if prediction]
-    errors = np.mean(recent, axis=0) if recent else last.texture * np.float32(_UNSEEN_CHANGE)
-    counts, still = alone, new_motions(last.layer(0), STILL)
+    recent = [unpacked(prediction.errors) for prediction in steady if prediction]
+    errors = np.mean(recent, axis=0) if recent else unpacked(last.texture) * _UNSEEN_CHANGE
+    still = still_motions(last.layout.shapes[0])
+    way = _Inheritance(still, whole, packed(errors), last.texture, False)
+    counts, handed = Counts(whole, whole), Counts(np.empty_like(whole), np.empty_like(whole))
     for _ in range(min(frames_after, _HORIZON)):
-        counts = 1 + _handed(Counts(counts, alone), still, errors, last.texture, lambda_).all
-    return counts
-
-
-def _handed(
-    own: Counts, motions: Int64Grid, errors: Float32Stack, texture: Float32Stack, lambda_: float
-) -> Counts:
-    """What a frame adds to the counts of its one parent."""
-    counts = Counts(np.empty_like(own.all), np.empty_like(own.all))
-    _follow_motion(motions, own, counts)
-    _inherit(errors, texture, lambda_, counts)
-    return counts
+        later, counts = counts, Counts(whole.copy(), whole)
+        _hand_down(way, lambda_, later, handed, counts)
+    return counts.all
 
 
 @brief_kernel
+def _hand_down(
+    way: _Inheritance, lambda_: float, own: Counts, handed: Counts, parent: Counts
+) -> None:
+    """Find what a frame hands to one parent, and add that to the parent's counts."""
+    _follow_motion(way.motions, own, handed)
+    _inherit(way.errors, way.texture, lambda_, handed)
+    for region in np.ndindex(way.shares.shape):
+        handed.in_group[region] *= way.shares[region] * way.is_in_group
+        parent.all[region] += handed.all[region] * way.shares[region]
+        parent.in_group[region] += handed.in_group[region]
+
+
+@subkernel
 def _follow_motion(motions: Int64Grid, later: Counts, counts: Counts) -> None:
     """Average the later frame's counts over where each region's four blocks went."""
     rows, columns = counts.all.shape
@@ -171,41 +144,17 @@ def _overlap(start: int, second: int) -> tuple[int, int]:
     return start // REGION + second, spill if second else 16 - spill
 
 
-@brief_kernel
-def _inherit(errors: Float32Stack, texture: Float32Stack, lambda_: float, counts: Counts) -> None:
+@subkernel
+def _inherit(errors: Variances, texture: Variances, lambda_: float, counts: Counts) -> None:
     """Keep the share of the counts that the next frame passes the error on to."""
     rows, columns = counts.all.shape
     for region in range(rows * columns):
         at = region // columns, region % columns
         own_lambda = lambda_ / max(counts.all[at], 1.0)
         # Only subbands with some texture have an error that a finer step would lessen.
-        picture = v.load(texture, (region, 0, 0), 64) + 1e-3
+        picture = variances_at(texture, region, 0) + 1e-3
         coded = picture / (picture + _TEXTURE_LEVEL * own_lambda)
-        change = v.load(errors, (region, 0, 0), 64) / (_INHERITED_LEVEL * own_lambda)
+        change = variances_at(errors, region, 0) * (1 / (_INHERITED_LEVEL * own_lambda))
         kept = v.total(coded / (change * (change + 0.5) + 1)) / v.total(coded)
         counts.all[at] *= kept
         counts.in_group[at] *= kept
-
-
-@kernel
-def _blend(
-    source: Int16Stack,
-    later: Int16Stack,
-    down: int,
-    across: int,
-    shares: Float32Grid,
-    tolerances: Float32Grid,
-    top: int,
-    bottom: int,
-) -> None:
-    """Mix `source` into `later`, wholly where they differ by far more than the tolerance."""
-    for plane in range(len(source)):
-        for y in range(top, bottom, 8):
-            for x in range(MARGIN, right_of(source), 8):
-                region = ((y - MARGIN) << down) // REGION, ((x - MARGIN) << across) // REGION
-                own = v.load_block(source, (plane, y, x), 8, 8)
-                gap = v.convert(v.load_block(later, (plane, y, x), 8, 8) - own, np.float32)
-                squares, tolerance = gap * gap, tolerances[region] + 1e-3
-                mismatch = (squares + v.total(squares) / 64) * 0.5
-                pull = gap * (shares[region] * tolerance) / (mismatch + tolerance)
-                v.store_block(later, (plane, y, x), 8, own + v.convert(pull, np.int16))

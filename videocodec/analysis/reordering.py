@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from videocodec.analysis.lookahead import Analysis, Link, Placement
 from videocodec.analysis.order import Slot, coding_order
 from videocodec.analysis.prediction import Prediction
 from videocodec.analysis.spectrum import subband_variances
-from videocodec.kernels.arrays import Float32Stack, Int16Stack, Int64Grid
+from videocodec.kernels import brief_kernel, inline
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int64Grid
 from videocodec.picture import Frame
-from videocodec.planes.samples.stack import region_shape
 from videocodec.planes.search.alignment import follow_back
+from videocodec.planes.search.variances import Variances, packed, store_variances, variances_at
 from videocodec.runtime.threads import Threads
 
 # An anchor whose prediction error would take this share of its own bits is too far away.
@@ -23,9 +26,16 @@ _FAR_SHARE = 0.6
 # A B frame whose references are at most this far apart is judged from the first stage alone, which
 # costs nothing. Judging all so would cost 0.7%.
 _NEAR_SPAN = 4
-_MEAN_GAIN = (
-    1.2  # two predictions' errors are partly alike, so their mean removes less than it might
-)
+# Two predictions' errors are partly alike, so their mean removes less than it might.
+_MEAN_GAIN = 1.2
+
+
+class _Side(NamedTuple):
+    """The errors of the one or two steps to a reference. Their sum has this factor."""
+
+    first: Variances
+    last: Variances
+    factor: float
 
 
 def reordered(
@@ -56,7 +66,6 @@ class _SecondStage:
 
     def __init__(self, frames: Sequence[Analysis], before: Frame | None) -> None:
         self._frames, self._before, self._layout = frames, before, frames[0].layout
-        self._regions = region_shape(frames[0].layer(0))
 
     def measured(self, slot: Slot) -> Placement:
         """By predicting the frame from its references."""
@@ -67,7 +76,7 @@ class _SecondStage:
             self._motion(parent, luma, slot.frame, layers[0])
             for parent, luma in zip(slot.references, lumas, strict=True)
         ]
-        motion, shares = seeds[0], np.ones((1, *self._regions), np.float32)
+        motion, shares = seeds[0], np.ones((1, *self._layout.region_shape), np.float32)
         if len(seeds) > 1:
             motion, shares = flow.best_of_both(layers[0], lumas, seeds)
         return self._placement(slot, seeds, backs, shares, self._errors(layers, references, motion))
@@ -75,16 +84,13 @@ class _SecondStage:
     def estimated(self, slot: Slot) -> Placement:
         """For a B frame: from the steps to each reference, each weighed against its error."""
         sides = [self._steps(slot.frame, each) for each in slot.references]
-        errors = np.array([sum(s.errors for s in steps) / len(steps) ** 0.5 for steps in sides])
-        trust = 1 / (errors.sum(axis=(2, 3), keepdims=True) + 1e-3)
-        shares = trust / trust.sum(axis=0)
-        return self._placement(
-            slot,
-            [self._joined(slot.frame, each) for each in slot.references],
-            [self._joined(each, slot.frame) for each in slot.references],
-            shares.reshape(2, *self._regions),
-            _MEAN_GAIN * (errors * shares**2).sum(axis=0),
-        )
+        past, future = (_Side(s[0].errors, s[-1].errors, len(s) ** 0.5 / 2) for s in sides)
+        errors = np.empty_like(past.first)
+        shares = np.empty((2, *self._layout.region_shape), np.float32)
+        _mix(past, future, errors, shares.reshape(2, -1))
+        seeds = [self._joined(slot.frame, each) for each in slot.references]
+        backs = [self._joined(each, slot.frame) for each in slot.references]
+        return self._placement(slot, seeds, backs, shares, errors)
 
     def _placement(
         self,
@@ -92,7 +98,7 @@ class _SecondStage:
         seeds: Sequence[Int64Grid],
         backs: Sequence[Int64Grid],
         shares: Float32Stack,
-        errors: Float32Stack,
+        errors: Variances,
     ) -> Placement:
         parents = [self._frames[0].number + each for each in slot.references]
         spanned = self._frames[slot.references[0] + 1 : max(slot.frame, *slot.references) + 1]
@@ -120,10 +126,33 @@ class _SecondStage:
 
     def _errors(
         self, layers: list[Int16Stack], references: list[list[Int16Stack]], motion: Int64Grid
-    ) -> Float32Stack:
+    ) -> Variances:
         shift = self._layout.shift
         predicted = [
             follow_back(motion, pictures, shift if index else (0, 0))
             for index, pictures in enumerate(zip(*references, strict=True))
         ]
-        return subband_variances(layers, predicted, shift)
+        return packed(subband_variances(layers, predicted, shift))
+
+
+@inline
+def _side_errors(side: _Side, region: int, plane: int) -> v.Vector:
+    both = variances_at(side.first, region, plane) + variances_at(side.last, region, plane)
+    errors: v.Vector = both * side.factor
+    return errors
+
+
+@brief_kernel
+def _mix(past: _Side, future: _Side, errors: Variances, shares: Float32Grid) -> None:
+    """In each region, a side's share goes inversely with its error."""
+    for region in range(len(errors)):
+        before = after = 1e-3
+        for plane in range(errors.shape[1]):
+            before += v.total(_side_errors(past, region, plane))
+            after += v.total(_side_errors(future, region, plane))
+        share = after / (before + after)
+        shares[0, region], shares[1, region] = share, 1 - share
+        for plane in range(errors.shape[1]):
+            mixed = _side_errors(past, region, plane) * share**2
+            mixed += _side_errors(future, region, plane) * (1 - share) ** 2
+            store_variances(errors, region, plane, mixed * _MEAN_GAIN)

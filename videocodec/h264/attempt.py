@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,44 +10,57 @@ from videocodec.h264.references import DecodedPicture, ReferenceBuffer
 from videocodec.h264.samples.scaling import SCAN_4, SCAN_8
 from videocodec.h264.slice_coder import CodedSlice
 from videocodec.h264.syntax import residual
-from videocodec.kernels.arrays import Floats, Int32Stack
+from videocodec.kernels import brief_kernel
+from videocodec.kernels.arrays import Float64Stack, Int32Stack
 from videocodec.rate.frame_coder import FrameResult
+from videocodec.runtime.threads import Deferred
+
+
+class CodedPicture(NamedTuple):
+    payload: bytes  # the NAL unit of its slice
+    picture: DecodedPicture
+    slice: CodedSlice | None = None  # None for a blank frame
+    luma_step: float | None = None
 
 
 @dataclass(frozen=True)
 class H264Attempt:
-    """A `rate.frame_coder.Attempt`."""
+    """A `rate.frame_coder.Attempt`. The next frame needs nothing of a leaf's `coding`."""
 
     lambda_: float
-    payload: bytes  # the NAL unit of its slice
-    picture: DecodedPicture
+    early_bits: float | None
     references: ReferenceBuffer  # for the next frame
-    coded: CodedSlice | None = None  # None for a blank frame
-    luma_step: float | None = None
+    last_slice: CodedSlice | None  # of the last picture that is no leaf
+    coding: Deferred[CodedPicture]
 
-    @property
-    def early_bits(self) -> float:
-        return 8 * len(self.payload)
+    @classmethod
+    def of(cls, lambda_: float, references: ReferenceBuffer, coded: CodedPicture) -> "H264Attempt":
+        return cls(
+            lambda_, 8 * len(coded.payload), references, coded.slice, Deferred(lambda: coded)
+        )
 
     @cached_property
     def result(self) -> FrameResult:
-        writer = self.coded.writer if self.coded else None
+        payload, picture, coded, luma_step = self.coding.result()
+        subband_bits = np.zeros((3, 8, 8))
+        if coded:
+            _add_subband_bits(coded.writer.spent, subband_bits)
+        motion_bits = coded.writer.motion_bits if coded else 0
         return FrameResult(
-            payload=self.payload,
-            lambda_=self.lambda_,
-            luma_step=self.luma_step,
-            motion_bits=writer.motion_bits if writer else 0,
-            decoded=self.picture.shown,
-            subband_bits=_subband_bits(writer.spent) if writer else np.zeros((3, 8, 8)),
+            payload, self.lambda_, luma_step, motion_bits, picture.shown, subband_bits
         )
 
 
-def _subband_bits(spent: Int32Stack) -> Floats:
+@brief_kernel
+def _add_subband_bits(spent: Int32Stack, bits: Float64Stack) -> None:
     """By plane, row and column. A coefficient of a 4x4 block is shared among four subbands."""
-    small, large = np.empty((3, 16)), np.empty((3, 64))
-    of_4x4 = residual.LUMA_AC, residual.LUMA_4X4, residual.CHROMA_AC
-    small[:, SCAN_4] = spent[:, of_4x4, :16].sum(axis=1)
-    large[:, SCAN_8] = spent[:, residual.LUMA_8X8]
-    large[:, 0] += spent[:, (residual.LUMA_DCS, residual.CHROMA_DCS)].sum(axis=(1, 2))
-    shared: Floats = small.reshape(3, 4, 4).repeat(2, axis=1).repeat(2, axis=2) / 4
-    return large.reshape(3, 8, 8) + shared
+    for plane, category, place in np.ndindex(spent.shape):
+        own = spent[plane, category, place]
+        if category in (residual.LUMA_DCS, residual.CHROMA_DCS):
+            bits[plane, 0, 0] += own
+        elif category == residual.LUMA_8X8:
+            bits[plane, SCAN_8[place] >> 3, SCAN_8[place] & 7] += own
+        elif own:
+            row, column = 2 * (SCAN_4[place] >> 2), 2 * (SCAN_4[place] & 3)
+            for corner in range(4):
+                bits[plane, row + (corner >> 1), column + (corner & 1)] += own / 4

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from videocodec.h264.attempt import H264Attempt
+from videocodec.h264.attempt import CodedPicture, H264Attempt
 from videocodec.h264.blanks import blank_unit
 from videocodec.h264.presets import Preset
 from videocodec.h264.quantiser import quantisers_for, usable_scaling
@@ -16,11 +17,12 @@ from videocodec.h264.samples.inter import ReferenceList
 from videocodec.h264.samples.picture import GREY, Picture, complete, new_picture, shown_frame
 from videocodec.h264.search.slice import SliceTarget
 from videocodec.h264.slice_coder import CodedSlice, SliceCoding
-from videocodec.h264.syntax.macroblock import ALL_QUADRANTS, NEXT_PICTURE, field_of
+from videocodec.h264.syntax.macroblock import ABSENT, ALL_QUADRANTS, NEXT_PICTURE, SIDE, Macroblocks
 from videocodec.h264.syntax.parameter_sets import StreamParameters
 from videocodec.h264.syntax.slice_header import UNIT_WEIGHT, SliceHeader, slice_unit
 from videocodec.h264.syntax.vectors import mark_still
-from videocodec.kernels.arrays import Float64Grid, Int16Stack
+from videocodec.kernels import brief_kernel
+from videocodec.kernels.arrays import Float32Stack, Float64Grid, Int16Stack, Int64Grid
 from videocodec.planes.samples.layout import Layout
 from videocodec.planes.samples.motion import vector_of
 from videocodec.planes.samples.stack import MARGIN, SAMPLE_SCALE
@@ -28,10 +30,9 @@ from videocodec.planes.samples.weighting import GAIN_BITS, GAIN_CHANGE, OFFSET, 
 from videocodec.planes.search.fades import fade_terms
 from videocodec.rate.frame_coder import FrameRequest
 from videocodec.rate.source import SourceFrame
-from videocodec.runtime.threads import Threads
+from videocodec.runtime.threads import Deferred, Threads
 
 _CONTEXT_TABLE = 1  # of P slices; the other two gave 0.4% more bits on the training clips
-_SEED_CELL = 8  # pixels
 _NO_WEIGHTS = np.tile(np.array([UNIT_WEIGHT, 0], np.int16), (NEXT_PICTURE + 1, 3, 1))
 _LOWEST_TERM, _HIGHEST_TERM = -128, 127  # of weighted prediction
 
@@ -54,25 +55,22 @@ class H264FrameCoder:
     def code(
         self, request: FrameRequest, previous: H264Attempt | None, like: H264Attempt | None = None
     ) -> H264Attempt:
-        stream, source = self._stream, request.source
-        before, buffer = None if source.is_key else previous, self._buffer(source, previous)
-        model, wanted = like.coded if like else None, self._slice_target(request)
-        past = buffer.past(source)[: wanted.effort.references if source.depth else None]
-        header = model.header if model else _header(source, wanted, buffer, past)
-        picture = new_picture(stream.rows, stream.columns)
-        references = _reference_list(source, header, buffer, past, picture)
-        coding = SliceCoding(wanted, references, header, self._longest_down)
-        if model:
-            coded = coding.like(model, picture)
-        else:
-            coded = coding.anew(before.coded if before else None, picture, self._threads)
-        decoded = DecodedPicture(source.frame, self._threads.start(self._finish, picture, coded))
-        if header.is_reference:
-            still = np.empty((stream.rows, stream.columns), np.uint8)
-            mark_still(coded.macroblocks, still)
-            buffer = buffer.after(source, header, decoded, still)
-        payload = slice_unit(stream, header, coded.writer.data)
-        return H264Attempt(request.lambda_, payload, decoded, buffer, coded, self._mean_step(coded))
+        source, buffer = request.source, self._buffer(request.source, previous)
+        earlier = previous.last_slice if previous and not source.is_key else None
+        model = like.coding.result().slice if like else None
+        coding = Deferred(partial(self._coded, request, buffer, earlier, model))
+        if source.is_leaf:
+            # Of two leaves in a row, a worker has the first. The caller would only wait for it.
+            if like or not previous or previous.early_bits is None:
+                coding.result()
+            self._threads.offer(coding)
+            return H264Attempt(request.lambda_, None, buffer, earlier, coding)
+        coded = coding.result()
+        assert coded.slice
+        still = np.empty((self._stream.rows, self._stream.columns), np.uint8)
+        mark_still(coded.slice.macroblocks, still)
+        buffer = buffer.after(source, coded.slice.header, coded.picture, still)
+        return H264Attempt.of(request.lambda_, buffer, coded)
 
     def repeat(self, request: FrameRequest, previous: H264Attempt | None) -> H264Attempt:
         stream, source = self._stream, request.source
@@ -83,7 +81,29 @@ class H264FrameCoder:
         if header.is_reference:
             still = np.full((stream.rows, stream.columns), ALL_QUADRANTS * len(past), np.uint8)
             buffer = buffer.after(source, header, picture, still)
-        return H264Attempt(request.lambda_, blank_unit(stream, header), picture, buffer)
+        return H264Attempt.of(
+            request.lambda_, buffer, CodedPicture(blank_unit(stream, header), picture)
+        )
+
+    def _coded(
+        self,
+        request: FrameRequest,
+        buffer: ReferenceBuffer,
+        earlier: CodedSlice | None,
+        model: CodedSlice | None,
+    ) -> CodedPicture:
+        stream, source, wanted = self._stream, request.source, self._slice_target(request)
+        past = buffer.past(source)[: wanted.effort.references if source.depth else None]
+        header = model.header if model else _header(source, wanted, buffer, past)
+        picture = new_picture(stream.rows, stream.columns)
+        references = _reference_list(source, header, buffer, past, picture)
+        coding = SliceCoding(wanted, references, header, self._longest_down)
+        coded = (
+            coding.like(model, picture) if model else coding.anew(earlier, picture, self._threads)
+        )
+        decoded = DecodedPicture(source.frame, self._threads.start(self._finish, picture, coded))
+        step = _mean_step(coded.macroblocks, self._scaling.steps)
+        return CodedPicture(slice_unit(stream, header, coded.writer.data), decoded, coded, step)
 
     def _buffer(self, source: SourceFrame, previous: H264Attempt | None) -> ReferenceBuffer:
         if previous and not source.is_key:
@@ -104,12 +124,9 @@ class H264FrameCoder:
         )
 
     def _seeds(self, request: FrameRequest) -> Int16Stack:
-        """The look-ahead's motion is in cells inside a margin."""
-        rows, columns, first = self._stream.rows, self._stream.columns, MARGIN // _SEED_CELL
-        seeds = np.zeros((rows, columns, 4), np.int16)
-        for side, grid in enumerate(request.source.seeds):
-            motions: Any = grid[first::2, first::2][:rows, :columns]
-            seeds[..., 2 * side + 1], seeds[..., 2 * side] = vector_of(motions)
+        seeds = np.zeros((self._stream.rows, self._stream.columns, 4), np.int16)
+        for side, motions in enumerate(request.source.seeds):
+            _copy_seeds(motions, side, seeds)
         return seeds
 
     def _finish(self, picture: Picture, coded: CodedSlice) -> Picture:
@@ -119,15 +136,28 @@ class H264FrameCoder:
             complete(picture)
         return picture
 
-    def _mean_step(self, coded: CodedSlice) -> float:
-        qps = field_of(coded.macroblocks, "qp", self._stream.columns)
-        return float(self._scaling.steps[0, qps, 0].mean())
-
     def _grey(self) -> DecodedPicture:
         picture = new_picture(self._stream.rows, self._stream.columns)
         picture.fill(GREY)
         frame = shown_frame(picture, self._stream.format)
         return DecodedPicture(frame, self._threads.start(lambda: picture))
+
+
+@brief_kernel
+def _copy_seeds(motions: Int64Grid, side: int, seeds: Int16Stack) -> None:
+    """The look-ahead's motion is in cells inside a margin."""
+    for row, column in np.ndindex(seeds.shape[:2]):
+        down, across = vector_of(motions[(MARGIN + SIDE * row) >> 3, (MARGIN + SIDE * column) >> 3])
+        seeds[row, column, 2 * side], seeds[row, column, 2 * side + 1] = across, down
+
+
+@brief_kernel
+def _mean_step(macroblocks: Macroblocks, steps: Float32Stack) -> float:
+    total, count = 0.0, 0
+    for macroblock in macroblocks:
+        if macroblock.kind != ABSENT:
+            total, count = total + steps[0, macroblock.qp, 0], count + 1
+    return total / count
 
 
 def _header(

@@ -48,12 +48,12 @@ class Level(NamedTuple):
         if is_first:
             count = max(math.prod(_sides(format)), self.macroblocks_a_second // _FASTEST_FPS)
         else:
-            count = self.macroblocks_a_second // format.fps
+            count = self.macroblocks_a_second * format.fps.denominator // format.fps.numerator
         return _RAW_BYTES * count // self.least_compression
 
     def refill(self, fps: Fraction) -> int:
         """The bytes that reach the decoder's buffer in the time of a frame."""
-        return min(self.bitrate // (8 * fps), self.buffer_bytes // 2)
+        return min(self.bitrate * fps.denominator // (8 * fps.numerator), self.buffer_bytes // 2)
 
     def steady_bitrate(self, format: VideoFormat) -> int:
         """The highest at which all frames may be of one size."""

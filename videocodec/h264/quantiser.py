@@ -1,11 +1,13 @@
 """From the allocator's weights and lambdas to scaling lists, QPs and inverse lambdas."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from videocodec.h264.samples.scaling import TABLE_8X8, Scaling
 from videocodec.h264.syntax.parameter_sets import FLAT_SCALE, StreamParameters
+from videocodec.kernels import brief_kernel
 from videocodec.kernels.arrays import Float32Grid, Float64Grid, Int64Grid
 from videocodec.rate.frame_coder import FrameRequest
 
@@ -20,6 +22,7 @@ CHROMA_WEIGHTS = {"psnr": 1.6, "visual": 1.3}
 _FINEST_SCALE, _COARSEST_SCALE = 4, 255
 _UNUSABLE_STEP = 1e6
 _MACROBLOCKS_PER_REGION = 2
+_NO_TILTS = np.empty((0, 0))
 
 
 class Quantisers(NamedTuple):
@@ -49,15 +52,21 @@ def usable_scaling(stream: StreamParameters) -> Scaling:
 
 
 def quantisers_for(request: FrameRequest, stream: StreamParameters, qp_count: int) -> Quantisers:
-    lambdas = request.plan.region_lambdas(request.lambda_, request.index).astype(np.float32)
-    for axis in range(2):
-        lambdas = lambdas.repeat(_MACROBLOCKS_PER_REGION, axis)
-    lambdas = lambdas[: stream.rows, : stream.columns]
-    if request.tilt:
-        lambdas = lambdas * request.tilt_factors(lambdas.shape).astype(np.float32)
-    at_qp_0 = _LAMBDAS_AT_QP_0[request.source.type]
-    inverse_lambdas = np.reciprocal(lambdas)
-    fineness = np.float32(at_qp_0) * inverse_lambdas
-    qps = (-3 * np.log2(fineness)).clip(0, qp_count - 1)
-    # Past QP 0 only PCM is finer, and it must win before the plan's lambda reaches its floor.
-    return Quantisers(qps, np.maximum(fineness, 1) * inverse_lambdas)
+    shape = stream.rows, stream.columns
+    quantisers = Quantisers(np.empty(shape, np.float32), np.empty(shape, np.float32))
+    lambdas = request.plan.region_lambdas(request.lambda_, request.index)
+    tilts = request.tilt_factors(shape) if request.tilt else _NO_TILTS
+    _fill_quantisers(lambdas, tilts, _LAMBDAS_AT_QP_0[request.source.type], qp_count, quantisers)
+    return quantisers
+
+
+@brief_kernel
+def _fill_quantisers(
+    lambdas: Float32Grid, tilts: Float64Grid, at_qp_0: float, qp_count: int, quantisers: Quantisers
+) -> None:
+    for row, column in np.ndindex(quantisers.qps.shape):
+        region = row // _MACROBLOCKS_PER_REGION, column // _MACROBLOCKS_PER_REGION
+        lambda_ = lambdas[region] * (tilts[row, column] if len(tilts) else 1.0)
+        quantisers.qps[row, column] = min(max(3 * math.log2(lambda_ / at_qp_0), 0), qp_count - 1)
+        # Past QP 0 only PCM is finer, and it must win before the plan's lambda reaches its floor.
+        quantisers.inverse_lambdas[row, column] = max(at_qp_0 / lambda_, 1) / lambda_

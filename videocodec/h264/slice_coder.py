@@ -10,12 +10,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from videocodec.h264.samples.inter import ReferenceList
 from videocodec.h264.samples.picture import Picture, blank_line_above, new_picture
 from videocodec.h264.search.slice import Rows, SliceTarget, Workspace, code_slice
-from videocodec.h264.syntax.macroblock import Macroblocks, field_of, new_macroblocks
+from videocodec.h264.syntax.macroblock import Macroblock, Macroblocks, index_of, new_macroblocks
 from videocodec.h264.syntax.slice_data import SliceWriter
 from videocodec.h264.syntax.slice_header import SliceHeader
+from videocodec.kernels import brief_kernel, inline
 from videocodec.runtime.threads import Threads
 
 _FEWEST_ROWS = 8  # that are worth sharing
@@ -30,6 +33,24 @@ _QUICKEST, _SLOWEST = 20, 200
 def _workspace(thread: int, longest_down: int) -> Workspace:
     """One for each thread. Nothing in it outlasts a macroblock."""
     return Workspace.new(longest_down)
+
+
+@brief_kernel
+def _middle_row(macroblocks: Macroblocks, rows: int, columns: int) -> int:
+    """The fewest rows that took half of the search."""
+    balance, middle = 0.0, 0
+    for row, column in np.ndindex(rows, columns):
+        balance -= _work_of(macroblocks[index_of(row, column, columns)]) / 2
+    while balance < 0 and middle < rows:
+        for column in range(columns):
+            balance += _work_of(macroblocks[index_of(middle, column, columns)])
+        middle += 1
+    return middle
+
+
+@inline
+def _work_of(macroblock: Macroblock) -> float:
+    return min(max(macroblock.cost, _QUICKEST), _SLOWEST)
 
 
 class CodedSlice(NamedTuple):
@@ -73,14 +94,7 @@ class SliceCoding:
     def _middle_row(self, earlier: CodedSlice | None) -> int:
         if earlier is None:
             return len(self.wanted.qps) // 2 + 1
-        columns = self.wanted.qps.shape[1]
-        work = (
-            field_of(earlier.macroblocks, "cost", columns)
-            .clip(_QUICKEST, _SLOWEST)
-            .sum(axis=1)
-            .cumsum()
-        )
-        return min(int(work.searchsorted(work[-1] / 2)) + 1, len(work))
+        return _middle_row(earlier.macroblocks, *self.wanted.qps.shape)
 
     def _begin(self) -> CodedSlice:
         header, (rows, columns) = self.header, self.wanted.qps.shape

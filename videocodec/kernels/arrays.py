@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 UInt8Row = Annotated[NDArray[np.uint8], 1]
 UInt8Grid = Annotated[NDArray[np.uint8], 2]
 UInt8Stack = Annotated[NDArray[np.uint8], 3]
+Int8Grid = Annotated[NDArray[np.int8], 2]
 Int16Row = Annotated[NDArray[np.int16], 1]
 Int16Grid = Annotated[NDArray[np.int16], 2]
 Int16Stack = Annotated[NDArray[np.int16], 3]
@@ -21,5 +22,6 @@ Float32Grid = Annotated[NDArray[np.float32], 2]
 Float32Stack = Annotated[NDArray[np.float32], 3]
 Float64Row = Annotated[NDArray[np.float64], 1]
 Float64Grid = Annotated[NDArray[np.float64], 2]
+Float64Stack = Annotated[NDArray[np.float64], 3]
 
 Floats = NDArray[np.float64]  # of any shape, and so not for a kernel

@@ -169,7 +169,7 @@ class GroupLoop:
 
     def model(self, group: list[Analysis], lambda_: float) -> Plan:
         """A plan that is only asked for its bits. It is quick, as the frames are not reordered."""
-        outlook = Outlook(_NO_LIMIT, lambda_, np.ones_like, None, None, is_coded=False)
+        outlook = Outlook(_NO_LIMIT, lambda_, np.ones_like, None, None)
         return self._rate.method(self._source(group, mini_gop=1), outlook, self._threads)
 
     def least_size(self, group: list[Analysis]) -> int:

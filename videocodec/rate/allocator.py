@@ -5,15 +5,24 @@ spending. The lambda fixes every step, and the steps fix the bits, so solving is
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from videocodec.kernels import kernel
+from videocodec.kernels import brief_kernel, inline, kernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Float64Row, Floats
+from videocodec.kernels.arrays import (
+    Float32Grid,
+    Float32Row,
+    Float32Stack,
+    Float64Grid,
+    Float64Row,
+    Floats,
+)
+from videocodec.planes.search.variances import Variances, variances_at
 from videocodec.rate.laplacian import dead_zone
 
 # A uniform quantiser's error is step**2 / 12 and falls to a quarter with each bit.
@@ -23,8 +32,10 @@ LAMBDA_PER_SQUARED_STEP = 2 * math.log(2) / 12
 _POINTS_PER_OCTAVE = 4
 _LOWEST_OCTAVE = -20
 _OCTAVES = np.arange(_LOWEST_OCTAVE, 36, 1 / _POINTS_PER_OCTAVE)
-_NEAREST_POINT = np.rint(np.log2(1 + np.arange(0.5, 256) / 256) * _POINTS_PER_OCTAVE).astype(
-    np.int64
+_POINTS = len(_OCTAVES)
+_HALFWAY_MANTISSAS = tuple(
+    round((2 ** ((point + 0.5) / _POINTS_PER_OCTAVE) - 1) * 2**23)
+    for point in range(_POINTS_PER_OCTAVE)
 )
 
 
@@ -49,16 +60,11 @@ def rates_at(lambda_: float, variances: ArrayLike, weights: ArrayLike) -> Floats
 class RateCurves:
     """The bits that each of several pictures takes, as a function of the lambda.
 
-    The arguments broadcast together; their first axis is the picture, and the others list its
-    subbands in any way. `counts` are the subbands' samples, and `weights` what one sample's
-    squared error costs. `spread` is how far, in octaves, the variance varies within a subband.
+    `samples` has each picture's `tally`. `spread` is how far, in octaves, the variance varies
+    within a subband.
     """
 
-    def __init__(
-        self, variances: ArrayLike, weights: ArrayLike, counts: ArrayLike, spread: float = 0.0
-    ) -> None:
-        pictures = zip(*np.broadcast_arrays(variances, weights, counts), strict=True)
-        samples = np.array([_samples_by_energy(*picture) for picture in pictures])
+    def __init__(self, samples: Floats, spread: float = 0.0) -> None:
         # Not a matrix product: BLAS would start threads, and round by the number of them.
         self._bits = np.einsum("pv,vs->ps", samples, _rate_table(spread))
 
@@ -68,18 +74,13 @@ class RateCurves:
 
     def bits(self, lambda_: float) -> Floats:
         """Of each picture."""
-        place = min(
-            max((math.log2(lambda_) - _OCTAVES[0]) * _POINTS_PER_OCTAVE, 0), len(_OCTAVES) - 1
-        )
-        below = min(int(place), len(_OCTAVES) - 2)
-        lower, upper = self._bits[:, below], self._bits[:, below + 1]
-        bits: Floats = lower + (upper - lower) * (place - below)
+        bits = np.empty(len(self._bits))
+        _bits_at(self._bits, lambda_, bits)
         return bits
 
-    def lambda_for(self, bits: float, gains: ArrayLike = 1.0) -> float:
+    def lambda_for(self, bits: float, gains: Floats) -> float:
         """The lambda that spends `bits`, each picture's bits being multiplied by its gain."""
-        total = (self._bits * np.reshape(gains, (-1, 1))).sum(axis=0)
-        return float(2 ** np.interp(-bits, -total, _OCTAVES))
+        return _lambda_for(self._bits, gains, bits)
 
 
 def allocate(
@@ -87,7 +88,7 @@ def allocate(
 ) -> Allocation:
     """Share `bits` among the subbands of one picture."""
     variances, weights, counts = np.broadcast_arrays(variances, weights, counts)
-    lambda_ = RateCurves([variances], [weights], [counts]).lambda_for(bits)
+    lambda_ = RateCurves(tally(variances, weights, counts)[None]).lambda_for(bits, np.ones(1))
     return Allocation(lambda_, steps_at(lambda_, weights), rates_at(lambda_, variances, weights))
 
 
@@ -117,19 +118,99 @@ def _rate_table(spread: float) -> Floats:
     return np.interp(_OCTAVES[:, None] - _OCTAVES, octaves, rates)
 
 
-def _samples_by_energy(variances: Floats, weights: Floats, counts: Floats) -> Floats:
-    """How many samples have each tabulated weighted variance."""
-    samples = np.zeros(len(_OCTAVES))
-    energies = np.multiply(variances, weights, dtype=np.float32).ravel()
-    _tally(energies, counts.astype(np.float32).ravel(), samples)
+def tally(variances: ArrayLike, weights: ArrayLike, counts: ArrayLike) -> Floats:
+    """How many of a picture's samples have each tabulated weighted variance.
+
+    The arguments broadcast together, and list its subbands in any way. `counts` are the subbands'
+    samples, and `weights` what one sample's squared error costs.
+    """
+    energies, counts = np.broadcast_arrays(
+        np.multiply(variances, weights, dtype=np.float32), counts
+    )
+    samples = np.zeros(_POINTS)
+    _tally(energies.ravel(), counts.astype(np.float32).ravel(), samples)
     return samples
+
+
+def tally_regions(
+    variances: Sequence[Variances],
+    regions: Float32Stack,
+    subbands: Float32Grid,
+    counts: Float32Stack,
+) -> Floats:
+    """`tally` for each frame of a group. A weight is a region's times a subband's."""
+    samples = np.zeros((len(variances), _POINTS))
+    for own, weights, out in zip(variances, regions, samples, strict=True):
+        _tally_regions(own, weights.ravel(), subbands, counts, out)
+    return samples
+
+
+@inline
+def _nearest_points(energies: v.Vector) -> v.Vector:
+    """A float's bits are its octave, and then a mantissa."""
+    pattern = v.reinterpret(energies, np.int32)
+    points = ((pattern >> 23) - (126 + _LOWEST_OCTAVE)) * _POINTS_PER_OCTAVE
+    for halfway in _HALFWAY_MANTISSAS:
+        points += ((pattern & 0x7FFFFF) - halfway) >> 31
+    return v.minimum(v.maximum(points, 0), _POINTS - 1)
 
 
 @kernel
 def _tally(energies: Float32Row, counts: Float32Row, samples: Float64Row) -> None:
     for index in range(len(energies)):
-        # A float's bits are its octave, then a mantissa whose top byte finds the nearest point.
-        pattern = v.reinterpret(v.load(energies, index, 1), np.int32)[0]
-        point = ((pattern >> 23) - 127 - _LOWEST_OCTAVE) * _POINTS_PER_OCTAVE
-        point += _NEAREST_POINT[pattern >> 15 & 255]
-        samples[min(max(point, 0), len(samples) - 1)] += counts[index]
+        samples[_nearest_points(v.load(energies, index, 1))[0]] += counts[index]
+
+
+@brief_kernel
+def _tally_regions(
+    variances: Variances,
+    regions: Float32Row,
+    subbands: Float32Grid,
+    counts: Float32Stack,
+    samples: Float64Row,
+) -> None:
+    # Neighbouring subbands often share a point, and would wait for each other's sums.
+    points, parts = v.scratch(64, np.int32), v.scratch((8, _POINTS), np.float64)
+    for part in range(8):
+        v.store(parts, (part, 0), v.splat(0, np.float64, _POINTS))
+    for region, plane in np.ndindex(variances.shape[:2]):
+        weights, count = (
+            v.load(subbands, (plane, 0), 64) * regions[region],
+            counts[region, plane, 0],
+        )
+        v.store(points, 0, _nearest_points(variances_at(variances, region, plane) * weights))
+        for subband in range(64):
+            parts[subband & 7, points[subband]] += count
+    for part, point in np.ndindex(parts.shape):
+        samples[point] += parts[part, point]
+
+
+@brief_kernel
+def _bits_at(curves: Float64Grid, lambda_: float, bits: Float64Row) -> None:
+    place = min(max((math.log2(lambda_) - _LOWEST_OCTAVE) * _POINTS_PER_OCTAVE, 0), _POINTS - 1)
+    below = min(int(place), _POINTS - 2)
+    for picture in range(len(curves)):
+        lower, upper = curves[picture, below], curves[picture, below + 1]
+        bits[picture] = lower + (upper - lower) * (place - below)
+
+
+@inline
+def _total_bits(curves: Float64Grid, gains: Float64Row, point: int) -> float:
+    total = 0.0
+    for picture in range(len(curves)):
+        total += curves[picture, point] * gains[picture]
+    return total
+
+
+@brief_kernel
+def _lambda_for(curves: Float64Grid, gains: Float64Row, bits: float) -> float:
+    finer, coarser = 0, _POINTS - 1
+    while coarser - finer > 1:
+        middle = (finer + coarser) >> 1
+        if _total_bits(curves, gains, middle) >= bits:
+            finer = middle
+        else:
+            coarser = middle
+    more, fewer = _total_bits(curves, gains, finer), _total_bits(curves, gains, coarser)
+    share = 1.0 if bits <= fewer else 0.0 if bits >= more else (more - bits) / (more - fewer)
+    return float(2.0 ** (_LOWEST_OCTAVE + (finer + share) / _POINTS_PER_OCTAVE))

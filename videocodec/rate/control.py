@@ -17,7 +17,7 @@ from videocodec.picture import Frame
 from videocodec.quality.psnr import psnr
 from videocodec.rate.budget import fills
 from videocodec.rate.default_plan import DefaultPlan
-from videocodec.rate.forecast import Calibration, Forecast
+from videocodec.rate.forecast import Calibration, Forecast, coded_types
 from videocodec.rate.frame_coder import AttemptT, FrameCoder, Overhead
 from videocodec.rate.group_pass import CodedFrame, GroupPass, PassState
 from videocodec.rate.landing import COARSEST_LAMBDA, Sized, land
@@ -75,7 +75,7 @@ class RateControl(Generic[AttemptT]):
 
     @property
     def first_state(self) -> RateState[AttemptT]:
-        return RateState(Calibration(self.method.usual_gains))
+        return RateState(Calibration.of(self.method.usual_gains))
 
     def code(
         self,
@@ -118,12 +118,12 @@ class RateControl(Generic[AttemptT]):
         """A pass, and its start. The group is planned, unless a forecast is given."""
         room = task.budget - task.overhead.least_size
         if forecast is None:
-            gains = partial(state.calibration.gains, task.group.frames)
+            gains = partial(state.calibration.gains, coded_types(task.group.frames))
             outlook = Outlook(
                 8 * max(room, 1), task.least_lambda, gains, state.lambda_, state.reference_error
             )
             plan = self.method(task.group, outlook, self.threads)
-            forecast = Forecast.of(plan, state.calibration, plan.lambda_)
+            forecast = Forecast.of(plan, state.calibration)
         tolerance = max(_UNUSED_BYTES, self.unused_share * task.budget)
         least_lambda = max(task.least_lambda, forecast.plan.exact_lambda)
         return (

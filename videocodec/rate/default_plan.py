@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from itertools import takewhile
 
 import numpy as np
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
-from videocodec.rate.allocator import LAMBDA_PER_SQUARED_STEP, RateCurves, steps_at
+from videocodec.planes.search.variances import Variances, packed, unpacked
+from videocodec.rate.allocator import LAMBDA_PER_SQUARED_STEP, RateCurves, steps_at, tally_regions
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import Propagation, SourceFrame, SourceGroup
-from videocodec.runtime.threads import Threads
+from videocodec.runtime.threads import Deferred, Threads
 
 _EXACT_LAMBDA = LAMBDA_PER_SQUARED_STEP * EXACT_STEP**2
 _FIRST_GUESS = 30.0
@@ -38,23 +40,17 @@ class DefaultPlan:
             guess = self.lambda_
             propagation = group.propagation(guess)
             regions = _region_weights(group, propagation)
-            weights = regions.reshape(len(regions), -1, 1, 1) * subbands
-            self._curves = RateCurves(variances, weights, group.counts, _SPREAD_OCTAVES)
+            samples = tally_regions(variances, regions, subbands[0], group.counts)
+            self._curves = RateCurves(samples, _SPREAD_OCTAVES)
             self._curves.add_side_bits(_LEAST_BITS, _SIDE_BITS_PER_REGION * len(group.counts))
             self.exact_lambda = _EXACT_LAMBDA * float(regions.min() * subbands.min())
             fitting = self.lambda_for(outlook.bits, outlook.gains(self.bits(guess)))
             self.lambda_ = max(fitting, outlook.least_lambda, self.exact_lambda)
             if abs(math.log2(self.lambda_ / guess)) < _SETTLED_OCTAVES:
                 break
-        if not outlook.is_coded:
-            return
-        self._regions = regions
-        self._unit_steps = (
-            _unit_steps(subbands[:, :1], regions),
-            _unit_steps(subbands[:, -2:], _pooled(regions, group.chroma_shift)),
-        )
-        self._chroma = threads.start(propagation.targets, 1, self.lambda_)
-        self._luma = propagation.targets(0, self.lambda_)
+        self._regions, self._subbands = regions, subbands
+        self._propagation, self._threads = propagation, threads
+        self.drop_targets()
 
     def lambda_for(self, bits: float, gains: Floats) -> float:
         return self._curves.lambda_for(bits, gains)
@@ -63,16 +59,27 @@ class DefaultPlan:
         return self._curves.bits(lambda_)
 
     def target(self, index: int, layer: int) -> Int16Stack:
-        return self._chroma.result()[index] if layer else self._luma[index]
+        self._threads.offer(self._targets[1])
+        return self._targets[layer].result()[index].samples()
+
+    def drop_targets(self) -> None:
+        make = self._propagation.targets
+        self._targets = [Deferred(partial(make, layer, self.lambda_)) for layer in range(2)]
 
     def region_lambdas(self, lambda_: float, index: int) -> Float32Grid:
-        lambdas: Float32Grid = np.maximum(lambda_ / self._regions[index], _EXACT_LAMBDA)
+        lambdas: Float32Grid = np.maximum(float(lambda_) / self._regions[index], _EXACT_LAMBDA)
         return lambdas
 
     def steps(self, lambda_: float, index: int, layer: int, prediction: Int16Stack | None) -> Steps:
         subbands, regions = self._unit_steps[layer][index]
         steps = np.maximum(math.sqrt(lambda_) * subbands, EXACT_STEP)
         return Steps(steps, np.maximum(regions, EXACT_STEP / steps[0, 0, 0]))
+
+    @cached_property
+    def _unit_steps(self) -> tuple[list[tuple[Floats, Floats]], ...]:
+        chroma_regions = _pooled(self._regions, self.group.chroma_shift)
+        luma = _unit_steps(self._subbands[:, :1], self._regions)
+        return luma, _unit_steps(self._subbands[:, -2:], chroma_regions)
 
 
 def _unit_steps(subbands: Float32Stack, regions: Float32Stack) -> list[tuple[Floats, Floats]]:
@@ -111,11 +118,11 @@ def _is_inter(frame: SourceFrame) -> bool:
 
 def _with_inherited_error(
     group: Sequence[SourceFrame], reference_error: Float32Stack | None
-) -> list[Float32Stack]:
+) -> list[Variances]:
     """The look-ahead compared source frames, but the first frame predicts from a coded one."""
     first, *others = (analysis.variances for analysis in group)
     if reference_error is not None and not group[0].is_key:
-        first = first + _RECODED_SHARE * reference_error
+        first = packed(unpacked(first) + np.float32(_RECODED_SHARE) * reference_error)
     return [first, *others]
 
 

@@ -60,7 +60,7 @@ class PassState(Generic[AttemptT]):
         sizes = np.array([max(frame.size, 0) for frame in self.frames])
         # A starved frame says little of its gain, so each starts from one byte of evidence.
         gains = frames_to_code(plan.group.frames) * (sizes + 1) / np.add(modelled, 1)
-        return replace(self.forecast, gains=gains, is_measured=True)
+        return self.forecast._replace(gains=gains, is_measured=True)
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,7 @@ class GroupPass(Generic[AttemptT]):
             state = after
             if on_frame:
                 on_frame(state.frames[-1])
+        state.forecast.plan.drop_targets()
         return state
 
     def _choose(self, state: PassState[AttemptT]) -> float:

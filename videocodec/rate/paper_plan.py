@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
+from videocodec.planes.search.variances import unpacked
 from videocodec.rate.paper_allocator import optimal_rates, optimal_steps
 from videocodec.rate.plan import EXACT_STEP, Outlook, Steps
 from videocodec.rate.source import SourceGroup, frames_to_code
@@ -31,7 +32,9 @@ class PaperPlan:
         self.exact_lambda = EXACT_STEP**2 / 32
         self._counts = counts.sum(axis=0, dtype=np.float64)
         self._weights = _RGB_WEIGHTS[: counts.shape[1], None]
-        self._variances = np.array([_over_picture(each.variances, counts) for each in frames])
+        self._variances = np.array(
+            [_over_picture(unpacked(each.variances), counts) for each in frames]
+        )
         if outlook.reference_error is not None and not frames[0].is_key:
             self._variances[0] += _over_picture(outlook.reference_error, counts)
         gains = frames_to_code(frames).astype(np.float64)
@@ -56,6 +59,9 @@ class PaperPlan:
 
     def target(self, index: int, layer: int) -> Int16Stack:
         return self.group.frames[index].layer(layer)
+
+    def drop_targets(self) -> None:
+        """It holds none."""
 
     def region_lambdas(self, lambda_: float, index: int) -> Float32Grid:
         return np.full(self.group.region_shape, lambda_, np.float32)

@@ -27,7 +27,6 @@ class Outlook:
     gains: Callable[[Floats], Floats]  # for frames of these modelled bits
     lambda_: float | None  # of the group before
     reference_error: Float32Stack | None  # subband variances of the last frame's coding error
-    is_coded: bool = True  # if not, the plan is asked only for its bits
 
 
 class Plan(Protocol):
@@ -45,6 +44,9 @@ class Plan(Protocol):
 
     def target(self, index: int, layer: int) -> Int16Stack:
         """The samples that a layer of a frame aims at."""
+
+    def drop_targets(self) -> None:
+        """They are as large as the group. They are made again if they are asked for."""
 
     def region_lambdas(self, lambda_: float, index: int) -> Float32Grid:
         """The squared error of luma that a bit is worth, in each region."""

@@ -9,6 +9,13 @@ from numpy.typing import NDArray
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack, Int64Grid
 from videocodec.picture import Frame
+from videocodec.planes.search.variances import Variances
+
+
+class Target(Protocol):
+    """What a layer of a frame is coded towards."""
+
+    def samples(self) -> Int16Stack: ...
 
 
 class Propagation(Protocol):
@@ -18,8 +25,8 @@ class Propagation(Protocol):
     def counts(self) -> Sequence[Float32Grid]:
         """For each region of each frame: how many frames, itself included, will show its error."""
 
-    def targets(self, layer: int, lambda_: float) -> list[Int16Stack]:
-        """For each frame: the samples that serve it, and the frames that inherit from it, best."""
+    def targets(self, layer: int, lambda_: float) -> Sequence[Target]:
+        """For each frame: what serves it, and the frames that inherit from it, best."""
 
 
 class FrameError(NamedTuple):
@@ -30,7 +37,7 @@ class FrameError(NamedTuple):
 
 
 class SourceFrame(Protocol):
-    """Frames are named by their numbers. Variances are by region, plane and subband."""
+    """Frames are named by their numbers."""
 
     @property
     def frame(self) -> Frame: ...
@@ -69,12 +76,8 @@ class SourceFrame(Protocol):
         """Whether it changes far more than the frames before it, or returns to an older picture."""
 
     @property
-    def texture(self) -> Float32Stack:
-        """The variances of the picture, in squared 8-bit levels."""
-
-    @property
-    def variances(self) -> Float32Stack:
-        """Those of what has to be coded: the picture, or its prediction error."""
+    def variances(self) -> Variances:
+        """Those of what has to be coded, the picture or its prediction error, in squared levels."""
 
     @property
     def visual_regions(self) -> Floats | None:

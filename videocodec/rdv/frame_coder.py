@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.kernels.arrays import Int32Grid, Int32Row
+from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int32Row, Int64Grid
 from videocodec.planes.samples.interpolate import as_references
 from videocodec.planes.samples.stack import SAMPLE_SCALE
-from videocodec.planes.samples.weighting import no_terms, weighted
+from videocodec.planes.samples.weighting import weighted
 from videocodec.planes.search.fades import fade_terms
 from videocodec.rate.frame_coder import FrameRequest, FrameResult
 from videocodec.rate.plan import Steps
@@ -23,7 +23,7 @@ from videocodec.rdv.presets import Preset
 from videocodec.rdv.samples.layer import Layer, LayerContext
 from videocodec.rdv.samples.memory import Memory, PictureContext, StoredPicture
 from videocodec.rdv.samples.stream_layout import StreamLayout
-from videocodec.rdv.search.layer_encoder import CodedLayer, encode_layer
+from videocodec.rdv.search.layer_encoder import CodedLayer, add_subband_bits, encode_layer
 from videocodec.rdv.search.motion_choice import MotionSearchInput, choose_motion
 from videocodec.rdv.search.quantiser_choice import mean_step
 from videocodec.rdv.syntax import bits
@@ -34,6 +34,7 @@ from videocodec.runtime.threads import Deferred, Threads
 
 _MOST_NOTES_PER_CELL = 160
 
+Targets = Sequence[Deferred[Int16Stack]]  # by layer
 CodedLayers = tuple[Deferred[CodedLayer], ...]
 
 
@@ -134,68 +135,70 @@ class RdvFrameCoder:
         unfinished: Deferred[FrameResult] | None = None,
     ) -> Choices:
         """Motion and luma. Workers finish an `unfinished` frame meanwhile."""
+        indices = range(len(self._layout.shapes))
+        targets = [Deferred(partial(request.plan.target, request.index, each)) for each in indices]
         if kept:
             field, writing = kept.motion.field, Deferred(lambda: kept.motion)
         else:
-            field = self._choose_motion(request, context, unfinished)
+            field = self._choose_motion(request, targets, context)
             writing = self._threads.start(_written_motion, field, context)
-        code_layer = partial(self._code_layer, request, last_layers, kept)
+        code_layer = partial(self._code_layer, request, targets, last_layers, kept)
         luma_context = kept.luma_context if kept else context.of_layer(field, None, self._threads)
-        luma = code_layer(luma_context)
+        luma = code_layer(luma_context, unfinished)
         chroma = Deferred(lambda: code_layer(context.of_layer(field, luma.layer, self._threads)))
         layers = (Deferred(lambda: luma), chroma)[: len(self._layout.shapes)]
         return Choices(writing.result(), luma_context, layers)
 
     def _choose_motion(
-        self,
-        request: FrameRequest,
-        context: PictureContext,
-        unfinished: Deferred[FrameResult] | None,
+        self, request: FrameRequest, targets: Targets, context: PictureContext
     ) -> Field:
         if not context.references:
-            if unfinished:
-                self._threads.offer(unfinished)
             return context.new_field()
-        field = context.new_field()._replace(terms=self._weight_terms(request, context))
+        field, fade_motion = context.new_field(), request.source.fade_motion
+        if fade_motion is not None and Tools.EXTENDED in self._layout.tools:
+            field = field._replace(terms=self._weight_terms(fade_motion, targets, context))
         pictures = [each.samples(0) for each in context.references]
         lambdas = request.plan.region_lambdas(request.lambda_, request.index)
         search = MotionSearchInput(
-            source=request.plan.target(request.index, 0),
+            source=targets[0].result(),
             references=as_references(weighted(pictures, field.terms[:1])),
             seeds=(request.source.seeds[0], request.source.seeds[-1]),
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset.efforts_for(request.source).motion,
         )
         earlier, weights = context.earlier_field(field), context.motion_weights(field)
-        choose_motion(search, field, earlier, weights, self._threads, unfinished)
+        choose_motion(search, field, earlier, weights, self._threads)
         return field
 
-    def _weight_terms(self, request: FrameRequest, context: PictureContext) -> Int32Grid:
+    def _weight_terms(
+        self, motion: Int64Grid, targets: Targets, context: PictureContext
+    ) -> Int32Grid:
         """Fitted to the coded references, whose noise the look-ahead could not know."""
-        motion, layers = request.source.fade_motion, range(len(self._layout.shapes))
-        if motion is None or Tools.EXTENDED not in self._layout.tools:
-            return no_terms()
+        layers = range(len(targets))
         references = [[each.samples(layer) for each in context.references] for layer in layers]
-        targets = [request.plan.target(request.index, layer) for layer in layers]
-        return fade_terms(motion, targets, references, self._layout.shift)
+        samples = [each.result() for each in targets]
+        return fade_terms(motion, samples, references, self._layout.shift)
 
     def _code_layer(
         self,
         request: FrameRequest,
+        targets: Targets,
         last_layers: CodedLayers,
         kept: Choices | None,
         context: LayerContext,
+        next_task: Deferred[FrameResult] | None = None,
     ) -> CodedLayer:
         layer, efforts = int(context.earlier.chroma), self._preset.efforts_for(request.source)
         return encode_layer(
             context,
-            request.plan.target(request.index, layer),
+            targets[layer].result(),
             _steps(request, context),
             efforts.chroma if layer else efforts.luma,
             last_layers[layer].result().moments if last_layers else None,
             kept.layers[layer].result() if kept else None,
             keep_qps=request.tilt > 0,
             threads=self._threads,
+            next_task=next_task,
         )
 
     def _finish(self, request: FrameRequest, choices: Choices) -> FrameResult:
@@ -204,7 +207,9 @@ class RdvFrameCoder:
         for layer in layers:
             for message, own in zip(notes, layer.notes, strict=False):
                 message += own
-        spent = [each.subband_bits for each in layers]
+        subband_bits = np.zeros((3, 8, 8))
+        for plane, layer in enumerate(layers):
+            add_subband_bits(layer.spent, subband_bits[plane:])
         return FrameResult(
             # An empty one would mean a repeated frame.
             payload=join_messages(self._threads.map(bits.to_bytes, notes)) or b"\0",
@@ -212,7 +217,7 @@ class RdvFrameCoder:
             luma_step=mean_step(layers[0].layer.qps, layers[0].layer.qp_offsets),
             motion_bits=motion.bits,
             decoded=self._layout.join([each.layer.samples for each in layers], self._threads),
-            subband_bits=np.concatenate([*spent, np.zeros((2, 8, 8))])[:3],
+            subband_bits=subband_bits,
         )
 
     def _repeated(self, request: FrameRequest, picture: StoredPicture) -> FrameResult:

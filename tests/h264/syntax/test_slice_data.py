@@ -18,7 +18,10 @@ def printed_page(format):
 @pytest.mark.parametrize("bytes_each", [190, 220])
 def test_a_picture_with_too_many_bins_sends_some_macroblocks_as_pcm(bytes_each):
     (attempt,) = attempts([printed_page(VideoFormat(128, 128))], 8 * 25 * 64 * bytes_each)
-    bins, limit = attempt.coded.writer.coders[0].bins, 32 / 3 * len(attempt.payload) + 96 * 64
+    bins, limit = (
+        attempt.coding.result().slice.writer.coders[0].bins,
+        32 / 3 * len(attempt.result.payload) + 96 * 64,
+    )
     assert 0.9 * limit < bins <= limit
     assert 0 < (fields(attempt, "kind") == PCM).sum() < 32
 
@@ -32,4 +35,6 @@ def test_no_macroblock_takes_more_than_3200_bits(tune):
     ]
     for bytes_each in (380, 480, 2000):
         for attempt in attempts(frames, 8 * 25 * bytes_each, tune=tune):
-            assert 8 * len(attempt.coded.writer.data) <= 3200 + 16  # and the slice's end
+            assert (
+                8 * len(attempt.coding.result().slice.writer.data) <= 3200 + 16
+            )  # and the slice's end

@@ -7,7 +7,7 @@ both. The fifth holds Cb above Cr.
 import numpy as np
 
 from videocodec.h264.syntax.macroblock import SIDE
-from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Row, UInt8Stack
 from videocodec.picture import Frame, VideoFormat
@@ -133,7 +133,7 @@ def _interpolate_row(picture: Picture, y: int, sums: Int16Row) -> None:
         v.store(picture, (HALF_BOTH, y, x), to_pixels(widen((both + 512) >> 10)))
 
 
-@kernel
+@brief_kernel
 def _complete(picture: Picture, sums: Int16Row) -> None:
     height, width = height_of(picture), width_of(picture)
     _repeat_edges(picture, WHOLE, BORDER, BORDER, height, width)

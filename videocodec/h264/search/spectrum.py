@@ -23,7 +23,7 @@ def _passes(basis: Float64Grid) -> Float32Stack:
 
 
 _COSINES_4, _HADAMARD_4 = _passes(BASIS_4), _passes(HADAMARD_4)
-_COSINES_8 = by_lanes(BASIS_8, list(np.arange(64) // 8))
+_COSINES_8 = by_lanes(BASIS_8, range(8))
 _ROWS_4 = tuple(tuple(4 * row + lane % 4 for lane in range(16)) for row in range(4))
 _COLUMNS_4 = tuple(tuple((SCAN_4 // 4 * 4 + column).tolist()) for column in range(4))
 _SCAN_OF_TRANSPOSE = tuple((SCAN_8 % 8 * 8 + SCAN_8 // 8).tolist())

@@ -80,8 +80,10 @@ def rate_curve(pixels: Pixels, regions: Floats) -> Callable[[float], float]:
     """The allocator's estimate of a picture's bits at each step, from its green alone."""
     layers = [stack.from_pixels([pixels[..., 1] if pixels.ndim == 3 else pixels])]
     variances = spectrum.subband_variances(layers, None, (0, 0))
-    counts = spectrum.subband_counts(layers, (0, 0))
-    curves = allocator.RateCurves([variances], [regions.reshape(-1, 1, 1)], [counts])
+    counts = spectrum.subband_counts(pixels.shape[:2], 1)
+    curves = allocator.RateCurves(
+        allocator.tally(variances, regions.reshape(-1, 1, 1), counts)[None]
+    )
     return lambda step: float(curves.bits(lambda_at(step))[0])
 
 

@@ -7,8 +7,9 @@ one step.
 
 import numpy as np
 
-from videocodec.kernels import inline
+from videocodec.kernels import brief_kernel, inline
 from videocodec.kernels.arrays import Int16Stack, Int32Grid, Int32Row, Int64Grid
+from videocodec.planes.samples.stack import stack_shape
 
 MOST_REFERENCES = 4
 QUARTER_BITS = 2
@@ -20,12 +21,26 @@ _STEEPEST_RATIO = 4096
 
 def ratios_between(distances: Int32Row, others: Int32Row) -> Int32Grid:
     """In 256ths: from a vector over each of the `distances`, to one over each of the `others`."""
-    ratios: Int32Grid = (512 * others // distances[:, None] + 1) // 2
-    return ratios.clip(-_STEEPEST_RATIO, _STEEPEST_RATIO)
+    ratios = np.empty((len(distances), len(others)), np.int32)
+    _divide(distances, others, ratios)
+    return ratios
+
+
+@brief_kernel
+def _divide(distances: Int32Row, others: Int32Row, ratios: Int32Grid) -> None:
+    for one, other in np.ndindex(ratios.shape):
+        ratio = int(512 * others[other] // distances[one] + 1) // 2
+        ratios[one, other] = min(max(ratio, -_STEEPEST_RATIO), _STEEPEST_RATIO)
 
 
 def new_motions(luma: Int16Stack, motion: int = 0) -> Int64Grid:
     return np.full((luma.shape[1] // 8, luma.shape[2] // 8), motion, np.int64)
+
+
+def still_motions(shape: tuple[int, int]) -> Int64Grid:
+    """For a picture of this many rows and columns."""
+    _, height, width = stack_shape(1, shape)
+    return np.full((height // 8, width // 8), STILL, np.int64)
 
 
 @inline

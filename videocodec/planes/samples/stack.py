@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from videocodec.kernels import brief_kernel, inline, kernel
+from videocodec.kernels import brief_kernel, inline
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
     Int16Stack,
@@ -40,6 +40,10 @@ def stack_shape(planes: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
     return planes, coded_length(height) + 2 * MARGIN, coded_length(width) + 2 * MARGIN
 
 
+def new_stack(planes: int, shape: tuple[int, ...]) -> Int16Stack:
+    return np.empty(stack_shape(planes, shape), np.int16)
+
+
 def region_shape(samples: Int16Stack) -> tuple[int, int]:
     _, height, width = samples.shape
     return -((2 * MARGIN - height) // REGION), -((2 * MARGIN - width) // REGION)
@@ -67,6 +71,8 @@ def by_strips(
     samples: Int16Stack, threads: Threads, work: Callable[[int, int], Value]
 ) -> list[Value]:
     """Call `work(top, bottom)` for each strip."""
+    if samples.size < _SAMPLES_PER_STRIP:
+        return [work(MARGIN, samples.shape[1] - MARGIN)]
     return threads.map(work, *strips_of(samples))
 
 
@@ -76,7 +82,7 @@ def picture_area(samples: Int16Stack, shape: tuple[int, ...]) -> Int16Stack:
 
 
 def from_pixels(planes: Sequence[Pixels], threads: Threads = ONE_THREAD) -> Int16Stack:
-    samples = np.empty(stack_shape(len(planes), planes[0].shape), np.int16)
+    samples = new_stack(len(planes), planes[0].shape)
 
     def widen(top: int, bottom: int) -> None:
         for index, plane in enumerate(planes):
@@ -89,7 +95,7 @@ def from_pixels(planes: Sequence[Pixels], threads: Threads = ONE_THREAD) -> Int1
 
 def from_values(values: Int16Stack) -> Int16Stack:
     """Pad planes that are already on the coder's scale."""
-    samples = np.empty(stack_shape(len(values), values.shape[1:]), np.int16)
+    samples = new_stack(len(values), values.shape[1:])
     picture_area(samples, values.shape[1:])[:] = values
     repeat_edges(samples, values.shape[1:], PADDING)
     return samples
@@ -165,14 +171,14 @@ def fill_margin(samples: Int16Stack, reach: int) -> None:
     repeat_edges(samples, (bottom_of(samples) - MARGIN, right_of(samples) - MARGIN), reach)
 
 
-@kernel
+@brief_kernel
 def _widen(pixels: UInt8Grid, samples: Int16Stack, plane: int, top: int) -> None:
     for y in range(pixels.shape[0]):
         for x in range(pixels.shape[1]):
             samples[plane, top + y, MARGIN + x] = pixels[y, x] * SAMPLE_SCALE + DARKEST
 
 
-@kernel
+@brief_kernel
 def _narrow(samples: Int16Stack, plane: int, top: int, pixels: UInt8Grid) -> None:
     for y in range(pixels.shape[0]):
         for x in range(pixels.shape[1]):
@@ -180,7 +186,7 @@ def _narrow(samples: Int16Stack, plane: int, top: int, pixels: UInt8Grid) -> Non
             pixels[y, x] = (sample - DARKEST + SAMPLE_SCALE // 2) >> FRACTION_BITS
 
 
-@kernel
+@brief_kernel
 def _shrink(luma: Int16Stack, down: int, guide: Int16Stack, top: int, bottom: int) -> None:
     for y in range(top - 2 * (top == MARGIN), bottom + 2 * (bottom == bottom_of(guide))):
         row = MARGIN + ((y - MARGIN) << down)

@@ -33,7 +33,7 @@ def no_terms() -> Int32Grid:
 
 def weighted(references: list[Int16Stack], terms: Int32Grid) -> list[Int16Stack]:
     """The references of one layer, the first one weighted by its planes' `terms`."""
-    if not terms.any():
+    if not np.count_nonzero(terms):
         return references
     first = np.empty_like(references[0])
     _weigh(references[0], references[:2][-1], terms, first)

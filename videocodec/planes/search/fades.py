@@ -4,13 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from videocodec.kernels.arrays import Floats, Int16Grid, Int16Stack, Int32Grid, Int64Grid
+from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import (
+    Float64Grid,
+    Float64Row,
+    Float64Stack,
+    Int16Grid,
+    Int16Stack,
+    Int32Grid,
+    Int64Grid,
+)
 from videocodec.planes.samples.stack import BRIGHTEST, DARKEST, MARGIN, SAMPLE_SCALE
 from videocodec.planes.samples.weighting import (
     GAIN_BITS,
+    GAIN_CHANGE,
     LARGEST_TERM,
     OFFSET,
     OFFSET_UNIT,
+    SECOND_GAIN,
     TERMS,
     no_terms,
 )
@@ -20,6 +32,8 @@ _SAMPLES_TO_FIT = 12_000
 _RIDGE = (0.25 * SAMPLE_SCALE) ** 2  # a variance; it leaves a flat plane's gain as it is
 _SECOND_SHARE = 0.8  # of the error, that the second picture must leave at most
 _WEIGHTED_SHARE = 0.97  # ... and that any terms must leave
+_LEAST_UNCLIPPED = 0.1  # of the samples, for the others to be left out
+_FIRST, _SECOND, _CHANGE, _ONE = range(4)
 
 
 def fade_terms(
@@ -38,42 +52,76 @@ def fade_terms(
 
 def fitted_terms(target: Int16Stack, references: Sequence[Int16Stack]) -> Int32Grid:
     """For each plane of a layer. `target` has been moved to where the references have things."""
-    stride = max(round((target[0].size / _SAMPLES_TO_FIT) ** 0.5) | 1, 1)
-
-    def samples(plane: Int16Grid) -> Floats:
-        area = plane[MARGIN:-MARGIN, MARGIN:-MARGIN]
-        step = stride if area.size > _SAMPLES_TO_FIT else 1
-        return area[::step, ::step].ravel().astype(np.float64)
-
-    rows = [
-        _plane_terms(
-            samples(target[plane]), np.array([samples(each[plane]) for each in references[:2]])
-        )
-        for plane in range(len(target))
-    ]
-    return np.array(rows).clip(-LARGEST_TERM, LARGEST_TERM).astype(np.int32)
+    _, height, width = target.shape
+    is_large = (height - 2 * MARGIN) * (width - 2 * MARGIN) > _SAMPLES_TO_FIT
+    stride = round((height * width / _SAMPLES_TO_FIT) ** 0.5) | 1 if is_large else 1
+    terms = np.empty((len(target), TERMS), np.int32)
+    _fit(target, references[0], references[:2][-1], len(references) > 1, stride, terms)
+    return terms
 
 
-def _plane_terms(target: Floats, references: Floats) -> Floats:
-    unclipped = (target > DARKEST) & (target < BRIGHTEST)
-    if unclipped.mean() > 0.1:  # a flash burns out the highlights, and so will the weights
-        target, references = target[unclipped], references[:, unclipped]
-    change = target - references[0]
-    terms, error = _least_squares(change, references[:1])
-    if len(references) > 1:
-        with_second, smaller = _least_squares(change, references)
-        terms, error = (with_second, smaller) if smaller < _SECOND_SHARE * error else (terms, error)
-    return terms if error < _WEIGHTED_SHARE * np.square(change).mean() else np.zeros(TERMS)
+@inline
+def _gather(
+    target: Int16Grid, first: Int16Grid, second: Int16Grid, stride: int, moments: Float64Stack
+) -> None:
+    """Sums of products of `_FIRST`, `_SECOND`, `_CHANGE` and one: unclipped samples, and others."""
+    values = v.scratch(4, np.float64)
+    v.store(moments, (0, 0, 0), v.splat(0, np.float64, 32))
+    for y in range(MARGIN, target.shape[0] - MARGIN, stride):
+        for x in range(MARGIN, target.shape[1] - MARGIN, stride):
+            values[_FIRST], values[_SECOND] = first[y, x], second[y, x]
+            values[_CHANGE], values[_ONE] = target[y, x] - first[y, x], 1
+            is_clipped = int(not DARKEST < target[y, x] < BRIGHTEST)
+            for row in range(4):
+                at = is_clipped, row, 0
+                v.store(moments, at, v.load(moments, at, 4) + v.load(values, 0, 4) * values[row])
 
 
-def _least_squares(change: Floats, references: Floats) -> tuple[Floats, float]:
-    """The whole terms that best explain a change by the references, and the error that is left."""
-    centred = references - references.mean(axis=1, keepdims=True)
-    # Not matrix products: BLAS would start threads, and round by the number of them.
-    covariance = np.einsum("as,bs->ab", centred, centred) / len(change)
-    pull = np.einsum("as,s->a", centred, change) / len(change)
-    gains = np.rint(np.linalg.solve(covariance + _RIDGE * np.eye(len(pull)), pull) * 2**GAIN_BITS)
-    rest = change - np.einsum("a,as->s", gains / 2**GAIN_BITS, references)
-    terms = np.zeros(TERMS)
-    terms[: len(gains)], terms[OFFSET] = gains, np.rint(rest.mean() / OFFSET_UNIT)
-    return terms, float(rest.var())
+@inline
+def _covariance(means: Float64Grid, one: int, other: int) -> float:
+    return float(means[one, other] - means[one, _ONE] * means[other, _ONE])
+
+
+@subkernel
+def _least_squares(means: Float64Grid, with_second: bool, terms: Float64Row) -> float:
+    """The whole terms that best explain the change. Returns the error that is left."""
+    firsts, seconds = _covariance(means, _FIRST, _FIRST), _covariance(means, _SECOND, _SECOND)
+    mixed = _covariance(means, _FIRST, _SECOND) * with_second
+    pull = _covariance(means, _FIRST, _CHANGE)
+    other_pull = _covariance(means, _SECOND, _CHANGE) * with_second
+    scale = 2**GAIN_BITS / ((firsts + _RIDGE) * (seconds + _RIDGE) - mixed * mixed)
+    terms[GAIN_CHANGE] = round(scale * (pull * (seconds + _RIDGE) - other_pull * mixed))
+    terms[SECOND_GAIN] = round(scale * (other_pull * (firsts + _RIDGE) - pull * mixed))
+    gain, other = terms[GAIN_CHANGE] / 2**GAIN_BITS, terms[SECOND_GAIN] / 2**GAIN_BITS
+    rest = means[_CHANGE, _ONE] - gain * means[_FIRST, _ONE] - other * means[_SECOND, _ONE]
+    terms[OFFSET] = round(rest / OFFSET_UNIT)
+    error = _covariance(means, _CHANGE, _CHANGE) + 2 * gain * other * mixed
+    error += gain * (gain * firsts - 2 * pull) + other * (other * seconds - 2 * other_pull)
+    return float(max(error, 0.0))
+
+
+@kernel
+def _fit(
+    target: Int16Stack,
+    first: Int16Stack,
+    second: Int16Stack,
+    has_second: bool,
+    stride: int,
+    terms: Int32Grid,
+) -> None:
+    moments, means = v.scratch((2, 4, 4), np.float64), v.scratch((4, 4), np.float64)
+    fits = v.scratch((2, TERMS), np.float64)
+    for plane in range(len(target)):
+        _gather(target[plane], first[plane], second[plane], stride, moments)
+        sums, clipped = v.load(moments, (0, 0, 0), 16), v.load(moments, (1, 0, 0), 16)
+        # A flash burns out the highlights, and so will the weights.
+        if sums[15] <= _LEAST_UNCLIPPED * (sums[15] + clipped[15]):
+            sums += clipped
+        v.store(means, (0, 0), sums / sums[15])
+        error, best = _least_squares(means, False, fits[0]), 0
+        smaller = _least_squares(means, True, fits[1])
+        if has_second and smaller < _SECOND_SHARE * error:
+            error, best = smaller, 1
+        pays = error < _WEIGHTED_SHARE * means[_CHANGE, _CHANGE]
+        for term in range(TERMS):
+            terms[plane, term] = min(max(fits[best, term], -LARGEST_TERM), LARGEST_TERM) * pays

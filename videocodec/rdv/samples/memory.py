@@ -5,6 +5,7 @@ from functools import partial
 from itertools import accumulate
 
 from videocodec.kernels.arrays import Int16Stack, Int32Row
+from videocodec.kernels.vector import Vector
 from videocodec.planes.samples.motion import MOST_REFERENCES
 from videocodec.planes.samples.stack import shrunk_like
 from videocodec.planes.samples.weighting import weighted
@@ -105,19 +106,19 @@ class PictureContext:
 
     def motion_weights(self, field: Field) -> Int32Row:
         """What the contexts of its motion start from."""
-        return self.memory.last.motion_weights + self._leaning("motion", field)
+        return self._leaning(self.memory.last.motion_weights, "motion", field)
 
     def code_field(self, coder: BitCoder, field: Field) -> Int32Row:
         """Write a field, or read into a new one. Returns the weights of its contexts."""
-        weights = self.motion_weights(field)
+        weights = self.motion_weights(field).copy()
         code_field(coder._replace(weights=weights), field, self.earlier_field(field))
         return weights
 
     def earlier_layer(self, index: int, field: Field) -> Layer:
         """What a layer starts from."""
         layer = self.memory.last.layers[index].result()
-        change = self._leaning("chroma" if index else "luma", field)
-        return replace(layer, weights=layer.weights + change)
+        weights = self._leaning(layer.weights, "chroma" if index else "luma", field)
+        return layer if weights is layer.weights else replace(layer, weights=weights)
 
     def of_layer(self, field: Field, luma: Layer | None, threads: Threads) -> LayerContext:
         """Of luma; or, given the finished `luma`, of chroma."""
@@ -130,11 +131,14 @@ class PictureContext:
             guide = shrunk_like(luma.samples, earlier.samples, shift, threads)
         return LayerContext(earlier, prediction, guide)
 
-    def _leaning(self, name: str, field: Field) -> Int32Row:
+    def _leaning(self, weights: Vector, name: str, field: Field) -> Vector:
         """The contexts lean the way that is usual for this kind of picture, and not the last's."""
+        if Tools.REORDERED not in self.memory.layout.tools:
+            return weights
         leanings = tables(self.memory.layout.tools)[f"{name}_leanings"]
-        change: Int32Row = leanings[kind_of(field)] - leanings[kind_of(self.memory.last.field)]
-        return change
+        leant: Vector = weights + leanings[kind_of(field)]
+        leant -= leanings[kind_of(self.memory.last.field)]
+        return leant
 
     def after(
         self, field: Field, weights: Int32Row, layers: tuple[Deferred[Layer], ...], size: int = 0

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from videocodec.rdv.search.tree_choice import (
 from videocodec.rdv.search.wavefront import Wavefront
 from videocodec.rdv.syntax import bits
 from videocodec.rdv.syntax.canvas import Canvas
-from videocodec.runtime.threads import Threads
+from videocodec.runtime.threads import Deferred, Threads
 
 _buffers = threading.local()
 
@@ -38,10 +38,14 @@ def encode_band(
     search: LayerSearch,
     earlier: Layer,
     threads: Threads,
+    next_task: Deferred[Any] | None,
     band: Canvas,
     weights: Int32Row,
 ) -> list[Written]:
-    """A batch is chosen by the `weights` that the batches before it left."""
+    """A batch is chosen by the `weights` that the batches before it left.
+
+    Workers turn to `next_task` once no region is left for them.
+    """
 
     def choose(batch: Batch, front: Wavefront) -> None:
         choose_regions(bits.counter(weights), band, search, batch, front)
@@ -53,6 +57,8 @@ def encode_band(
         batch = Batch(top, np.empty((rows * columns, len(band.samples), REGION**2), np.int32))
         front = Wavefront.over(rows, columns)
         with front.helped(partial(choose, batch), threads):
+            if next_task:
+                threads.offer(next_task)
             choose(batch, front)
         written += _write(batch, band, earlier.qp_offsets, weights)
     return written

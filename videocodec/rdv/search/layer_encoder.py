@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
 from videocodec.kernels import brief_kernel
 from videocodec.kernels.arrays import (
     Float32Stack,
-    Floats,
+    Float64Stack,
     Int16Grid,
     Int16Stack,
     Int32Grid,
@@ -34,7 +35,7 @@ from videocodec.rdv.syntax import bits, contexts
 from videocodec.rdv.syntax.bits import BitCoder
 from videocodec.rdv.syntax.canvas import Canvas
 from videocodec.rdv.syntax.cells import FLAT, INTER, describe
-from videocodec.runtime.threads import ONE_THREAD, Threads
+from videocodec.runtime.threads import ONE_THREAD, Deferred, Threads
 
 _MOST_SHARED_NOTES = 1 << 14  # of the QPs, or of the taps
 
@@ -50,12 +51,16 @@ class CodedLayer:
     taps: Int16Grid
     moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
 
-    @property
-    def subband_bits(self) -> Floats:
-        """By plane, row and column. A coefficient of a 4x4 block is shared among four subbands."""
-        large, small = self.spent.reshape(-1, 2, 8, 8).swapaxes(0, 1) / bits.COST_PER_BIT
-        shared: Floats = large + small[:, ::2, ::2].repeat(2, axis=1).repeat(2, axis=2) / 4
-        return shared
+
+@brief_kernel
+def add_subband_bits(spent: Int64Grid, subbands: Float64Stack) -> None:
+    """By plane, row and column. A coefficient of a 4x4 block is shared among four subbands."""
+    for plane, row, column in np.ndindex(len(spent), 8, 8):
+        large, small = (
+            spent[plane, 8 * row + column],
+            spent[plane, 64 + 8 * (row & 6) + (column & 6)],
+        )
+        subbands[plane, row, column] += (large + small / 4) / bits.COST_PER_BIT
 
 
 def encode_layer(
@@ -67,10 +72,12 @@ def encode_layer(
     like: CodedLayer | None = None,
     keep_qps: bool = False,
     threads: Threads = ONE_THREAD,
+    next_task: Deferred[Any] | None = None,
 ) -> CodedLayer:
     """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew.
 
-    With `keep_qps` its QPs and their offsets stay as well, and only lambda moves.
+    With `keep_qps` its QPs and their offsets stay as well, and only lambda moves. Workers turn to
+    `next_task` when the blocks are chosen, as what follows is mostly for one thread.
     """
     earlier, canvas = context.earlier, _new_canvas(context, source, effort, like)
     weights = earlier.weights.copy()
@@ -86,7 +93,8 @@ def encode_layer(
     steps = _wanted_steps(wanted, canvas, search, keep_qps)
     _write_quantiser(head, canvas, search, steps, earlier.qps, bool(like))
 
-    bands, encode = bands_of(canvas, len(weights)), partial(encode_band, search, earlier, threads)
+    bands = bands_of(canvas, len(weights))
+    encode = partial(encode_band, search, earlier, threads, next_task)
     written = threads.map(encode, bands, list(weights))
     block_bits = sum(part.cost for band in written for part in band)
 

@@ -1,7 +1,7 @@
 """Choosing a P frame's motion field by the cost of its errors and its bits."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ from videocodec.rdv.syntax.motion import (
     code_split,
     rank_contexts,
 )
-from videocodec.runtime.threads import Deferred, Threads
+from videocodec.runtime.threads import Threads
 
 _NEVER = 1e20
 # These were tuned on the training clips.
@@ -108,17 +108,14 @@ def choose_motion(
     earlier: Field,
     weights: Int32Row,
     threads: Threads,
-    next_task: Deferred[Any] | None = None,
 ) -> None:
-    """Fill the empty `field`. Workers turn to `next_task` once no region is left for them."""
+    """Fill the empty `field`."""
     front = Wavefront.over(*region_shape(search.source))
 
     def choose(front: Wavefront) -> None:
         _choose_regions(new_counter(weights), search, MatchCache.new(), field, earlier, front)
 
     with front.helped(choose, threads):
-        if next_task:
-            threads.offer(next_task)
         choose(front)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
     Float32Grid,
@@ -104,7 +104,12 @@ def fill_scales(wanted_steps: WantedSteps, units: Int32Stack, scales: Float32Sta
                 scales[plane, log_size, place] = scale
 
 
+@brief_kernel
 def mean_step(qps: Int32Grid, qp_offsets: Int32Grid) -> float:
     """Over subbands and regions, in 8-bit levels. Either quantiser's step is two units."""
-    gain = REGION_GAINS[qp_offsets + WIDEST_OFFSET].mean() / 2**REGION_GAIN_BITS
-    return float(2 * FINEST_UNIT * UNITS[qps].mean() / UNITS[0] * gain)
+    unit = gain = 0.0
+    for qp in qps.flat:
+        unit += UNITS[qp] / qps.size
+    for offset in qp_offsets.flat:
+        gain += REGION_GAINS[offset + WIDEST_OFFSET] / qp_offsets.size
+    return float(2 * FINEST_UNIT * unit / UNITS[0] * gain / 2**REGION_GAIN_BITS)
