@@ -18,7 +18,7 @@ from PIL import ImageCms
 
 from tests import clips
 from tests.frozen import catalogue
-from tests.image.pictures import photograph
+from tests.image.pictures import photograph, screenshot
 from videocodec import Encoder, Packet, VideoFormat, encode_image
 from videocodec.image.methods import RDI_METHODS
 from videocodec.image.settings import CHROMAS
@@ -103,6 +103,16 @@ def reordered_video(format: VideoFormat, bitrate: int) -> bytes:
     return sealed_stream(encoder.encode_all(frames))
 
 
+def reordered_screen_video(format: VideoFormat, bitrate: int) -> bytes:
+    """Coloured text, a line of which changes."""
+    first = screenshot()[: format.height, : format.width]
+    second = np.vstack(
+        [first[:-16], np.tile(first[2:18, 60:36:-1, ::-1], (1, 4, 1))[:, : format.width]]
+    )
+    encoder = Encoder(format, bitrate, reorder=True, sealed=True)
+    return sealed_stream(encoder.encode_all([first, second, second]))
+
+
 def random_reordered_video(format: VideoFormat, count: int) -> bytes:
     """Random pictures, some of them empty, in mini-GOPs of several lengths."""
     source = random.Random(2)
@@ -139,6 +149,7 @@ def video_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     yield "extended-bands", partial(banded_video, 90_000)
     yield "reordered", partial(reordered_video, small, 30_000)
     yield "reordered-random", partial(random_reordered_video, VideoFormat(40, 24), 48)
+    yield "reordered-screen", partial(reordered_screen_video, replace(large, chroma="444"), 150_000)
     yield "random-420", partial(random_video, large, [1500, 400, 0, 400, 400, 400, 400, 30])
     yield "random-444", partial(random_video, whole, [0, 600, 300, 300, 2])
     yield "random-keys", partial(random_video, replace(large, chroma="444"), [900] * 5, 1)
@@ -159,6 +170,12 @@ def image_recipes() -> Iterator[tuple[str, Callable[[], bytes]]]:
     saturated = np.where(colour > 128, 255, 0).astype(np.uint8)
     saturated[:9, :9] = 255, 0, 0
     yield "half-amplitude", partial(encode_image, saturated, size=1200, color="ycbcr")
+    yield "all-tools", partial(encode_image, photograph(45, 67), size=1500, chroma="444")
+    yield "all-tools-halved", partial(encode_image, colour, size=700, chroma="420")
+    text = np.tile(screenshot()[:45, :72], (2, 1, 1))
+    yield "screen", partial(encode_image, text, size=900, chroma="444")
+    yield "exact", partial(encode_image, text[:60, :50], size=9000)
+    yield "exact-grey", partial(encode_image, colour[20:45, 20:50, 1], size=9000)
     ramp = np.random.default_rng(0).normal(np.linspace(48, 208, 96)[:, None], 10, (96, 128))
     open_loop = partial(encode_image, method="laplace-arithmetic", open_loop=True)
     yield "plain-dc", partial(open_loop, ramp.astype(np.uint8), bpp=0.5)

@@ -34,6 +34,8 @@ def tools_of_layer(layer, inter):
         yield "mode", block.mode
         if block.vector:
             yield "copy", (inter, block.n)
+        if block.parameter:
+            yield "screen mode", (layer.name, inter, block.vector is None)
         if block.has_levels:
             yield "basis", block.basis
             yield "transform size", (layer.name, block.n)
@@ -77,6 +79,7 @@ def test_the_videos_use_every_tool():
         "past, future, empty": product(BOTH, repeat=3),
         "bands": (1, 2),
         "copy": product(BOTH, range(2, 6)),
+        "screen mode": product(LAYERS, BOTH, BOTH),
         "network": product(BOTH, BOTH),
         "gated": product(LAYERS, BOTH, BOTH),
         "kind": range(6),
@@ -91,7 +94,7 @@ def test_the_videos_use_every_tool():
         "block": product(LAYERS, BOTH, range(2, 6)),
         "transform size": product(LAYERS, range(2, 6)),
         "family": [*product(LAYERS, BOTH, range(1, 4)), *product(LAYERS, [True], [0])],
-        "mode": range(69),
+        "mode": range(72),
         "basis": range(10),
         "motion": product(range(3, 6), (1, 2), BOTH),
         "reference": range(4),
@@ -114,7 +117,7 @@ def test_the_images_use_every_method_and_option():
         if "chroma" in header.method.options and len(header.shape) == 3:
             used["method, halved"].add((header.method, components.halved))
         if header.method.name == "default":
-            used["half amplitude"].add(reader.number())
+            used["flags"].add(reader.number())
         if header.method.name == "laplace-arithmetic":
             Quantiser.read(reader := varint.Reader(payload), header.shape)
             used["plain DC"].add(reader.number())
@@ -123,6 +126,6 @@ def test_the_images_use_every_method_and_option():
         "method, halved": set(product((m for m in RDI_METHODS if "chroma" in m.options), BOTH)),
         "profile": BOTH,
         "transform": {"dct", "ycbcr", "sent"},
-        "half amplitude": BOTH,
+        "flags": {0, 1, 2, 6, 8},
         "plain DC": BOTH,
     }

@@ -63,7 +63,7 @@ def test_a_later_video_is_refused_by_name(run, folder, place, byte, cause):
         (4, 6, "method 6"),
         (5, 4, "flag 0x4"),
         (8, 6, "colour transform 3"),
-        (9, 2, "tool flag 0x2"),
+        (9, 16, "tool flag 0x10"),
     ],
 )
 def test_a_later_image_is_refused_by_name(place, byte, cause):

@@ -2,9 +2,10 @@
 
 import io
 from functools import cache
+from itertools import product
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from videocodec.image.codec import decode_image, measure_psnr
 
@@ -22,6 +23,18 @@ def photograph(height=96, width=128, seed=0):
     result = pixels[:height, :width].clip(0, 255).astype(np.uint8, order="C")
     result.flags.writeable = False
     return result
+
+
+@cache
+def screenshot():
+    """Lines of coloured words on a dark ground, with a bar at the side."""
+    rng, page = np.random.default_rng(0), Image.new("RGB", (240, 160), (30, 30, 36))
+    draw = ImageDraw.Draw(page)
+    draw.rectangle((0, 0, 10, 160), "#2a5fa0")
+    for top, left in product(range(2, 150, 15), range(14, 220, 45)):
+        word, colour = "".join(rng.choice(list("aeos(_)386"), 6)), rng.choice(["#7cf", "#fc7"])
+        draw.text((left, top), word, str(colour), font_size=12)
+    return np.asarray(page)
 
 
 def quality(pixels, data):

@@ -1,12 +1,15 @@
 """docs/reference/format-rdi-methods.md as plain Python, to check the three methods' kernels."""
 
+from copy import copy
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
+from tests.plain import exact
 from tests.plain.bits import Reader
 from tests.plain.layer import Layer, guide_of, read_layer
-from tests.plain.notation import clip, rounded
+from tests.plain.notation import clip, rounded, still_weights
 from videocodec.image.components import Components
 from videocodec.image.papers.lapped.transform import BASIS
 from videocodec.planes.samples import wavelet
@@ -226,15 +229,27 @@ def decode_jnd(reader, components):
     return [synthesise(plane, depth) for plane in planes]
 
 
-def decode_default(reader, components):
+def default_layers(reader, components):
     """This one is in docs/reference/format-rdi.md."""
-    half_amplitude, coder = reader.number(), Reader(reader.rest())
-    planes = list(read_layer([coder], Layer.reset("luma", components.shape[:2])).planes)
+    flags, coder = reader.number(), Reader(reader.rest())
+
+    def blank(name, shape):
+        if not flags & 2:
+            return Layer.reset(name, shape)
+        layer = Layer.reset(name, shape, extended=True, reordered=True)
+        return replace(layer, weights=[still_weights(name, screen=flags & 4)])
+
+    layers = [luma := read_layer([coder], blank("luma", components.shape[:2]))]
     if len(components.shape) == 3:
-        blank = Layer.reset("chroma", components.plane_shapes[1])
-        guide = guide_of(planes[0], blank.planes.shape[1:], (int(components.halved),) * 2)
-        planes.extend(read_layer([coder], blank, guide=guide).planes)
-    return [rounded(plane, 2 - half_amplitude) for plane in planes]
+        chroma = blank("chroma", components.plane_shapes[1])
+        guide = guide_of(luma.planes[0], chroma.planes.shape[1:], (int(components.halved),) * 2)
+        layers.append(read_layer([coder], chroma, guide=guide, luma=luma))
+    return flags, layers
+
+
+def decode_default(reader, components):
+    flags, layers = default_layers(reader, components)
+    return [rounded(plane, 2 - flags % 2) for layer in layers for plane in layer.planes]
 
 
 DECODERS = {
@@ -248,4 +263,7 @@ DECODERS = {
 def decode(method, payload, shape):
     reader = varint.Reader(payload)
     components = Components.read(reader, shape)
+    if method == "default" and copy(reader).number() & 8:
+        reader.number()
+        return exact.decode(reader, shape)
     return components.merge(list(DECODERS[method](reader, components)))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import fuzzing
-from tests.image.pictures import photograph, quality
+from tests.image.pictures import photograph, quality, screenshot
 from videocodec import decode_image, encode_image
 from videocodec.errors import BudgetError, StreamError
 from videocodec.image import container
@@ -108,6 +108,8 @@ def test_damage_under_a_right_checksum_gives_pixels_or_a_stream_error(method):
         files.append(encode_image(colour, size=600, method=method.name, chroma="420", color="klt"))
     if "tune" in method.options:
         files.append(encode_image(colour, size=600, method=method.name, tune="visual"))
+    if method.name == "default":  # the modes for screens, and the exact coder
+        files += [encode_image(screenshot()[:37, :50], size=size) for size in (350, 9000)]
     decoded = 0
     for case in range(-(-fuzzing.cases(600) // len(RDI_METHODS))):
         header, payload = container.unpack(files[case % len(files)])

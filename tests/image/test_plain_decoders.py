@@ -8,6 +8,7 @@ from videocodec.image import container
 from videocodec.image.codec import decode_image, encode_image
 
 CASES = [
+    ("default", {}),
     ("wavelet", {"tune": "visual"}),
     ("lapped", {"tune": "masking"}),
     ("lapped", {"chroma": "420"}),
@@ -26,8 +27,21 @@ def test_the_format_as_written_down_gives_the_same_pixels(method, options, pixel
     np.testing.assert_array_equal(plain, decode_image(data))
 
 
-@pytest.mark.parametrize("stem", ["default", "default-grey", "default-visual", "half-amplitude"])
-def test_the_default_method_is_a_key_frames_layers(stem):
+@pytest.mark.parametrize(
+    "stem",
+    [
+        "default",
+        "default-grey",
+        "default-visual",
+        "half-amplitude",
+        "all-tools",
+        "all-tools-halved",
+        "screen",
+        "exact",
+        "exact-grey",
+    ],
+)
+def test_the_frozen_files_of_the_default_method_follow_the_spec(stem):
     data = (catalogue.FOLDER / f"{stem}.rdi").read_bytes()
     header, payload = container.unpack(data)
     plain = plain_decoders.decode("default", payload, header.shape)

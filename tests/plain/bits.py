@@ -26,7 +26,7 @@ class Reader:
         self._quantile = self._offset // self._scale
         self._low, self._width = 1, 2**24 - 3
 
-    def _decide(self, chance):
+    def decide(self, chance):
         zero = self._width * (32768 - chance) >> 15
         result = int(self._quantile >= self._low + zero)
         if result:
@@ -43,7 +43,7 @@ class Reader:
     def bit(self, *contexts):
         weights = self.weights
         chance = CHANCES[clip(rounded(sum(weights[c] for c in contexts), 18), -576, 576)]
-        result = self._decide(chance)
+        result = self.decide(chance)
         for context in contexts:
             uses = weights[context] & 255
             change = 256 * rounded((32768 * result - chance) * (28 + 5600 // (uses + 5)), 11)
@@ -51,7 +51,7 @@ class Reader:
         return result
 
     def raw(self, count):
-        return sum(self._decide(16384) << place for place in reversed(range(count)))
+        return sum(self.decide(16384) << place for place in reversed(range(count)))
 
     def unary(self, most, *rows, start=0):
         value = start

@@ -6,6 +6,7 @@ import numpy as np
 
 from tests.plain.notation import clip, grade, rounded
 
+ANGLES, (COPY, PALETTE, TINT) = range(4, 69), range(69, 72)
 EXTENT_STARTS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 14, 18, 26, 34, 50)
 EXTENT_BITS = (0, 0, 0, 0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4)
 NEAR_EDGES = (1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 24, 32, 44, 63)
@@ -33,7 +34,11 @@ class Block(NamedTuple):
     mode: int = 0
     basis: int = 0
     extents: tuple = (0, 0)
-    vector: tuple | None = None  # of a copy
+    parameter: tuple | None = None
+
+    @property
+    def vector(self):
+        return self.parameter if self.mode == COPY else None
 
     @property
     def has_levels(self):
@@ -41,7 +46,7 @@ class Block(NamedTuple):
 
     @property
     def family(self):
-        return grade(self.mode, 1, 4, 36)
+        return 1 if self.mode >= COPY else grade(self.mode, 1, 4, 36)
 
     def changes(self, plane):
         return self.mode > 0 or self.extents[plane] > 0
@@ -63,6 +68,7 @@ class Square:
         self.around = left or above or MISSING, above or left or MISSING
         self.beside = blocks.at(y, x - 1), blocks.at(y - 1, x)
         self.before = last.at(y + half, x + half) or MISSING
+        self.before_at_corner = last.at(y, x)
 
     def count(self, holds):
         return sum(map(holds, self.around))
@@ -74,11 +80,14 @@ class Square:
             ("split_by_earlier", self.n - 2, self.before.n - 2, self.before.has_levels),
         )
 
-    def read(self, inter, planes, dependent, copies):
+    def read(self, inter, layer):
         """The block, and the signed values of those planes that have any."""
-        block = Block(*self.place, self.mode(inter, planes == 2, copies))
-        if block.mode == 3 and planes == 1:
-            block = block._replace(vector=self.vector())
+        planes, dependent = len(layer.planes), layer.dependent
+        block = Block(*self.place, self.mode(inter, layer))
+        if block.mode >= COPY:
+            block = block._replace(parameter=self.parameter(block.mode, inter))
+        if block.mode == PALETTE:
+            return block, {}
         extents, values = [0, 0], {}
         for plane in range(planes):
             extents[plane] = extent = self.extent(block, plane, extents[0])
@@ -90,27 +99,51 @@ class Square:
                 values[plane] = read_values(self.reader, block, extent, values.get(0), dependent)
         return block._replace(extents=tuple(extents)), values
 
-    def mode(self, inter, chroma, copies):
-        bit, before = self.reader.bit, self.before
+    def mode(self, inter, layer):
+        bit, before, chroma = self.reader.bit, self.before, layer.name == "chroma"
         if inter and not bit(
             ("intra_by_neighbours", self.n - 2, self.count(lambda b: b.mode > 0)),
             ("intra_by_earlier", (before.mode > 0) + before.has_levels),
         ):
             return 0
-        if copies and bit(("copy", inter, self.n - 2, self.count(lambda b: b.mode == 3))):
-            return 3
-        if not bit(("smooth", inter, self.n - 2, self.count(lambda b: b.mode >= 4))):
+        if layer.screen and (mode := self.screen_mode(inter, layer)):
+            return mode
+        if not inter and before.mode in ANGLES and bit(("as_luma", self.n - 2, before.n == self.n)):
+            return before.mode
+        if not bit(("smooth", inter, self.n - 2, self.count(lambda b: b.mode in ANGLES))):
             return self.angle(*(block.mode for block in self.around))
         if chroma and bit(("from_luma", self.count(lambda b: b.mode == 3))):
             return 3
         return 1 + bit(("flat", self.count(lambda b: b.mode == 2)))
 
-    def vector(self):
+    def screen_mode(self, inter, layer):
+        asked = {"copy": COPY, "painted": TINT if layer.name == "chroma" else PALETTE}
+        for name, mode in list(asked.items())[: 1 + layer.reordered]:
+            rows = [(name, inter, self.n - 2, sum(b.mode == mode for b in self.around))]
+            if layer.reordered:
+                hint = grade(self.before.mode, COPY, PALETTE)
+                rows.append((f"{name}_by_earlier", inter, self.n - 2, hint))
+            if self.reader.bit(*rows):
+                return mode
+        return 0
+
+    def parameter(self, mode, inter):
+        others = [None if inter else self.before_at_corner, *self.beside]
+        near = list(dict.fromkeys(b.parameter for b in others if b and b.mode == mode))[:2]
+        for i, parameter in enumerate(near):
+            if self.reader.bit(("same_vector" if mode == COPY else "same_halves", i)):
+                return parameter
+        return self.vector(near) if mode == COPY else (self.half(0), self.half(1))
+
+    def half(self, which):
+        node = 1
+        for i in reversed(range(10)):
+            rows = ("half_by_value", which, node), ("half_by_place", which, i, node & 1)
+            node = 2 * node + self.reader.bit(*rows)
+        return node - 1536
+
+    def vector(self, near):
         bit, number = self.reader.bit, self.reader.number
-        near = list(dict.fromkeys(block.vector for block in self.beside if block and block.vector))
-        for i, vector in enumerate(near):
-            if bit(("same_vector", i)):
-                return vector
         down = near[0][0] if near else 0
         if not bit(("same_height", bool(near))):
             far, low = number(("copy_far_up",), 0), 0
@@ -124,9 +157,9 @@ class Square:
 
     def angle(self, left, above):
         reader, bit = self.reader, self.reader.bit
-        first = next(mode for mode in (left, above, 52) if mode >= 4)
-        second = above if 4 <= above != first else 20
-        k = 2 if left == above >= 4 else int(left >= 4 or above >= 4)
+        first = next(mode for mode in (left, above, 52) if mode in ANGLES)
+        second = above if above in ANGLES and above != first else 20
+        k = 2 if left == above in ANGLES else int(left in ANGLES or above in ANGLES)
         if bit(("likely_angle", k, 0)):
             return first
         if second != first and bit(("likely_angle", k, 1)):

@@ -4,7 +4,10 @@ import numpy as np
 
 from tests.plain.notation import ROOT, rounded, window
 
-WEIGHTS = dict(np.load(ROOT / "videocodec/rdv/syntax/gated-network.npz"))
+WEIGHTS = [
+    dict(np.load(ROOT / f"videocodec/rdv/syntax/gated-network{kind}.npz"))
+    for kind in ("-intra", "")
+]
 
 
 def nearby(features):
@@ -24,9 +27,9 @@ def guesses(name, samples, prediction, guide, blocks, units, touched, inter):
     """`guide` has two more samples on every side. `touched` is by sample, for its region."""
 
     def sums(stage, inputs, rows=slice(None)):
-        return inputs @ WEIGHTS[f"{name}_{stage}"][rows].astype(np.int64).T
+        return inputs @ WEIGHTS[inter][f"{name}_{stage}"][rows].astype(np.int64).T
 
-    shape, biases = units.shape, 1024 * WEIGHTS[f"{name}_biases"].astype(np.int64)
+    shape, biases = units.shape, 1024 * WEIGHTS[inter][f"{name}_biases"].astype(np.int64)
     unit, is_on = units[::2, ::2, None], touched[::2, ::2, None]
     planes = [np.pad(plane, 2, "edge") for plane in (*samples, *prediction)]
     planes[len(samples) : len(samples)] = [guide] if name == "chroma" else []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests.plain.blocks import TINT
 from tests.plain.notation import clip, limit, q, rounded
 
 SLOPES = (0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32)
@@ -36,19 +37,20 @@ def edges_of(plane, y, x, side, is_decoded, top):
         yield np.array(edge)
 
 
-def predict(plane, guide, block, is_decoded, top):
+def predict(plane, guide, block, is_decoded, top, p):
     """`plane` is zero where nothing is decoded, which gives the first block its corner."""
     y, x, side = block.y, block.x, 2**block.n
     if block.vector:
         return copied(plane, y + block.vector[0], x + block.vector[1], side, is_decoded)
     edges = list(edges_of(plane, y, x, side, is_decoded, top))
-    if block.mode != 3:
+    if block.mode not in (3, TINT):
         return from_edges(*edges, block.n, block.mode)
     luma, chroma = (
         np.concatenate([entry(edge, np.arange(side)) for edge in pair])
         for pair in (edges_of(guide, y, x, side, is_decoded, top), edges)
     )
-    return from_luma(luma, chroma, guide[y : y + side, x : x + side], block.n)
+    tint = block.parameter and block.parameter[p]
+    return from_luma(luma, chroma, guide[y : y + side, x : x + side], block.n, tint)
 
 
 def copied(plane, y, x, side, is_decoded):
@@ -111,7 +113,8 @@ def angled(main, other, side, turn):
     return block
 
 
-def from_luma(g, c, guide, n):
+def from_luma(g, c, guide, n, tint=None):
     spread = g @ g - (g.sum() * g.sum() >> n + 1) + 16384 * 2**n
     gain = clip(1024 * (g @ c - (g.sum() * c.sum() >> n + 1)) // spread, -4096, 4096)
+    gain = gain if tint is None else 8 * tint
     return limit(rounded((guide - (g.sum() >> n + 1)) * gain, 10) + (c.sum() >> n + 1))

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from tests.plain import bands, filters, gated_network, intra, network, transform
-from tests.plain.blocks import Block, Square
+from tests.plain import bands, filters, gated_network, intra, network, palette, transform
+from tests.plain.blocks import PALETTE, Block, Square
 from tests.plain.notation import clip, limit, rounded, starting_weights, trained, window
 from tests.plain.quadtree import Blocks, regions, walk
 
@@ -27,7 +27,7 @@ class Layer:
     extended: bool
     blocks: Blocks = field(default_factory=Blocks)
     dependent: bool = False
-    copies: bool = False
+    screen: bool = False
     top: int = 0  # of the band that is being read
     filtered: bool = False
     guessing: bool = False
@@ -35,7 +35,7 @@ class Layer:
     gated: bool = False
 
     @classmethod
-    def reset(cls, name, shape, extended=False, band_count=1):
+    def reset(cls, name, shape, extended=False, band_count=1, reordered=False):
         area, count = [-(-side // 8) * 8 for side in shape], 2 if name == "chroma" else 1
         return cls(
             name,
@@ -45,6 +45,7 @@ class Layer:
             dict.fromkeys(regions(area), 0),
             trained(f"{name}_key_taps", extended),
             extended,
+            reordered=reordered,
         )
 
     def touched(self):
@@ -86,8 +87,11 @@ def guide_of(luma, shape, shift):
     return rounded(rows[:, ::2] + rows[:, 1::2], 2)
 
 
-def read_layer(readers, last, prediction=None, guide=None):
-    """A key frame has no `prediction`, and luma has no `guide`."""
+def read_layer(readers, last, prediction=None, guide=None, luma=None):
+    """A key frame has no `prediction`. Only chroma has a `guide` and `luma`."""
+    if luma and last.reordered and prediction is None:
+        is_whole = luma.planes.shape[1:] == last.planes.shape[1:]
+        last = replace(last, blocks=luma.blocks) if is_whole else last
     weights, first = [dict(each) for each in last.weights], readers[0]
     first.weights, is_extended_luma = weights[0], last.extended and last.name == "luma"
     layer = replace(
@@ -95,7 +99,8 @@ def read_layer(readers, last, prediction=None, guide=None):
         planes=np.zeros_like(last.planes),
         weights=weights,
         dependent=first.bit(("dependent", 0)),
-        copies=is_extended_luma and first.bit(("copies", 0)),
+        screen=(last.extended if last.name == "luma" else last.reordered)
+        and first.bit(("screen", 0)),
         indices=np.array([read_indices(first, table) for table in last.indices]),
         offsets=dict(last.offsets),
         blocks=Blocks(),
@@ -106,7 +111,7 @@ def read_layer(readers, last, prediction=None, guide=None):
         reader.weights = weights[index]
         for region in (region for region in regions(area) if region[0] in rows):
             for block, values in read_region(reader, band, last, *region, prediction is not None):
-                reconstruct(band, block, values, prediction, guide)
+                reconstruct(reader, band, block, values, prediction, guide)
                 band.blocks.add(block)
                 layer.blocks.add(block)
     layer.filtered = first.bit(("filtered", 0))
@@ -143,18 +148,21 @@ def read_region(reader, layer, last, y, x, inter):
 
     for place in walk(layer.planes.shape[1:], y, x, splits):
         if coded:
-            yield square(*place).read(inter, len(layer.planes), layer.dependent, layer.copies)
+            yield square(*place).read(inter, layer)
         else:
             yield Block(*place), {}
 
 
-def reconstruct(layer, block, values, prediction, guide):
+def reconstruct(reader, layer, block, values, prediction, guide):
     side = 2**block.n
     area = np.s_[block.y : block.y + side, block.x : block.x + side]
     luma = None if guide is None else guide[2:-2, 2:-2]
     for p, plane in enumerate(layer.planes):
-        if block.mode:
-            samples = intra.predict(plane, luma, block, layer.blocks.at, layer.top)
+        if block.mode == PALETTE:
+            unit = int(layer.units(0)[block.y, block.x])
+            samples = palette.read_samples(reader, block, plane, layer.top, unit)
+        elif block.mode:
+            samples = intra.predict(plane, luma, block, layer.blocks.at, layer.top, p)
         else:
             samples = prediction[p][area]
         if p in values:

@@ -68,8 +68,11 @@ def starting_weights(name, extended=False):
 
 def leant(name, weights, old_kind, new_kind):
     leanings = trained(f"{name}_leanings")
-    changes = (leanings[new_kind] - leanings[old_kind]).tolist()
-    return {
-        context: wrap(weights[context] + change, 32)
-        for context, change in zip(weights, changes, strict=True)
-    }
+    changes = zip_longest(weights, (leanings[new_kind] - leanings[old_kind]).tolist(), fillvalue=0)
+    return {context: wrap(weights[context] + change, 32) for context, change in changes}
+
+
+def still_weights(name, screen):
+    with np.load(ROOT / "videocodec/rdv/syntax/tables-stills.npz") as archive:
+        weights = archive[f"{'screen' if screen else 'photograph'}_{name}_weights"].tolist()
+    return dict(zip_longest(starting_weights(name), weights, fillvalue=0))

@@ -124,10 +124,7 @@ class Decoder:
         self.motion_weights = starting_weights("motion", self.extended)
         count = bands.count(key.width, key.height) if self.extended else 1
         self.layers = [
-            replace(
-                Layer.reset(name, key.shape(shift), self.extended, count),
-                reordered=bool(key.tools & REORDERED),
-            )
+            Layer.reset(name, key.shape(shift), self.extended, count, bool(key.tools & REORDERED))
             for name, shift in zip(("luma", "chroma"), self.shifts, strict=False)
         ]
 
@@ -199,7 +196,8 @@ class Decoder:
                 layers.append(read_layer(readers, last, predictions[index], guide))
             else:
                 table = trained(f"{last.name}_inter_taps", self.extended)
-                layers.append(replace(read_layer(readers, last, guide=guide), table=table))
+                layer = read_layer(readers, last, guide=guide, luma=layers[0] if index else None)
+                layers.append(replace(layer, table=table))
         return layers
 
     def pixels(self, samples):

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from tests import clips
+from tests.image.pictures import screenshot
 from tests.plain import stream
+from tests.plain.blocks import PALETTE
 from videocodec import Decoder, Encoder, StreamError, VideoFormat
 from videocodec.planes.samples import stack
 from videocodec.rdv.codec import lowest_bitrate
@@ -90,11 +92,23 @@ def test_random_payloads_in_bands(chroma):
 @pytest.mark.parametrize("chroma", ["420", "grey"])
 def test_real_streams_that_copy_blocks(chroma):
     format = VideoFormat(67, 58, chroma=chroma)
-    coded = list(Encoder(format, 90_000).encode_all(clips.scrolling_text(3, format)))
+    coded = list(Encoder(format, 110_000).encode_all(clips.scrolling_text(3, format)))
     parts = [packet.data for packet in coded]
     assert decoded_both_ways(parts) == [packet.decoded for packet in coded]
     for picture in stream.decode(b"".join(parts)):
         assert any(block.vector for block in picture.layers[0].blocks.all)
+
+
+@pytest.mark.usefixtures("small_bands")
+@pytest.mark.parametrize("chroma", ["420", "444"])
+def test_real_streams_with_palettes(chroma):
+    frames = [screenshot()[50 * (time // 2) :][:58, :67] for time in range(3)]
+    encoder = Encoder(VideoFormat(67, 58, chroma=chroma), 150_000, reorder=True)
+    coded = list(encoder.encode_all(frames))
+    parts = [packet.data for packet in coded]
+    assert decoded_both_ways(parts) == [packet.decoded for packet in coded]
+    for picture in stream.decode(b"".join(parts))[::2]:
+        assert PALETTE in {block.mode for block in picture.layers[0].blocks.all}
 
 
 @pytest.mark.parametrize("seed", range(12))

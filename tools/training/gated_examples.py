@@ -1,22 +1,19 @@
-"""What the gated loop filter learns from: deblocked layers of key frames and anchors, by quad."""
+"""What the gated loop filter learns from: deblocked layers, by quad."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
-from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import torch
 
-from tools.training import material
 from videocodec.planes.samples.stack import MARGIN, REGION
-from videocodec.rdv.samples.deblock import typical_unit
 from videocodec.rdv.samples.gated_network import FACTS, ONE
 from videocodec.rdv.samples.loop_filter import GATED_NETWORK
 from videocodec.rdv.search import alf_design
 from videocodec.rdv.syntax import cells as cell
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, typical_unit
 
 PIECES = 5  # of each video or picture
 PATCH = REGION // 2  # quads
@@ -95,7 +92,8 @@ def random_batch(pictures: Sequence[QuadPicture], count: int, random: np.random.
     return Batch(*(each.contiguous().permute(0, 3, 1, 2) for each in parts))
 
 
-def quad_pictures(paths: Iterable[Path]) -> list[QuadPicture]:
+def quad_pictures(sources: Iterable, code: Callable) -> list[QuadPicture]:
+    """`code` is one of `material`'s two functions, and the sources are what that takes."""
     apply, pictures, random = alf_design.filtered_without_harm, [], np.random.default_rng(0)
 
     def watched(layer, target, *others):
@@ -104,6 +102,6 @@ def quad_pictures(paths: Iterable[Path]) -> list[QuadPicture]:
         return apply(layer, target, *others)
 
     with mock.patch.object(alf_design, "filtered_without_harm", watched):
-        for frames, piece in product(material.read(paths), range(PIECES)):
-            material.code_a_piece(frames, (piece + random.random()) / PIECES, random)
+        for source, piece in product(sources, range(PIECES)):
+            code(source, (piece + random.random()) / PIECES, random)
     return [each for each in pictures if len(each.coded) and min(each.facts.shape[:2]) > PATCH + 1]

@@ -1,8 +1,10 @@
 """Train the gated loop filter. It needs PyTorch, which the `training` extra installs.
 
     tools/run python -m tools.training.gated_network VIDEO... PICTURE...
+    tools/run python -m tools.training.gated_network --intra PICTURE...
 
-The weights are part of the format. Train the reordered tables again afterwards.
+The first trains the network of inter pictures. That of intra pictures starts from it, and learns
+from stills. The weights are part of the format. Train the reordered tables again afterwards.
 """
 
 import argparse
@@ -15,6 +17,8 @@ from scipy.fft import dct
 from torch import nn
 from torch.nn import functional
 
+from tools.benchmarks.stills import read_pictures
+from tools.training import material
 from tools.training.gated_examples import Batch, QuadPicture, quad_pictures, random_batch
 from videocodec.rdv.samples import gated_network as gated
 from videocodec.rdv.samples.network import WEIGHT_BITS
@@ -85,6 +89,21 @@ class Model(nn.Module):
             energies = energies + functional.hardtanh(mixing(energies), 0, gated.MOST_ENERGY)
         return self.guess(signals * functional.hardtanh(self.gate(energies)))
 
+    def start_from(self, layers: dict[str, np.ndarray]) -> None:
+        """The inverse of `in_integers`, but for its rounding."""
+        real = {name: torch.tensor(each / 2**WEIGHT_BITS).float() for name, each in layers.items()}
+        windows = real["signal"].view(gated.SIGNALS, -1, _AREA)
+        pictures, gaps = windows[:, : self.pictures].clone(), -windows[:, self.pictures :]
+        pictures[:, : self.planes] -= gaps
+        spectra = pictures @ torch.linalg.pinv(self.basis)
+        self.signal.data = torch.cat([spectra.flatten(1), gaps.flatten(1)], dim=1)
+        self.guess.weight.data = real["guess"] / OUTPUT_GAIN
+        biased = [self.energy, *self.mixing, self.gate]
+        weights = [real["energy"], *real["mixing"].chunk(gated.MIXINGS), real["gate"]]
+        biases = real["biases"].split([len(each.bias) for each in biased])
+        for each, weight, bias in zip(biased, weights, biases, strict=True):
+            each.weight.data, each.bias.data = weight.clone(), bias.clone()
+
     def in_integers(self) -> dict[str, np.ndarray]:
         pictures, gaps = self.windows()
         # Rounding the running sums keeps each window's sum at zero, so brightness does not count.
@@ -125,15 +144,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("material", nargs="+", type=Path, help="colour videos and pictures")
     parser.add_argument("--steps", type=int, default=50_000, help="chroma gets a fifth as many")
-    parser.add_argument("--output", type=Path, default=trained.GATED_NETWORK_PATH)
+    parser.add_argument("--intra", action="store_true")
+    parser.add_argument("--output", type=Path)
     arguments = parser.parse_args()
     torch.manual_seed(0)
-    pictures, arrays = quad_pictures(arguments.material), {}
+    if arguments.intra:
+        pictures = quad_pictures(read_pictures(*arguments.material).values(), material.code_a_still)
+    else:
+        pictures = quad_pictures(material.read(arguments.material), material.code_a_piece)
+    arrays = {}
     for name, planes, steps in (("luma", 1, arguments.steps), ("chroma", 2, arguments.steps // 5)):
         model = Model(planes)
+        if arguments.intra:
+            model.start_from(trained.gated_layers(chroma=planes > 1, inter=True))
         train(model, [each for each in pictures if each.planes == planes], steps)
         arrays |= {f"{name}_{layer}": each for layer, each in model.in_integers().items()}
-    np.savez_compressed(arguments.output, **arrays)
+    output = arguments.output or trained.gated_network_path(inter=not arguments.intra)
+    np.savez_compressed(output, **arrays)
 
 
 if __name__ == "__main__":

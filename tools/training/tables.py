@@ -37,7 +37,7 @@ _SCALE = 1e4  # of one picture's error, beside the ridge in `best_taps`
 LEFT_TO_LEARN = [
     contexts.DEPENDENT,
     contexts.NETWORK,
-    contexts.COPIES,
+    contexts.SCREEN,
     *range(contexts.RESHAPED, contexts.FILTERED + 1),
     *range(contexts.COPY_UP, contexts.COPY_ACROSS),
 ]
@@ -57,26 +57,31 @@ class Lessons:
             return
         motion, _, layers = attempt.choices.result()
         kind = "inter" if motion.field.references else "key"
-        self._add_weights("motion_weights", motion.weights)
+        self.add_weights("motion_weights", motion.weights)
         for name, part in zip(("luma", "chroma"), layers, strict=True):
             for weights in part.result().layer.weights:
-                self._add_weights(f"{name}_weights", weights)
+                self.add_weights(f"{name}_weights", weights)
             moments = part.result().moments.astype(np.float64)
             # Or the pictures with the most error would decide the taps alone.
             self.moments[f"{name}_{kind}_taps"] += moments / moments[:, -1, -1].sum() * _SCALE
 
-    def _add_weights(self, name: str, weights: np.ndarray) -> None:
+    def add_weights(self, name: str, weights: np.ndarray) -> None:
         uses = (weights & bits.USES_MASK) - (self.tables[name] & bits.USES_MASK)
         self.odds[name] += uses * (weights & ~bits.USES_MASK).astype(np.float64)
         self.uses[name] += uses
 
-    def new_tables(self) -> dict[str, np.ndarray]:
-        tables = {name: best_taps(moments) for name, moments in self.moments.items()}
+    def new_weights(self) -> dict[str, np.ndarray]:
+        tables = {}
         for name, uses in self.uses.items():
             odds = (self.odds[name] + 8.0 * self.tables[name]) / (uses + 8)
             settled = np.minimum(30 + uses // 8, SETTLED_USES).astype(np.int32)
             # Whole 256ths of a nat are exact enough, and keep the file small.
             tables[name] = (np.rint(odds / 2**16).astype(np.int32) << 16) + settled
+        return tables
+
+    def new_tables(self) -> dict[str, np.ndarray]:
+        tables = {name: best_taps(moments) for name, moments in self.moments.items()}
+        tables |= self.new_weights()
         for name in ("luma_weights", "chroma_weights"):
             tables[name][LEFT_TO_LEARN] = 0
         return tables

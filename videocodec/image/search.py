@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from videocodec.errors import BudgetError
@@ -35,6 +35,8 @@ class PreparedImage:
     In drawings many blocks are alike, and the size can jump past its target all the same. Then
     `thinned` is given the step just before the jump, for a plan that thins the levels out from
     there, a few blocks at a time.
+
+    `exact` is for a method that has a lossless coder apart. It is given the most bytes to take.
     """
 
     code: Callable[[float], bytes]
@@ -42,14 +44,22 @@ class PreparedImage:
     coarsest: float
     start: float  # the first step to try
     thinned: Callable[[float], "PreparedImage"] | None = None
+    exact: Callable[[int], bytes | None] = field(default=lambda _: None)
+    size_slope: float = _LOG_SIZE_SLOPE
 
     def wrapped(self, wrap: Callable[[bytes], bytes]) -> "PreparedImage":
         """The same plan, with every coding passed through `wrap`."""
         thinned = self.thinned
+
+        def exact(most: int) -> bytes | None:
+            data = self.exact(most - len(wrap(b"")))
+            return data and wrap(data)
+
         return replace(
             self,
             code=lambda step: wrap(self.code(step)),
             thinned=(lambda step: thinned(step).wrapped(wrap)) if thinned else None,
+            exact=exact,
         )
 
 
@@ -94,8 +104,10 @@ def aim(
 
 
 def land_on_size(plan: PreparedImage, size: int, trials: int = TRIALS) -> bytes:
-    """The most bytes found that do not exceed `size`."""
-
+    """The exact picture if it fits, or else the most bytes found that do not exceed `size`."""
+    exact = plan.exact
+    if data := exact(size):
+        return data
     too_fine: list[float] = []
 
     def excess(step: float, data: bytes) -> float:
@@ -104,7 +116,7 @@ def land_on_size(plan: PreparedImage, size: int, trials: int = TRIALS) -> bytes:
         return math.log(max(len(data), 1) / size)
 
     def search(plan: PreparedImage) -> bytes:
-        return max(_search(plan, excess, -_LOG_SIZE_SLOPE, SIZE_TOLERANCE, trials), key=len)
+        return max(_search(plan, excess, -plan.size_slope, SIZE_TOLERANCE, trials), key=len)
 
     data = search(plan)
     while len(data) < _LEAST_SHARE * size and too_fine and plan.thinned:
@@ -112,6 +124,7 @@ def land_on_size(plan: PreparedImage, size: int, trials: int = TRIALS) -> bytes:
         thinner = search(plan)
         data = thinner if len(data) < len(thinner) <= size else data
     if len(data) > size:
+        data = exact(len(data)) or data
         message = f"the size is too small; the smallest for this picture is {len(data)} bytes"
         raise BudgetError(message, len(data))
     return data
@@ -125,7 +138,8 @@ def land_on_psnr(
     def excess(_: float, data: bytes) -> float:
         return max(psnr - measure(data), -_MOST_SURPLUS)
 
-    return min(_search(plan, excess, _PSNR_SLOPE, PSNR_TOLERANCE, trials), key=len)
+    data = min(_search(plan, excess, _PSNR_SLOPE, PSNR_TOLERANCE, trials), key=len)
+    return plan.exact(len(data)) or data
 
 
 def _search(

@@ -65,7 +65,11 @@ def test_choices_made_on_a_sample_serve_the_whole(monkeypatch):
 
 @pytest.mark.parametrize(
     ("payload", "cause"),
-    [(b"\0\2", "tool flag 0x2"), (b"\6\0", "colour transform 3"), (b"\4" + bytes(10), "damaged")],
+    [
+        (b"\0\x10", "tool flag 0x10"),
+        (b"\6\0", "colour transform 3"),
+        (b"\4" + bytes(10), "damaged"),
+    ],
 )
 def test_what_it_does_not_know_is_refused_by_name(payload, cause):
     with pytest.raises(StreamError, match=cause):

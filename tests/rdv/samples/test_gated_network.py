@@ -21,7 +21,7 @@ from videocodec.rdv.syntax.trained import trained_gated_network
 
 def guessed(canvas, strips=1):
     canvas = canvas._replace(guess=np.empty_like(canvas.samples))
-    network = trained_gated_network(canvas.chroma)
+    network = trained_gated_network(canvas.chroma, canvas.inter)
     for rows in zip(*stack.cut_across(canvas.samples, strips), strict=True):
         features = gated_network.new_features(canvas.samples)
         gated_network.guess_errors(canvas, network, features, *rows)
@@ -66,7 +66,8 @@ def test_brightness_does_not_count():
 
 
 @pytest.mark.parametrize("layer", ["luma", "chroma"])
-def test_no_sum_can_overflow(layer):
+@pytest.mark.parametrize("inter", [False, True])
+def test_no_sum_can_overflow(layer, inter):
     largest_inputs = {
         "signal": 1.01 * -DARKEST,
         "energy": LOUDEST * ONE,
@@ -75,7 +76,7 @@ def test_no_sum_can_overflow(layer):
         "guess": LOUDEST * ONE,
     }
     for stage, largest in largest_inputs.items():
-        weights = plain.WEIGHTS[f"{layer}_{stage}"].astype(np.int64)
+        weights = plain.WEIGHTS[inter][f"{layer}_{stage}"].astype(np.int64)
         assert np.abs(weights).sum(axis=1).max() * largest + 2**15 * ONE < 2**31
 
 

@@ -32,7 +32,9 @@ def invert(block: Int32Row, log_size: int, basis: int, extent: int) -> None:
 @kernel
 def predict(edges: Int16Grid, guide: Int16Stack, log_size: int, mode: int, out: Int16Grid) -> None:
     if mode == cells.FROM_LUMA:
-        intra.predict_from_luma(edges, guide, MARGIN, MARGIN + 1, MARGIN + 1, log_size, out)
+        intra.predict_from_luma(
+            edges, guide, MARGIN, MARGIN + 1, MARGIN + 1, log_size, intra.FITTED, out
+        )
     else:
         intra.predict(edges, log_size, mode, out)
 

@@ -15,9 +15,9 @@ from tests.rdv.search.canvases import (
 )
 from videocodec.kernels import kernel
 from videocodec.planes.samples.stack import MARGIN
-from videocodec.rdv.samples.blocks import region_gain
 from videocodec.rdv.samples.intra import EDGE_LENGTH
 from videocodec.rdv.search import block_choice, survey
+from videocodec.rdv.syntax.canvas import region_gain
 from videocodec.rdv.syntax.cells import FLAT, INTER, z_order
 
 estimate = kernel(block_choice.estimate.function)

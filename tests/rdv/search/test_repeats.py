@@ -29,7 +29,7 @@ def test_text_looks_like_a_screen_even_under_noise_and_other_pictures_do_not():
 @pytest.mark.parametrize(("kind", "side"), [(0, 4), (1, 8)])
 def test_a_place_is_linked_to_the_last_one_like_it_in_its_band(kind, side):
     source, top, bottom = luma_of(clips.scrolling_text), MARGIN + 32, MARGIN + 64
-    links, coarse = alike_places(source, 3, ONE_THREAD), source[0] >> 12
+    links, coarse = alike_places(source, 3, ONE_THREAD), source[0] >> 11
     latest, agreements = {}, []
     for y in range(top, bottom):
         for x in range(MARGIN, MARGIN + FORMAT.width):
@@ -39,7 +39,7 @@ def test_a_place_is_linked_to_the_last_one_like_it_in_its_band(kind, side):
             )
             if own not in (right, below):
                 agreements.append(links[kind, y, x] == latest.get(own, 0))
-                latest[own] = y << 16 | x
+                latest[own] = y * source.shape[2] + x
     assert np.mean(agreements) > 0.95  # hashes collide now and then
     assert np.count_nonzero(links[kind, top:bottom, MARGIN:-MARGIN] > 0) > len(agreements) / 3
 

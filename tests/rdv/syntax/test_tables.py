@@ -35,7 +35,7 @@ def test_the_laplace_methods_basis_rounds_alike_everywhere():
 
 def test_probabilities_can_be_computed_in_floating_point_as_the_format_says():
     assert distance_from_a_tie(list(plain_bits.EXACT_CHANCES.values())) > SAFE_DISTANCE
-    assert bits._PROBABILITY.tolist() == list(plain_bits.CHANCES.values())
+    assert bits.PROBABILITY.tolist() == list(plain_bits.CHANCES.values())
 
 
 def test_the_extents_logarithms_are_exact():
@@ -44,7 +44,7 @@ def test_the_extents_logarithms_are_exact():
 
 def test_the_trained_tables_are_those_that_the_format_names():
     paths = list(trained.TABLES_PATH.parent.glob("*.npz"))
-    assert len(paths) == 5
+    assert len(paths) == 7
     for path in paths:
         assert hashlib.sha256(path.read_bytes()).hexdigest() in page("format.md")
     assert len(starting_weights("motion")) == motion_contexts.COUNT

@@ -6,16 +6,19 @@ from functools import cache, partial
 
 from videocodec.image import search
 from videocodec.image.components import Components
-from videocodec.image.rdi.decoder import decode
-from videocodec.image.rdi.layers import LOSSLESS_STEP, Source, rate_curve
+from videocodec.image.rdi import exact
+from videocodec.image.rdi.decoder import EXACT, decode
+from videocodec.image.rdi.layers import LOSSLESS_STEP, Source, has_drawn_parts, rate_curve
 from videocodec.image.sampling import Sample
 from videocodec.image.settings import Settings
 from videocodec.image.weighting import Weighting, lambda_at
 from videocodec.picture import Pixels
 from videocodec.quality.psnr import mean_squared_error
 from videocodec.quality.visual import REGION_SIZE
+from videocodec.rdv.samples.loop_filter import PLAIN_FILTERS
 from videocodec.rdv.search.effort import Effort
 from videocodec.rdv.search.layer_encoder import CodedLayer
+from videocodec.rdv.syntax import varint
 from videocodec.rdv.syntax.steps import COARSEST_QP, QPS_PER_OCTAVE
 
 __all__ = ["decode", "prepare"]
@@ -23,11 +26,12 @@ __all__ = ["decode", "prepare"]
 COARSEST = 2.0**17
 
 # A third trial gains 0.1% on the Kodak pictures.
-_THOROUGH = Effort(trials=2, bases=5, filter_stride=2)
-_HASTY = Effort(angle_step=0)
+THOROUGH = Effort(trials=2, bases=5, filter_stride=2)
+_HASTY = Effort(angle_step=0, filters=PLAIN_FILTERS)
 _COLOURS = ("klt", "dct", "ycbcr")  # in the order of how often they win
 _SAMPLE_PIXELS, _SAMPLE_SHARE = 48_000, 1 / 16  # whichever is more
 _SAMPLE_EXCESS = 1.1  # what haste and its seams add to the bits of a sample
+_SCREEN_SIZE_SLOPE = 0.4  # copies cost the same at any step
 # Within this factor of a step that was searched in full, its blocks and modes are kept.
 _NEAR = 1.4
 # Between two of the format's steps only lambda moves. Exaggerated by this power, its
@@ -47,12 +51,25 @@ class Trial:
 
 def prepare(pixels: Pixels, settings: Settings) -> search.PreparedImage:
     weighting = Weighting(pixels, settings)
-    components, aimed = _choose(pixels, settings, weighting)
+    screen = has_drawn_parts(pixels)
+    components, aimed = _choose(pixels, settings, weighting, _HASTY._replace(screen=screen))
     weights = weighting.subbands(components)
-    source = Source(pixels, components, weights, weighting.regions, _THOROUGH)
+    source = Source(
+        pixels, components, weights, weighting.regions, THOROUGH._replace(screen=screen)
+    )
 
     plan = search.PreparedImage(_Approach(source).code, source.finest, COARSEST, aimed)
+    if screen:
+        plan = replace(plan, size_slope=_SCREEN_SIZE_SLOPE)
+    if settings.color is None and settings.chroma != "420":  # the exact coder has neither
+        plan = replace(plan, exact=partial(_exact_payload, pixels))
     return replace(plan, thinned=partial(_spread_plan, source, _SPREADS))
+
+
+def _exact_payload(pixels: Pixels, most: int) -> bytes | None:
+    head = Components(pixels.shape).pack() + varint.pack(EXACT)
+    data = exact.encode(pixels, most - len(head))
+    return data and head + data
 
 
 def _spread_plan(source: Source, spreads: tuple[float, ...], start: float) -> search.PreparedImage:
@@ -90,7 +107,9 @@ def _with_steps_moved(coded: CodedLayer, places: int) -> CodedLayer:
     return replace(coded, layer=replace(coded.layer, qps=qps))
 
 
-def _choose(pixels: Pixels, settings: Settings, weighting: Weighting) -> tuple[Components, float]:
+def _choose(
+    pixels: Pixels, settings: Settings, weighting: Weighting, effort: Effort
+) -> tuple[Components, float]:
     """The colour transform and decimation of least cost, and a step near the target."""
     count = math.prod(pixels.shape[:2])
     sample = Sample(pixels.shape, max(_SAMPLE_PIXELS, int(count * _SAMPLE_SHARE)))
@@ -100,7 +119,7 @@ def _choose(pixels: Pixels, settings: Settings, weighting: Weighting) -> tuple[C
     @cache
     def attempt(components: Components, step: float) -> Trial:
         weights = weighting.subbands(components)
-        source = Source(part, replace(components, shape=part.shape), weights, regions, _HASTY)
+        source = Source(part, replace(components, shape=part.shape), weights, regions, effort)
         coded = source.code(step)
         decoded = source.pixels(coded)
         # The allocator's model tells how much busier or calmer than the sample the whole is.

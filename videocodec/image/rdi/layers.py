@@ -8,7 +8,13 @@ import numpy as np
 from videocodec.analysis import spectrum
 from videocodec.image import blocks
 from videocodec.image.components import Components
-from videocodec.image.rdi.decoder import HALF_AMPLITUDE, layer_context, merge_layers
+from videocodec.image.rdi.decoder import (
+    ALL_TOOLS,
+    HALF_AMPLITUDE,
+    SCREEN,
+    layer_context,
+    merge_layers,
+)
 from videocodec.image.weighting import lambda_at
 from videocodec.kernels.arrays import Floats
 from videocodec.picture import Pixels
@@ -20,6 +26,8 @@ from videocodec.rdv.search.layer_encoder import CodedLayer, encode_layer
 from videocodec.rdv.syntax import bits, varint
 
 LOSSLESS_STEP = 0.1  # gives every pixel back, if chroma is whole
+_SAMPLES_TO_LOOK_AT = 2**20
+_SHARP_CORNER, _DRAWN_SHARE = 16, 1e-4
 
 
 class Source:
@@ -36,7 +44,7 @@ class Source:
         self._components, self._weights = components, weights
         values = components.split(pixels)
         overflows = any(plane.min() < -128.25 or plane.max() > 127.25 for plane in values)
-        self._flags = HALF_AMPLITUDE * overflows
+        self._flags = ALL_TOOLS | HALF_AMPLITUDE * overflows | SCREEN * effort.screen
         self._amplitude = 0.5 if overflows else 1.0
         for plane in values:
             plane *= stack.SAMPLE_SCALE * self._amplitude
@@ -62,7 +70,9 @@ class Source:
             regions = _halved_regions(self._regions) if halved else self._regions
             factors = spread ** blocks.scatter(regions.size).reshape(regions.shape) / regions**0.5
             wanted = Steps(steps[index : 1 + 2 * index], factors)
-            context = layer_context(self._components, coded[0].layer if coded else None)
+            context = layer_context(
+                self._components, self._flags, coded[0].layer if coded else None
+            )
             earlier = like[index] if like else None
             coded.append(encode_layer(context, samples, wanted, self._effort, like=earlier))
         return coded
@@ -74,6 +84,18 @@ class Source:
     def pixels(self, coded: Sequence[CodedLayer]) -> Pixels:
         """What a decoder makes of that payload."""
         return merge_layers(self._components, self._flags, [layer.layer for layer in coded])
+
+
+def has_drawn_parts(pixels: Pixels) -> bool:
+    """Whether enough pixels jump from an exactly flat ground above them and to their left."""
+    channels = pixels.reshape(*pixels.shape[:2], -1)
+    rows = np.arange(1, len(pixels), 1 + pixels.size // _SAMPLES_TO_LOOK_AT)
+    upper, lower = channels[rows - 1].astype(np.int16), channels[rows].astype(np.int16)
+    ground = upper[:, 2:]
+    others = upper[:, 1:-1], upper[:, :-2], lower[:, 1:-1], lower[:, :-2]
+    is_flat = np.all([other == ground for other in others], axis=(0, 3))
+    jumps = np.abs(lower[:, 2:][is_flat] - ground[is_flat]).max(axis=1)
+    return bool(np.count_nonzero(jumps >= _SHARP_CORNER) > _DRAWN_SHARE * is_flat.size)
 
 
 def rate_curve(pixels: Pixels, regions: Floats) -> Callable[[float], float]:

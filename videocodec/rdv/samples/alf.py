@@ -13,10 +13,9 @@ from videocodec.kernels import brief_kernel, inline, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
 from videocodec.planes.samples.stack import MARGIN, clip_samples, right_of
-from videocodec.rdv.samples.deblock import typical_unit
 from videocodec.rdv.syntax import contexts
 from videocodec.rdv.syntax.bits import BitCoder, code_bit, code_signed
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, typical_unit
 from videocodec.rdv.syntax.cells import change_mask
 from videocodec.rdv.syntax.tools import EXTENDED
 

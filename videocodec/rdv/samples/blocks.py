@@ -5,15 +5,17 @@ import numpy as np
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int32Grid
-from videocodec.planes.samples.stack import clip_samples, region_of
-from videocodec.rdv.samples import block_copy, intra
+from videocodec.planes.samples.stack import clip_samples
+from videocodec.rdv.samples import block_copy, intra, palette
 from videocodec.rdv.samples.intra import EDGE_LENGTH
 from videocodec.rdv.samples.transform import inverse, load_piece, store_piece
-from videocodec.rdv.syntax.bits import BitCoder
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, region_gain
 from videocodec.rdv.syntax.cells import (
+    COPY,
     FROM_LUMA,
     INTER,
+    PALETTE,
+    TINT,
     basis_of,
     cell_at,
     extent_of,
@@ -21,46 +23,46 @@ from videocodec.rdv.syntax.cells import (
     mode_of,
     z_order,
 )
-from videocodec.rdv.syntax.steps import REGION_GAIN_BITS, REGION_GAINS, UNIT_BITS, WIDEST_OFFSET
+from videocodec.rdv.syntax.parameters import halves_of
+from videocodec.rdv.syntax.steps import REGION_GAIN_BITS, UNIT_BITS
 
 _LARGEST_COEFFICIENT = 1 << 20
 
 
 @inline
-def region_gain(qp_offsets: Int32Grid, y: int, x: int) -> int:
-    return int(REGION_GAINS[qp_offsets[region_of(y, x)] + WIDEST_OFFSET])
-
-
-@inline
-def code_block_vector(coder: BitCoder, canvas: Canvas, y: int, x: int) -> int:
-    """A writer or a counter takes it from the block's first cell."""
-    nearby = block_copy.neighbouring_vectors(canvas.cells, canvas.vectors, canvas.top, y, x)
-    return block_copy.code_vector(coder, nearby, cell_at(canvas.vectors, y, x))
-
-
-@inline
 def predict_intra(
-    canvas: Canvas, edges: Int16Grid, y: int, x: int, log_size: int, mode: int, out: Int16Grid
+    canvas: Canvas,
+    plane: int,
+    edges: Int16Grid,
+    y: int,
+    x: int,
+    log_size: int,
+    mode: int,
+    out: Int16Grid,
 ) -> None:
-    if mode != FROM_LUMA:
-        intra.predict(edges, log_size, mode, out)
-    elif canvas.chroma:
-        intra.predict_from_luma(edges, canvas.guide, canvas.top, y, x, log_size, out)
+    if mode == COPY:
+        vector = cell_at(canvas.parameters, y, x)
+        block_copy.predict(canvas.samples, plane, canvas.top, y, x, 1 << log_size, vector, out)
+    elif mode in (FROM_LUMA, TINT):
+        tint = halves_of(cell_at(canvas.parameters, y, x))[plane] if mode == TINT else intra.FITTED
+        intra.predict_from_luma(edges, canvas.guide, canvas.top, y, x, log_size, tint, out)
     else:
-        vector = cell_at(canvas.vectors, y, x)
-        block_copy.predict(canvas.samples, canvas.top, y, x, 1 << log_size, vector, out)
+        intra.predict(edges, log_size, mode, out)
 
 
 @subkernel
 def reconstruct(canvas: Canvas, y: int, x: int, cell: int, levels: Int32Grid) -> None:
     log_size, mode = log_size_of(cell), mode_of(cell)
+    if mode == PALETTE:
+        palette.paint(canvas, y, x, log_size, levels[0][16 * z_order(y, x) :])
+        return
     edges, predicted = v.scratch((2, EDGE_LENGTH), np.int16), v.scratch((2, 32, 32), np.int16)
     error, gain = v.scratch(1024, np.int32), region_gain(canvas.qp_offsets, y, x)
     source, top, left = (canvas.prediction, y, x) if mode == INTER else (predicted, 0, 0)
     for plane in range(len(canvas.samples)):
         if mode != INTER:
             intra.gather_edges(canvas.samples, plane, canvas.top, y, x, log_size, edges)
-            predict_intra(canvas, edges, y, x, log_size, mode, predicted[plane])
+            predict_intra(canvas, plane, edges, y, x, log_size, mode, predicted[plane])
         extent = extent_of(cell, plane)
         if extent:
             for index in range(0, min((extent + 7) & ~7, 1 << log_size) << log_size, 16):

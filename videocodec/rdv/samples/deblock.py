@@ -6,21 +6,12 @@ from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int32Grid
 from videocodec.planes.samples.stack import BRIGHTEST, DARKEST, MARGIN, REGION, right_of
-from videocodec.rdv.samples.blocks import region_gain
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, typical_unit
 from videocodec.rdv.syntax.cells import INTER, cell_at, change_mask, log_size_of, mode_of
-from videocodec.rdv.syntax.steps import LOW_SUBBAND, REGION_GAIN_BITS, UNIT_BITS
 
 _LONGEST_REACH = 7  # samples that are changed on each side of an edge
 _ACROSS, _BITS = np.arange(0, REGION, 4, dtype=np.int32), 1 << np.arange(8, dtype=np.int32)
 _LOWEST_BIT = np.array([(bits & -bits).bit_length() - 1 for bits in range(256)], np.int8)
-
-
-@inline
-def typical_unit(canvas: Canvas, plane: int, y: int, x: int) -> int:
-    """The unit of a low subband here, in samples. The loop filters scale their limits by it."""
-    unit = canvas.units[plane][LOW_SUBBAND] * region_gain(canvas.qp_offsets, y, x)
-    return int(min(unit >> (UNIT_BITS + REGION_GAIN_BITS), 4095))
 
 
 @inline

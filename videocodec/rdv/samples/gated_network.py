@@ -14,7 +14,6 @@ from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack, Int32Grid
 from videocodec.planes.samples.stack import MARGIN, REGION, bottom_of, right_of
-from videocodec.rdv.samples.deblock import typical_unit
 from videocodec.rdv.samples.network import (
     QUAD_COLUMNS,
     WEIGHT_BITS,
@@ -23,7 +22,7 @@ from videocodec.rdv.samples.network import (
     is_filtered,
     weighed,
 )
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, typical_unit
 
 WINDOW = 6  # the side of the square about a quad that a signal reads
 SIGNALS, FACTS, ENERGIES, MIXINGS = 64, 6, 16, 2

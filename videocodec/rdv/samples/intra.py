@@ -19,6 +19,8 @@ from videocodec.rdv.syntax.cells import (
 # An edge is a line that starts at the block's corner sample: TOP runs right, LEFT runs down.
 TOP, LEFT = 0, 1
 EDGE_LENGTH = 112
+TINT_BITS = 7  # of a gain from luma that is sent
+FITTED = 1 << 20  # in place of that gain
 
 # How far a direction moves along the edge per line, in 32nds of a sample.
 _SLOPES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32])
@@ -79,7 +81,7 @@ def _is_known(samples: Int16Stack, y: int, x: int, block_y: int, block_x: int) -
 
 @subkernel
 def predict(edges: Int16Grid, log_size: int, mode: int, block: Int16Grid) -> None:
-    """Fill the top left of a 32x32 `block`, for any mode but INTER and FROM_LUMA."""
+    """Fill the top left of a 32x32 `block`, for PLANAR, FLAT or an angle."""
     if mode in (PLANAR, FLAT):
         _predict_smooth(edges, log_size, mode == FLAT, block)
     elif mode >= DIAGONAL:
@@ -154,9 +156,16 @@ def _pull_to_side(side: Int16Row, log_size: int, side_step: int, block: Int16Gri
 
 @subkernel
 def predict_from_luma(
-    edges: Int16Grid, guide: Int16Stack, top: int, y: int, x: int, log_size: int, block: Int16Grid
+    edges: Int16Grid,
+    guide: Int16Stack,
+    top: int,
+    y: int,
+    x: int,
+    log_size: int,
+    tint: int,
+    block: Int16Grid,
 ) -> None:
-    """Predict chroma as the linear function of luma that fits the block's edges best."""
+    """Predict chroma as a linear function of luma. The block's edges give what `tint` does not."""
     size = 1 << log_size
     luma_sum = chroma_sum = squares = products = 0
     for index in range(size):
@@ -169,7 +178,7 @@ def predict_from_luma(
     # The constant keeps the noise of a flat edge from setting the gain.
     spread = squares - (luma_sum * luma_sum >> (log_size + 1)) + (size << 14)
     gain = ((products - (luma_sum * chroma_sum >> (log_size + 1))) << 10) // spread
-    gain = min(max(gain, -4096), 4096)
+    gain = min(max(gain, -4096), 4096) if tint == FITTED else tint << 10 - TINT_BITS
     for row in range(size):
         luma = v.convert(v.load(guide, (0, y + row, x), 32), np.int32) - (
             luma_sum >> (log_size + 1)

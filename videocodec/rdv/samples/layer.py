@@ -9,10 +9,9 @@ from videocodec.kernels import brief_kernel
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
 from videocodec.planes.samples import stack
 from videocodec.rdv.samples import alf, loop_filter
-from videocodec.rdv.samples.block_copy import NO_VECTORS
 from videocodec.rdv.syntax import contexts, steps
 from videocodec.rdv.syntax.bits import BitCoder, code_bit
-from videocodec.rdv.syntax.canvas import NO_GUESS, Canvas
+from videocodec.rdv.syntax.canvas import NO_GUESS, NO_PARAMETERS, Canvas
 from videocodec.rdv.syntax.cells import new_cells
 from videocodec.rdv.syntax.tools import Tools
 from videocodec.rdv.syntax.trained import starting_taps, tables
@@ -31,14 +30,15 @@ class Layer:
     tools: Tools
     weights: Int32Grid  # by band
     cells: Int32Grid
+    parameters: Int32Grid
     qps: Int32Grid
     qp_offsets: Int32Grid
     taps: Int16Grid
 
     @property
-    def is_extended_luma(self) -> bool:
-        """Only that can have block copies and the neural loop filter."""
-        return Tools.EXTENDED in self.tools and not self.chroma
+    def has_screen_modes(self) -> bool:
+        """Whether a picture may turn them on."""
+        return (Tools.REORDERED if self.chroma else Tools.EXTENDED) in self.tools
 
     @classmethod
     def blank(
@@ -54,6 +54,7 @@ class Layer:
             tools=tools,
             weights=np.tile(weights, (min(bands, regions[0]), 1)),
             cells=new_cells(samples),
+            parameters=NO_PARAMETERS,
             qps=np.full((len(samples), 64), _FIRST_QP, np.int32),
             qp_offsets=np.zeros(regions, np.int32),
             taps=starting_taps(chroma, inter=False, tools=tools),
@@ -77,6 +78,7 @@ class Layer:
             samples=samples,
             weights=weights,
             cells=canvas.cells,
+            parameters=canvas.parameters,
             qps=canvas.qps,
             qp_offsets=canvas.qp_offsets,
             taps=taps,
@@ -90,9 +92,21 @@ class LayerContext:
     earlier: Layer
     prediction: Int16Stack | None = None  # by motion
     guide: Int16Stack | None = None  # for chroma: `stack.shrunk_like` of the finished luma
+    luma: Layer | None = None  # for chroma
 
-    def new_canvas(self, dependent: bool, copies: bool = False) -> Canvas:
-        earlier, count = self.earlier, len(self.earlier.samples)
+    @property
+    def leader(self) -> Layer | None:
+        """Luma, where its blocks are the best hint of chroma's: in a key frame at 4:4:4."""
+        earlier, luma = self.earlier, self.luma
+        is_like = luma is not None and luma.cells.shape == earlier.cells.shape
+        return (
+            luma
+            if is_like and self.prediction is None and Tools.REORDERED in earlier.tools
+            else None
+        )
+
+    def new_canvas(self, dependent: bool, screen: bool = False) -> Canvas:
+        earlier, leader, count = self.earlier, self.leader, len(self.earlier.samples)
         samples = np.empty_like(earlier.samples)
         prediction = np.empty_like(samples) if self.prediction is None else self.prediction
         return Canvas(
@@ -101,8 +115,9 @@ class LayerContext:
             guide=prediction if self.guide is None else self.guide,
             guess=NO_GUESS,
             cells=new_cells(samples),
-            earlier_cells=earlier.cells,
-            vectors=new_cells(samples) if copies else NO_VECTORS,
+            earlier_cells=(leader or earlier).cells,
+            parameters=new_cells(samples) if screen else NO_PARAMETERS,
+            luma_parameters=leader.parameters if leader else NO_PARAMETERS,
             qps=earlier.qps.copy(),
             qp_offsets=earlier.qp_offsets.copy(),
             units=np.empty((count, *steps.SUBBAND.shape), np.int32),
@@ -133,8 +148,8 @@ def decode_layer(
     weights = earlier.weights.copy()
     readers = [reader._replace(weights=own) for reader, own in zip(readers, weights, strict=False)]
     dependent = code_flag(readers[0], contexts.DEPENDENT, False)
-    copies = earlier.is_extended_luma and code_flag(readers[0], contexts.COPIES, False)
-    canvas = context.new_canvas(dependent, copies)
+    screen = earlier.has_screen_modes and code_flag(readers[0], contexts.SCREEN, False)
+    canvas = context.new_canvas(dependent, screen)
     code_quantiser(readers[0], earlier.qps, canvas)
     threads.map(read_band, readers, bands_of(canvas, len(readers)))
     filters = loop_filter.code_filters(readers[0], canvas, loop_filter.NO_FILTERS)

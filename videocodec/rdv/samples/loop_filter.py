@@ -51,7 +51,7 @@ class Deblocked(NamedTuple):
             network.guess_errors(canvas, trained_network(), features, top, bottom)
         elif self.filters == GATED_NETWORK:
             weights, features = (
-                trained_gated_network(canvas.chroma),
+                trained_gated_network(canvas.chroma, canvas.inter),
                 gated_network.new_features(canvas.samples),
             )
             gated_network.guess_errors(canvas, weights, features, top, bottom)

@@ -129,7 +129,7 @@ class PictureContext:
             prediction = predict(field, weighted(pictures, terms), shift, threads)
         if luma:
             guide = shrunk_like(luma.samples, earlier.samples, shift, threads)
-        return LayerContext(earlier, prediction, guide)
+        return LayerContext(earlier, prediction, guide, luma)
 
     def _leaning(self, weights: Vector, name: str, field: Field) -> Vector:
         """The contexts lean the way that is usual for this kind of picture, and not the last's."""

@@ -13,8 +13,7 @@ from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int32Grid
 from videocodec.planes.samples.stack import MARGIN, REGION, bottom_of, right_of
-from videocodec.rdv.samples.deblock import typical_unit
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, typical_unit
 from videocodec.rdv.syntax.tree import is_region_coded
 
 WINDOW = 4  # the side of the square about a quad that the first layer reads

@@ -36,11 +36,10 @@ from videocodec.rdv.samples.alf import (
     gather_inputs,
     rows_of,
 )
-from videocodec.rdv.samples.deblock import typical_unit
 from videocodec.rdv.samples.loop_filter import Deblocked
 from videocodec.rdv.samples.transform import product
 from videocodec.rdv.search.effort import LayerSearch
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, typical_unit
 from videocodec.runtime.threads import Threads
 
 _MOST_SWEEPS = 12

@@ -17,16 +17,17 @@ from videocodec.kernels.arrays import (
 )
 from videocodec.planes.samples.stack import region_of
 from videocodec.planes.search.match import rough_log2
-from videocodec.rdv.samples.blocks import code_block_vector, predict_intra, region_gain
+from videocodec.rdv.samples.blocks import predict_intra
 from videocodec.rdv.samples.intra import EDGE_LENGTH, gather_edges
 from videocodec.rdv.samples.transform import BASIS_COUNT, TRANSFORM_SKIP, load_piece
 from videocodec.rdv.search.copy_choice import best_vector
 from videocodec.rdv.search.effort import LayerSearch
 from videocodec.rdv.search.forward_transform import forward
+from videocodec.rdv.search.palette_choice import choose_indices, own_ends, own_gains
 from videocodec.rdv.search.rounding import round_by_cost, round_to_nearest
 from videocodec.rdv.search.trellis import quantise
 from videocodec.rdv.syntax.bits import BitCoder, take_cost
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, region_gain
 from videocodec.rdv.syntax.cells import (
     COPY,
     FIRST_ANGLE,
@@ -34,15 +35,20 @@ from videocodec.rdv.syntax.cells import (
     FROM_LUMA,
     INTER,
     LAST_ANGLE,
+    PALETTE,
     PLANAR,
+    TINT,
     basis_of,
     cell_at,
     describe,
     has_levels,
+    is_angle,
     mode_of,
 )
 from videocodec.rdv.syntax.modes import Neighbours, code_basis, code_mode, surroundings
+from videocodec.rdv.syntax.parameters import code_parameter, nearby_words
 from videocodec.rdv.syntax.steps import MIDDLE_SUBBAND
+from videocodec.rdv.syntax.tools import REORDERED
 
 _UNTRIED = 1e30
 _INDICES = np.arange(128, dtype=np.int32)
@@ -52,6 +58,7 @@ _MODE_BITS_WEIGHT = 0.8  # estimates run this much under real costs
 _BASIS_BITS = 1.0
 _REFINE_WITHIN = 1.1  # of the best estimate, for a direction to be refined
 _TRIAL_WITHIN, _TRIAL_SLACK_BITS = 1.08, 2.0
+_PAINT_ABOVE = 8.0  # bits
 _BESIDE_INTRA = 0.3  # lowers `intra_above`, as uncovered areas are wider than a block
 
 
@@ -79,7 +86,7 @@ def estimate(
     for plane in range(len(search.source)):
         source, layer, top, left = canvas.prediction, plane, y, x
         if mode != INTER:
-            predict_intra(canvas, context.edges[plane], y, x, log_size, mode, predicted[0])
+            predict_intra(canvas, plane, context.edges[plane], y, x, log_size, mode, predicted[0])
             source, layer, top, left = predicted, 0, 0, 0
         for index in range(0, 1 << 2 * log_size, 16):
             wanted = load_piece(search.source, plane, y, x, log_size, index)
@@ -97,8 +104,8 @@ def estimate(
 @subkernel
 def _mode_cost(counter: BitCoder, canvas: Canvas, context: BlockContext, mode: int) -> float:
     code_mode(counter, canvas, context.around, context.log_size, mode)
-    if mode == COPY and not canvas.chroma:
-        code_block_vector(counter, canvas, context.y, context.x)
+    if mode >= COPY:
+        code_parameter(counter, canvas, context.y, context.x, mode)
     return take_cost(counter)
 
 
@@ -169,8 +176,8 @@ def _rank_intra(
     _rank_mode(counter, canvas, search, context, FLAT, ranks)
     if canvas.chroma:
         _rank_mode(counter, canvas, search, context, FROM_LUMA, ranks)
-    for cell in context.around[:2]:
-        if mode_of(cell) >= FIRST_ANGLE:
+    for cell in (context.around[0], context.around[1], 0 if canvas.inter else context.around[2]):
+        if is_angle(mode_of(cell)):
             _rank_mode(counter, canvas, search, context, mode_of(cell), ranks)
     step = search.effort.angle_step
     if step:
@@ -225,6 +232,8 @@ def choose_block(
     context = BlockContext(y, x, log_size, around, inverse_lambda, scale, edges, values)
     if search.keeps_blocks:
         cell = cell_at(search.kept_cells, y, x)
+        if mode_of(cell) == PALETTE:
+            return _paint(counter, canvas, search, context, _UNTRIED, levels), cell
         if mode_of(cell) != INTER:
             _gather_all_edges(canvas, context)
         return _trial(counter, canvas, search, context, mode_of(cell), basis_of(cell), levels)[:2]
@@ -235,12 +244,14 @@ def choose_block(
     if canvas.inter:
         cost, cell, ranks[INTER] = _trial(counter, canvas, search, context, INTER, 0, levels)
     tries_skip = not canvas.chroma and _is_like_text(search, around)
+    may_paint = False
     beside_intra = mode_of(around[0] | around[1]) != INTER
     if cost > search.effort.intra_above * (1 << log_size) * (_BESIDE_INTRA if beside_intra else 1):
         _gather_all_edges(canvas, context)
         _rank_intra(counter, canvas, search, context, ranks)
         if len(search.links):
             cost, cell = _try_copying(counter, canvas, search, context, cost, cell, levels)
+            may_paint = canvas.tools & REORDERED != 0
     elif not (has_levels(cell) and (search.effort.bases > 1 or tries_skip)):
         return cost, cell
     best_mode = _cheapest(ranks, 0)
@@ -265,6 +276,8 @@ def choose_block(
         bound, ranks[index] = min(bound, ranks[index]), _UNTRIED
         mode, basis = (best_mode, index - LAST_ANGLE) if index > LAST_ANGLE else (index, 0)
         cost, cell = _try_another(counter, canvas, search, context, mode, basis, cost, cell, levels)
+    if may_paint:
+        return _try_painting(counter, canvas, search, context, cost, cell, levels)
     return cost, cell
 
 
@@ -300,14 +313,77 @@ def _try_copying(
     levels: Int32Grid,
 ) -> tuple[float, int]:
     """As `_try_another`. The vector is left in the block's first cell of the canvas."""
-    y, x, scale = context.y, context.x, search.scales[0][MIDDLE_SUBBAND] * context.scale
-    weight = context.inverse_lambda * scale * scale
+    y, x, weight = context.y, context.x, _error_weight(search, context)
     vector = best_vector(counter, canvas, search, y, x, context.log_size, weight)
     if not vector:
         return cost, cell
-    canvas.vectors[y >> 2, x >> 2] = vector
-    for basis in (0, TRANSFORM_SKIP):
-        cost, cell = _try_another(counter, canvas, search, context, COPY, basis, cost, cell, levels)
+    canvas.parameters[y >> 2, x >> 2] = vector
+    cost, cell = _try_another(counter, canvas, search, context, COPY, 0, cost, cell, levels)
+    if canvas.chroma:
+        return cost, cell
+    return _try_another(counter, canvas, search, context, COPY, TRANSFORM_SKIP, cost, cell, levels)
+
+
+@inline
+def _error_weight(search: LayerSearch, context: BlockContext) -> float:
+    """The bits that a squared sample of error is worth."""
+    scale = search.scales[0][MIDDLE_SUBBAND] * context.scale
+    return float(context.inverse_lambda * scale * scale)
+
+
+@subkernel
+def _paint(
+    counter: BitCoder,
+    canvas: Canvas,
+    search: LayerSearch,
+    context: BlockContext,
+    bound: float,
+    levels: Int32Grid,
+) -> float:
+    """Fill `levels` for the palette in the block's first cell. The cost stops at `bound`."""
+    y, x, log_size, weight = context.y, context.x, context.log_size, _error_weight(search, context)
+    cost = _mode_cost(counter, canvas, context, PALETTE)
+    return cost + choose_indices(
+        counter, canvas, search.source, y, x, log_size, weight, bound - cost, levels[0]
+    )
+
+
+@subkernel
+def _try_painting(
+    counter: BitCoder,
+    canvas: Canvas,
+    search: LayerSearch,
+    context: BlockContext,
+    cost: float,
+    cell: int,
+    levels: Int32Grid,
+) -> tuple[float, int]:
+    """As `_try_copying`, for a palette or a tint: the block's own, and its neighbours'."""
+    y, x, log_size, source = context.y, context.x, context.log_size, search.source
+    if cost < _PAINT_ABOVE:
+        return cost, cell
+    if canvas.chroma:
+        mode, own = TINT, own_gains(source, canvas.guide, y, x, log_size)
+    else:
+        mode, own = PALETTE, own_ends(source, y, x, log_size)
+    if not own:
+        return cost, cell
+    first, second = nearby_words(canvas, y, x, mode)
+    best, indices = cell_at(canvas.parameters, y, x), v.scratch((1, 1024), np.int32)
+    for word in (first, second, 0 if own in (first, second) else own):
+        if word:
+            canvas.parameters[y >> 2, x >> 2], before = word, cost
+            if canvas.chroma:
+                cost, cell = _try_another(
+                    counter, canvas, search, context, TINT, 0, cost, cell, levels
+                )
+            else:
+                cost = min(_paint(counter, canvas, search, context, cost, indices), cost)
+                if cost < before:
+                    cell = describe(log_size, PALETTE, 0, 0, 0)
+                    copy_levels(indices, levels, 0, 1, log_size)
+            best = word if cost < before else best
+    canvas.parameters[y >> 2, x >> 2] = best
     return cost, cell
 
 

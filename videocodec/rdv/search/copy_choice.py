@@ -10,17 +10,20 @@ from videocodec.kernels.arrays import Int16Stack
 from videocodec.planes.samples.motion import hypothesis, vector_of
 from videocodec.planes.samples.stack import REGION, SAMPLE_SCALE
 from videocodec.planes.search.match import rough_log2
-from videocodec.rdv.samples.block_copy import can_copy, code_vector, neighbouring_vectors
+from videocodec.rdv.samples.block_copy import can_copy
 from videocodec.rdv.samples.transform import load_piece
 from videocodec.rdv.search.effort import LayerSearch
 from videocodec.rdv.search.repeats import FIRST_SEEN, place_of
 from videocodec.rdv.syntax.bits import BitCoder, take_cost
 from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.cells import COPY
+from videocodec.rdv.syntax.parameters import code_word, nearby_words
 
 _MOST_LINKS = 24  # that are followed from one place
 _MOST_CANDIDATES = 2 + 4 * _MOST_LINKS
 _BITS_PER_OCTAVE = 1.6
-_OTHER_SHAPE = 72 * SAMPLE_SCALE  # sources that differ by this anywhere show different things
+# Sources show different things if they differ anywhere, visibly, by this share of their contrast.
+_OTHER_SHAPE, _UNSEEN = 0.33, 6 * SAMPLE_SCALE
 _SURELY_MENDED_BITS = 30.0  # an error in one sample that is worth so much gets a level
 
 
@@ -45,18 +48,25 @@ def _cost_of_copy(
     vector: int,
 ) -> float:
     (down, across), octaves = vector_of(vector), v.splat(0, np.float32, 16)
-    gaps = v.splat(0, np.int16, 16)
-    for index in range(0, 1 << 2 * log_size, 16):
-        wanted = load_piece(source, 0, y, x, log_size, index)
-        model = load_piece(source, 0, y + down, x + across, log_size, index)
-        gaps = v.maximum(gaps, v.absolute(wanted - model))
-        copied = load_piece(canvas.samples, 0, y + down, x + across, log_size, index)
-        error = v.convert(wanted - copied, np.float32)
-        octaves += rough_log2(v.multiply_add(error * error, weight / _BITS_PER_OCTAVE, 1))
-    gap = float(v.largest(gaps))
-    if gap > _OTHER_SHAPE and weight * gap * gap < _SURELY_MENDED_BITS:
-        return math.inf  # a sharp 8 in the place of a 6 is far worse than a blurred 6
-    code_vector(counter, nearby, vector)
+    for plane in range(len(source)):
+        gaps = v.splat(0, np.int16, 16)
+        lows = highs = load_piece(source, plane, y, x, log_size, 0)
+        for index in range(0, 1 << 2 * log_size, 16):
+            wanted = load_piece(source, plane, y, x, log_size, index)
+            model = load_piece(source, plane, y + down, x + across, log_size, index)
+            gaps = v.maximum(gaps, v.absolute(wanted - model))
+            lows, highs = (
+                v.minimum(lows, v.minimum(wanted, model)),
+                v.maximum(highs, v.maximum(wanted, model)),
+            )
+            copied = load_piece(canvas.samples, plane, y + down, x + across, log_size, index)
+            error = v.convert(wanted - copied, np.float32)
+            octaves += rough_log2(v.multiply_add(error * error, weight / _BITS_PER_OCTAVE, 1))
+        gap, contrast = float(v.largest(gaps)), v.largest(highs) - v.smallest(lows)
+        is_other = gap > max(_OTHER_SHAPE * contrast, _UNSEEN)
+        if is_other and weight * gap * gap < _SURELY_MENDED_BITS:
+            return math.inf  # a sharp 8 in the place of a 6 is far worse than a blurred 6
+    code_word(counter, COPY, nearby, vector)
     return float(v.total(octaves) * _BITS_PER_OCTAVE + take_cost(counter))
 
 
@@ -72,7 +82,7 @@ def best_vector(
 ) -> int:
     """Zero if there is none. `weight` is the bits that a squared sample of error is worth."""
     size, vectors = 1 << log_size, v.scratch(_MOST_CANDIDATES, np.int64)
-    nearby = neighbouring_vectors(canvas.cells, canvas.vectors, canvas.top, y, x)
+    nearby = nearby_words(canvas, y, x, COPY)
     vectors[0], vectors[1], count = nearby[0], nearby[1], 2
     links = search.links[int(size > 4)]
     for part in range(4 if size > 8 else 1):
@@ -80,7 +90,7 @@ def best_vector(
         link = links[own_y, own_x]
         for _ in range(_MOST_LINKS):
             if link > FIRST_SEEN:
-                other_y, other_x = place_of(link)
+                other_y, other_x = place_of(links, link)
                 vectors[count] = hypothesis(0, other_y - own_y, other_x - own_x)
                 link, count = links[other_y, other_x], count + 1
     best, least, batch_top = 0, math.inf, y - (y - canvas.top) % (REGION * search.effort.batch_rows)

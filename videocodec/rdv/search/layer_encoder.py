@@ -46,7 +46,6 @@ class CodedLayer:
     notes: list[list[bits.Notes]]  # by band, in the order of its message
     bits: float
     spent: Int64Grid
-    vectors: Int32Grid
     filters: int
     taps: Int16Grid
     moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
@@ -82,14 +81,15 @@ def encode_layer(
     earlier, canvas = context.earlier, _new_canvas(context, source, effort, like)
     weights = earlier.weights.copy()
     # Kept blocks need no search, but a key frame's steps still follow the links.
-    needs_links = len(canvas.vectors) and not (like and canvas.inter)
-    links = alike_places(source, len(weights), threads) if needs_links else NO_LINKS
+    needs_links = len(canvas.parameters) and not (like and canvas.inter)
+    shapes = canvas.guide if canvas.chroma else source
+    links = alike_places(shapes, len(weights), threads) if needs_links else NO_LINKS
     search = _search_input(canvas, source, links, effort, like)
     head, tail = (bits.writer(weights[0], _MOST_SHARED_NOTES) for _ in range(2))
 
     code_flag(head, contexts.DEPENDENT, canvas.dependent)
-    if earlier.is_extended_luma:
-        code_flag(head, contexts.COPIES, len(canvas.vectors) > 0)
+    if earlier.has_screen_modes:
+        code_flag(head, contexts.SCREEN, len(canvas.parameters) > 0)
     steps = _wanted_steps(wanted, canvas, search, keep_qps)
     _write_quantiser(head, canvas, search, steps, earlier.qps, bool(like))
 
@@ -121,7 +121,6 @@ def encode_layer(
         notes=[[part.notes for part in band] for band in written],
         bits=sum(part.cost for band in written for part in band),
         spent=reduce(np.add, [band.spent for band in bands]),
-        vectors=canvas.vectors,
         filters=filters,
         taps=taps,
         moments=like.moments if like else history,
@@ -133,9 +132,16 @@ def _new_canvas(
 ) -> Canvas:
     if like:
         canvas = context.new_canvas(effort.trellis)
-        return canvas._replace(qps=like.layer.qps.copy(), vectors=like.vectors.copy())
-    copies = context.earlier.is_extended_luma and looks_like_a_screen(source)
-    return context.new_canvas(effort.trellis, copies)
+        return canvas._replace(qps=like.layer.qps.copy(), parameters=like.layer.parameters.copy())
+    return context.new_canvas(effort.trellis, _is_screen(context, source, effort))
+
+
+def _is_screen(context: LayerContext, source: Int16Stack, effort: Effort) -> bool:
+    if not context.earlier.has_screen_modes:
+        return False
+    if context.luma:
+        return len(context.luma.parameters) > 0
+    return effort.screen or looks_like_a_screen(source)
 
 
 def _search_input(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videocodec.kernels import inline, kernel
+from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float64Grid, Floats, Int16Stack, Int32Grid, Int32Stack
 from videocodec.planes.samples.stack import (
@@ -19,8 +19,9 @@ from videocodec.runtime.threads import Threads
 NO_LINKS = np.empty((0, 0, 0), np.int32)
 _PLAIN, FIRST_SEEN = -1, 0  # in place of a link
 _HEIR_POWER, _FEW_ORIGINALS = 0.4, 64  # tuned on three screen recordings
+_LIKENESS = 4  # an heir differs from its original by less than its contrast over this
 _SLOT_BITS = 17
-_COARSENESS = 12  # a hash keeps two bits of a sample, so that noise seldom changes it
+_COARSENESS = 11  # a hash keeps three bits of a sample, so that noise seldom changes it
 _FACTORS = np.array([0x2545F491, 0x4F6CDD1D, 0x61C88647, 0x3C6EF35F], np.int32)
 _OTHER_FACTORS = np.array([0x1B873593, 0x5BD1E995, 0x27D4EB2F, 0x165667B1], np.int32)
 # A block looks drawn if it has such an edge both ways, and so many samples of a plain ground.
@@ -61,28 +62,44 @@ def alike_places(source: Int16Stack, bands: int, threads: Threads) -> Int32Stack
 def step_factors(source: Int16Stack, links: Int32Stack) -> Floats:
     """By region. A shape deserves finer steps where it is first seen: copies inherit its error."""
     originals, heirs = np.zeros((2, *region_shape(source)))
-    _count_heirs(links[0], np.zeros(links.shape[1:], np.int32), originals, heirs)
+    _count_heirs(source, links[0], np.zeros(links.shape[1:], np.int32), originals, heirs)
     factors: Floats = (1 + heirs / (originals + _FEW_ORIGINALS)) ** -_HEIR_POWER
     return factors
 
 
 @inline
-def place_of(link: int) -> tuple[int, int]:
-    return link >> 16, link & 0xFFFF
+def place_of(links: Int32Grid, link: int) -> tuple[int, int]:
+    return link // links.shape[1], link % links.shape[1]
+
+
+@subkernel
+def _is_heir(source: Int16Stack, y: int, x: int, place: tuple[int, int]) -> bool:
+    """In a photograph, hashes are often alike by chance."""
+    own, other = (
+        v.load_block(source, (0, y, x), 4, 4),
+        v.load_block(source, (0, place[0], place[1]), 4, 4),
+    )
+    return bool(v.largest(v.absolute(own - other)) * _LIKENESS < v.largest(own) - v.smallest(own))
 
 
 @kernel
 def _count_heirs(
-    links: Int32Grid, later: Int32Grid, originals: Float64Grid, heirs: Float64Grid
+    source: Int16Stack,
+    links: Int32Grid,
+    later: Int32Grid,
+    originals: Float64Grid,
+    heirs: Float64Grid,
 ) -> None:
     for y in range(len(later) - MARGIN - 1, MARGIN - 1, -1):
         for x in range(later.shape[1] - MARGIN - 1, MARGIN - 1, -1):
             link = links[y, x]
-            if link == FIRST_SEEN:
+            if link == FIRST_SEEN or (
+                link > 0 and not _is_heir(source, y, x, place_of(links, link))
+            ):
                 originals[region_of(y, x)] += 1
                 heirs[region_of(y, x)] += later[y, x]
             elif link != _PLAIN:
-                later[place_of(link)] = later[y, x] + 1
+                later[place_of(links, link)] = later[y, x] + 1
 
 
 @inline
@@ -106,7 +123,7 @@ def _link_rows(
             if own != hashes[y - top, x + 1] and own != hashes[y - top + 1, x]:
                 slot = latest[(own >> (32 - _SLOT_BITS)) & ((1 << _SLOT_BITS) - 1)]
                 links[y, x] = slot[1] if slot[0] == own else FIRST_SEEN
-                slot[0], slot[1] = own, y << 16 | x
+                slot[0], slot[1] = own, y * links.shape[1] + x
 
 
 @kernel

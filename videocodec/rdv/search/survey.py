@@ -10,10 +10,9 @@ from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int32Stack
 from videocodec.planes.samples.stack import quadrant, region_of
-from videocodec.rdv.samples.blocks import region_gain
 from videocodec.rdv.samples.transform import MAX_LOG_SIZE, MIN_LOG_SIZE
 from videocodec.rdv.search.effort import LayerSearch
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, region_gain
 from videocodec.rdv.syntax.cells import z_order
 from videocodec.rdv.syntax.steps import MIDDLE_SUBBAND
 

@@ -17,12 +17,15 @@ from videocodec.rdv.search.wavefront import NO_ROW, Wavefront, next_region
 from videocodec.rdv.syntax.bits import BitCoder, room_left, take_cost
 from videocodec.rdv.syntax.canvas import Canvas
 from videocodec.rdv.syntax.cells import (
+    COPY,
+    PALETTE,
     cell_at,
     fill_block,
     has_levels,
     is_inside,
     log_size_of,
     mark,
+    mode_of,
     z_order,
 )
 from videocodec.rdv.syntax.modes import code_split, neighbours_of
@@ -67,10 +70,10 @@ def _choose_tree(
         if len(search.links) and min(whole, split) > _COPY_ABOVE * (1 << log_size):
             may_stay = may_split = True  # the survey knows nothing of copies
     around, own_levels = neighbours_of(canvas, y, x, log_size), v.scratch((2, 1024), np.int32)
-    cost, cell, vector = NEVER, 0, 0
+    cost, cell, parameter = NEVER, 0, 0
     if may_stay:
         cost, cell = choose_block(counter, canvas, search, y, x, log_size, around, own_levels)
-        vector = cell_at(canvas.vectors, y, x) if len(canvas.vectors) else 0
+        parameter = cell_at(canvas.parameters, y, x) if mode_of(cell) >= COPY else 0
         if has_flag:
             code_split(counter, around, log_size, canvas.inter, 0)
             cost += take_cost(counter)
@@ -87,8 +90,8 @@ def _choose_tree(
                 )
         if parts < cost:
             return parts
-    if vector:
-        fill_block(canvas.vectors, y, x, log_size, vector)
+    if parameter:
+        fill_block(canvas.parameters, y, x, log_size, parameter)
     _commit(canvas, y, x, cell, own_levels, levels)
     return cost
 
@@ -97,7 +100,7 @@ def _choose_tree(
 def _commit(
     canvas: Canvas, y: int, x: int, cell: int, own_levels: Int32Grid, levels: Int32Grid
 ) -> None:
-    if has_levels(cell):
+    if has_levels(cell) or mode_of(cell) == PALETTE:
         copy_levels(own_levels, levels, 16 * z_order(y, x), len(canvas.samples), log_size_of(cell))
     mark(canvas.cells, y, x, cell)
     reconstruct(canvas, y, x, cell, levels)

@@ -33,7 +33,7 @@ _READ, _WRITE, _COUNT = range(3)
 _MODE, _POSITION, _COST, _RANGE, _OFFSET, _QUANTILE, _RUN_START, _RUN_WIDTH = range(8)
 _CERTAIN = 1 << 15
 _STEPS_PER_NAT, _LOGIT_SHIFT = 64, 18
-_LOGIT_LIMIT = 9 * _STEPS_PER_NAT
+LOGIT_LIMIT = 9 * _STEPS_PER_NAT
 _LONGEST_PREFIX = 24
 # Of constriction's 2**24 quantiles, each of a model's three symbols is given one outright.
 _QUANTILES = 2**24 - 3
@@ -45,14 +45,14 @@ def _logistic_table() -> NDArray[np.int32]:
     one = 1 << 60
     decay = 1_135_047_113_432_355_401  # exp(-1 / 64) * one
     odds, upper = one, []
-    for _ in range(_LOGIT_LIMIT + 1):
+    for _ in range(LOGIT_LIMIT + 1):
         upper.append((_CERTAIN * one + (one + odds) // 2) // (one + odds))
         odds = odds * decay >> 60
     return np.array([_CERTAIN - chance for chance in upper[:0:-1]] + upper, np.int32)
 
 
-_PROBABILITY = _logistic_table()
-_COSTS = np.rint(-np.log2(_PROBABILITY / _CERTAIN) * COST_PER_BIT).astype(np.int32)
+PROBABILITY = _logistic_table()
+_COSTS = np.rint(-np.log2(PROBABILITY / _CERTAIN) * COST_PER_BIT).astype(np.int32)
 # The learning rate in 4096ths, by uses: a fresh weight moves fast, then settles.
 _RATES = np.array([28 + 5600 // (uses + 5) for uses in range(USES_MASK + 1)], np.int32)
 
@@ -203,11 +203,11 @@ def _read(coder: BitCoder, probability: int) -> int:
 
 
 @inline
-def _code(coder: BitCoder, logit: int, bit: int) -> int:
-    state, probability = coder.state, _PROBABILITY[_LOGIT_LIMIT + logit]
+def code_at_odds(coder: BitCoder, logit: int, bit: int) -> int:
+    state, probability = coder.state, PROBABILITY[LOGIT_LIMIT + logit]
     if state[_MODE] == _READ:
         return _read(coder, probability)
-    state[_COST] += _COSTS[_LOGIT_LIMIT + (logit if bit else -logit)]
+    state[_COST] += _COSTS[LOGIT_LIMIT + (logit if bit else -logit)]
     if state[_POSITION] < len(coder.data):
         coder.data[state[_POSITION]] = probability << 1 | bit
     state[_POSITION] += 1
@@ -219,13 +219,13 @@ def _logit(weights: Int32Row, contexts: tuple[int, ...]) -> int:
     odds = 1 << (_LOGIT_SHIFT - 1)
     for context in contexts:
         odds += weights[context]
-    return min(max(odds >> _LOGIT_SHIFT, -_LOGIT_LIMIT), _LOGIT_LIMIT)
+    return min(max(odds >> _LOGIT_SHIFT, -LOGIT_LIMIT), LOGIT_LIMIT)
 
 
 @inline
 def bit_cost(weights: Int32Row, contexts: tuple[int, ...], bit: int) -> float:
     logit = _logit(weights, contexts)
-    return float(_COSTS[_LOGIT_LIMIT + (logit if bit else -logit)] * (1 / COST_PER_BIT))
+    return float(_COSTS[LOGIT_LIMIT + (logit if bit else -logit)] * (1 / COST_PER_BIT))
 
 
 @subkernel
@@ -239,9 +239,9 @@ def code_hot_bit(coder: BitCoder, contexts: tuple[int, ...], value: int) -> int:
     """`code_bit` for an inner loop."""
     weights = coder.weights
     logit = _logit(weights, contexts)
-    bit = _code(coder, logit, 1 if value else 0)
+    bit = code_at_odds(coder, logit, 1 if value else 0)
     if coder.state[_MODE] != _COUNT:
-        error = bit * _CERTAIN - _PROBABILITY[_LOGIT_LIMIT + logit]
+        error = bit * _CERTAIN - PROBABILITY[LOGIT_LIMIT + logit]
         for context in contexts:
             uses = weights[context] & USES_MASK
             weights[context] += (((error * _RATES[uses] + 1024) >> 11) << 8) + (uses < USES_MASK)
@@ -253,7 +253,7 @@ def code_raw(coder: BitCoder, count: int, value: int) -> int:
     """Code the low `count` bits of a value, each as likely 0 as 1."""
     result = 0
     for place in range(count - 1, -1, -1):
-        result = result << 1 | _code(coder, 0, (value >> place) & 1)
+        result = result << 1 | code_at_odds(coder, 0, (value >> place) & 1)
     return result
 
 

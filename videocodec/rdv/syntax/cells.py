@@ -8,8 +8,9 @@ from videocodec.planes.samples.stack import MARGIN, REGION, bottom_of, right_of
 
 # How a block is predicted. Modes from FIRST_ANGLE to LAST_ANGLE are directions.
 INTER, PLANAR, FLAT, FROM_LUMA, FIRST_ANGLE = range(5)
-COPY = FROM_LUMA  # what that mode means in luma
 HORIZONTAL, DIAGONAL, VERTICAL, LAST_ANGLE = (FIRST_ANGLE + turn for turn in (16, 32, 48, 64))
+# The modes for screens each have a parameter. A palette is luma's, and a tint is chroma's.
+COPY, PALETTE, TINT = range(LAST_ANGLE + 1, LAST_ANGLE + 4)
 
 # The order in which the quadtree reaches the cells of a region.
 _Z_ORDER = np.array(
@@ -40,6 +41,11 @@ def basis_of(cell: int) -> int:
 @inline
 def mode_of(cell: int) -> int:
     return (cell >> 8) & 255
+
+
+@inline
+def is_angle(mode: int) -> bool:
+    return FIRST_ANGLE <= mode <= LAST_ANGLE
 
 
 @inline

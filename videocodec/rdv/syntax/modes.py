@@ -16,19 +16,23 @@ from videocodec.rdv.syntax.cells import (
     HORIZONTAL,
     INTER,
     LAST_ANGLE,
+    PALETTE,
     PLANAR,
+    TINT,
     VERTICAL,
     cell_at,
     extent_of,
     has_levels,
+    is_angle,
     log_size_of,
     mode_of,
 )
 from videocodec.rdv.syntax.contexts import BASIS_ROW, EXTENT_ROW
 from videocodec.rdv.syntax.levels import EXTENT_CLASS, Surroundings
+from videocodec.rdv.syntax.tools import REORDERED
 
 _NEAR_TURNS = 4
-_MODE_CLASS = np.array([0, 1, 1, 1, *[2] * (DIAGONAL - FIRST_ANGLE), *[3] * 33])
+_MODE_CLASS = np.array([0, 1, 1, 1, *[2] * (DIAGONAL - FIRST_ANGLE), *[3] * 33, 1, 1, 1])
 
 Neighbours = tuple[int, int, int]  # the cells to the left, above, and here in the picture before
 
@@ -64,11 +68,15 @@ def code_mode(coder: BitCoder, canvas: Canvas, around: Neighbours, log_size: int
         by_earlier = contexts.INTRA_BY_EARLIER + (earlier > 0) + has_levels(around[2])
         if not code_bit(coder, (by_neighbours, by_earlier), mode != INTER):
             return INTER
-    if len(canvas.vectors):
-        context = contexts.COPY + (inter * 4 + size_class) * 3 + (left == COPY) + (above == COPY)
-        if code_bit(coder, (context,), mode == COPY):
-            return COPY
-    angled = (left >= FIRST_ANGLE) + (above >= FIRST_ANGLE)
+    if len(canvas.parameters):
+        screen_mode = _code_screen_mode(coder, canvas, around, size_class, mode)
+        if screen_mode:
+            return screen_mode
+    if not inter and is_angle(earlier):  # that can only be luma's
+        context = contexts.AS_LUMA + size_class * 2 + (log_size_of(around[2]) == log_size)
+        if code_bit(coder, (context,), mode == earlier):
+            return earlier
+    angled = is_angle(left) + is_angle(above)
     smooth = contexts.SMOOTH + (inter * 4 + size_class) * 3 + angled
     if code_bit(coder, (smooth,), mode < FIRST_ANGLE):
         guided = (left == FROM_LUMA) + (above == FROM_LUMA)
@@ -79,11 +87,29 @@ def code_mode(coder: BitCoder, canvas: Canvas, around: Neighbours, log_size: int
     return _code_angle(coder, left, above, mode)
 
 
-@inline
+@subkernel
+def _code_screen_mode(
+    coder: BitCoder, canvas: Canvas, around: Neighbours, size_class: int, mode: int
+) -> int:
+    """Zero if the mode is none of those for screens."""
+    left, above, earlier = mode_of(around[0]), mode_of(around[1]), mode_of(around[2])
+    kind, painted = (canvas.inter * 4 + size_class) * 3, TINT if canvas.chroma else PALETTE
+    by_neighbours = contexts.COPY + kind + (left == COPY) + (above == COPY)
+    if not canvas.tools & REORDERED:
+        return COPY * code_bit(coder, (by_neighbours,), mode == COPY)
+    by_earlier = kind + (earlier >= COPY) + (earlier > COPY)
+    if code_bit(coder, (by_neighbours, contexts.COPY_BY_EARLIER + by_earlier), mode == COPY):
+        return COPY
+    by_neighbours = contexts.PAINTED + kind + (left == painted) + (above == painted)
+    rows = by_neighbours, contexts.PAINTED_BY_EARLIER + by_earlier
+    return painted * code_bit(coder, rows, mode == painted)
+
+
+@subkernel
 def _code_angle(coder: BitCoder, left: int, above: int, mode: int) -> int:
-    first = left if left >= FIRST_ANGLE else above if above >= FIRST_ANGLE else VERTICAL
-    second = above if above >= FIRST_ANGLE and above != first else HORIZONTAL
-    agreement = 2 if left == above == first else int(max(left, above) >= FIRST_ANGLE)
+    first = left if is_angle(left) else above if is_angle(above) else VERTICAL
+    second = above if is_angle(above) and above != first else HORIZONTAL
+    agreement = 2 if left == above == first else int(is_angle(left) or is_angle(above))
     likely = contexts.LIKELY_ANGLE + 3 * agreement
     if code_bit(coder, (likely,), mode == first):
         return first

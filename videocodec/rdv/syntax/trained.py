@@ -15,8 +15,8 @@ from videocodec.rdv.syntax.field import PICTURE_KINDS
 from videocodec.rdv.syntax.tools import Tools
 
 TABLES_PATH = Path(__file__).with_name("tables.npz")
+STILL_TABLES_PATH = TABLES_PATH.with_name("tables-stills.npz")
 NETWORK_PATH = TABLES_PATH.with_name("network.npz")
-GATED_NETWORK_PATH = TABLES_PATH.with_name("gated-network.npz")
 
 
 @cache
@@ -31,13 +31,22 @@ def tables(tools: Tools = Tools.NONE) -> dict[str, Vector]:
             found |= _read(path)
     found |= _with_room_for_all_contexts(found)
     for name in ("motion", "luma", "chroma"):
-        shape = PICTURE_KINDS, len(found[f"{name}_weights"])
-        found.setdefault(f"{name}_leanings", np.zeros(shape, np.int32))
+        leanings = found.get(f"{name}_leanings", np.zeros((PICTURE_KINDS, 0), np.int32))
+        found[f"{name}_leanings"] = _padded(leanings, len(found[f"{name}_weights"]))
     return found
 
 
 def tables_path(flag: Tools) -> Path:
     return TABLES_PATH.with_name(f"tables-{str(flag.name).lower()}.npz")
+
+
+@cache
+def still_tables() -> dict[str, Vector]:
+    return {name: _padded(each, contexts.COUNT) for name, each in _read(STILL_TABLES_PATH).items()}
+
+
+def still_table_name(chroma: bool, screen: bool) -> str:
+    return f"{'screen' if screen else 'photograph'}_{'chroma' if chroma else 'luma'}_weights"
 
 
 def starting_taps(chroma: bool, inter: bool, tools: Tools = Tools.NONE) -> Vector:
@@ -52,10 +61,18 @@ def trained_network() -> Network:
     return Network(*(in_pairs(layers[name]) for name in Network._fields))
 
 
+def gated_network_path(inter: bool) -> Path:
+    return TABLES_PATH.with_name("gated-network.npz" if inter else "gated-network-intra.npz")
+
+
+def gated_layers(chroma: bool, inter: bool) -> dict[str, Vector]:
+    arrays, layer = _read(gated_network_path(inter)), "chroma" if chroma else "luma"
+    return {name: arrays[f"{layer}_{name}"] for name in GatedNetwork._fields}
+
+
 @cache
-def trained_gated_network(chroma: bool) -> GatedNetwork:
-    arrays, layer = _read(GATED_NETWORK_PATH), "chroma" if chroma else "luma"
-    *weights, biases = (arrays[f"{layer}_{name}"] for name in GatedNetwork._fields)
+def trained_gated_network(chroma: bool, inter: bool) -> GatedNetwork:
+    *weights, biases = gated_layers(chroma, inter).values()
     signal, energy, mixing, gate, guess = map(in_pairs, weights)
     return GatedNetwork(signal, energy, mixing, gate, guess, biases)
 
@@ -71,4 +88,8 @@ def _with_room_for_all_contexts(found: Mapping[str, Vector]) -> dict[str, Vector
         "chroma_weights": contexts.COUNT,
         "motion_weights": motion_contexts.COUNT,
     }
-    return {name: np.pad(found[name], (0, n - len(found[name]))) for name, n in counts.items()}
+    return {name: _padded(found[name], count) for name, count in counts.items()}
+
+
+def _padded(weights: Vector, count: int) -> Vector:
+    return np.pad(weights, [*[(0, 0)] * (weights.ndim - 1), (0, count - weights.shape[-1])])

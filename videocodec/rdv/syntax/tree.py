@@ -6,7 +6,8 @@ from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int32Grid
 from videocodec.planes.samples.stack import MARGIN, REGION, quadrant, region_of, right_of
-from videocodec.rdv.samples.blocks import code_block_vector, reconstruct
+from videocodec.rdv.samples.blocks import reconstruct
+from videocodec.rdv.samples.palette import code_indices
 from videocodec.rdv.samples.transform import MAX_LOG_SIZE, MIN_LOG_SIZE
 from videocodec.rdv.syntax import contexts
 from videocodec.rdv.syntax.bits import BitCoder, code_bit, code_signed, is_reading
@@ -14,6 +15,7 @@ from videocodec.rdv.syntax.canvas import Canvas
 from videocodec.rdv.syntax.cells import (
     COPY,
     INTER,
+    PALETTE,
     basis_of,
     cell_at,
     describe,
@@ -35,6 +37,7 @@ from videocodec.rdv.syntax.modes import (
     neighbours_of,
     surroundings,
 )
+from videocodec.rdv.syntax.parameters import code_parameter
 from videocodec.rdv.syntax.steps import WIDEST_OFFSET
 
 
@@ -55,8 +58,11 @@ def _code_block(
 ) -> int:
     chosen, start = cell_at(canvas.cells, y, x), 16 * z_order(y, x)
     mode = code_mode(coder, canvas, around, log_size, mode_of(chosen))
-    if mode == COPY and not canvas.chroma:
-        fill_block(canvas.vectors, y, x, log_size, code_block_vector(coder, canvas, y, x))
+    if mode >= COPY:
+        fill_block(canvas.parameters, y, x, log_size, code_parameter(coder, canvas, y, x, mode))
+    if mode == PALETTE:
+        code_indices(coder, canvas, y, x, log_size, levels[0][start:])
+        return describe(log_size, mode, 0, 0, 0)
     first_extent = second_extent = basis = 0
     for plane in range(len(canvas.samples)):
         block = surroundings(around, log_size, mode, plane, first_extent)
