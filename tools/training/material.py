@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from videocodec import Frame
-from videocodec.image.rdi.default import THOROUGH
+from videocodec.image.rdi.default import effort_for
 from videocodec.image.rdi.layers import Source, has_drawn_parts
 from videocodec.image.settings import Settings
 from videocodec.image.weighting import Weighting
@@ -47,6 +47,6 @@ def code_a_still(
 ) -> list[CodedLayer]:
     weighting = Weighting(pixels, Settings())
     components = weighting.components(random.choice(["klt", "dct"]), random.random() < 0.15)
-    effort = THOROUGH._replace(screen=has_drawn_parts(pixels))
+    effort = effort_for(has_drawn_parts(pixels))
     source = Source(pixels, components, weighting.subbands(components), weighting.regions, effort)
     return source.code(FINEST_STEP * (COARSEST_STEP / FINEST_STEP) ** coarseness)

@@ -12,6 +12,7 @@ from videocodec.rate.root import RootFinder
 SIZE_TOLERANCE = 0.008  # the share of the size that may stay unused
 PSNR_TOLERANCE = 0.03  # dB over the target
 TRIALS = 30
+_EASING = 0.02
 _LEAST_SHARE = 0.99  # of the size, which is promised
 
 # Typical changes for a step e times as large. They aim the second trial; later ones are measured.
@@ -36,6 +37,9 @@ class PreparedImage:
     `thinned` is given the step just before the jump, for a plan that thins the levels out from
     there, a few blocks at a time.
 
+    A screen's size is ragged and its trials are slow. With `topped_up`, the search for a size soon
+    settles for a coding that is somewhat too small. Its step is given, for a plan that adds to it.
+
     `exact` is for a method that has a lossless coder apart. It is given the most bytes to take.
     """
 
@@ -44,12 +48,13 @@ class PreparedImage:
     coarsest: float
     start: float  # the first step to try
     thinned: Callable[[float], "PreparedImage"] | None = None
+    topped_up: Callable[[float], "PreparedImage"] | None = None
     exact: Callable[[int], bytes | None] = field(default=lambda _: None)
     size_slope: float = _LOG_SIZE_SLOPE
 
     def wrapped(self, wrap: Callable[[bytes], bytes]) -> "PreparedImage":
         """The same plan, with every coding passed through `wrap`."""
-        thinned = self.thinned
+        thinned, topped_up = self.thinned, self.topped_up
 
         def exact(most: int) -> bytes | None:
             data = self.exact(most - len(wrap(b"")))
@@ -59,6 +64,7 @@ class PreparedImage:
             self,
             code=lambda step: wrap(self.code(step)),
             thinned=(lambda step: thinned(step).wrapped(wrap)) if thinned else None,
+            topped_up=(lambda step: topped_up(step).wrapped(wrap)) if topped_up else None,
             exact=exact,
         )
 
@@ -109,16 +115,22 @@ def land_on_size(plan: PreparedImage, size: int, trials: int = TRIALS) -> bytes:
     if data := exact(size):
         return data
     too_fine: list[float] = []
+    steps: dict[int, float] = {}  # by the size that they gave
 
     def excess(step: float, data: bytes) -> float:
+        steps[len(data)] = step
         if len(data) > size:
             too_fine.append(step)
         return math.log(max(len(data), 1) / size)
 
     def search(plan: PreparedImage) -> bytes:
-        return max(_search(plan, excess, -plan.size_slope, SIZE_TOLERANCE, trials), key=len)
+        easing = _EASING if plan.topped_up else 0
+        return max(_search(plan, excess, -plan.size_slope, SIZE_TOLERANCE, trials, easing), key=len)
 
     data = search(plan)
+    if len(data) < _LEAST_SHARE * size and plan.topped_up:
+        fuller = search(plan.topped_up(steps.get(len(data), plan.coarsest)))
+        data = fuller if len(data) < len(fuller) <= size else data
     while len(data) < _LEAST_SHARE * size and too_fine and plan.thinned:
         plan = plan.thinned(too_fine[-1])
         thinner = search(plan)
@@ -148,10 +160,12 @@ def _search(
     slope: float,
     tolerance: float,
     trials: int,
+    easing: float = 0,
 ) -> Iterator[bytes]:
     """Codings with no excess, until one is within tolerance; failing any, that at the safe end.
 
-    Positions are logarithms of steps, signed so that the excess grows with them.
+    Positions are logarithms of steps, signed so that the excess grows with them. The tolerance
+    widens by `easing` with each trial.
     """
     sign = math.copysign(1, slope)
     ends = {sign * math.log(step): step for step in (plan.finest, plan.coarsest)}
@@ -160,7 +174,7 @@ def _search(
     following = finder.within_range(sign * math.log(plan.start))
     found, jumps = False, 0
     for _ in range(trials):
-        position = following
+        position, tolerance = following, tolerance + easing
         step = ends.get(position) or math.exp(sign * position)
         data = plan.code(step)
         over = excess(step, data)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
+from scipy.ndimage import binary_erosion
 
 from tests.image import plain_decoders
 from tests.image.pictures import photograph, quality, screenshot
@@ -53,7 +54,7 @@ def test_sizes_are_met_within_one_percent(size):
 
 
 @pytest.mark.parametrize(("ground", "ink"), [(255, 0), (40, 90)], ids=["black", "faint"])
-def test_at_no_size_does_a_digit_come_out_as_a_clean_other_one(ground, ink, monkeypatch):
+def test_at_no_size_is_a_digit_wrong_among_sharp_ones(ground, ink, monkeypatch):
     monkeypatch.setattr(codec, "_MOST_TRIALS", 6)
 
     def drawn(digit):
@@ -64,9 +65,15 @@ def test_at_no_size_does_a_digit_come_out_as_a_clean_other_one(ground, ink, monk
     glyphs = np.array([drawn(digit) for digit in range(10)])
     digits = np.random.default_rng(0).integers(10, size=(10, 24))
     pixels = glyphs[digits].transpose(0, 2, 1, 3).reshape(130, -1)
-    for size in (150, 300, 450, 600):
-        decoded = decode_image(encode_image(pixels, size=size)).astype(float)
+    sharp_shares = []
+    for size in (450, 700, 800, 900):
+        decoded = decode_image(encode_image(pixels, size=size, color="dct")).astype(float)
         cells = decoded.reshape(10, 13, 24, 9).transpose(0, 2, 1, 3)
         errors = np.square(cells[:, :, None] - glyphs).sum(axis=(3, 4))
         own = np.take_along_axis(errors, digits[..., None], axis=2)[..., 0]
-        assert (errors.min(axis=2) >= own / 2).all()  # a blur is about as far from several
+        is_sharp = errors.min(axis=2) < np.square(glyphs - float(ground)).sum() / len(glyphs) / 4
+        is_wrong = errors.min(axis=2) < 0.8 * own
+        # At the edge of a smudge a digit may be cut, but there the damage is plain to see.
+        assert not (is_wrong & binary_erosion(is_sharp, np.ones((3, 3)), border_value=1)).any()
+        sharp_shares.append(is_sharp.mean())
+    assert min(sharp_shares) < 0.8 < max(sharp_shares)

@@ -26,12 +26,13 @@ __all__ = ["decode", "prepare"]
 COARSEST = 2.0**17
 
 # A third trial gains 0.1% on the Kodak pictures.
-THOROUGH = Effort(trials=2, bases=5, filter_stride=2)
+_FOR_PHOTOGRAPHS = Effort(trials=2, bases=5, unit=0.65, inverse_lambda=3.1, filter_stride=2)
+_FOR_SCREENS = Effort(trials=2, bases=5, filter_stride=2, screen=True)
 _HASTY = Effort(angle_step=0, filters=PLAIN_FILTERS)
 _COLOURS = ("klt", "dct", "ycbcr")  # in the order of how often they win
 _SAMPLE_PIXELS, _SAMPLE_SHARE = 48_000, 1 / 16  # whichever is more
 _SAMPLE_EXCESS = 1.1  # what haste and its seams add to the bits of a sample
-_SCREEN_SIZE_SLOPE = 0.4  # copies cost the same at any step
+_SCREEN_SIZE_SLOPE = 0.5  # copies cost the same at any step
 # Within this factor of a step that was searched in full, its blocks and modes are kept.
 _NEAR = 1.4
 # Between two of the format's steps only lambda moves. Exaggerated by this power, its
@@ -54,16 +55,24 @@ def prepare(pixels: Pixels, settings: Settings) -> search.PreparedImage:
     screen = has_drawn_parts(pixels)
     components, aimed = _choose(pixels, settings, weighting, _HASTY._replace(screen=screen))
     weights = weighting.subbands(components)
-    source = Source(
-        pixels, components, weights, weighting.regions, THOROUGH._replace(screen=screen)
-    )
+    source = Source(pixels, components, weights, weighting.regions, effort_for(screen))
 
-    plan = search.PreparedImage(_Approach(source).code, source.finest, COARSEST, aimed)
-    if screen:
-        plan = replace(plan, size_slope=_SCREEN_SIZE_SLOPE)
+    approach = _Approach(source)
+    plan = search.PreparedImage(approach.code, source.finest, COARSEST, aimed)
+    if screen and settings.psnr is None:
+        plan = replace(
+            plan,
+            code=approach.code_afresh,
+            topped_up=approach.top_up,
+            size_slope=_SCREEN_SIZE_SLOPE,
+        )
     if settings.color is None and settings.chroma != "420":  # the exact coder has neither
         plan = replace(plan, exact=partial(_exact_payload, pixels))
     return replace(plan, thinned=partial(_spread_plan, source, _SPREADS))
+
+
+def effort_for(screen: bool) -> Effort:
+    return _FOR_SCREENS if screen else _FOR_PHOTOGRAPHS
 
 
 def _exact_payload(pixels: Pixels, most: int) -> bytes | None:
@@ -89,17 +98,28 @@ class _Approach:
         self._searched_step = math.inf
 
     def code(self, step: float) -> bytes:
-        source, searched = self._source, self._searched_step
-        if source.finest < step < COARSEST and searched / _NEAR < step < searched * _NEAR:
-            qps = round(QPS_PER_OCTAVE * math.log2(step / searched))
-            nearest = searched * 2 ** (qps / QPS_PER_OCTAVE)
-            like = [_with_steps_moved(layer, qps) for layer in self._searched]
-            return source.payload(
-                source.code(nearest * (step / nearest) ** _LAMBDA_EXAGGERATION, like)
-            )
+        is_near = self._searched_step / _NEAR < step < self._searched_step * _NEAR
+        is_inside = self._source.finest < step < COARSEST
+        return self._requantise(step) if is_near and is_inside else self.code_afresh(step)
+
+    def code_afresh(self, step: float) -> bytes:
         self._searched.clear()  # first, as a large picture has no room for two
-        self._searched, self._searched_step = source.code(step), step
-        return source.payload(self._searched)
+        self._searched, self._searched_step = self._source.code(step), step
+        return self._source.payload(self._searched)
+
+    def top_up(self, step: float) -> search.PreparedImage:
+        """A plan that keeps the blocks and modes of this step."""
+        if step != self._searched_step:
+            self.code_afresh(step)
+        finest = max(step / _NEAR**4, self._source.finest)
+        return search.PreparedImage(self._requantise, finest, step * _NEAR, step / 1.1)
+
+    def _requantise(self, step: float) -> bytes:
+        qps = round(QPS_PER_OCTAVE * math.log2(step / self._searched_step))
+        nearest = self._searched_step * 2 ** (qps / QPS_PER_OCTAVE)
+        like = [_with_steps_moved(layer, qps) for layer in self._searched]
+        step = nearest * (step / nearest) ** _LAMBDA_EXAGGERATION
+        return self._source.payload(self._source.code(step, like))
 
 
 def _with_steps_moved(coded: CodedLayer, places: int) -> CodedLayer:

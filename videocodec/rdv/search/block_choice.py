@@ -17,12 +17,13 @@ from videocodec.kernels.arrays import (
 )
 from videocodec.planes.samples.stack import region_of
 from videocodec.planes.search.match import rough_log2
-from videocodec.rdv.samples.blocks import predict_intra
+from videocodec.rdv.samples.blocks import predict_intra, reconstruct
 from videocodec.rdv.samples.intra import EDGE_LENGTH, gather_edges
 from videocodec.rdv.samples.transform import BASIS_COUNT, TRANSFORM_SKIP, load_piece
 from videocodec.rdv.search.copy_choice import best_vector
 from videocodec.rdv.search.effort import LayerSearch
 from videocodec.rdv.search.forward_transform import forward
+from videocodec.rdv.search.legibility import fine_for
 from videocodec.rdv.search.palette_choice import choose_indices, own_ends, own_gains
 from videocodec.rdv.search.rounding import round_by_cost, round_to_nearest
 from videocodec.rdv.search.trellis import quantise
@@ -44,6 +45,7 @@ from videocodec.rdv.syntax.cells import (
     has_levels,
     is_angle,
     mode_of,
+    z_order,
 )
 from videocodec.rdv.syntax.modes import Neighbours, code_basis, code_mode, surroundings
 from videocodec.rdv.syntax.parameters import code_parameter, nearby_words
@@ -212,6 +214,40 @@ def _gather_all_edges(canvas: Canvas, context: BlockContext) -> None:
         )
 
 
+@inline
+def _may_paint(canvas: Canvas) -> bool:
+    return len(canvas.parameters) > 0 and canvas.tools & REORDERED != 0
+
+
+@subkernel
+def _fine(
+    canvas: Canvas, search: LayerSearch, context: BlockContext, cell: int, levels: Int32Grid
+) -> float:
+    """For a wrong stroke. Only in a key frame's luma, and where a palette could mend it."""
+    if canvas.inter or canvas.chroma or not _may_paint(canvas):
+        return 0.0
+    y, x, log_size, placed = context.y, context.x, context.log_size, v.scratch((1, 1024), np.int32)
+    copy_levels(levels, placed, 16 * z_order(y, x), 1, log_size)
+    reconstruct(canvas, y, x, cell, placed)
+    return fine_for(search.source, canvas.samples, y, x, log_size, _error_weight(search, context))
+
+
+@subkernel
+def _keep_block(
+    counter: BitCoder, canvas: Canvas, search: LayerSearch, context: BlockContext, levels: Int32Grid
+) -> tuple[float, int]:
+    cell = cell_at(search.kept_cells, context.y, context.x)
+    if mode_of(cell) == PALETTE:
+        return _paint(counter, canvas, search, context, _UNTRIED, levels), cell
+    if mode_of(cell) != INTER:
+        _gather_all_edges(canvas, context)
+    cost, cell, _ = _trial(counter, canvas, search, context, mode_of(cell), basis_of(cell), levels)
+    fine = _fine(canvas, search, context, cell, levels)
+    if fine:
+        return _try_painting(counter, canvas, search, context, cost + fine, cell, levels)
+    return cost, cell
+
+
 @subkernel
 def choose_block(
     counter: BitCoder,
@@ -231,12 +267,7 @@ def choose_block(
     )
     context = BlockContext(y, x, log_size, around, inverse_lambda, scale, edges, values)
     if search.keeps_blocks:
-        cell = cell_at(search.kept_cells, y, x)
-        if mode_of(cell) == PALETTE:
-            return _paint(counter, canvas, search, context, _UNTRIED, levels), cell
-        if mode_of(cell) != INTER:
-            _gather_all_edges(canvas, context)
-        return _trial(counter, canvas, search, context, mode_of(cell), basis_of(cell), levels)[:2]
+        return _keep_block(counter, canvas, search, context, levels)
     # Modes with the cosine transform come first, then the best mode with each other transform.
     ranks = v.scratch(128, np.float32)
     v.store(ranks, 0, v.splat(_UNTRIED, np.float32, 128))
@@ -251,7 +282,7 @@ def choose_block(
         _rank_intra(counter, canvas, search, context, ranks)
         if len(search.links):
             cost, cell = _try_copying(counter, canvas, search, context, cost, cell, levels)
-            may_paint = canvas.tools & REORDERED != 0
+            may_paint = _may_paint(canvas)
     elif not (has_levels(cell) and (search.effort.bases > 1 or tries_skip)):
         return cost, cell
     best_mode = _cheapest(ranks, 0)
@@ -296,6 +327,8 @@ def _try_another(
     """The cheaper of the block as it is and as this mode and basis would have it."""
     other_levels = v.scratch((2, 1024), np.int32)
     other_cost, other, _ = _trial(counter, canvas, search, context, mode, basis, other_levels)
+    if other_cost < cost:
+        other_cost += _fine(canvas, search, context, other, other_levels)
     if other_cost >= cost:
         return cost, cell
     copy_levels(other_levels, levels, 0, len(search.source), context.log_size)
@@ -378,9 +411,14 @@ def _try_painting(
                     counter, canvas, search, context, TINT, 0, cost, cell, levels
                 )
             else:
-                cost = min(_paint(counter, canvas, search, context, cost, indices), cost)
-                if cost < before:
-                    cell = describe(log_size, PALETTE, 0, 0, 0)
+                painted, other = (
+                    _paint(counter, canvas, search, context, cost, indices),
+                    describe(log_size, PALETTE, 0, 0, 0),
+                )
+                if painted < cost:
+                    painted += _fine(canvas, search, context, other, indices)
+                if painted < cost:
+                    cost, cell = painted, other
                     copy_levels(indices, levels, 0, 1, log_size)
             best = word if cost < before else best
     canvas.parameters[y >> 2, x >> 2] = best

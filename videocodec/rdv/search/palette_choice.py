@@ -24,6 +24,7 @@ from videocodec.rdv.syntax.canvas import Canvas
 from videocodec.rdv.syntax.parameters import word_of
 
 _GROUND_SHARE = 1 / 8  # of a block's samples, that are at one end of its range if it is drawn
+_EXACTLY = 1 << 16
 _INK_SAMPLES = 3  # with fewer, the darkest or brightest is a blend, and need not be sent exactly
 _BLEND_BITS, _GAIN_BITS = 5, 2  # that are then rounded off; and off a gain
 _OTHER_SHAPE = 0.3  # of the span: a sample that moves further may turn a letter into another
@@ -35,18 +36,27 @@ def _rounded_off(value: int, bits: int) -> int:
 
 
 @subkernel
-def own_ends(source: Int16Stack, y: int, x: int, log_size: int) -> int:
-    """The word of the ground and the ink that a block shows, or zero if it does not look drawn."""
+def extremes(
+    source: Int16Stack, y: int, x: int, log_size: int, within: int
+) -> tuple[int, int, int, int]:
+    """A block's least and most, and how many samples are near each: its contrast over `within`."""
     lows = highs = load_piece(source, 0, y, x, log_size, 0)
     for index in range(16, 1 << 2 * log_size, 16):
         piece = load_piece(source, 0, y, x, log_size, index)
         lows, highs = v.minimum(lows, piece), v.maximum(highs, piece)
     least, most, one = int(v.smallest(lows)), int(v.largest(highs)), v.splat(1, np.int16, 16)
-    dark = light = 0
+    dark, light, near = 0, 0, (most - least) // within + 1
     for index in range(0, 1 << 2 * log_size, 16):
         piece = load_piece(source, 0, y, x, log_size, index)
-        dark += v.total(v.where(piece < least + 1, one, 0))
-        light += v.total(v.where(piece > most - 1, one, 0))
+        dark += v.total(v.where(piece < least + near, one, 0))
+        light += v.total(v.where(piece > most - near, one, 0))
+    return least, most, dark, light
+
+
+@subkernel
+def own_ends(source: Int16Stack, y: int, x: int, log_size: int) -> int:
+    """The word of the ground and the ink that a block shows, or zero if it does not look drawn."""
+    least, most, dark, light = extremes(source, y, x, log_size, _EXACTLY)
     if least == most or max(dark, light) < _GROUND_SHARE * (1 << 2 * log_size):
         return 0
     ground, ink = (least, most) if dark > light else (most, least)
