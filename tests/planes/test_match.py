@@ -5,11 +5,13 @@ from scipy.linalg import hadamard
 from tests.planes.textures import INVERSE_LAMBDA, as_stack, texture
 from tests.rdv.search.canvases import broken_log2, tiles
 from videocodec.kernels import kernel
-from videocodec.kernels.arrays import Float64Row
+from videocodec.kernels import vector as v
+from videocodec.kernels.arrays import Float64Row, Int16Grid, Int32Row
 from videocodec.planes.samples.interpolate import Sampling, as_references
 from videocodec.planes.samples.motion import STILL, hypothesis, pair, vector_of
 from videocodec.planes.samples.stack import MARGIN
 from videocodec.planes.search import match
+from videocodec.planes.search.hadamard import OCTAVE, two_tiles_octaves
 from videocodec.planes.search.match import Block, MatchCache
 
 SHAPE, CORNER = (96, 96), MARGIN + 32
@@ -38,6 +40,7 @@ def block_of(size, vector):
         CORNER,
         size,
         INVERSE_LAMBDA,
+        match.scaling_for(INVERSE_LAMBDA),
         Sampling(2, 2, long_filter=False),
         MatchCache.new(),
     )
@@ -56,13 +59,53 @@ def test_a_match_costs_the_hadamard_spectrum_of_one_or_two_hypotheses():
             moves = random.integers((0, -3, -3), (2, 4, 4), (random.integers(1, 3), 3)).tolist()
             squares = [square(block.references[index], size, y, x) for index, y, x in moves]
             error = square(block.source, size) - sum(squares) // len(moves)
-            spectra = hadamard(8) @ tiles(error, 8) @ hadamard(8) / 8
+            unit = 2**15 / block.scaling[0]  # that errors are rounded to
+            spectra = hadamard(8) @ tiles(np.floor(error / unit + 0.5) * unit, 8) @ hadamard(8) / 8
             octaves = broken_log2(
                 1 + spectra**2 * INVERSE_LAMBDA / match._SATD_BITS_PER_OCTAVE
             ).sum()
             first, second, *_ = [hypothesis(index, 4 * y, 4 * x) for index, y, x in moves] + [0]
             cost = measure(block, pair(first, second), np.empty(2))
             assert cost == pytest.approx(match._SATD_BITS_PER_OCTAVE * octaves, rel=1e-3)
+
+
+@kernel
+def octaves_side_by_side(errors: Int16Grid, weight: float, octaves: Int32Row) -> None:
+    a, b = v.load(errors, (0, 0), 16), v.load(errors, (1, 0), 16)
+    c, d = v.load(errors, (2, 0), 16), v.load(errors, (3, 0), 16)
+    e, f = v.load(errors, (4, 0), 16), v.load(errors, (5, 0), 16)
+    g, h = v.load(errors, (6, 0), 16), v.load(errors, (7, 0), 16)
+    v.store(octaves, 0, two_tiles_octaves((a, b, c, d), (e, f, g, h), weight, 1.0))
+
+
+def test_two_tiles_side_by_side_each_have_their_own_octaves():
+    errors = np.random.default_rng(1).integers(-1023, 1024, (8, 16), np.int16)
+    errors[:, 8:] //= 100
+    octaves = np.empty(8, np.int32)
+    octaves_side_by_side(errors, 1e-3, octaves)
+    spectra = hadamard(8) @ tiles(errors.astype(int), 8)[0] @ hadamard(8)
+    expected = broken_log2(1 + 1e-3 * spectra**2).sum(axis=(1, 2))
+    assert octaves.reshape(2, 4).sum(axis=1) / OCTAVE == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("vector", [(1, 0), (0, 2), (-3, 5), (6, -7)])
+@SIZES
+def test_the_rough_filter_shifts_a_picture_to_within_a_level(size, vector):
+    block, motion = block_of(size, vector), hypothesis(0, *vector)
+    measure(block, motion, np.empty(2))
+    fetched = block.cache.predictions[match._slot_of(motion), :size, :size]
+    assert np.abs(fetched - square(block.source, size)).mean() < 64
+
+
+@pytest.mark.parametrize("inverse_lambda", [1e-12, 1e-5, 0.1])
+def test_the_widest_error_does_not_overflow(inverse_lambda):
+    white, black = (as_stack(np.full(SHAPE, level, np.uint8)) for level in (255, 0))
+    block = block_of(8, (0, 0))._replace(
+        source=white, references=as_references([black]), scaling=match.scaling_for(inverse_lambda)
+    )
+    octaves = broken_log2(1 + (8 * 255 * 64) ** 2 * inverse_lambda / match._SATD_BITS_PER_OCTAVE)
+    expected = match._SATD_BITS_PER_OCTAVE * octaves
+    assert measure(block, STILL, np.empty(2)) == pytest.approx(expected, rel=1e-2)
 
 
 @SIZES

@@ -30,7 +30,15 @@ from videocodec.planes.samples.stack import (
     right_of,
 )
 from videocodec.planes.search.alignment import FLOW_BLOCK
-from videocodec.planes.search.match import Block, MatchCache, better, follow_gradient, forget, match
+from videocodec.planes.search.match import (
+    Block,
+    MatchCache,
+    better,
+    follow_gradient,
+    forget,
+    match,
+    scaling_for,
+)
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _SHRINK = 4
@@ -163,8 +171,10 @@ def _block_at(
     source: Int16Stack, references: References, y: int, x: int, cache: MatchCache
 ) -> Block:
     forget(cache)
-    sampling = Sampling(QUARTER_BITS, QUARTER_BITS, False)
-    return Block(source, references, _RATIOS, y, x, FLOW_BLOCK, _INVERSE_LAMBDA, sampling, cache)
+    sampling, scaling = Sampling(QUARTER_BITS, QUARTER_BITS, False), scaling_for(_INVERSE_LAMBDA)
+    return Block(
+        source, references, _RATIOS, y, x, FLOW_BLOCK, _INVERSE_LAMBDA, scaling, sampling, cache
+    )
 
 
 @kernel

@@ -42,6 +42,7 @@ class Target(Record):
     inverse_steps: Annotated[Float32Grid, (TABLES, 64)]
     inverse_lambda: float  # of the luma DC
     qp: int
+    is_weighted: bool  # whether the frequencies of a plane differ in weight
 
 
 class CurrentMacroblock(NamedTuple):
@@ -88,7 +89,10 @@ def read_target(luma: Int16Stack, chroma: Int16Stack, y: int, x: int, target: Ta
 def set_quantiser(
     steps: Float32Stack, weights: Float32Grid, qp: int, inverse_lambda: float, target: Target
 ) -> None:
+    if qp == target.qp and inverse_lambda == target.inverse_lambda:
+        return
     target.qp, target.inverse_lambda = qp, inverse_lambda
+    target.is_weighted = weights[TABLE_8X8, 63] != weights[TABLE_8X8, 0]
     for table in range(TABLES):
         for start in range(0, 64 if table == TABLE_8X8 else 16, 16):
             step, at = v.load(steps, (table, qp, start), 16), (table, start)

@@ -8,7 +8,12 @@ from videocodec.h264.search.match import PARTS, WAYS, MotionNotes, is_allowed
 from videocodec.h264.search.motion import STEPS, add_hint, search_whole
 from videocodec.h264.search.pairs import Pair, note_direct, search_pair
 from videocodec.h264.search.partitions import foreseen_cost, search_parts, type_bits
-from videocodec.h264.search.residual import quantise_chroma, quantise_inter_luma, uncoded_cost
+from videocodec.h264.search.residual import (
+    plain_uncoded_cost,
+    quantise_chroma,
+    quantise_inter_luma,
+    uncoded_cost,
+)
 from videocodec.h264.syntax.macroblock import (
     INTER_8X8,
     INTER_8X16,
@@ -58,14 +63,19 @@ def try_inter(
 
 
 @subkernel
-def try_skip(current: CurrentMacroblock, references: ReferenceList, draft: Macroblock) -> float:
-    """Returns the cost of its error's lowest frequencies."""
+def try_skip(current: CurrentMacroblock, references: ReferenceList, draft: Macroblock) -> bool:
+    """Returns whether it does so well that nothing else is worth a search."""
     begin(draft, current.skipped.kind, current.target.qp)
     copy_motions(current.skipped, draft)
     predict_inter(references, draft, current.canvas.y, current.canvas.x, current.canvas.prediction)
-    cost, coarse = uncoded_cost(current)
+    cost, coarse = plain_uncoded_cost(current.target, current.canvas.prediction)
+    # Nothing mends an error that is spread over all frequencies, as noise is. But a few bits mend
+    # a patch of the wrong shade, and on plain ground that would stay in sight.
+    is_even = coarse < current.effort.coarse_below
+    if current.target.is_weighted and not (is_even and cost < current.effort.skip_below):
+        cost = uncoded_cost(current)
     offer(current, draft, Costs(cost, cost))
-    return coarse
+    return is_even and current.best.cost < current.effort.skip_below
 
 
 @subkernel
@@ -139,10 +149,7 @@ def choose_inter(
 ) -> float:
     """The notes hold hints. Returns the least estimate, or zero if nothing was searched."""
     effort, best, estimates = current.effort, current.best, v.scratch(DRAFTS, np.float64)
-    coarse = try_skip(current, references, drafts[SKIP])
-    # Nothing mends an error that is spread over all frequencies, as noise is. But a few bits mend
-    # a patch of the wrong shade, and on plain ground that would stay in sight.
-    if best.cost < effort.skip_below and coarse < effort.coarse_below:
+    if try_skip(current, references, drafts[SKIP]):
         return 0.0
     for index in range(DRAFTS):
         estimates[index] = NEVER

@@ -11,13 +11,14 @@ from videocodec.h264.records import Record
 from videocodec.h264.samples.inter import LumaSource, locate, luma_rows, weigh
 from videocodec.h264.samples.picture import Picture
 from videocodec.h264.search.current import Target
-from videocodec.h264.search.spectrum import BITS_PER_OCTAVE, bits_of_octaves, octaves
+from videocodec.h264.search.spectrum import BITS_PER_OCTAVE
 from videocodec.h264.syntax.macroblock import BOTH, DIRECT, SIDE
 from videocodec.h264.syntax.slice_header import WEIGHT_BITS
 from videocodec.h264.syntax.vectors import Motion, Partition, list_of
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Int16Grid, Int32Row, Int32Stack
+from videocodec.planes.search.hadamard import OCTAVE, Rows, tile_octaves, two_tiles_octaves
 
 WAYS = DIRECT + 1
 PARTS = 8  # the four quadrants, the upper and lower halves, and the left and right
@@ -26,7 +27,9 @@ _FIRST_OF_PART, _LAST_OF_PART = (0, 1, 2, 3, 0, 2, 0, 1), (0, 1, 2, 3, 1, 3, 2, 
 _PART_SHARES = np.array(4 * [0.5] + 4 * [1.0], np.float32)
 _SHARED_BITS = 0.4  # of the whole macroblock's vector, that a part is expected to pay
 _LONGEST_ACROSS = 8191  # in quarter pixels, at every level
-_SIGNS = np.array([1 - 2 * ((np.arange(32) & lane) > 0) for lane in range(17)], np.int16)
+_FIRST_ROW, _SECOND_ROW = tuple(range(SIDE)), tuple(range(SIDE, 2 * SIDE))
+_ODD, _QUADRANT_LANES = np.arange(8, dtype=np.int32) % 2, (0, 4, 1, 5)
+_BITS_PER_PART = BITS_PER_OCTAVE / OCTAVE
 # By the size of a vector's difference in one axis.
 _DIFFERENCE_BITS = np.r_[0.6, 3.0 + 1.7 * np.log2(np.arange(1, 256))]
 
@@ -72,20 +75,6 @@ class Search(NamedTuple):
 
 
 @inline
-def _butterflies(values: v.Vector, distance: v.Lanes, lanes: v.Lanes) -> v.Vector:
-    sums: v.Vector = values * v.load(_SIGNS, (distance, 0), lanes) + v.swap(values, distance)
-    return sums
-
-
-@inline
-def _row_octaves(rows: v.Vector, width: v.Lanes, lanes: v.Lanes, inverse_lambda: float) -> v.Vector:
-    """Finish 8x8 Hadamard transforms within two rows."""
-    rows = _butterflies(_butterflies(rows, 1, lanes), 2, lanes)
-    rows = _butterflies(_butterflies(rows, 4, lanes), width, lanes)
-    return octaves(v.convert(rows, np.float32), inverse_lambda)
-
-
-@inline
 def _errors(search: Search, source: LumaSource, row: int, width: v.Lanes) -> v.Vector:
     corner = 8 * search.block.part.row + row, 8 * search.block.part.column
     block, predicted = search.block, luma_rows(search.picture, source, row, width)
@@ -98,19 +87,17 @@ def _errors(search: Search, source: LumaSource, row: int, width: v.Lanes) -> v.V
 
 
 @inline
-def _strip_octaves(
-    search: Search, source: LumaSource, top: int, width: v.Lanes, lanes: v.Lanes
-) -> v.Vector:
-    """Of eight rows."""
-    inverse_lambda = search.target.inverse_lambda * (1 / (64 * BITS_PER_OCTAVE))
-    a, b = _errors(search, source, top, width), _errors(search, source, top + 2, width)
-    c, d = _errors(search, source, top + 4, width), _errors(search, source, top + 6, width)
-    a, b, c, d = a + b, a - b, c + d, c - d
-    sums = _row_octaves(a + c, width, lanes, inverse_lambda)
-    sums += _row_octaves(a - c, width, lanes, inverse_lambda)
-    sums += _row_octaves(b + d, width, lanes, inverse_lambda)
-    sums += _row_octaves(b - d, width, lanes, inverse_lambda)
-    return sums
+def _narrow_octaves(search: Search, source: LumaSource, top: int, weight: float) -> v.Vector:
+    a, b = _errors(search, source, top, 8), _errors(search, source, top + 2, 8)
+    c, d = _errors(search, source, top + 4, 8), _errors(search, source, top + 6, 8)
+    return tile_octaves((a, b, c, d), weight, 1.0)
+
+
+@inline
+def _wide_rows(search: Search, source: LumaSource, top: int) -> Rows:
+    upper, lower = _errors(search, source, top, SIDE), _errors(search, source, top + 2, SIDE)
+    a, b = v.permute(upper, _FIRST_ROW), v.permute(upper, _SECOND_ROW)
+    return a, b, v.permute(lower, _FIRST_ROW), v.permute(lower, _SECOND_ROW)
 
 
 @inline
@@ -150,27 +137,22 @@ def noted_motion(notes: MotionNotes, way: int, side: int, part: int) -> Motion:
 @inline
 def _error_bits(search: Search, motion: Motion, motion_bits: float) -> float:
     source, part = locate(search.picture, search.block.y, search.block.x, motion), search.block.part
+    weight = search.target.inverse_lambda * (1 / (64 * BITS_PER_OCTAVE))
+    upper = lower = v.splat(0, np.int32, 8)
     if part.width == 1:
-        narrow = v.splat(0, np.int32, 16)
         for top in range(0, 8 * part.height, 8):
-            narrow += _strip_octaves(search, source, top, 8, 16)
-        return float(bits_of_octaves(v.total(narrow), 64 * part.height))
-    upper = lower = v.splat(0, np.int32, 16)
+            lower += _narrow_octaves(search, source, top, weight)
+        return float(v.total(lower) * _BITS_PER_PART)
     for top in range(0, 8 * part.height, 8):
-        wide = _strip_octaves(search, source, top, 16, 32)
-        upper, lower = lower, v.permute(wide + v.swap(wide, 16), _SIXTEEN)
+        rows = _wide_rows(search, source, top), _wide_rows(search, source, top + 4)
+        upper, lower = lower, two_tiles_octaves(rows[0], rows[1], weight, 1.0)
     if part.height == 1:
-        return float(bits_of_octaves(v.total(lower), 128))
-    sums = v.where(v.load(_ODD, 0, 16) > 0, lower + v.swap(lower, 1), upper + v.swap(upper, 1))
-    sums += v.swap(sums, 2)
-    sums = v.permute(sums + v.swap(sums, 4), _QUADRANT_LANES)
-    quadrants = bits_of_octaves(v.convert(sums, np.float32), 64)
+        return float(v.total(lower) * _BITS_PER_PART)
+    sums = v.where(v.load(_ODD, 0, 8) > 0, lower + v.swap(lower, 1), upper + v.swap(upper, 1))
+    sums = v.permute(sums + v.swap(sums, 2), _QUADRANT_LANES)
+    quadrants = v.convert(sums, np.float32) * _BITS_PER_PART
     _note_parts(search, motion, _SHARED_BITS * motion_bits, quadrants)
     return np.float64(v.total(quadrants))
-
-
-_SIXTEEN, _QUADRANT_LANES = tuple(range(16)), (0, 8, 1, 9)
-_ODD = np.arange(16, dtype=np.int32) % 2
 
 
 @inline

@@ -5,9 +5,10 @@ The prediction is on the canvas. The costs leave out the pattern, which `offer` 
 
 import numpy as np
 
-from videocodec.h264.samples.scaling import DC_TABLES, TABLE_8X8
+from videocodec.h264.samples.inter import Prediction
+from videocodec.h264.samples.scaling import BASIS_8, DC_TABLES, TABLE_8X8
 from videocodec.h264.samples.transform import hadamard_2x2
-from videocodec.h264.search.current import Costs, CurrentMacroblock, added
+from videocodec.h264.search.current import Costs, CurrentMacroblock, Target, added
 from videocodec.h264.search.rdoq import priced_energies, quantise, savings
 from videocodec.h264.search.spectrum import forward_luma_dcs, transform_4x4, transform_8x8
 from videocodec.h264.syntax.cabac import Cabac, bits_of
@@ -20,6 +21,7 @@ from videocodec.h264.syntax.macroblock import (
     CHROMA_DC_ONLY,
     FIRST_CHROMA,
     LUMA_DC,
+    SIDE,
     Macroblock,
     is_coded,
 )
@@ -42,7 +44,8 @@ from videocodec.kernels.arrays import Float32Grid, Float32Row
 LUMA_BLOCKS = (1 << FIRST_CHROMA) - 1
 _CHROMA_BLOCKS, _CHROMA_DC_BLOCKS = 255 << FIRST_CHROMA, 3 << CHROMA_DC
 _AC_ONLY = np.array([0] + 15 * [1], np.float32)
-_COARSE_OF_8X8 = np.array(3 * [1] + 13 * [0], np.float32)  # the DC and the two slopes
+_SLOPE = np.tile(BASIS_8[1] / np.linalg.norm(BASIS_8[1]), 2).astype(np.float32)
+_LANE_NUMBERS = np.arange(SIDE, dtype=np.float32)
 _FLAG_BITS = 1.0  # about what an empty block costs beside others that have levels
 _LEAST_CHROMA_SAVING = 5.0  # bits of error. If no level saves more, the blocks are not quantised
 
@@ -175,24 +178,76 @@ def _transform_chroma(
         v.store(dc_spectra, (plane, 0), hadamard_2x2(v.load(dcs, 0, 4), np.float32) * 0.5)
 
 
+@inline
+def _row_errors(target: Target, prediction: Prediction, row: int) -> v.Vector:
+    predicted = v.convert(v.load(prediction.tile, (row, 0), SIDE), np.float32)
+    errors: v.Vector = v.load(target.samples, (row, 0), SIDE) - predicted
+    return errors
+
+
+@inline
+def _sums_of_four(values: v.Vector) -> v.Vector:
+    """In all of their lanes."""
+    values += v.swap(values, 1)
+    sums: v.Vector = values + v.swap(values, 2)
+    return sums
+
+
+@inline
+def _energy_of_eights(values: v.Vector) -> v.Vector:
+    """Its lanes add up to the squares of two sums of eight."""
+    fours = _sums_of_four(values)
+    eights = fours + v.swap(fours, 4)
+    energies: v.Vector = eights * eights * (1 / 8)
+    return energies
+
+
 @subkernel
-def uncoded_cost(current: CurrentMacroblock) -> tuple[float, float]:
-    """Of the whole prediction error, left without levels, and of its lowest frequencies."""
-    spectrum, target = v.scratch(64, np.float32), current.target
-    energies = coarse = v.splat(0, np.float32, 16)
+def plain_uncoded_cost(target: Target, prediction: Prediction) -> tuple[float, float]:
+    """Of the whole prediction error, left without levels, and of its blocks' means and slopes.
+
+    It needs no transform, as it weighs all the frequencies of a plane as it does the lowest.
+    """
+    zero, weights = v.splat(0, np.float32, SIDE), target.inverse_lambdas
+    luma = coarse_luma = chroma = coarse_chroma = zero
+    for top in range(0, SIDE, 8):
+        columns = slopes = zero
+        for row in range(8):
+            errors = _row_errors(target, prediction, top + row)
+            luma, columns = v.multiply_add(errors, errors, luma), columns + errors
+            slopes = v.multiply_add(errors, _SLOPE[row], slopes)
+        coarse_luma += _energy_of_eights(columns) * (1 / 64) + _energy_of_eights(slopes) * (1 / 8)
+        coarse_luma += _energy_of_eights(columns * v.load(_SLOPE, 0, SIDE)) * (1 / 8)
+    for top in range(SIDE, SIDE + 8, 4):
+        columns = zero
+        for row in range(top, top + 4):
+            errors = _row_errors(target, prediction, row)
+            chroma, columns = v.multiply_add(errors, errors, chroma), columns + errors
+        sums = _sums_of_four(columns)
+        coarse_chroma += sums * sums * (1 / 64)
+    is_cr = v.load(_LANE_NUMBERS, 0, SIDE) > 7
+    by_plane = v.where(is_cr, v.splat(weights[2, 0], np.float32, SIDE), weights[1, 0])
+    whole = v.total(luma * weights[TABLE_8X8, 0] + chroma * by_plane)
+    coarse = v.total(coarse_luma * weights[TABLE_8X8, 0] + coarse_chroma * by_plane)
+    return np.float64(whole), np.float64(coarse)
+
+
+@subkernel
+def uncoded_cost(current: CurrentMacroblock) -> float:
+    """Of the whole prediction error, left without levels."""
+    spectrum, target, energies = (
+        v.scratch(64, np.float32),
+        current.target,
+        v.splat(0, np.float32, 16),
+    )
     for block in range(0, FIRST_CHROMA, 4):
         transform_8x8(target, current.canvas.prediction, block, spectrum)
         for start in range(0, 64, 16):
-            own = priced_energies(target, v.load(spectrum, start, 16), TABLE_8X8, start)
-            energies += own
-            if not start:
-                coarse += own * v.load(_COARSE_OF_8X8, 0, 16)
+            energies += priced_energies(target, v.load(spectrum, start, 16), TABLE_8X8, start)
     for block in range(FIRST_CHROMA, LUMA_DC):
         transform_4x4(target, current.canvas.prediction, block, spectrum)
-        own = priced_energies(target, v.load(spectrum, 0, 16), plane_of(block), 0)
-        energies += own
-        coarse += own * (1 - v.load(_AC_ONLY, 0, 16))
-    return np.float64(v.total(energies)), np.float64(v.total(coarse))
+        energies += priced_energies(target, v.load(spectrum, 0, 16), plane_of(block), 0)
+    return np.float64(v.total(energies))
 
 
 @subkernel

@@ -192,7 +192,8 @@ def _choose(
     work: Workspace,
     model: Macroblock,
     adopts: bool,
-) -> None:
+) -> bool:
+    """Returns whether the canvas still holds the prediction of the best."""
     best, drafts, rival = current.best, work.drafts, NEVER
     if ABSENT < model.kind < PCM and not (adopts and not is_intra(model)):
         if current.state.references:
@@ -209,6 +210,7 @@ def _choose(
         _try_other_qps(current, references, wanted, drafts)
     if best.cost > _PCM_BITS and best.cost > _PCM_BITS + _rounding_cost(current.target):
         _send_as_pcm(current.target, best)
+    return not rival
 
 
 @subkernel
@@ -224,15 +226,12 @@ def _rounding_cost(target: Target) -> float:
 @subkernel
 def _commit(
     current: CurrentMacroblock,
-    references: ReferenceList,
     wanted: SliceTarget,
     writer: SliceWriter,
     is_last: bool,
 ) -> None:
     """Reconstruct and write the best macroblock, or what the standard's limits leave of it."""
     best, canvas = current.best, current.canvas
-    if not is_intra(best):
-        predict_inter(references, best, canvas.y, canvas.x, canvas.prediction)
     if reconstruct(canvas, best) > LARGEST_VALUE:
         best.pattern = best.coded = 0
         reconstruct(canvas, best)
@@ -259,6 +258,7 @@ def code_slice(
     """Fill some rows of `macroblocks` and of `picture`, which is not deblocked."""
     target, coder, state = work.targets[0], writer.coders[0], writer.states[0]
     columns, skipped = wanted.qps.shape[1], work.skipped[0]
+    target.qp = -1  # its quantiser is another slice's
     for place in range(rows.first * columns, rows.end * columns):
         row, column = divmod(place, columns)
         index, y, x = index_of(row, column, columns), SIDE * row, SIDE * column
@@ -274,6 +274,7 @@ def code_slice(
             target, canvas, around, coder, state, wanted.effort, skipped, macroblocks[index]
         )
         coder.counting, current.best.cost = True, NEVER
+        is_predicted = False
         if not (rows.adopts and not is_intra(model) and _adopt(current, model)):
             read_target(wanted.luma, wanted.chroma, y, x, target)
             set_quantiser(
@@ -283,5 +284,7 @@ def code_slice(
                 wanted.inverse_lambdas[row, column],
                 target,
             )
-            _choose(current, references, wanted, work, model, rows.adopts)
-        _commit(current, references, wanted, writer, index == len(macroblocks) - 2)
+            is_predicted = _choose(current, references, wanted, work, model, rows.adopts)
+        if not (is_predicted or is_intra(current.best)):
+            predict_inter(references, current.best, y, x, canvas.prediction)
+        _commit(current, wanted, writer, index == len(macroblocks) - 2)

@@ -44,6 +44,7 @@ _HALF_OF_LONG_TAPS = [
     [-14, 53, -142, 325, -737, 2563, 2563, -737, 325, -142, 53, -14],
 ]
 _SHORT, _LONG = len(_HALF_OF_TAPS[0]), len(_HALF_OF_LONG_TAPS[0])
+_ROUGH, _ROUGH_WINDOW = 6, 3.3  # a filter for searches alone
 
 
 def _by_phase(half: list[list[int]]) -> Int16Grid:
@@ -55,7 +56,16 @@ def _by_phase(half: list[list[int]]) -> Int16Grid:
     return by_phase
 
 
-_TAPS = np.array([_by_phase(_HALF_OF_TAPS), _by_phase(_HALF_OF_LONG_TAPS)])
+def _lanczos(length: int) -> list[list[int]]:
+    distances = np.arange(length) - (length // 2 - 1) - np.arange(1, 9)[:, None] / 16
+    taps = np.sinc(distances) * np.sinc(distances / _ROUGH_WINDOW)
+    running = np.rint(256 * taps.cumsum(axis=1) / taps.sum(axis=1, keepdims=True)).astype(int)
+    half: list[list[int]] = np.diff(running, prepend=0).tolist()
+    return half
+
+
+# By length, from the shortest.
+_TAPS = np.array(list(map(_by_phase, [_lanczos(_ROUGH), _HALF_OF_TAPS, _HALF_OF_LONG_TAPS])))
 
 
 @inline
@@ -69,7 +79,7 @@ def _filter_across(
     length: v.Lanes,
     lanes: v.Lanes,
 ) -> None:
-    (y, x), taps, before = at, v.load(_TAPS, (int(length == _LONG), phase, 0), 16), length // 2 - 1
+    (y, x), taps, before = at, v.load(_TAPS, (length // 4 - 1, phase, 0), 16), length // 2 - 1
     for row in range(rows):
         line = v.load(source, (y + row, x), lanes)
         if phase:
@@ -99,7 +109,7 @@ def _filter_both_ways(
         lines = v.scratch((60, 32), np.int16)
         _filter_across(source, (y, x), across, rows + length - 1, lines, 0, length, lanes)
         source, y, x = lines, 0, 0
-    taps = v.load(_TAPS, (int(length == _LONG), down, 0), 16)
+    taps = v.load(_TAPS, (length // 4 - 1, down, 0), 16)
     for row in range(rows):
         line = v.scale_q15(v.load(source, (y + row, x), lanes), taps[0])
         for tap in range(1, length):
@@ -126,6 +136,14 @@ def _filter_strip(
         _filter_both_ways(source, at, phases, rows, out, left, length, 32)
 
 
+@inline
+def _corner(reference: Int16Stack, fine_y: int, fine_x: int) -> tuple[int, int]:
+    # Past these limits every tap would read the same edge sample, so clamping changes nothing.
+    least, past = MARGIN - PADDING + _LONG // 2, _LONG // 2
+    y = min(max(fine_y >> PHASE_BITS, least), bottom_of(reference) + past)
+    return y, min(max(fine_x >> PHASE_BITS, least), right_of(reference) + past)
+
+
 @subkernel
 def interpolate(
     reference: Int16Stack,
@@ -142,11 +160,7 @@ def interpolate(
 
     The position is in 16ths of a sample. For the long filter it must be in whole eighths.
     """
-    # Past these limits every tap would read the same edge sample, so clamping changes nothing.
-    least, past = MARGIN - PADDING + _LONG // 2, _LONG // 2
-    y = min(max(fine_y >> PHASE_BITS, least), bottom_of(reference) + past)
-    x = min(max(fine_x >> PHASE_BITS, least), right_of(reference) + past)
-    phases = fine_y & 15, fine_x & 15
+    (y, x), phases = _corner(reference, fine_y, fine_x), (fine_y & 15, fine_x & 15)
     if long_filter:
         _filter_strip(reference[plane], (y, x), phases, rows, width, out, left, _LONG)
     else:
@@ -170,6 +184,26 @@ def as_references(pictures: list[Int16Stack]) -> References:
 
 
 @inline
+def _displaced(one: int, y: int, x: int, sampling: Sampling) -> tuple[int, int]:
+    down, across = vector_of(one)
+    fine_y = (y << PHASE_BITS) + (down << (PHASE_BITS - sampling.down_bits))
+    return fine_y, (x << PHASE_BITS) + (across << (PHASE_BITS - sampling.across_bits))
+
+
+@inline
+def read_for_search(
+    references: References, one: int, y: int, x: int, sampling: Sampling, size: int, out: Int16Grid
+) -> None:
+    """A square of luma, into its place in its region. Unless the filter is long, it is rough."""
+    reference, (fine_y, fine_x) = references[reference_of(one)], _displaced(one, y, x, sampling)
+    at, phases = _corner(reference, fine_y, fine_x), (fine_y & 15, fine_x & 15)
+    if sampling.long_filter:
+        _filter_strip(reference[0], at, phases, size, size, out[y & 31 :], x & 31, _LONG)
+    else:
+        _filter_strip(reference[0], at, phases, size, size, out[y & 31 :], x & 31, _ROUGH)
+
+
+@inline
 def read_hypothesis(
     references: References,
     plane: int,
@@ -182,9 +216,7 @@ def read_hypothesis(
     out: Int16Grid,
     left: int,
 ) -> None:
-    down, across = vector_of(one)
-    fine_y = (y << PHASE_BITS) + (down << (PHASE_BITS - sampling.down_bits))
-    fine_x = (x << PHASE_BITS) + (across << (PHASE_BITS - sampling.across_bits))
+    fine_y, fine_x = _displaced(one, y, x, sampling)
     interpolate(
         references[reference_of(one)],
         plane,

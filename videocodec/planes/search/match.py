@@ -16,7 +16,7 @@ from videocodec.kernels.arrays import (
 from videocodec.planes.samples.interpolate import (
     References,
     Sampling,
-    read_hypothesis,
+    read_for_search,
 )
 from videocodec.planes.samples.motion import (
     expected,
@@ -30,12 +30,13 @@ from videocodec.planes.samples.motion import (
 from videocodec.planes.samples.stack import (
     REGION,
 )
+from videocodec.planes.search.hadamard import OCTAVE, tile_octaves
 
 _SLOTS = 32
 _KEY, _FILLED = range(2)
 _KEY_WORDS = 2 * _SLOTS
 _TILES = np.array([0x1, 0x33, 0xFFFF])  # that a block of 8, 16 or 32 covers, from the top left
-_SIGNS = np.array([1 - 2 * ((np.arange(16) >> stage) & 1) for stage in range(4)], np.float32)
+_LARGEST_SCALE = 1 / 17  # on an error, so that its transform cannot overflow
 _CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 # These were tuned on the training clips.
 _SATD_BITS_PER_OCTAVE = 1.3
@@ -62,7 +63,7 @@ class MatchCache(NamedTuple):
             hypotheses=np.zeros((_SLOTS, 2), np.int64),
             predictions=np.empty((_SLOTS + 1, REGION, REGION), np.int16),
             motions=np.zeros((_SLOTS, 2), np.int64),
-            octaves=np.empty((_SLOTS, 16, 16), np.int32),
+            octaves=np.empty((_SLOTS, 16, 8), np.int32),
         )
 
 
@@ -76,6 +77,7 @@ class Block(NamedTuple):
     x: int
     size: int
     inverse_lambda: float  # the bits that a squared sample of error is worth
+    scaling: tuple[int, float]  # see `scaling_for`
     sampling: Sampling
     cache: MatchCache
 
@@ -83,6 +85,15 @@ class Block(NamedTuple):
 class Match(NamedTuple):
     motion: int
     error: float  # about what coding it would cost, in bits
+
+
+@inline
+def scaling_for(inverse_lambda: float) -> tuple[int, float]:
+    """A Q15 factor on errors, and the `hadamard` floor that then needs no other weight."""
+    weight = inverse_lambda / (64 * _SATD_BITS_PER_OCTAVE)
+    most = v.reinterpret(v.splat(_LARGEST_SCALE**2 / weight, np.float32, 1), np.int32)
+    floor = np.float64(v.reinterpret(most & -1 << 23, np.float32)[0])
+    return round(2**15 * math.sqrt(floor * weight)), floor
 
 
 @inline
@@ -119,8 +130,7 @@ def _fetch(block: Block, one: int, held: int) -> int:
         slot = _SLOTS
     elif _claim(cache.hypotheses, slot, one, block):
         return slot
-    out = cache.predictions[slot][y & 31 :]
-    read_hypothesis(block.references, 0, one, y, x, block.sampling, size, size, out, x & 31)
+    read_for_search(block.references, one, y, x, block.sampling, size, cache.predictions[slot])
     return slot
 
 
@@ -136,48 +146,38 @@ def _error(block: Block, slots: tuple[int, int], y: int, x: int) -> v.Vector:
     y, x, predictions = block.y + y, block.x + x, block.cache.predictions
     first = v.load_block(predictions, (slots[0], y & 31, x & 31), 2, 8)
     second = v.load_block(predictions, (slots[1], y & 31, x & 31), 2, 8)
-    source = v.load_block(block.source, (0, y, x), 2, 8)
-    return v.convert(source - ((first + second) >> 1), np.float32)
-
-
-@inline
-def _butterflies(values: v.Vector, stage: int, distance: v.Lanes) -> v.Vector:
-    return v.multiply_add(values, v.load(_SIGNS, (stage, 0), 16), v.swap(values, distance))
-
-
-@inline
-def _octaves(values: v.Vector, weight: float) -> v.Vector:
-    """Finish a Hadamard transform within the lanes; then about log2(1 + weight * value**2)."""
-    values = _butterflies(_butterflies(values, 0, 1), 1, 2)
-    values = _butterflies(_butterflies(values, 2, 4), 3, 8)
-    return v.reinterpret(v.multiply_add(values * values, weight, 1), np.int32) >> 10
+    error: v.Vector = v.load_block(block.source, (0, y, x), 2, 8) - ((first + second) >> 1)
+    return error
 
 
 @subkernel
 def _measure_tiles(block: Block, motion: int, octaves: Int32Grid) -> None:
-    slots, weight = _fetch_both(block, motion), block.inverse_lambda / (64 * _SATD_BITS_PER_OCTAVE)
+    slots, (scale, floor) = _fetch_both(block, motion), block.scaling
     for y in range(0, block.size, 8):
         for x in range(0, block.size, 8):
-            a, b = _error(block, slots, y, x), _error(block, slots, y + 2, x)
-            c, d = _error(block, slots, y + 4, x), _error(block, slots, y + 6, x)
-            a, b, c, d = a + b, a - b, c + d, c - d
-            tile = _octaves(a + c, weight) + _octaves(a - c, weight)
-            tile += _octaves(b + d, weight) + _octaves(b - d, weight)
-            v.store(octaves, (_tile_at(block.y + y, block.x + x), 0), tile)
+            rows = (
+                v.scale_q15(_error(block, slots, y, x), scale),
+                v.scale_q15(_error(block, slots, y + 2, x), scale),
+                v.scale_q15(_error(block, slots, y + 4, x), scale),
+                v.scale_q15(_error(block, slots, y + 6, x), scale),
+            )
+            v.store(
+                octaves, (_tile_at(block.y + y, block.x + x), 0), tile_octaves(rows, 1.0, floor)
+            )
 
 
 @inline
 def _summed(octaves: Int32Grid, top: int, left: int, size: int) -> int:
-    sums = v.splat(0, np.int32, 16)
+    sums = v.splat(0, np.int32, 8)
     for y in range(top, top + size, 8):
         for x in range(left, left + size, 8):
-            sums += v.load(octaves, (_tile_at(y, x), 0), 16)
+            sums += v.load(octaves, (_tile_at(y, x), 0), 8)
     return int(v.total(sums))
 
 
 @inline
-def _in_bits(octaves: int, size: int) -> float:
-    return (octaves - (size * size * 127 << 13)) * 2.0**-13 * _SATD_BITS_PER_OCTAVE
+def _in_bits(octaves: int) -> float:
+    return octaves * (_SATD_BITS_PER_OCTAVE / OCTAVE)
 
 
 @subkernel
@@ -187,7 +187,7 @@ def match(block: Block, motion: int) -> Match:
     octaves = block.cache.octaves[slot]
     if not _claim(block.cache.motions, slot, motion, block):
         _measure_tiles(block, motion, octaves)
-    return Match(motion, _in_bits(_summed(octaves, block.y, block.x, block.size), block.size))
+    return Match(motion, _in_bits(_summed(octaves, block.y, block.x, block.size)))
 
 
 @subkernel
@@ -201,7 +201,7 @@ def quarters_gain(block: Block, found: Match) -> float:
             if block.cache.motions[slot, _FILLED] & tiles == tiles:
                 best = min(best, _summed(block.cache.octaves[slot], top, left, half))
         least += best
-    return found.error - _in_bits(least, block.size)
+    return found.error - _in_bits(least)
 
 
 @inline
@@ -237,7 +237,7 @@ def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
     for y in range(0, block.size, 2):
         for x in range(0, block.size, 8):
             down, across = _gradient(block, y, x, 1, 0), _gradient(block, y, x, 0, 1)
-            error = _error(block, slots, y, x)
+            error = v.convert(_error(block, slots, y, x), np.float32)
             downs = v.multiply_add(down, down, downs)
             acrosses = v.multiply_add(across, across, acrosses)
             mixed = v.multiply_add(down, across, mixed)

@@ -39,6 +39,7 @@ from videocodec.planes.search.match import (
     match,
     quarters_gain,
     rough_bits,
+    scaling_for,
 )
 from videocodec.rdv.search.wavefront import NO_ROW, Wavefront, next_region
 from videocodec.rdv.syntax.bits import (
@@ -256,7 +257,16 @@ def _block_at(
     )
     sampling, size = Sampling(bits, bits, search.effort.long_filter), 1 << log_size
     return Block(
-        search.source, search.references, field.ratios, y, x, size, inverse_lambda, sampling, cache
+        search.source,
+        search.references,
+        field.ratios,
+        y,
+        x,
+        size,
+        inverse_lambda,
+        scaling_for(inverse_lambda),
+        sampling,
+        cache,
     )
 
 
