@@ -43,3 +43,15 @@ def test_no_group_is_finer_than_the_least_lambda():
     spent, lambdas = steered(1, 10**7)
     assert spent < 10**6
     assert lambdas == pytest.approx(0.1, rel=0.01)
+
+
+def test_the_groups_that_were_sampled_do_not_slow_the_correction():
+    def lambda_after_three(first):
+        steering = Steering([first] * 2 + [curve(10_000)] * 8, 10_100, 0.1)
+        for size in 1010, 1010, 510:
+            steering.update(size, 100)
+        return steering.choose().lambda_
+
+    assert lambda_after_three(curve(10_000).through(100, 1010)) < 0.8 * lambda_after_three(
+        curve(10_000)
+    )

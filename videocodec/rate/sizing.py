@@ -141,3 +141,5 @@ class Steering:
         # A group that sent next to nothing has left its picture as it was.
         self._last_lambda = min(lambda_, self._last_lambda) if self._was_still else lambda_
         self._evidence = self._evidence.after(size - own.least, own.added_at(lambda_))
+        if own.measured and self._ahead and not self._ahead[-1][0].measured:
+            self._evidence = Evidence()  # the sample's groups say nothing new about the model
