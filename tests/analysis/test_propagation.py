@@ -93,7 +93,7 @@ def test_a_target_keeps_quarter_levels_as_far_as_31_from_its_source():
     pixels = np.random.default_rng(4).integers(40, 216, (2, 13, 37), np.uint8)
     gaps = np.random.default_rng(5).integers(-40 * 64, 40 * 64, pixels.shape)
     source = (pixels.astype(int) - 128) * 64
-    kept = targets.Target.of(list(pixels), stack.from_values(source + gaps)).samples()
+    kept = targets._Target.of(list(pixels), stack.from_values(source + gaps)).samples()
     expected = source + 16 * np.floor(gaps / 16 + 0.5).clip(-127, 127)
     assert np.array_equal(stack.picture_area(kept, (13, 37)), expected)
 
@@ -110,9 +110,25 @@ def test_a_noisy_still_scene_aims_at_the_mean_of_its_frames():
     noisy = np.rint(clean + np.random.default_rng(3).normal(0, 1.5, (6, *SHAPE))).clip(0, 255)
     group, lambda_ = analysed(noisy.astype(np.uint8)), 1000.0
     aims = Propagation(group, lambda_, 0).targets(0, lambda_)
-    first, *_, last = (stack.to_pixels(aim.samples(), SHAPE)[0] for aim in aims)
+    first, last = (stack.to_pixels(aims.samples(index), SHAPE)[0] for index in (0, 5))
     assert np.abs(first - noisy.mean(axis=0)).max() < 0.75
     assert np.array_equal(last, noisy[-1])
+
+
+def test_targets_are_the_same_however_few_are_held(monkeypatch):
+    noisy = texture(SHAPE) + np.random.default_rng(3).integers(0, 4, (12, *SHAPE), np.uint8)
+    inherited = Propagation(analysed(noisy), 1000.0, 0)
+
+    def made():
+        aims = inherited.targets(0, 1000.0)
+        for index in [*range(12), 10, 0]:
+            yield stack.picture_area(aims.samples(index), SHAPE), len(aims._held)
+
+    all_held = list(made())
+    monkeypatch.setattr(targets, "_PIXELS_HELD", 2 * noisy[0].size)
+    for (samples, held), (expected, _) in zip(made(), all_held, strict=True):
+        assert np.array_equal(samples, expected)
+        assert held <= 6
 
 
 def test_noise_is_averaged_out_of_an_anchor_whose_own_lambda_is_too_fine_for_that(monkeypatch):
@@ -121,7 +137,7 @@ def test_noise_is_averaged_out_of_an_anchor_whose_own_lambda_is_too_fine_for_tha
     group, lambda_ = analysed(noisy.astype(np.uint8)), 20.0
 
     def noise_left():
-        aim = Propagation(group, lambda_, 0).targets(0, lambda_)[0].samples()
+        aim = Propagation(group, lambda_, 0).targets(0, lambda_).samples(0)
         return np.square(stack.to_pixels(aim, SHAPE)[0] - clean.astype(float)).mean()
 
     left = noise_left()

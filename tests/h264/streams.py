@@ -56,11 +56,7 @@ def header_fields(packets):
 def attempts(frames, bitrate, **options):
     """The frame coder's final attempt at each frame, in groups of one."""
     loop = GroupLoop(EncoderSettings.of(frames[0].format, 1, codec="h264", **options))
-    found = []
-    for group in loop.groups_of(frames):
-        loop.code(group, bitrate)
-        found.append(loop.last_group.state.last)
-    return found
+    return [loop.code(group, bitrate).coded.state.last for group in loop.groups_of(frames)]
 
 
 def fields(attempt, name):

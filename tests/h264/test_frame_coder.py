@@ -21,9 +21,8 @@ def coding():
     frames = swirling(3)
     settings = EncoderSettings.of(frames[0].format, 3, codec="h264")
     loop = GroupLoop(settings)
-    for group in loop.groups_of(frames):
-        loop.code(group, 400_000)
-    requests = [FrameRequest(loop.last_group.plan, index, 60.0) for index in range(3)]
+    (plan,) = (loop.code(group, 400_000).coded.plan for group in loop.groups_of(frames))
+    requests = [FrameRequest(plan, index, 60.0) for index in range(3)]
     return settings.codec, settings.codec.frame_coder("medium", Threads(2)), requests
 
 

@@ -12,7 +12,6 @@ from tests.h264.test_contract import floor_of
 from tests.h264.test_references import luma_error, with_luma
 from videocodec import Frame, VideoFormat
 from videocodec.analysis import reordering
-from videocodec.h264 import slice_coder
 from videocodec.h264.frame_coder import H264FrameCoder
 from videocodec.h264.syntax import macroblock as mb
 from videocodec.pipeline.settings import EncoderSettings
@@ -53,9 +52,7 @@ def b_attempts(monkeypatch):
 
 @pytest.mark.usefixtures("longest_mini_gops")
 @pytest.mark.parametrize("preset", ["medium", "slow"])
-def test_every_type_of_b_macroblock_is_used_and_decoded(preset, b_attempts, monkeypatch):
-    if preset == "medium":  # on two threads, as in a large picture
-        monkeypatch.setattr(slice_coder, "_FEWEST_B_ROWS", 8)
+def test_every_type_of_b_macroblock_is_used_and_decoded(preset, b_attempts):
     clip = swirling(7, height=320)
     for frames, bitrate in product((clip, clip[::-1]), (200_000, 600_000, 1_500_000)):
         assert_decoders_agree(encode(frames, bitrate, group=7, preset=preset, reorder=True))

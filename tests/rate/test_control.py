@@ -86,6 +86,21 @@ def test_a_frame_that_the_model_misjudges_gets_its_share_in_a_second_pass(place)
     assert octaves_between(coded(STEADY, ToyCoder(real), 20_000)) < 0.5
 
 
+def test_a_measured_forecast_holds_the_real_size_of_a_tiny_frame():
+    plan = ToyPlan(ToyGroup([4e5, 60]), SimpleNamespace(least_lambda=0), ONE_THREAD)
+    run = GroupPass(ToyCoder([4e5, 60], least=120), ToyOverhead(2), 10**9, 200, least_lambda=25)
+    done = run.run(PassState(Forecast.of(plan, Calibration.of({})), 10**9, None, {}))
+    assert done.measured().size(25, 1) == pytest.approx(16) == done.frames[1].size
+
+
+def test_bytes_are_kept_for_an_abrupt_frame_that_is_forecast_as_free():
+    plan = ToyPlan(ToyGroup([4e5, 1]), SimpleNamespace(least_lambda=0), ONE_THREAD)
+    plan.group.frames[1].is_abrupt = True
+    run = GroupPass(ToyCoder([4e5, 1], least=160), ToyOverhead(2), 1000, 2, least_lambda=0.01)
+    done = run.run(PassState(Forecast.of(plan, Calibration.of({})), 1000, None, {}))
+    assert done.frames[1].size >= 20
+
+
 def test_small_frames_teach_nothing_about_a_large_one():
     calibration, types = Calibration.of({"P": 2}), coded_types(ToyGroup([1] * 3).frames[1:])
     for _ in range(30):

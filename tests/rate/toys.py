@@ -29,6 +29,7 @@ class ToyGroup:
             references = (*before, *after)
             frame = SimpleNamespace(number=number, references=references, is_key=not references)
             frame.type, frame.is_repeat = "IPB"[len(references)], number in repeats
+            frame.is_abrupt = False
             self.frames.append(frame)
 
     def error(self, index, decoded):
@@ -45,9 +46,6 @@ class ToyPlan:
 
     def __init__(self, group, outlook, threads):
         self.group, self.lambda_ = group, outlook.least_lambda or 30.0
-
-    def drop_targets(self):
-        pass
 
     def bits(self, lambda_):
         return self.group.complexities / lambda_**0.5

@@ -12,7 +12,8 @@ import videocodec
 from tools.benchmarks.footage import save
 from tools.benchmarks.measuring import run_command
 from videocodec.cli.command import command
-from videocodec.pipeline.packet import FrameRecord
+from videocodec.pipeline.job import SteadyJob
+from videocodec.pipeline.settings import EncoderSettings
 from videocodec.report.frame_log import log_row
 from videocodec.report.summary import Tally
 
@@ -60,15 +61,15 @@ def size(videos, folder, frames, preset):
 
 
 def logging(videos, folder, frames, preset):
-    encoder = videocodec.Encoder(videos[0].format, BITRATE, preset=preset)
-    packets, tally, times = list(encoder.encode_all(looped(videos[0], 50))), Tally(), []
+    job = SteadyJob(EncoderSettings.of(videos[0].format, preset=preset), BITRATE)
+    records, tally, times = list(job.encode(looped(videos[0], 50))), Tally(), []
     for _ in range(9):
         began = time.perf_counter()
-        for record in map(FrameRecord.of, packets):
+        for record in records:
             log_row(record)
             tally.add(record)
-        times.append((time.perf_counter() - began) / len(packets))
-    click.echo(f"measuring and logging: {1000 * statistics.median(times):.3f} ms a frame")
+        times.append((time.perf_counter() - began) / len(records))
+    click.echo(f"logging: {1000 * statistics.median(times):.3f} ms a frame")
 
 
 CHECKS = {check.__name__: check for check in (memory, cores, size, logging)}

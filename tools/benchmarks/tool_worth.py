@@ -51,7 +51,8 @@ class Edit(NamedTuple):
 def setting(parts: str, change: str) -> list[Edit]:
     """Change a field of some efforts, for every kind of frame: key, or luma, chroma and motion."""
     inter_parts = [part for part in parts.split() if part != "key"]
-    changes = [f"key=preset.key._replace({change})"] * ("key" in parts)
+    changes = [f"{kind}=preset.{kind}._replace({change})" for kind in ("key", "abrupt")]
+    changes *= "key" in parts
     for kind in INTER_KINDS:
         changed = (f"{part}=preset.{kind}.{part}._replace({change})" for part in inter_parts)
         changes.append(f"{kind}=preset.{kind}._replace({', '.join(changed)})")
@@ -72,7 +73,7 @@ def after(file: str, line: str, addition: str) -> list[Edit]:
 REMOVALS = {
     "B frames": [Edit("analysis/order.py", "not can_predict(anchor, past)", "True")],
     "Contexts for each kind of picture": [
-        Edit("rdv/samples/memory.py", "        return change\n", "        return 0 * change\n")
+        Edit("rdv/samples/memory.py", "        return leant\n", "        return weights\n")
     ],
     "Transform sizes other than 8x8": [
         Edit(
@@ -149,9 +150,7 @@ REMOVALS = {
     "Propagation weights": [
         Edit("rate/default_plan.py", "** np.float32(_PROPAGATION_POWER)", "** 0")
     ],
-    "Temporal filtering": after(
-        "analysis/propagation.py", "group[heir.child].is_fading", " and False"
-    ),
+    "Temporal filtering": after("analysis/targets.py", "group[heir.child].is_fading", " and False"),
 }
 
 

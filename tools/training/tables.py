@@ -111,8 +111,7 @@ def attempts(
     loop = GroupLoop(EncoderSettings(format, GROUP, NO_KEYS, preset))
     for part in (frames[:1], frames[1:]):
         for group in loop.groups_of(part):
-            loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_)
-            yield loop.last_group.state.last
+            yield loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_).coded.state.last
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _SHARE_FADING = 0.8  # with each repeat of a picture, a cut after it becomes likelier
 _RECENT_FRAMES = 3  # that a change is compared with
-_FLOW_PERIOD = 5  # frames, after which optical flow may find what has been lost sight of
+_REFRESH_PERIOD = 5  # frames, after which even steady footage is looked at afresh
 _CALM_SHARE = 0.1  # of the regions; in those, motion is taken to leave only noise
 
 
@@ -188,10 +188,13 @@ class LookAhead:
 
     def _new_picture(self, frame: Frame, number: int) -> Analysis:
         layers = self._layout.split(frame, self._threads)
-        texture = packed(subband_variances(layers, None, self._layout.shift, self._threads))
         thumbnail = flow.thumbnail(frame.planes[0])
-        light, bits = changes.Light.of(thumbnail), changes.rough_bits(texture)
         distances = [changes.distance(thumbnail, each.thumbnail) for each in self._pictures]
+        if steady := self._steady_frame(number, distances):
+            texture = steady.texture
+        else:
+            texture = packed(subband_variances(layers, None, self._layout.shift, self._threads))
+        light, bits = changes.Light.of(thumbnail), changes.rough_bits(texture)
         picture = SourcePicture(number, frame, thumbnail, light, distances, bits, layers=layers)
         visual = None
         if self._tune != "psnr":
@@ -199,16 +202,17 @@ class LookAhead:
             visual = visual_weights(frame.planes, self._tune, distance, moving=True).regions
         analysis = Analysis(frame, number, self._layout, texture, visual)
         if self._pictures:
-            analysis = self._compared(analysis, picture)
+            analysis = self._compared(analysis, picture, steady)
         older = (each._replace(layers=None) for each in self._pictures[: MOST_REFERENCES - 1])
         self._pictures = (picture._replace(cut=number if analysis.is_cut else None), *older)
         return analysis
 
-    def _compared(self, analysis: Analysis, picture: SourcePicture) -> Analysis:
+    def _compared(
+        self, analysis: Analysis, picture: SourcePicture, steady: Analysis | None
+    ) -> Analysis:
         earlier, regions = self._pictures, len(analysis.texture)
-        prediction = self._predictor.by_motion(
-            picture, earlier[0], seeds=self._steady_motion(picture)
-        )
+        seeds = steady.prediction.motion if steady and steady.prediction else None
+        prediction = self._predictor.by_motion(picture, earlier[0], seeds=seeds)
         if self._may_be_fading(prediction, picture):
             prediction = self._predictor.or_faded(prediction, picture, earlier)
         if self._may_have_scrolled(prediction):
@@ -230,13 +234,13 @@ class LookAhead:
             cuts_since_parent=tuple(each.cut for each in earlier[:age] if each.cut),
         )
 
-    def _steady_motion(self, picture: SourcePicture) -> Int64Grid | None:
-        """That of the frame before, if it likely goes on. Then it seeds as well as optical flow."""
+    def _steady_frame(self, number: int, distances: list[float]) -> Analysis | None:
+        """The frame before, if this one goes on as that did. Its texture and motion then serve."""
         last = self._last
-        if not (last and last.prediction) or last.is_cut or last.is_repeat or last.is_abrupt:
+        if not last or last.is_key or last.is_repeat or last.is_abrupt or last.is_fading:
             return None
-        is_steady = changes.is_steady(picture.distances[0], self._pictures[0].distances[0])
-        return last.prediction.motion if is_steady and picture.number % _FLOW_PERIOD else None
+        is_steady = changes.is_steady(distances[0], self._pictures[0].distances[0])
+        return last if is_steady and number % _REFRESH_PERIOD else None
 
     def _may_be_fading(self, plain: Prediction, picture: SourcePicture) -> bool:
         if self._last and self._last.is_fading:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from videocodec.analysis.lookahead import Analysis
-from videocodec.analysis.targets import Heir, Target, filtered_targets
+from videocodec.analysis.targets import Heir, Targets
 from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Int64Grid
@@ -80,10 +80,8 @@ class Propagation:
                     self._heirs[parent].append(Heir(index, link.motion, handed.in_group))
         self.counts = [each.all for each in counts[: len(group)]]
 
-    def targets(self, layer: int, lambda_: float) -> list[Target]:
-        return filtered_targets(
-            self._group, self._heirs, self.counts, layer, lambda_, self._threads
-        )
+    def targets(self, layer: int, lambda_: float) -> Targets:
+        return Targets(self._group, self._heirs, self.counts, layer, lambda_, self._threads)
 
 
 def _beyond_sight(

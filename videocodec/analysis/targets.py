@@ -4,7 +4,9 @@ A region that other frames inherit should not aim at its own source frame, noise
 the mean of all the frames that will show it.
 """
 
-from collections.abc import Sequence
+import math
+import threading
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import takewhile
 from typing import NamedTuple
@@ -48,6 +50,8 @@ _BLEND_LEVELS = (1.7, 0.85)  # luma and chroma: squared errors, as multiples of 
 _NOISE_TOLERANCE, _UNCODED_TOLERANCE = 4.0, 2.5  # times the noise's variance; times those levels
 _OFFSET_BITS = 4  # an offset is in quarter levels, as rounding to whole ones would add noise
 _LEAST_SHARE = 0.02  # of a region, that is worth fetching from an heir
+_PIXELS_HELD = 160_000_000  # about 20 frames of 4K
+_FRAMES_IN_FLIGHT = 4  # a frame may be coded again until the one so much later begins
 
 
 class Heir(NamedTuple):
@@ -56,14 +60,14 @@ class Heir(NamedTuple):
     frames: Float32Grid  # of the group, that inherit through it
 
 
-class Target(NamedTuple):
-    """A `rate.source.Target`. A whole group's wait together, so they take a byte a sample."""
+class _Target(NamedTuple):
+    """Many wait together, so they take a byte a sample."""
 
     source: Sequence[Pixels]
     offsets: Sequence[Int8Grid] = ()  # from the source
 
     @classmethod
-    def of(cls, source: Sequence[Pixels], samples: Int16Stack) -> "Target":
+    def of(cls, source: Sequence[Pixels], samples: Int16Stack) -> "_Target":
         offsets = [np.empty(plane.shape, np.int8) for plane in source]
         for index, plane in enumerate(source):
             _find_offsets(samples[index], np.ascontiguousarray(plane), offsets[index])
@@ -90,52 +94,89 @@ class _Pull(NamedTuple):
     tolerances: Float32Grid  # a squared gap, beyond which the heir shows something else
 
 
-def filtered_targets(
-    group: Sequence[Analysis],
-    heirs: Sequence[Sequence[Heir]],
-    counts: Sequence[Float32Grid],
-    layer: int,
-    lambda_: float,
-    threads: Threads,
-) -> list[Target]:
-    """For one layer of each frame: its source, drawn towards its heirs' targets."""
-    layout = group[0].layout
-    if layer == len(layout.shapes):
-        return []
-    shift = layout.shift if layer else (0, 0)
-    level = np.float32(_BLEND_LEVELS[layer] * lambda_ * SAMPLE_SCALE**2)
-    targets = [Target(planes_of_layer(each.frame, layer)) for each in group]
-    # By parent and child: the samples that it has yet to draw on.
-    handed: list[dict[int, Deferred[Int16Stack]]] = [{} for _ in group]
-    parents = [list[int]() for _ in group]
-    for index, own in enumerate(heirs):
-        for heir in own:
-            parents[heir.child].append(index)
-    for index in reversed(range(len(group))):
-        # A repeat is shown as its picture is, so they all share the target of the last.
-        repeats = sum(1 for _ in takewhile(lambda each: each.is_repeat, group[index:0:-1]))
-        aim = Deferred(partial(group[index].layer, layer, threads))
-        is_new, weight = False, np.full_like(counts[index], 1 + repeats)
-        for heir in heirs[index]:
-            child, later = group[heir.child], handed[index].pop(heir.child)
-            weight += heir.frames
-            if child.is_repeat:
-                targets[index] = targets[heir.child]
-                aim, is_new = Deferred(targets[index].samples), False
-            elif not child.is_fading:
-                # Noise is worth averaging out, unless the heir would code its own anyway.
-                noise = _NOISE_TOLERANCE * child.noise(layer) * SAMPLE_SCALE**2
-                uncoded = _UNCODED_TOLERANCE * level / counts[heir.child]
-                tolerances = level / (counts[index] + repeats) + np.minimum(noise, uncoded)
-                pull = _Pull(later.result(), heir.motion, shift, heir.frames / weight, tolerances)
-                by_strips(pull.target, threads, partial(_blend, pull, aim.result()))
-                is_new = True
-        if is_new:
-            targets[index] = Target.of(targets[index].source, aim.result())
-            fill_margin(aim.result(), PADDING)
-        for parent in parents[index]:
-            handed[parent][index] = aim
-    return targets
+class Targets:
+    """A `rate.source.Targets`: each frame's source, drawn towards its heirs' targets.
+
+    They are made backwards from the group's end, and asked for in about coding order. Those that
+    have had their turn are dropped. If the others are too many to hold, they are made again later.
+    """
+
+    def __init__(
+        self,
+        group: Sequence[Analysis],
+        heirs: Sequence[Sequence[Heir]],
+        counts: Sequence[Float32Grid],
+        layer: int,
+        lambda_: float,
+        threads: Threads,
+    ) -> None:
+        self._group, self._heirs, self._counts = group, heirs, counts
+        self._layer, self._threads = layer, threads
+        self._level = np.float32(_BLEND_LEVELS[layer] * lambda_ * SAMPLE_SCALE**2)
+        self._held: dict[int, _Target] = {}
+        self._changing = threading.Lock()
+
+    def samples(self, index: int) -> Int16Stack:
+        return self._target(index).samples()
+
+    def prepare(self, index: int) -> None:
+        self._target(index)
+
+    def _target(self, index: int) -> _Target:
+        with self._changing:
+            self._held.pop(index - _FRAMES_IN_FLIGHT, None)
+            if index not in self._held:
+                end = index + max(_PIXELS_HELD // math.prod(self._group[0].layout.shapes[0]), 1)
+                self._held |= {at: each for at, each in self._backwards_to(index) if at < end}
+            return self._held[index]
+
+    def _backwards_to(self, first: int) -> Iterator[tuple[int, _Target]]:
+        group, layer = self._group, self._layer
+        # By frame: its first parent, and what it hands to its parents.
+        parents = {heir.child: at for at in reversed(range(len(group))) for heir in self._heirs[at]}
+        handed: dict[int, tuple[_Target, Deferred[Int16Stack]]] = {}
+        for index in reversed(range(first, len(group))):
+            # A repeat is shown as its picture is, so they all share the target of the last.
+            repeats = sum(1 for _ in takewhile(lambda each: each.is_repeat, group[index:0:-1]))
+            target = _Target(planes_of_layer(group[index].frame, layer))
+            aim, is_new = Deferred(target.samples), False
+            weight = np.full_like(self._counts[index], 1 + repeats)
+            for heir in self._heirs[index]:
+                is_last_use = parents[heir.child] == index
+                own, later = handed.pop(heir.child) if is_last_use else handed[heir.child]
+                weight += heir.frames
+                if group[heir.child].is_repeat:
+                    target, aim, is_new = own, Deferred(own.samples), False
+                elif not group[heir.child].is_fading:
+                    self._draw(
+                        aim.result(), index, repeats, heir, later.result(), heir.frames / weight
+                    )
+                    is_new = True
+            if is_new:
+                target = _Target.of(target.source, aim.result())
+                fill_margin(aim.result(), PADDING)
+            if index in parents:
+                handed[index] = target, aim
+            yield index, target
+
+    def _draw(
+        self,
+        samples: Int16Stack,
+        index: int,
+        repeats: int,
+        heir: Heir,
+        later: Int16Stack,
+        shares: Float32Grid,
+    ) -> None:
+        """Draw a frame's samples towards the `later` ones of an heir."""
+        child, counts, level = self._group[heir.child], self._counts, self._level
+        # Noise is worth averaging out, unless the heir would code its own anyway.
+        noise = _NOISE_TOLERANCE * child.noise(self._layer) * SAMPLE_SCALE**2
+        uncoded = _UNCODED_TOLERANCE * level / counts[heir.child]
+        tolerances = level / (counts[index] + repeats) + np.minimum(noise, uncoded)
+        shift = child.layout.shift if self._layer else (0, 0)
+        pull = _Pull(later, heir.motion, shift, shares, tolerances)
+        by_strips(samples, self._threads, partial(_blend, pull, samples))
 
 
 @brief_kernel

@@ -30,14 +30,13 @@ class H264Attempt:
     lambda_: float
     early_bits: float | None
     references: ReferenceBuffer  # for the next frame
-    last_slice: CodedSlice | None  # of the last picture that is no leaf
+    middle_row: int | None  # by the work that the last picture took, unless it is a leaf or blank
     coding: Deferred[CodedPicture]
 
     @classmethod
     def of(cls, lambda_: float, references: ReferenceBuffer, coded: CodedPicture) -> "H264Attempt":
-        return cls(
-            lambda_, 8 * len(coded.payload), references, coded.slice, Deferred(lambda: coded)
-        )
+        middle = coded.slice.middle_row if coded.slice else None
+        return cls(lambda_, 8 * len(coded.payload), references, middle, Deferred(lambda: coded))
 
     @cached_property
     def result(self) -> FrameResult:

@@ -56,15 +56,15 @@ class H264FrameCoder:
         self, request: FrameRequest, previous: H264Attempt | None, like: H264Attempt | None = None
     ) -> H264Attempt:
         source, buffer = request.source, self._buffer(request.source, previous)
-        earlier = previous.last_slice if previous and not source.is_key else None
+        middle = previous.middle_row if previous and not source.is_key else None
         model = like.coding.result().slice if like else None
-        coding = Deferred(partial(self._coded, request, buffer, earlier, model))
+        coding = Deferred(partial(self._coded, request, buffer, middle, model))
         if source.is_leaf:
             # Of two leaves in a row, a worker has the first. The caller would only wait for it.
             if like or not previous or previous.early_bits is None:
                 coding.result()
             self._threads.offer(coding)
-            return H264Attempt(request.lambda_, None, buffer, earlier, coding)
+            return H264Attempt(request.lambda_, None, buffer, middle, coding)
         coded = coding.result()
         assert coded.slice
         still = np.empty((self._stream.rows, self._stream.columns), np.uint8)
@@ -89,7 +89,7 @@ class H264FrameCoder:
         self,
         request: FrameRequest,
         buffer: ReferenceBuffer,
-        earlier: CodedSlice | None,
+        middle_row: int | None,
         model: CodedSlice | None,
     ) -> CodedPicture:
         stream, source, wanted = self._stream, request.source, self._slice_target(request)
@@ -99,7 +99,9 @@ class H264FrameCoder:
         references = _reference_list(source, header, buffer, past, picture)
         coding = SliceCoding(wanted, references, header, self._longest_down)
         coded = (
-            coding.like(model, picture) if model else coding.anew(earlier, picture, self._threads)
+            coding.like(model, picture)
+            if model
+            else coding.anew(middle_row, picture, self._threads)
         )
         decoded = DecodedPicture(source.frame, self._threads.start(self._finish, picture, coded))
         step = _mean_step(coded.macroblocks, self._scaling.steps)

@@ -90,17 +90,7 @@ _SLOW = Effort(
     mode_trials=3,
 )
 # With B frames there are few anchors, and all the other frames build on them.
-_MEDIUM_ANCHOR = _MEDIUM._replace(
-    references=3,
-    refine_within=1.15,
-    part_references=2,
-    roam_above=150,
-    split_above=30,
-    split_within=1.05,
-    trial_within=1.12,
-    intra_within=1.5,
-    mode_trials=3,
-)
+_MEDIUM_ANCHOR = _MEDIUM._replace(roam_above=150, split_above=40, intra_within=1.5, mode_trials=3)
 _MEDIUM_B = _MEDIUM._replace(references=1, skip_below=60, coarse_below=7)
 _SLOW_B = _SLOW._replace(references=2, part_references=2, skip_below=12)
 

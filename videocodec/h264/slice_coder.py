@@ -22,9 +22,6 @@ from videocodec.kernels import brief_kernel, inline
 from videocodec.runtime.threads import Threads
 
 _FEWEST_ROWS = 8  # that are worth sharing
-# Direct motion runs on from the rows above, so much of a B slice's rehearsal is searched again. At
-# 360 lines that took a fifth more processor time, and 1% more bits.
-_FEWEST_B_ROWS = 32
 # The time that a macroblock's search takes grows with its cost in bits, between these two.
 _QUICKEST, _SLOWEST = 20, 200
 
@@ -57,6 +54,11 @@ class CodedSlice(NamedTuple):
     header: SliceHeader
     macroblocks: Macroblocks
     writer: SliceWriter
+    shape: tuple[int, int]  # in macroblocks
+
+    @property
+    def middle_row(self) -> int:
+        return _middle_row(self.macroblocks, *self.shape)
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,12 @@ class SliceCoding:
         self._code(Rows(0, len(self.wanted.qps), model.macroblocks, False), picture, coded)
         return coded
 
-    def anew(self, earlier: CodedSlice | None, picture: Picture, threads: Threads) -> CodedSlice:
-        """An `earlier` frame shows where the work lies."""
+    def anew(self, middle: int | None, picture: Picture, threads: Threads) -> CodedSlice:
+        """The worker starts at the `middle` row, if an earlier frame has shown where that is."""
         rows = len(self.wanted.qps)
-        fewest = _FEWEST_B_ROWS if self.header.type == "B" else _FEWEST_ROWS
-        middle = self._middle_row(earlier) if rows >= fewest else rows
+        # Leaves are coded side by side, which wastes nothing.
+        is_shared = rows >= _FEWEST_ROWS and self.header.is_reference
+        middle = (middle or rows // 2 + 1) if is_shared else rows
         rehearsal = threads.start(self._rehearse, middle - 1) if middle < rows else None
         coded = self._begin()
         # A macroblock is absent until it is coded, and so is its own lack of a model.
@@ -91,15 +94,10 @@ class SliceCoding:
         self._code(Rows(first, len(self.wanted.qps), coded.macroblocks, False), picture, coded)
         return coded.macroblocks
 
-    def _middle_row(self, earlier: CodedSlice | None) -> int:
-        if earlier is None:
-            return len(self.wanted.qps) // 2 + 1
-        return _middle_row(earlier.macroblocks, *self.wanted.qps.shape)
-
     def _begin(self) -> CodedSlice:
         header, (rows, columns) = self.header, self.wanted.qps.shape
         writer = SliceWriter.begin(rows * columns, header)
-        return CodedSlice(header, new_macroblocks(rows, columns), writer)
+        return CodedSlice(header, new_macroblocks(rows, columns), writer, (rows, columns))
 
     def _code(self, part: Rows, picture: Picture, coded: CodedSlice) -> None:
         work = _workspace(threading.get_ident(), self.longest_down)

@@ -119,7 +119,7 @@ class Encoder:
         for index, group in enumerate(groups):
             if bitrates:
                 self.bitrate = bitrates[index]
-            self._undelivered += self._loop.code(group, self._bitrate)
+            self._undelivered += self._loop.code(group, self._bitrate).packer.packets()
             yield from self._deliver()
 
     def _deliver(self) -> Iterator[Packet]:

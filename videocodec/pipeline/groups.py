@@ -25,6 +25,9 @@ from videocodec.runtime.threads import Threads
 
 # Of a group's budget, what may stay unused. The fast preset saves a try in every few groups.
 _UNUSED_SHARE, _FAST_UNUSED_SHARE = 0.002, 0.0025
+_PIXELS_AHEAD = (
+    2**24
+)  # that are analysed beside the coding; large pictures keep all cores busy anyway
 _NO_LIMIT = 2**40
 
 
@@ -34,7 +37,8 @@ class _Progress(NamedTuple):
     rate: RateState[Any]
     next_group: int
     packaging: Packaging | None = None
-    last_packet: Packet | None = None
+    last_packet: bytes = b""
+    last_source: Frame | None = None
 
 
 class EncoderState(NamedTuple):
@@ -45,13 +49,20 @@ class EncoderState(NamedTuple):
     next_frame: int
 
 
+class FinishedGroup(NamedTuple):
+    coded: CodedGroup[Any]  # as rate control left it
+    packer: Packer
+
+
 class GroupLoop:
     """A frame waits until its group has been coded, so an error on the way loses none."""
 
-    last_group: CodedGroup[Any]  # as rate control left it
-
-    def __init__(self, settings: EncoderSettings, first_frame: int = 0) -> None:
+    def __init__(
+        self, settings: EncoderSettings, first_frame: int = 0, keeps_pictures: bool = True
+    ) -> None:
+        """Unless it `keeps_pictures`, its groups give records and no packets."""
         self._settings, self._threads = settings, Threads.of(settings.threads)
+        self._keeps_pictures = keeps_pictures
         codec, looks = settings.codec, (settings.tune, settings.viewing_distance)
         self._look_ahead = LookAhead(codec.layout, codec.fade_references, *looks, self._threads)
         is_fast = settings.preset == "fast"
@@ -74,7 +85,8 @@ class GroupLoop:
     def set_effort(self, preset: str, unused_share: float) -> None:
         """From the next group on. `unused_share` of a budget is not worth another attempt."""
         coder = self._settings.codec.frame_coder(preset, self._threads)
-        self._rate = RateControl(coder, METHODS[self._settings.method], self._threads, unused_share)
+        method = METHODS[self._settings.method]
+        self._rate = RateControl(coder, method, self._threads, unused_share, self._keeps_pictures)
 
     def take(self, frame: Frame | Analysis, key: bool = False) -> int:
         """Keep a frame that nobody will change, with its analysis. Returns its number."""
@@ -94,7 +106,7 @@ class GroupLoop:
             length = self._settings.group - self._waiting[0].number % self._settings.group
             if len(self._waiting) < length + self._settings.lookahead and not flush:
                 return
-            yield self._waiting[:length]
+            yield from self._lent(length)
 
     def groups_of(self, frames: Iterable[Frame | Analysis]) -> Iterator[list[Analysis]]:
         """`due_groups` to the video's end, while another thread takes the next group's frames."""
@@ -105,13 +117,21 @@ class GroupLoop:
             first = self._waiting[0].number
             end = first - first % self._settings.group + self._settings.group
             if number + 1 >= end + self._settings.lookahead:
-                yield self._waiting[: end - first]
+                yield from self._lent(end - first)
         yield from self.due_groups(flush=True)
+
+    def _lent(self, length: int) -> Iterator[list[Analysis]]:
+        """The list is emptied afterwards, or its caller would hold it while the next one fills."""
+        group = self._waiting[:length]
+        yield group
+        group.clear()
 
     def _taken_ahead(self, frames: Iterable[Frame | Analysis]) -> Iterator[int]:
         if self._threads.count == 1:
             return map(self.take, frames)
-        return ahead(map(partial(self._threads.in_turn, self.take), frames), self._settings.group)
+        format = self._settings.format
+        depth = min(self._settings.group, _PIXELS_AHEAD // (format.width * format.height) + 1)
+        return ahead(map(partial(self._threads.in_turn, self.take), frames), depth)
 
     def code(
         self,
@@ -119,7 +139,7 @@ class GroupLoop:
         bitrate: int,
         on_packet: Callable[[Packet], None] | None = None,
         least_lambda: float | None = None,
-    ) -> list[Packet]:
+    ) -> FinishedGroup:
         """`on_packet` is given each packet as soon as it is final.
 
         A `least_lambda` takes the place of the settings' CRF or PSNR.
@@ -134,7 +154,7 @@ class GroupLoop:
             )
         return self._finish(coded, packer)
 
-    def code_to_aim(self, group: list[Analysis], aim: Aim) -> list[Packet]:
+    def code_to_aim(self, group: list[Analysis], aim: Aim) -> FinishedGroup:
         """For a size limit. The group's bit rate is then stated as the one that it has needed."""
         codec, fps = self._settings.codec, self._settings.format.fps
 
@@ -213,14 +233,15 @@ class GroupLoop:
         budget = self._budget(group, bitrate)
         return Packer(task.group.frames, packaging, last, number, budget, on_packet)
 
-    def _finish(self, coded: CodedGroup[Any], packer: Packer) -> list[Packet]:
+    def _finish(self, coded: CodedGroup[Any], packer: Packer) -> FinishedGroup:
         for frame in coded.frames[len(packer.coded) :]:
             packer.add(frame)
-        packets = packer.packets
-        self._progress = _Progress(coded.state, packer.group + 1, packer.packaging, packets[-1])
-        self.last_group = coded
-        del self._waiting[: len(packets)]
-        return packets
+        last = self._waiting[len(packer.sources) - 1].frame
+        self._progress = _Progress(
+            coded.state, packer.group + 1, packer.packaging, packer.previous, last
+        )
+        del self._waiting[: len(packer.sources)]
+        return FinishedGroup(coded, packer)
 
     def _around(self, group: list[Analysis]) -> Vicinity:
         settings, end = self._settings, group[-1].number + 1
@@ -228,5 +249,4 @@ class GroupLoop:
         in_sight = min(settings.lookahead, in_gop)
         following = self._waiting[len(group) : len(group) + in_sight]
         frames_after = in_gop if len(following) == in_sight else len(following)
-        last = self._progress.last_packet
-        return Vicinity(last.source if last else None, frames_after, following)
+        return Vicinity(self._progress.last_source, frames_after, following)

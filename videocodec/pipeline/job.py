@@ -45,10 +45,9 @@ class SteadyJob(Job[FrameRecord]):
     metrics: tuple[str, ...] = ()
 
     def encode(self, frames: Iterable[Frame]) -> Iterator[FrameRecord]:
-        loop = GroupLoop(self.settings, self.first_frame)
+        loop = GroupLoop(self.settings, self.first_frame, keeps_pictures=bool(self.metrics))
         for group in loop.groups_of(frames):
-            for packet in loop.code(group, self.bitrate):
-                yield FrameRecord.of(packet, self.metrics)
+            yield from loop.code(group, self.bitrate).packer.records(self.metrics)
 
 
 def storing(frames: Iterable[Frame], file: IO[bytes]) -> Iterator[Frame]:

@@ -34,7 +34,7 @@ _PART_MISS, _WHOLE_MISS, _MOST_WORK = 1.0, 0.02, 1 / 2
 _SIZE_POWER = 0.5  # a GOP's bytes fall about as this power of lambda
 _COARSEST_SAMPLE = 2.0**14  # a lambda; beyond it headers outweigh what the model counts
 _USUAL_GAINS = (1.8, 1.5)  # real over modelled bytes on the recordings: key frames, and others
-_LATER_GAIN = 1.15  # a later group also refines what it inherits, which the model does not see
+_LATER_GAIN = 1.07  # a later group also refines what it inherits, which the model does not see
 # The look-ahead is about twice the size of the frames, and a quarter of the work of coding them.
 _MOST_KEPT_BYTES, _KEPT_BYTES_PER_PIXEL = 2**31, 3.5
 
@@ -135,7 +135,10 @@ class FirstPass(Job[Surveyed]):
         finder = RootFinder(_SIZE_POWER, *ends)
         octaves: float | None = finder.within_range(math.log2(whole.lambda_for(size)))
         while tries and octaves is not None:
-            lambda_, loop = 2**octaves, GroupLoop(self.settings, opening[0].number)
+            lambda_, loop = (
+                2**octaves,
+                GroupLoop(self.settings, opening[0].number, keeps_pictures=False),
+            )
             for analysis in opening:
                 loop.take(analysis)
             sample = itertools.islice(loop.due_groups(flush=True), groups)
@@ -173,8 +176,7 @@ def _through(models: list[_Model], real: list[list[int]], lambda_: float) -> lis
 
 def _coded(loop: GroupLoop, group: list[Analysis], lambda_: float) -> list[int]:
     """What the group's key frames really add, and its other frames."""
-    loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_)
-    plan, coded, _ = loop.last_group
+    plan, coded, _ = loop.code(group, HIGHEST_BITRATE, least_lambda=lambda_).coded
     keys = np.array([frame.is_key for frame in plan.group.frames])
     sizes = np.array([frame.size for frame in coded]).clip(0)
     return [int(sizes[keys].sum()), int(sizes[~keys].sum())]
@@ -196,12 +198,12 @@ class SecondPass(Job[FrameRecord]):
     def encode(self, frames: Iterable[Frame | Analysis]) -> Iterator[FrameRecord]:
         frames, has_target = iter(frames), self.settings.psnr is not None
         for first, task in self.tasks.items():
-            loop = GroupLoop(self.settings, first)
+            loop = GroupLoop(self.settings, first, keeps_pictures=bool(self.metrics))
             steering = Steering(task.curves, task.size, self.settings.least_lambda_of_size)
             for group in loop.groups_of(itertools.islice(frames, task.frames)):
                 is_still = all(frame.is_repeat for frame in group)
-                packets = loop.code_to_aim(group, steering.choose(is_still, lands=has_target))
-                records = [FrameRecord.of(packet, self.metrics) for packet in packets]
+                aim = steering.choose(is_still, lands=has_target)
+                records = loop.code_to_aim(group, aim).packer.records(self.metrics)
                 steering.update(*outcome(records)[:2])
                 yield from records
 

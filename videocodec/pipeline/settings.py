@@ -22,7 +22,7 @@ USUAL_CRF = 23
 
 _log = logging.getLogger(__name__)
 _KEY_SECONDS = 10
-_FILE_LOOKAHEAD = 25
+_FILE_LOOKAHEAD, _LOOKAHEAD_PIXELS = 25, 2**26  # frames, and no more than this: 8 of 4K
 _ENDLESS = 2**31  # frames
 _HIGHEST_PSNR, _HIGHEST_CRF = 100, 51
 # x264's scale. The lambda gives its quality on the recordings. It doubles in three steps, as with
@@ -142,7 +142,8 @@ class EncoderSettings:
 
     def for_file(self) -> "EncoderSettings":
         """With no bit rate to keep there is no delay to keep short, and seeing what lasts pays."""
-        return replace(self, lookahead=self.lookahead or _FILE_LOOKAHEAD)
+        most = _LOOKAHEAD_PIXELS // (self.format.width * self.format.height)
+        return replace(self, lookahead=self.lookahead or min(_FILE_LOOKAHEAD, most))
 
     def for_size(self) -> "EncoderSettings":
         """Any group may have any bit rate. H.264's level is stated once they are known."""

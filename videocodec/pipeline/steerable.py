@@ -59,4 +59,4 @@ class SteerableEncoder(Encoder):
         for place, frame in enumerate(frames):
             self._loop.take(as_frame(frame, self.format), key and not place)
         group = next(self._loop.due_groups(flush=True))
-        return self._loop.code(group, self.bitrate, on_packet)
+        return self._loop.code(group, self.bitrate, on_packet).packer.packets()

@@ -72,6 +72,7 @@ class RateControl(Generic[AttemptT]):
     method: type[DefaultPlan | PaperPlan]
     threads: Threads
     unused_share: float  # of a group's budget, what is not worth another attempt
+    keeps_pictures: bool = True  # if not, a group's decoded frames need not all be held
 
     @property
     def first_state(self) -> RateState[AttemptT]:
@@ -127,7 +128,9 @@ class RateControl(Generic[AttemptT]):
         tolerance = max(_UNUSED_BYTES, self.unused_share * task.budget)
         least_lambda = max(task.least_lambda, forecast.plan.exact_lambda)
         return (
-            GroupPass(self.coder, task.overhead, task.budget, tolerance, least_lambda),
+            GroupPass(
+                self.coder, task.overhead, task.budget, tolerance, least_lambda, self.keeps_pictures
+            ),
             PassState(forecast, room, state.last, state.pictures),
         )
 
@@ -176,7 +179,7 @@ def _total_error(done: PassState[AttemptT]) -> float:
 def _coded_group(done: PassState[AttemptT], task: GroupTask) -> CodedGroup[AttemptT]:
     group = task.group
     newest = int(np.argmax([frame.number for frame in group.frames]))
-    picture = done.frames[newest].result.decoded
+    picture = done.pictures[group.frames[newest].number]
     lambdas = np.array([frame.result.lambda_ for frame in done.frames])
     state = RateState(
         calibration=done.forecast.calibration,

@@ -49,8 +49,8 @@ class DefaultPlan:
             if abs(math.log2(self.lambda_ / guess)) < _SETTLED_OCTAVES:
                 break
         self._regions, self._subbands = regions, subbands
-        self._propagation, self._threads = propagation, threads
-        self.drop_targets()
+        self._targets = [propagation.targets(layer, self.lambda_) for layer in range(2)]
+        self._threads, self._chroma = threads, Deferred(partial(self._targets[1].prepare, 0))
 
     def lambda_for(self, bits: float, gains: Floats) -> float:
         return self._curves.lambda_for(bits, gains)
@@ -59,12 +59,9 @@ class DefaultPlan:
         return self._curves.bits(lambda_)
 
     def target(self, index: int, layer: int) -> Int16Stack:
-        self._threads.offer(self._targets[1])
-        return self._targets[layer].result()[index].samples()
-
-    def drop_targets(self) -> None:
-        make = self._propagation.targets
-        self._targets = [Deferred(partial(make, layer, self.lambda_)) for layer in range(2)]
+        if self.group.counts.shape[1] > 1:
+            self._threads.offer(self._chroma)
+        return self._targets[layer].samples(index)
 
     def region_lambdas(self, lambda_: float, index: int) -> Float32Grid:
         lambdas: Float32Grid = np.maximum(float(lambda_) / self._regions[index], _EXACT_LAMBDA)

@@ -30,6 +30,11 @@ class FrameRequest:
     def source(self) -> SourceFrame:
         return self.plan.group.frames[self.index]
 
+    @property
+    def region_bits(self) -> float:
+        """What the model expects the frame to take, for each region."""
+        return float(self.plan.bits(self.lambda_)[self.index]) / len(self.plan.group.counts)
+
     def tilt_factors(self, shape: tuple[int, ...]) -> Floats:
         """On lambda, for a grid of blocks."""
         return np.exp2(self.tilt * np.linspace(-0.5, 0.5, math.prod(shape))).reshape(shape)
@@ -41,7 +46,7 @@ class FrameResult:
     lambda_: float
     luma_step: float | None  # the mean of the steps that were sent, in 8-bit levels
     motion_bits: float
-    decoded: Frame
+    decoded: Frame | None  # None once rate control has let it go
     subband_bits: Floats  # by plane, row and column
 
 

@@ -18,6 +18,9 @@ _OWN_SHARE = 0.012  # ... and its own size by this share of the budget
 # The last frame keeps the choices of a try that is this near its aim. A key frame's choices last.
 _KEEP_WITHIN, _KEY_KEEP_WITHIN = 0.3, 0.05
 _MOST_TOP_UPS = 2  # repeats at a group's end that may refine their picture with what is left
+# What is kept for a later abrupt frame, whose fallback is a wrong picture. The return of an older
+# one is forecast as free, but its steps and vectors take some bytes at any lambda.
+_ABRUPT_BYTES = 48
 _HARM = 1.07  # a new picture's error, over that of its fallback, that is not accepted
 
 
@@ -34,7 +37,7 @@ class PassState(Generic[AttemptT]):
     forecast: Forecast
     spare: int  # the bytes that are left, beyond the least that the other frames can take
     last: AttemptT | None
-    pictures: Mapping[int, Frame]  # decoded, by frame number
+    pictures: Mapping[int, Frame]  # decoded, by frame number: the newest, and any fallback to come
     frames: tuple[CodedFrame, ...] = ()
 
     @property
@@ -57,9 +60,9 @@ class PassState(Generic[AttemptT]):
         """Once all are coded: the model's curve through each frame's real size."""
         plan = self.forecast.plan
         modelled = [plan.bits(each.result.lambda_)[at] / 8 for at, each in enumerate(self.frames)]
-        sizes = np.array([max(frame.size, 0) for frame in self.frames])
-        # A starved frame says little of its gain, so each starts from one byte of evidence.
-        gains = frames_to_code(plan.group.frames) * (sizes + 1) / np.add(modelled, 1)
+        # A starved frame says little of its gain, so each counts as at least one byte.
+        sizes = np.array([max(frame.size, 1) for frame in self.frames])
+        gains = frames_to_code(plan.group.frames) * sizes / np.maximum(modelled, 1)
         return self.forecast._replace(gains=gains, is_measured=True)
 
 
@@ -70,6 +73,7 @@ class GroupPass(Generic[AttemptT]):
     budget: int
     tolerance: float  # the bytes that may stay unused
     least_lambda: float
+    keeps_pictures: bool = True  # in each frame's result
 
     def run(
         self, state: PassState[AttemptT], on_frame: Callable[[CodedFrame], object] | None = None
@@ -98,7 +102,6 @@ class GroupPass(Generic[AttemptT]):
             state = after
             if on_frame:
                 on_frame(state.frames[-1])
-        state.forecast.plan.drop_targets()
         return state
 
     def _choose(self, state: PassState[AttemptT]) -> float:
@@ -172,20 +175,27 @@ class GroupPass(Generic[AttemptT]):
         forecast = state.forecast.after(state.index, attempt.lambda_, size)
         if attempt.early_bits:
             forecast = forecast.after_payload(attempt.early_bits, result.payload)
+        assert result.decoded
         error = forecast.plan.group.error(state.index, result.decoded)
+        pictures = {**state.pictures, state.source.number: result.decoded}
+        later = forecast.plan.group.frames[state.index + 1 :]
+        needed = {max(pictures)}.union(each.references[0] for each in later if each.references)
+        kept = result if self.keeps_pictures else replace(result, decoded=None)
         return PassState(
             forecast=forecast,
             spare=state.spare - size,
             last=attempt,
-            pictures={**state.pictures, state.source.number: result.decoded},
-            frames=(*state.frames, CodedFrame(result, size, error)),
+            pictures={number: each for number, each in pictures.items() if number in needed},
+            frames=(*state.frames, CodedFrame(kept, size, error)),
         )
 
     def _size(self, state: PassState[AttemptT], attempt: AttemptT) -> int:
         return self.overhead.added_size([*state.lengths, len(attempt.result.payload)])
 
     def _most_size(self, state: PassState[AttemptT]) -> int:
-        return min(state.spare, self.overhead.most_added_size(state.lengths))
+        later = state.forecast.plan.group.frames[state.index + 1 :]
+        kept = min(_ABRUPT_BYTES * sum(each.is_abrupt for each in later), state.spare // 2)
+        return min(state.spare - kept, self.overhead.most_added_size(state.lengths))
 
 
 def _is_harmful(state: PassState[AttemptT], after: PassState[AttemptT]) -> bool:

@@ -60,9 +60,6 @@ class PaperPlan:
     def target(self, index: int, layer: int) -> Int16Stack:
         return self.group.frames[index].layer(layer)
 
-    def drop_targets(self) -> None:
-        """It holds none."""
-
     def region_lambdas(self, lambda_: float, index: int) -> Float32Grid:
         return np.full(self.group.region_shape, lambda_, np.float32)
 

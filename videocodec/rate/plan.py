@@ -45,9 +45,6 @@ class Plan(Protocol):
     def target(self, index: int, layer: int) -> Int16Stack:
         """The samples that a layer of a frame aims at."""
 
-    def drop_targets(self) -> None:
-        """They are as large as the group. They are made again if they are asked for."""
-
     def region_lambdas(self, lambda_: float, index: int) -> Float32Grid:
         """The squared error of luma that a bit is worth, in each region."""
 

@@ -12,10 +12,13 @@ from videocodec.picture import Frame
 from videocodec.planes.search.variances import Variances
 
 
-class Target(Protocol):
-    """What a layer of a frame is coded towards."""
+class Targets(Protocol):
+    """What one layer of each frame is coded towards."""
 
-    def samples(self) -> Int16Stack: ...
+    def samples(self, index: int) -> Int16Stack: ...
+
+    def prepare(self, index: int) -> None:
+        """Do the slow part of that now."""
 
 
 class Propagation(Protocol):
@@ -25,8 +28,8 @@ class Propagation(Protocol):
     def counts(self) -> Sequence[Float32Grid]:
         """For each region of each frame: how many frames, itself included, will show its error."""
 
-    def targets(self, layer: int, lambda_: float) -> Sequence[Target]:
-        """For each frame: what serves it, and the frames that inherit from it, best."""
+    def targets(self, layer: int, lambda_: float) -> Targets:
+        """What serves each frame, and the frames that inherit from it, best."""
 
 
 class FrameError(NamedTuple):

@@ -92,8 +92,6 @@ class RdvCodec:
 
     def frame_coder(self, preset: str, threads: Threads) -> RdvFrameCoder:
         efforts = PRESETS[preset].as_published() if self._published else PRESETS[preset]
-        if self.mini_gop > 1:
-            efforts = efforts._replace(key=efforts.reordered_key)
         return RdvFrameCoder(self.layout, efforts, threads)
 
     def packaging(

@@ -164,7 +164,7 @@ class RdvFrameCoder:
             references=as_references(weighted(pictures, field.terms[:1])),
             seeds=(request.source.seeds[0], request.source.seeds[-1]),
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
-            effort=self._preset.efforts_for(request.source).motion,
+            effort=self._preset.efforts_for(request.source).motion_at(request.region_bits),
         )
         earlier, weights = context.earlier_field(field), context.motion_weights(field)
         choose_motion(search, field, earlier, weights, self._threads)

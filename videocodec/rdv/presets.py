@@ -15,11 +15,20 @@ class Efforts(NamedTuple):
     luma: Effort
     chroma: Effort
     motion: MotionEffort
+    # The more bits a frame has, the less a few of them matter. At so many for each region, the
+    # motion search's thresholds have doubled.
+    busy_bits: float = math.inf
+
+    def motion_at(self, region_bits: float) -> MotionEffort:
+        motion, haste = self.motion, 1 + region_bits / self.busy_bits
+        return motion._replace(
+            search_above=haste * motion.search_above, split_above=haste * motion.split_above
+        )
 
 
 class Preset(NamedTuple):
     key: Effort
-    reordered_key: Effort  # B frames pass on more of a key frame, so it is worth more time
+    abrupt: Effort  # of a P frame with a sudden change, such as a flash or a menu
     inter: Efforts  # of a P frame that follows its reference
     anchor: Efforts  # of one that ends a mini-GOP
     branch: Efforts  # of a B frame that others predict from
@@ -27,9 +36,10 @@ class Preset(NamedTuple):
 
     def efforts_for(self, frame: SourceFrame) -> Efforts:
         if frame.is_key or frame.is_abrupt:
-            # A flash or a menu is rare, and may be shown for long: it gets a key frame's care.
+            # Both are rare, and may be shown for long.
+            layers = self.key if frame.is_key else self.abrupt
             motion = self.inter.motion._replace(references=4, small_references=4, recalls=True)
-            return Efforts(self.key, self.key, motion)
+            return Efforts(layers, layers, motion)
         if frame.depth:
             return self.leaf if frame.is_leaf else self.branch
         return self.inter if frame.references[0] == frame.number - 1 else self.anchor
@@ -37,7 +47,9 @@ class Preset(NamedTuple):
     def as_published(self) -> "Preset":
         """The same motion search before the paper's picture coder."""
         plain = Effort(trellis=False, unit=0.5, filter_below=0, published=True)
-        return self._replace(key=plain, inter=self.inter._replace(luma=plain, chroma=plain))
+        return self._replace(
+            key=plain, abrupt=plain, inter=self.inter._replace(luma=plain, chroma=plain)
+        )
 
 
 _KEY = Effort(transform_skip=True, angle_step=16, filter_stride=2, batch_rows=3)
@@ -53,7 +65,14 @@ _QUICK = Effort(
 _HASTY = _QUICK._replace(least_first=1.5, filter_below=0.08, filters=PLAIN_FILTERS, intra_above=40)
 _STEADY = _QUICK._replace(intra_above=20)
 _THOROUGH = Effort(
-    trials=8, bases=10, angle_step=4, split_doubt=0.3, intra_above=1, intra_within=1.6, batch_rows=3
+    quiet_below=8,
+    trials=8,
+    bases=10,
+    angle_step=4,
+    split_doubt=0.3,
+    intra_above=1,
+    intra_within=1.6,
+    batch_rows=3,
 )
 # Most of a P frame's levels are zero, and there the trellis does better with a coarser unit.
 _THOROUGH_INTER = _THOROUGH._replace(trials=4, unit=0.72, inverse_lambda=3.2, batch_rows=16)
@@ -67,6 +86,12 @@ _MEDIUM = Efforts(
     luma=_STEADY._replace(filter_stride=8, split_doubt=0.03, intra_above=12),
     chroma=_STEADY,
     motion=MotionEffort(references=3, pairings=1, roam_above=2, search_above=4, split_above=150),
+)
+_MEDIUM_INTER = Efforts(
+    luma=_MEDIUM.luma._replace(intra_above=20),
+    chroma=_STEADY,
+    motion=_MEDIUM.motion._replace(candidates=8, pairings=0, search_above=3, split_above=90),
+    busy_bits=260,
 )
 _SLOW = Efforts(
     luma=_THOROUGH_INTER,
@@ -95,6 +120,7 @@ _SEARCHING = MotionEffort(
     split_gain=4.0,
 )
 _TRELLIS = _THOROUGH_INTER._replace(
+    quiet_below=24,
     trials=2,
     bases=5,
     angle_step=16,
@@ -112,16 +138,19 @@ _B_MOTION = MotionEffort(
     split_above=70,
     split_gain=4.0,
 )
-_UNFILTERED = _STEADY._replace(filter_below=0, intra_above=40)
+# What is new on a screen, a B frame finds in its later reference.
+_BETWEEN = _STEADY._replace(split_doubt=0.03, intra_above=12, seeks_copies=False)
+_UNFILTERED = _STEADY._replace(filter_below=0, intra_above=40, seeks_copies=False)
 
 PRESETS = {
     "fast": Preset(
-        key=_KEY._replace(filter_stride=4),
-        reordered_key=_KEY._replace(trials=2, bases=5),
+        key=_KEY._replace(trials=2, bases=5),
+        abrupt=_KEY._replace(filter_stride=4),
         inter=_FAST,
         anchor=_MEDIUM._replace(luma=_MEDIUM.luma._replace(filters=GATED_NETWORK)),
         branch=_FAST._replace(
-            motion=_B_MOTION._replace(candidates=4, pairings=0, search_above=4, split_above=200)
+            luma=_FAST.luma._replace(seeks_copies=False),
+            motion=_B_MOTION._replace(candidates=4, pairings=0, search_above=4, split_above=200),
         ),
         leaf=Efforts(
             _UNFILTERED,
@@ -130,13 +159,15 @@ PRESETS = {
         ),
     ),
     "medium": Preset(
-        key=_KEY,
-        reordered_key=_KEY._replace(trials=3, bases=10, angle_step=8),
-        inter=_MEDIUM,
-        anchor=Efforts(_TRELLIS, _TRELLIS._replace(trials=1), _SEARCHING),
-        branch=_MEDIUM._replace(motion=_B_MOTION),
+        key=_KEY._replace(trials=3, bases=10, angle_step=8),
+        abrupt=_KEY,
+        inter=_MEDIUM_INTER,
+        anchor=Efforts(
+            _TRELLIS, _STEADY._replace(filters=GATED_NETWORK, filter_stride=4), _SEARCHING
+        ),
+        branch=Efforts(_BETWEEN, _UNFILTERED, _B_MOTION),
         leaf=Efforts(
-            _MEDIUM.luma._replace(filters=PLAIN_FILTERS, filter_stride=16, intra_above=40),
+            _UNFILTERED._replace(split_doubt=0.03),
             _UNFILTERED,
             _B_MOTION._replace(candidates=5, pairings=0),
         ),

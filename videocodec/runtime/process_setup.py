@@ -9,8 +9,8 @@ import sys
 from types import TracebackType
 
 # glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD: keep freed planes for the next frame,
-# or it pays a page fault for every 4 kB.
-_MALLOC_OPTIONS = {-1: 64 << 20, -2: 64 << 20, -3: 32 << 20}
+# or it pays a page fault for every 4 kB. And M_ARENA_MAX: any thread may have them.
+_MALLOC_OPTIONS = {-1: 64 << 20, -2: 64 << 20, -3: 32 << 20, -8: 1}
 
 
 def prepare() -> None:

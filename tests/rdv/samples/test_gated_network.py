@@ -84,8 +84,8 @@ def test_the_same_blocks_are_truer_with_it_than_with_the_other_filters(monkeypat
     medium = PRESETS["medium"]
 
     def luma_error(filters):
-        key = medium.reordered_key._replace(filters=filters)
-        monkeypatch.setitem(PRESETS, "medium", medium._replace(reordered_key=key))
+        key = medium.key._replace(filters=filters)
+        monkeypatch.setitem(PRESETS, "medium", medium._replace(key=key))
         encoder = Encoder(VideoFormat(128, 96), crf=35, reorder=True)
         (packet,) = encoder.encode_all([photograph()])
         return plane_errors(packet.source, packet.decoded)[0]

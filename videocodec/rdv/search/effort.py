@@ -26,6 +26,10 @@ class Effort(NamedTuple):
     batch_rows: int = 1  # of regions, which threads choose side by side at the odds before them
     published: bool = False  # the paper's coder: 8x8 blocks, and the nearest level always
     # The rest are for P frames.
+    seeks_copies: bool = True  # if the picture looks like a screen; that takes a hash of all of it
+    quiet_below: float = (
+        24.0  # bits of error in each 8x8 tile, under which a region is not searched
+    )
     split_doubt: float = 0.0  # both sides of a split are tried if their estimates are this close
     intra_above: float = 0.0  # bits a row, under which a block stays as motion predicted it
     intra_within: float = 1.0  # directions are ranked if planar costs at most this much of motion

@@ -137,7 +137,7 @@ def _new_canvas(
 
 
 def _is_screen(context: LayerContext, source: Int16Stack, effort: Effort) -> bool:
-    if not context.earlier.has_screen_modes:
+    if not (context.earlier.has_screen_modes and effort.seeks_copies):
         return False
     if context.luma:
         return len(context.luma.parameters) > 0

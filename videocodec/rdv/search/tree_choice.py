@@ -12,14 +12,16 @@ from videocodec.rdv.samples.blocks import reconstruct
 from videocodec.rdv.samples.transform import MAX_LOG_SIZE, MIN_LOG_SIZE
 from videocodec.rdv.search.block_choice import choose_block, copy_levels
 from videocodec.rdv.search.effort import LayerSearch
-from videocodec.rdv.search.survey import NEVER, SPLIT, WHOLE, survey
+from videocodec.rdv.search.survey import NEVER, SPLIT, WHOLE, is_quiet, survey
 from videocodec.rdv.search.wavefront import NO_ROW, Wavefront, next_region
 from videocodec.rdv.syntax.bits import BitCoder, room_left, take_cost
 from videocodec.rdv.syntax.canvas import Canvas
 from videocodec.rdv.syntax.cells import (
     COPY,
+    INTER,
     PALETTE,
     cell_at,
+    describe,
     fill_block,
     has_levels,
     is_inside,
@@ -116,10 +118,14 @@ def choose_regions(
     while row != NO_ROW:
         y, x = batch.top + REGION * row, MARGIN + REGION * column
         canvas.qp_offsets[region_of(y, x)] = search.qp_offsets[region_of(y, x)]
-        if canvas.inter and not search.keeps_blocks:
-            survey(canvas, search, y, x, node_costs)
         levels = batch.levels[row * front.columns + column]
-        _choose_tree(counter, canvas, search, y, x, MAX_LOG_SIZE, node_costs, levels)
+        is_searched = canvas.inter and not search.keeps_blocks
+        if is_searched and fits(canvas, y, x, MAX_LOG_SIZE) and is_quiet(canvas, search, y, x):
+            _commit(canvas, y, x, describe(MAX_LOG_SIZE, INTER, 0, 0, 0), levels, levels)
+        else:
+            if is_searched:
+                survey(canvas, search, y, x, node_costs)
+            _choose_tree(counter, canvas, search, y, x, MAX_LOG_SIZE, node_costs, levels)
         row, column = next_region(front, row)
 
 
