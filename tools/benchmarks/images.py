@@ -1,6 +1,7 @@
 """Measure the still-image coders beside those in Pillow, and print Markdown."""
 
 import argparse
+import math
 import resource
 import sys
 import time
@@ -65,6 +66,21 @@ def compression(pictures: Pictures, coders: list[str]) -> Table:
     return Table("Against libjpeg, in RGB PSNR", columns, rows)
 
 
+def screens(pictures: Pictures, coders: list[str]) -> Table:
+    """For each picture. Curves of screenshots overlap too little for a BD-rate."""
+    peers = [each for peer in ("avif", "webp") if peer in coders for each in PEERS[peer][::2]]
+    rows = []
+    for name, pixels in pictures.items():
+        points = (_point(pixels, with_pillow(pixels, **options)) for options in peers)
+        gains = [psnr_of(pixels, encode_image(pixels, size=size)) - psnr for size, psnr in points]
+        cells = ["exact" if gain == math.inf else f"{gain:+.1f}" for gain in gains]
+        lossless = len(with_pillow(pixels, "WEBP", lossless=True, quality=100))
+        rows.append([name, *cells, 100 * len(encode_image(pixels, ratio=0.5)) / lossless])
+    columns = [f"{options['format']} {options['quality']}, dB" for options in peers]
+    title = "RGB PSNR of .rdi over a peer's, at the size that the peer's quality gives"
+    return Table(title, ["Picture", *columns, "Exact, % of lossless WebP"], rows)
+
+
 def large(pictures: Pictures, coders: list[str]) -> Table:
     rows = []
     for coder in filter(OURS.__contains__, coders):
@@ -108,7 +124,7 @@ def _timed(job: Callable[[], bytes]) -> tuple[bytes, float]:
 
 
 def main() -> None:
-    measures = {"compression": compression, "large": large}
+    measures = {"compression": compression, "screens": screens, "large": large}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("pictures", nargs="+", type=Path, help="pictures, or folders of them")
