@@ -140,13 +140,13 @@ def train(model: Model, pictures: Sequence[QuadPicture], steps: int) -> None:
             optimiser.step()
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("material", nargs="+", type=Path, help="colour videos and pictures")
     parser.add_argument("--steps", type=int, default=50_000, help="chroma gets a fifth as many")
     parser.add_argument("--intra", action="store_true")
     parser.add_argument("--output", type=Path)
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(argv)
     torch.manual_seed(0)
     if arguments.intra:
         pictures = quad_pictures(read_pictures(*arguments.material).values(), material.code_a_still)

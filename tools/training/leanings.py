@@ -8,6 +8,7 @@ leanings of its kind, until nothing is left to learn. The leanings are part of t
 
 import argparse
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from unittest import mock
 
@@ -44,12 +45,12 @@ def moves_in_a_piece(frames: list, random: np.random.Generator) -> dict[tuple[st
     return moves
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("material", nargs="+", type=Path, help="colour videos")
     parser.add_argument("--rounds", type=int, default=20)
     parser.add_argument("--output", type=Path, default=trained.tables_path(Tools.REORDERED))
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(argv)
     videos, random = material.read(arguments.material), np.random.default_rng(0)
     tables = trained.tables(STREAM_TOOLS | Tools.REORDERED)  # the arrays that the encoder looks up
     leanings = {name: tables[f"{name}_leanings"] for name in NAMES}

@@ -7,6 +7,7 @@ format.
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +22,12 @@ from videocodec.rdv.syntax import contexts, trained
 _OWN_COLOURS = range(contexts.HALF_BY_VALUE, contexts.HALF_BY_PLACE)
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("material", nargs="+", type=Path, help="pictures, or folders of them")
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--output", type=Path, default=trained.STILL_TABLES_PATH)
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(argv)
     pictures, random = read_pictures(*arguments.material), np.random.default_rng(0)
     tables = trained.still_tables()  # the very arrays that the encoder will look up
     for name in tables:
