@@ -29,7 +29,7 @@ def test_text_looks_like_a_screen_even_under_noise_and_other_pictures_do_not():
 @pytest.mark.parametrize(("kind", "side"), [(0, 4), (1, 8)])
 def test_a_place_is_linked_to_the_last_one_like_it_in_its_band(kind, side):
     source, top, bottom = luma_of(clips.scrolling_text), MARGIN + 32, MARGIN + 64
-    links, coarse = alike_places(source, 3, ONE_THREAD), source[0] >> 11
+    links, coarse = alike_places(source, 3, ONE_THREAD), source[0] >> 12
     latest, agreements = {}, []
     for y in range(top, bottom):
         for x in range(MARGIN, MARGIN + FORMAT.width):

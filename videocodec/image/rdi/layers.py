@@ -27,7 +27,8 @@ from videocodec.rdv.syntax import bits, varint
 
 LOSSLESS_STEP = 0.1  # gives every pixel back, if chroma is whole
 _SAMPLES_TO_LOOK_AT = 2**20
-_SHARP_CORNER, _DRAWN_SHARE = 16, 1e-4
+# Some thirty photographs stay under both shares. Screenshots have over ten times those corners.
+_SHARP_CORNER, _CORNER_SHARE, _FLAT_SHARE = 16, 1e-4, 0.4
 
 
 class Source:
@@ -87,7 +88,10 @@ class Source:
 
 
 def has_drawn_parts(pixels: Pixels) -> bool:
-    """Whether enough pixels jump from an exactly flat ground above them and to their left."""
+    """Whether much is exactly flat, or enough pixels jump from such a ground.
+
+    Text that was scaled has the first, and a window on a photograph the second.
+    """
     channels = pixels.reshape(*pixels.shape[:2], -1)
     rows = np.arange(1, len(pixels), 1 + pixels.size // _SAMPLES_TO_LOOK_AT)
     upper, lower = channels[rows - 1].astype(np.int16), channels[rows].astype(np.int16)
@@ -95,7 +99,8 @@ def has_drawn_parts(pixels: Pixels) -> bool:
     others = upper[:, 1:-1], upper[:, :-2], lower[:, 1:-1], lower[:, :-2]
     is_flat = np.all([other == ground for other in others], axis=(0, 3))
     jumps = np.abs(lower[:, 2:][is_flat] - ground[is_flat]).max(axis=1)
-    return bool(np.count_nonzero(jumps >= _SHARP_CORNER) > _DRAWN_SHARE * is_flat.size)
+    corners, count = np.count_nonzero(jumps >= _SHARP_CORNER), is_flat.size
+    return bool(corners > _CORNER_SHARE * count or len(jumps) > _FLAT_SHARE * count)
 
 
 def rate_curve(pixels: Pixels, regions: Floats) -> Callable[[float], float]:

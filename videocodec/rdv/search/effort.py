@@ -22,7 +22,7 @@ class Effort(NamedTuple):
     filter_stride: int = 1  # the loop filter is fitted to one cell in so many
     filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
     filters: int = GATED_NETWORK  # or the best of the loop filters that the stream has
-    screen: bool = False  # the modes for screens are tried, however the picture looks
+    screen: bool = False  # it is known to be a screenshot, and need not look like one
     batch_rows: int = 1  # of regions, which threads choose side by side at the odds before them
     published: bool = False  # the paper's coder: 8x8 blocks, and the nearest level always
     # The rest are for P frames.

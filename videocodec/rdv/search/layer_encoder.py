@@ -30,7 +30,14 @@ from videocodec.rdv.search.quantiser_choice import (
     choose_qps,
     fill_scales,
 )
-from videocodec.rdv.search.repeats import NO_LINKS, alike_places, looks_like_a_screen, step_factors
+from videocodec.rdv.search.repeats import (
+    COARSE,
+    FINE,
+    NO_LINKS,
+    alike_places,
+    looks_like_a_screen,
+    step_factors,
+)
 from videocodec.rdv.syntax import bits, contexts
 from videocodec.rdv.syntax.bits import BitCoder
 from videocodec.rdv.syntax.canvas import Canvas
@@ -82,8 +89,9 @@ def encode_layer(
     weights = earlier.weights.copy()
     # Kept blocks need no search, but a key frame's steps still follow the links.
     needs_links = len(canvas.parameters) and not (like and canvas.inter)
+    coarseness = FINE if effort.screen else COARSE
     shapes = canvas.guide if canvas.chroma else source
-    links = alike_places(shapes, len(weights), threads) if needs_links else NO_LINKS
+    links = alike_places(shapes, len(weights), threads, coarseness) if needs_links else NO_LINKS
     search = _search_input(canvas, source, links, effort, like)
     head, tail = (bits.writer(weights[0], _MOST_SHARED_NOTES) for _ in range(2))
 

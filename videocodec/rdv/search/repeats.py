@@ -19,9 +19,11 @@ from videocodec.runtime.threads import Threads
 NO_LINKS = np.empty((0, 0, 0), np.int32)
 _PLAIN, FIRST_SEEN = -1, 0  # in place of a link
 _HEIR_POWER, _FEW_ORIGINALS = 0.4, 64  # tuned on three screen recordings
-_LIKENESS = 4  # an heir differs from its original by less than its contrast over this
+_LIKENESS = 2  # an heir differs from its original by less than its contrast over this
 _SLOT_BITS = 17
-_COARSENESS = 11  # a hash keeps three bits of a sample, so that noise seldom changes it
+# The low bits of a sample that a hash leaves out. Noise seldom changes the two that are left.
+# A screenshot is cleaner, and four bits find its faint text too.
+COARSE, FINE = 12, 10
 _FACTORS = np.array([0x2545F491, 0x4F6CDD1D, 0x61C88647, 0x3C6EF35F], np.int32)
 _OTHER_FACTORS = np.array([0x1B873593, 0x5BD1E995, 0x27D4EB2F, 0x165667B1], np.int32)
 # A block looks drawn if it has such an edge both ways, and so many samples of a plain ground.
@@ -47,13 +49,23 @@ def looks_like_a_screen(source: Int16Stack) -> bool:
     return drawn > _DRAWN_SHARE * contrasted + 1
 
 
-def alike_places(source: Int16Stack, bands: int, threads: Threads) -> Int32Stack:
+def alike_places(
+    source: Int16Stack, bands: int, threads: Threads, coarseness: int = COARSE
+) -> Int32Stack:
     """For 4x4 and 8x8 squares at each place: the last place before it in its band that is alike."""
     links = np.empty((2, *source.shape[1:]), np.int32)
 
     def link_band(top: int, bottom: int) -> None:
         hashes = np.zeros((bottom - top + 8, source.shape[2]), np.int32)
-        _link(source, top, bottom, hashes, np.zeros((2, 1 << _SLOT_BITS, 2), np.int32), links)
+        _link(
+            source,
+            top,
+            bottom,
+            coarseness,
+            hashes,
+            np.zeros((2, 1 << _SLOT_BITS, 2), np.int32),
+            links,
+        )
 
     threads.map(link_band, *cut_across(source, bands))
     return links
@@ -103,10 +115,10 @@ def _count_heirs(
 
 
 @inline
-def _hashes_of_rows(source: Int16Stack, y: int, x: int) -> v.Vector:
+def _hashes_of_rows(source: Int16Stack, y: int, x: int, coarseness: int) -> v.Vector:
     hashes = v.splat(0, np.int32, 16)
     for index in range(4):
-        coarse = v.convert(v.load(source, (0, y, x + index), 16) >> _COARSENESS, np.int32)
+        coarse = v.convert(v.load(source, (0, y, x + index), 16) >> coarseness, np.int32)
         hashes += coarse * _FACTORS[index]
     return hashes
 
@@ -131,6 +143,7 @@ def _link(
     source: Int16Stack,
     top: int,
     bottom: int,
+    coarseness: int,
     hashes: Int32Grid,
     latest: Int32Stack,
     links: Int32Stack,
@@ -139,7 +152,10 @@ def _link(
         for x in range(MARGIN, right_of(source) + 16, 16):
             square = v.splat(0, np.int32, 16)
             for index in range(4):
-                square += _hashes_of_rows(source, top + row + index, x) * _OTHER_FACTORS[index]
+                square += (
+                    _hashes_of_rows(source, top + row + index, x, coarseness)
+                    * _OTHER_FACTORS[index]
+                )
             v.store(hashes, (row, x), square)
     _link_rows(hashes, top, bottom, latest[0], links[0])
     for row in range(bottom - top + 1):  # an 8x8 square is four of those
