@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import dropwhile
 
 import numpy as np
 
 from tests.plain import bands, filters, gated_network, intra, network, palette, transform
 from tests.plain.blocks import PALETTE, Block, Square
-from tests.plain.notation import clip, limit, rounded, starting_weights, trained, window
+from tests.plain.notation import (
+    clip,
+    limit,
+    rounded,
+    starting_weights,
+    still_weights,
+    trained,
+    window,
+)
 from tests.plain.quadtree import Blocks, regions, walk
 
 GATED_TABLE = np.tile([*[0] * 13, 64, 0, 1], (32, 1))
@@ -37,10 +46,14 @@ class Layer:
     @classmethod
     def reset(cls, name, shape, extended=False, band_count=1, reordered=False):
         area, count = [-(-side // 8) * 8 for side in shape], 2 if name == "chroma" else 1
+        weights = starting_weights(name, extended)
+        if reordered:
+            own = dropwhile(lambda item: item[0][0] != "as_luma", still_weights(name, True).items())
+            weights = weights | dict(own)
         return cls(
             name,
             np.zeros((count, *area), np.int64),
-            [starting_weights(name, extended)] * min(band_count, -(-area[0] // 32)),
+            [weights] * min(band_count, -(-area[0] // 32)),
             np.full((count, 8, 8), 56),
             dict.fromkeys(regions(area), 0),
             trained(f"{name}_key_taps", extended),

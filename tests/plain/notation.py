@@ -72,6 +72,7 @@ def leant(name, weights, old_kind, new_kind):
     return {context: wrap(weights[context] + change, 32) for context, change in changes}
 
 
+@cache
 def still_weights(name, screen):
     with np.load(ROOT / "videocodec/rdv/syntax/tables-stills.npz") as archive:
         weights = archive[f"{'screen' if screen else 'photograph'}_{name}_weights"].tolist()

@@ -30,6 +30,9 @@ def tables(tools: Tools = Tools.NONE) -> dict[str, Vector]:
         if (path := tables_path(flag)).exists():
             found |= _read(path)
     found |= _with_room_for_all_contexts(found)
+    if Tools.REORDERED in tools:  # its own contexts serve screens
+        for name in ("luma_weights", "chroma_weights"):
+            found[name][contexts.AS_LUMA :] = still_tables()[f"screen_{name}"][contexts.AS_LUMA :]
     for name in ("motion", "luma", "chroma"):
         leanings = found.get(f"{name}_leanings", np.zeros((PICTURE_KINDS, 0), np.int32))
         found[f"{name}_leanings"] = _padded(leanings, len(found[f"{name}_weights"]))
