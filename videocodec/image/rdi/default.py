@@ -28,16 +28,15 @@ COARSEST = 2.0**17
 # A third trial gains 0.1% on the Kodak pictures.
 _FOR_PHOTOGRAPHS = Effort(trials=2, bases=5, unit=0.65, inverse_lambda=3.1, filter_stride=2)
 _FOR_SCREENS = Effort(trials=2, bases=5, filter_stride=2, screen=True)
-_HASTY = Effort(angle_step=0, filters=PLAIN_FILTERS)
 _COLOURS = ("klt", "dct", "ycbcr")  # in the order of how often they win
 _SAMPLE_PIXELS, _SAMPLE_SHARE = 48_000, 1 / 16  # whichever is more
-_SAMPLE_EXCESS = 1.1  # what haste and its seams add to the bits of a sample
+_SAMPLE_EXCESS = 1.2  # what haste and its seams add to the bits of a sample
 _SCREEN_SIZE_SLOPE = 0.5  # copies cost the same at any step
 # Within this factor of a step that was searched in full, its blocks and modes are kept.
 _NEAR = 1.4
 # Between two of the format's steps only lambda moves. Exaggerated by this power, its
 # range takes more off the size than the next step does, so that no size is skipped.
-_LAMBDA_EXAGGERATION = 3
+_LAMBDA_EXAGGERATION = 2
 # Where regions would all change at once their steps are spread: a little, then widely.
 _SPREADS = (1.4, 5.0)
 
@@ -53,7 +52,7 @@ class Trial:
 def prepare(pixels: Pixels, settings: Settings) -> search.PreparedImage:
     weighting = Weighting(pixels, settings)
     screen = has_drawn_parts(pixels)
-    components, aimed = _choose(pixels, settings, weighting, _HASTY._replace(screen=screen))
+    components, aimed = _choose(pixels, settings, weighting, effort_for(screen))
     weights = weighting.subbands(components)
     source = Source(pixels, components, weights, weighting.regions, effort_for(screen))
 
@@ -132,6 +131,7 @@ def _choose(
 ) -> tuple[Components, float]:
     """The colour transform and decimation of least cost, and a step near the target."""
     count = math.prod(pixels.shape[:2])
+    hasty = effort._replace(trials=1, bases=1, angle_step=0, filters=PLAIN_FILTERS)
     sample = Sample(pixels.shape, max(_SAMPLE_PIXELS, int(count * _SAMPLE_SHARE)))
     part, regions = sample.of(pixels), sample.of(weighting.regions, REGION_SIZE)
     whole_curve, part_curve = rate_curve(pixels, weighting.regions), rate_curve(part, regions)
@@ -139,7 +139,7 @@ def _choose(
     @cache
     def attempt(components: Components, step: float) -> Trial:
         weights = weighting.subbands(components)
-        source = Source(part, replace(components, shape=part.shape), weights, regions, effort)
+        source = Source(part, replace(components, shape=part.shape), weights, regions, hasty)
         coded = source.code(step)
         decoded = source.pixels(coded)
         # The allocator's model tells how much busier or calmer than the sample the whole is.
