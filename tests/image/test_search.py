@@ -31,6 +31,18 @@ def test_a_jump_over_the_size_gives_the_side_under_it():
     assert len(land_on_size(plan_of(lambda step: 900 if step < 77 else 400), 500)) == 400
 
 
+def test_a_ragged_plan_is_soon_left_for_the_one_that_tops_it_up():
+    steps = []
+
+    def topped_up(step):
+        assert step in steps
+        return plan_of(lambda finer: 9000 / finer, step)
+
+    plan = replace(plan_of(lambda step: 9000 / step // 60 * 60, steps=steps), topped_up=topped_up)
+    assert 496 <= len(land_on_size(plan, 500)) <= 500
+    assert len(steps) <= 4
+
+
 def test_a_jump_is_bridged_by_thinning_the_side_over_it():
     def thinned(step):
         assert 76 < step < 77

@@ -12,7 +12,7 @@ from videocodec.rate.root import RootFinder
 SIZE_TOLERANCE = 0.008  # the share of the size that may stay unused
 PSNR_TOLERANCE = 0.03  # dB over the target
 TRIALS = 30
-_EASING = 0.02
+_EASING = 0.02  # of the size, for each trial of a plan that can be topped up
 _LEAST_SHARE = 0.99  # of the size, which is promised
 
 # Typical changes for a step e times as large. They aim the second trial; later ones are measured.

@@ -97,13 +97,9 @@ class LayerContext:
     @property
     def leader(self) -> Layer | None:
         """Luma, where its blocks are the best hint of chroma's: in a key frame at 4:4:4."""
-        earlier, luma = self.earlier, self.luma
-        is_like = luma is not None and luma.cells.shape == earlier.cells.shape
-        return (
-            luma
-            if is_like and self.prediction is None and Tools.REORDERED in earlier.tools
-            else None
-        )
+        if not self.luma or self.prediction is not None or Tools.REORDERED not in self.luma.tools:
+            return None
+        return self.luma if self.luma.cells.shape == self.earlier.cells.shape else None
 
     def new_canvas(self, dependent: bool, screen: bool = False) -> Canvas:
         earlier, leader, count = self.earlier, self.leader, len(self.earlier.samples)

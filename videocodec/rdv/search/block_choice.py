@@ -60,7 +60,7 @@ _MODE_BITS_WEIGHT = 0.8  # estimates run this much under real costs
 _BASIS_BITS = 1.0
 _REFINE_WITHIN = 1.1  # of the best estimate, for a direction to be refined
 _TRIAL_WITHIN, _TRIAL_SLACK_BITS = 1.08, 2.0
-_PAINT_ABOVE = 8.0  # bits
+_PAINT_ABOVE = 8.0  # bits, under which no palette or tint could do better
 _BESIDE_INTRA = 0.3  # lowers `intra_above`, as uncovered areas are wider than a block
 
 
@@ -326,7 +326,11 @@ def _try_another(
 ) -> tuple[float, int]:
     """The cheaper of the block as it is and as this mode and basis would have it."""
     other_levels = v.scratch((2, 1024), np.int32)
-    other_cost, other, _ = _trial(counter, canvas, search, context, mode, basis, other_levels)
+    if mode == PALETTE:
+        other_cost = _paint(counter, canvas, search, context, cost, other_levels)
+        other = describe(context.log_size, PALETTE, 0, 0, 0)
+    else:
+        other_cost, other, _ = _trial(counter, canvas, search, context, mode, basis, other_levels)
     if other_cost < cost:
         other_cost += _fine(canvas, search, context, other, other_levels)
     if other_cost >= cost:
@@ -401,25 +405,11 @@ def _try_painting(
         mode, own = PALETTE, own_ends(source, y, x, log_size)
     if not own:
         return cost, cell
-    first, second = nearby_words(canvas, y, x, mode)
-    best, indices = cell_at(canvas.parameters, y, x), v.scratch((1, 1024), np.int32)
+    (first, second), best = nearby_words(canvas, y, x, mode), cell_at(canvas.parameters, y, x)
     for word in (first, second, 0 if own in (first, second) else own):
         if word:
             canvas.parameters[y >> 2, x >> 2], before = word, cost
-            if canvas.chroma:
-                cost, cell = _try_another(
-                    counter, canvas, search, context, TINT, 0, cost, cell, levels
-                )
-            else:
-                painted, other = (
-                    _paint(counter, canvas, search, context, cost, indices),
-                    describe(log_size, PALETTE, 0, 0, 0),
-                )
-                if painted < cost:
-                    painted += _fine(canvas, search, context, other, indices)
-                if painted < cost:
-                    cost, cell = painted, other
-                    copy_levels(indices, levels, 0, 1, log_size)
+            cost, cell = _try_another(counter, canvas, search, context, mode, 0, cost, cell, levels)
             best = word if cost < before else best
     canvas.parameters[y >> 2, x >> 2] = best
     return cost, cell

@@ -57,15 +57,8 @@ def alike_places(
 
     def link_band(top: int, bottom: int) -> None:
         hashes = np.zeros((bottom - top + 8, source.shape[2]), np.int32)
-        _link(
-            source,
-            top,
-            bottom,
-            coarseness,
-            hashes,
-            np.zeros((2, 1 << _SLOT_BITS, 2), np.int32),
-            links,
-        )
+        latest = np.zeros((2, 1 << _SLOT_BITS, 2), np.int32)
+        _link(source, top, bottom, coarseness, hashes, latest, links)
 
     threads.map(link_band, *cut_across(source, bands))
     return links
@@ -85,12 +78,11 @@ def place_of(links: Int32Grid, link: int) -> tuple[int, int]:
 
 
 @subkernel
-def _is_heir(source: Int16Stack, y: int, x: int, place: tuple[int, int]) -> bool:
+def _is_heir(source: Int16Stack, links: Int32Grid, y: int, x: int) -> bool:
     """In a photograph, hashes are often alike by chance."""
-    own, other = (
-        v.load_block(source, (0, y, x), 4, 4),
-        v.load_block(source, (0, place[0], place[1]), 4, 4),
-    )
+    other_y, other_x = place_of(links, links[y, x])
+    own = v.load_block(source, (0, y, x), 4, 4)
+    other = v.load_block(source, (0, other_y, other_x), 4, 4)
     return bool(v.largest(v.absolute(own - other)) * _LIKENESS < v.largest(own) - v.smallest(own))
 
 
@@ -105,13 +97,11 @@ def _count_heirs(
     for y in range(len(later) - MARGIN - 1, MARGIN - 1, -1):
         for x in range(later.shape[1] - MARGIN - 1, MARGIN - 1, -1):
             link = links[y, x]
-            if link == FIRST_SEEN or (
-                link > 0 and not _is_heir(source, y, x, place_of(links, link))
-            ):
+            if link > FIRST_SEEN and _is_heir(source, links, y, x):
+                later[place_of(links, link)] = later[y, x] + 1
+            elif link != _PLAIN:
                 originals[region_of(y, x)] += 1
                 heirs[region_of(y, x)] += later[y, x]
-            elif link != _PLAIN:
-                later[place_of(links, link)] = later[y, x] + 1
 
 
 @inline
@@ -152,10 +142,8 @@ def _link(
         for x in range(MARGIN, right_of(source) + 16, 16):
             square = v.splat(0, np.int32, 16)
             for index in range(4):
-                square += (
-                    _hashes_of_rows(source, top + row + index, x, coarseness)
-                    * _OTHER_FACTORS[index]
-                )
+                rows = _hashes_of_rows(source, top + row + index, x, coarseness)
+                square += rows * _OTHER_FACTORS[index]
             v.store(hashes, (row, x), square)
     _link_rows(hashes, top, bottom, latest[0], links[0])
     for row in range(bottom - top + 1):  # an 8x8 square is four of those
