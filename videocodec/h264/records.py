@@ -9,6 +9,7 @@ from videocodec.kernels import inline
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import UInt8Row
 from videocodec.kernels.signature import ArrayType, argument_type
+from videocodec.runtime.buffers import new_array
 
 _SCALARS = {int: np.int32, float: np.float64, bool: np.bool_}
 _CACHE_LINE = 64
@@ -35,7 +36,8 @@ class Record:
     def row(cls, count: int = 1) -> Sequence[Self]:
         """So many records, all zero."""
         size = count * cls.dtype.itemsize
-        memory = np.zeros(size + _CACHE_LINE, np.uint8)
+        memory = new_array((size + _CACHE_LINE,), np.uint8)
+        memory.fill(0)
         start = -memory.ctypes.data % _CACHE_LINE
         return cast(Sequence[Self], memory[start : start + size].view(cls.dtype))
 

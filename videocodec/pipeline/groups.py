@@ -26,7 +26,7 @@ from videocodec.runtime.threads import Threads
 # Of a group's budget, what may stay unused. The fast preset saves a try in every few groups.
 _UNUSED_SHARE, _FAST_UNUSED_SHARE = 0.002, 0.0025
 _PIXELS_AHEAD = (
-    2**24
+    2**23
 )  # that are analysed beside the coding; large pictures keep all cores busy anyway
 _NO_LIMIT = 2**40
 

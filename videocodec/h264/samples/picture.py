@@ -11,6 +11,7 @@ from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Row, UInt8Stack
 from videocodec.picture import Frame, VideoFormat
+from videocodec.runtime.buffers import new_array
 
 WHOLE, HALF_ACROSS, HALF_DOWN, HALF_BOTH, CHROMA = range(5)
 GREY = 128
@@ -23,7 +24,7 @@ Picture = UInt8Stack
 
 def new_picture(rows: int, columns: int) -> Picture:
     """For so many macroblocks."""
-    return np.empty((CHROMA + 1, SIDE * rows + 2 * BORDER, SIDE * columns + 2 * BORDER), np.uint8)
+    return new_array((CHROMA + 1, SIDE * rows + 2 * BORDER, SIDE * columns + 2 * BORDER), np.uint8)
 
 
 def shown_frame(picture: Picture, format: VideoFormat) -> Frame:

@@ -16,6 +16,7 @@ from videocodec.kernels.arrays import (
     UInt8Grid,
 )
 from videocodec.picture import Pixels
+from videocodec.runtime.buffers import new_array, new_like
 from videocodec.runtime.threads import ONE_THREAD, Threads, Value
 
 FRACTION_BITS = 6
@@ -41,7 +42,7 @@ def stack_shape(planes: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
 
 
 def new_stack(planes: int, shape: tuple[int, ...]) -> Int16Stack:
-    return np.empty(stack_shape(planes, shape), np.int16)
+    return new_array(stack_shape(planes, shape), np.int16)
 
 
 def region_shape(samples: Int16Stack) -> tuple[int, int]:
@@ -120,7 +121,7 @@ def shrunk_like(
     """Luma at the chroma planes' size, to guide their prediction and filtering."""
     if shift == (0, 0):
         return luma
-    guide = np.empty_like(chroma[:1])
+    guide = new_like(chroma[:1])
     by_strips(chroma, threads, partial(_shrink, luma, shift[0], guide))
     return guide
 

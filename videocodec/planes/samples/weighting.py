@@ -17,6 +17,7 @@ from videocodec.planes.samples.stack import (
     fill_margin,
     right_of,
 )
+from videocodec.runtime.buffers import new_like
 
 GAIN_BITS = 8
 OFFSET_UNIT = 8  # samples
@@ -35,7 +36,7 @@ def weighted(references: list[Int16Stack], terms: Int32Grid) -> list[Int16Stack]
     """The references of one layer, the first one weighted by its planes' `terms`."""
     if not np.count_nonzero(terms):
         return references
-    first = np.empty_like(references[0])
+    first = new_like(references[0])
     _weigh(references[0], references[:2][-1], terms, first)
     return [first, *references[1:]]
 

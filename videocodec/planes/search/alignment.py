@@ -17,6 +17,7 @@ from videocodec.planes.samples.interpolate import (
 )
 from videocodec.planes.samples.motion import QUARTER_BITS, STILL, first_of, second_of
 from videocodec.planes.samples.stack import MARGIN, by_strips, right_of
+from videocodec.runtime.buffers import new_like
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 FLOW_BLOCK = 16  # the side of a block that has one vector
@@ -34,7 +35,7 @@ def follow_back(
     threads: Threads = ONE_THREAD,
 ) -> Int16Stack:
     """A layer whose blocks are fetched from where `motions` point, in other frames' layers."""
-    moved, references = np.empty_like(layers[0]), as_references(list(layers))
+    moved, references = new_like(layers[0]), as_references(list(layers))
     by_strips(moved, threads, partial(_move_blocks, motions, references, shift, moved))
     return moved
 

@@ -18,6 +18,7 @@ from videocodec.planes.samples.motion import STILL, first_of, second_of
 from videocodec.planes.samples.stack import MARGIN, REGION, by_strips, right_of
 from videocodec.rdv.syntax.field import MAX_MOTION_LOG_SIZE, Field, is_in_field, vector_bits_of
 from videocodec.rdv.syntax.tools import EXTENDED
+from videocodec.runtime.buffers import new_like
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 OBMC_OVERLAP = 4  # luma samples on each side of a block's edge
@@ -47,7 +48,7 @@ def predict(
     threads: Threads = ONE_THREAD,
 ) -> Int16Stack:
     """Predict a layer that is halved by `shift`, from that layer of the references."""
-    out = np.empty_like(references[0])
+    out = new_like(references[0])
     by_strips(out, threads, partial(_compensate, field, as_references(references), shift, out))
     return out
 

@@ -16,6 +16,7 @@ from videocodec.rdv.syntax.cells import new_cells
 from videocodec.rdv.syntax.tools import Tools
 from videocodec.rdv.syntax.trained import starting_taps, tables
 from videocodec.rdv.syntax.tree import read_band
+from videocodec.runtime.buffers import new_like
 from videocodec.runtime.threads import ONE_THREAD, Threads
 
 _FIRST_QP = 56
@@ -103,8 +104,8 @@ class LayerContext:
 
     def new_canvas(self, dependent: bool, screen: bool = False) -> Canvas:
         earlier, leader, count = self.earlier, self.leader, len(self.earlier.samples)
-        samples = np.empty_like(earlier.samples)
-        prediction = np.empty_like(samples) if self.prediction is None else self.prediction
+        samples = new_like(earlier.samples)
+        prediction = new_like(samples) if self.prediction is None else self.prediction
         return Canvas(
             samples=samples,
             prediction=prediction,

@@ -19,6 +19,7 @@ from videocodec.rdv.syntax.bits import BitCoder, code_bit
 from videocodec.rdv.syntax.canvas import Canvas
 from videocodec.rdv.syntax.tools import EXTENDED, REORDERED
 from videocodec.rdv.syntax.trained import trained_gated_network, trained_network
+from videocodec.runtime.buffers import new_like
 from videocodec.runtime.threads import Threads
 
 NO_FILTERS, PLAIN_FILTERS, WITH_NETWORK, GATED_NETWORK = range(4)
@@ -40,7 +41,7 @@ class Deblocked(NamedTuple):
         fill_margin(canvas.samples, alf.RADIUS)
         fill_margin(canvas.prediction, alf.RADIUS)
         if filters >= WITH_NETWORK:
-            canvas = canvas._replace(guess=np.empty_like(canvas.samples))
+            canvas = canvas._replace(guess=new_like(canvas.samples))
         return cls(canvas, np.empty((len(canvas.samples), *canvas.cells.shape), np.uint8), filters)
 
     def prepare(self, top: int, bottom: int) -> None:
@@ -59,7 +60,7 @@ class Deblocked(NamedTuple):
 
 
 def filtered(canvas: Canvas, filters: int, taps: Int16Grid, threads: Threads) -> Int16Stack:
-    layer, samples = Deblocked.of(canvas, filters, threads), np.empty_like(canvas.samples)
+    layer, samples = Deblocked.of(canvas, filters, threads), new_like(canvas.samples)
 
     def filter_strip(top: int, bottom: int) -> None:
         layer.prepare(top, bottom)

@@ -40,6 +40,7 @@ from videocodec.rdv.samples.loop_filter import Deblocked
 from videocodec.rdv.samples.transform import product
 from videocodec.rdv.search.effort import LayerSearch
 from videocodec.rdv.syntax.canvas import Canvas, typical_unit
+from videocodec.runtime.buffers import new_like
 from videocodec.runtime.threads import Threads
 
 _MOST_SWEEPS = 12
@@ -77,7 +78,7 @@ def filtered_without_harm(
     layer: Deblocked, source: Int16Stack, earlier: Int16Grid, taps: Int16Grid, threads: Threads
 ) -> Int16Stack:
     """Turns off each class that does worse on the whole picture than a sample of it promised."""
-    filtered = np.empty_like(source)
+    filtered = new_like(source)
 
     def filter_strip(top: int, bottom: int) -> Float32Row:
         harm = np.zeros(CLASSES, np.float32)
