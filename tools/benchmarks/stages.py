@@ -19,7 +19,7 @@ STAGES = {
     "Look-ahead": ["analysis.lookahead.LookAhead.analyse"],
     "Allocation": [
         "rate.default_plan.DefaultPlan.__init__",
-        "analysis.propagation.Propagation.targets",
+        "analysis.targets.Targets._target",
     ],
     "Motion search": ["rdv.search.motion_choice._choose_regions"],
     "Motion compensation": ["rdv.samples.memory.predict"],

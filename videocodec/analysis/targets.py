@@ -124,7 +124,8 @@ class Targets:
 
     def _target(self, index: int) -> _Target:
         with self._changing:
-            self._held.pop(index - _FRAMES_IN_FLIGHT, None)
+            for done in [at for at in self._held if at <= index - _FRAMES_IN_FLIGHT]:
+                del self._held[done]
             if index not in self._held:
                 end = index + max(_PIXELS_HELD // math.prod(self._group[0].layout.shapes[0]), 1)
                 self._held |= {at: each for at, each in self._backwards_to(index) if at < end}

@@ -106,7 +106,7 @@ class Encoder:
     def encode_all(
         self, frames: Iterable[Picture], bitrates: Sequence[int] | None = None
     ) -> Iterator[Packet]:
-        """Encode and flush, reading a group ahead on another thread. `bitrates` are by group.
+        """Encode and flush, reading ahead on another thread. `bitrates` are by group.
 
         If `frames` raises, or the caller stops early, the next call goes on with all that was read.
         """

@@ -47,6 +47,7 @@ from videocodec.kernels.arrays import Float64Row
 # of ABSENT serves any purpose.
 _FROM_FUTURE, _FROM_BOTH, _DIRECT, DRAFTS = range(INTER_8X8 + 1, INTER_8X8 + 5)
 _NOTED = WAYS * PARTS
+_SKIP_BITS = 8.0  # more than its flag takes
 
 
 @subkernel
@@ -63,19 +64,22 @@ def try_inter(
 
 
 @subkernel
-def try_skip(current: CurrentMacroblock, references: ReferenceList, draft: Macroblock) -> bool:
-    """Returns whether it does so well that nothing else is worth a search."""
+def try_skip(
+    current: CurrentMacroblock, references: ReferenceList, draft: Macroblock, may_settle: bool
+) -> bool:
+    """Returns whether it has settled the choice, by doing so well that no search is worth while."""
     begin(draft, current.skipped.kind, current.target.qp)
     copy_motions(current.skipped, draft)
     predict_inter(references, draft, current.canvas.y, current.canvas.x, current.canvas.prediction)
     cost, coarse = plain_uncoded_cost(current.target, current.canvas.prediction)
     # Nothing mends an error that is spread over all frequencies, as noise is. But a few bits mend
     # a patch of the wrong shade, and on plain ground that would stay in sight.
-    is_even = coarse < current.effort.coarse_below
-    if current.target.is_weighted and not (is_even and cost < current.effort.skip_below):
+    may_settle = may_settle and coarse < current.effort.coarse_below
+    is_settled = may_settle and cost + _SKIP_BITS < current.effort.skip_below
+    if current.target.is_weighted and not is_settled:
         cost = uncoded_cost(current)
     offer(current, draft, Costs(cost, cost))
-    return is_even and current.best.cost < current.effort.skip_below
+    return is_settled or (may_settle and current.best.cost < current.effort.skip_below)
 
 
 @subkernel
@@ -149,7 +153,7 @@ def choose_inter(
 ) -> float:
     """The notes hold hints. Returns the least estimate, or zero if nothing was searched."""
     effort, best, estimates = current.effort, current.best, v.scratch(DRAFTS, np.float64)
-    if try_skip(current, references, drafts[SKIP]):
+    if try_skip(current, references, drafts[SKIP], True):
         return 0.0
     for index in range(DRAFTS):
         estimates[index] = NEVER

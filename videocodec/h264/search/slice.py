@@ -197,7 +197,7 @@ def _choose(
     best, drafts, rival = current.best, work.drafts, NEVER
     if ABSENT < model.kind < PCM and not (adopts and not is_intra(model)):
         if current.state.references:
-            try_skip(current, references, drafts[SKIP])
+            try_skip(current, references, drafts[SKIP], False)
         _retry(current, references, model, drafts[0])
     else:
         if current.state.references:
