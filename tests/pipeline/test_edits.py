@@ -126,6 +126,7 @@ def test_a_repeated_picture_costs_only_its_packet():
 @pytest.mark.parametrize("size", [3000, 9000])
 def test_like_slides_get_like_quality_from_a_size(folder, size):
     pictures = [photo(2)] * 13 + [page(1)] * 20 + [photo(3)] * 14 + [page(7)] * 20
+    pictures += [photo(4)] * 13  # it lands the file; to a page, twenty bytes are 3 dB
     frames = save("a.y4m", [Frame.from_rgb(picture, FORMAT) for picture in pictures])
     assert 0.99 * size < encode_video("a.y4m", "a.rdv", size=size, group=20).size <= size
     decoded = list(read_video("a.rdv"))
