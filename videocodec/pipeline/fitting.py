@@ -284,6 +284,10 @@ class Fitting:
                 # The room that was used, had every frame's header taken all that was kept for it.
                 used = min(room, self._spent + slack)
                 room = math.floor(finder.after(used, aim - made.size) or used)
+                if made.size > limit:  # a bracket may lean on a try that could not fill its room
+                    room = max(
+                        min(room, used - math.ceil((made.size - limit) / growth)), self._curve.least
+                    )
             lambda_ = max(self._curve.lambda_for(room), self._least_lambda)
             is_even = sum(gop.waste(lambda_) for gop in self._gops) <= _TOLERABLE_WASTE * room
             is_settled = is_full and (is_even or len(spent) > 1)

@@ -19,7 +19,7 @@ _SIZE_POWER = 0.7  # bytes fall about as this power of lambda, on the training c
 _KEPT_OCTAVES = 2.5
 # In noise, all regions cross a threshold at one lambda. A bracket is such a cliff if it is this
 # narrow, in octaves, and the bytes fall as this power across it. Set by the tests on noise.
-_CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.001, 10.0
+_CLIFF_WIDTH, _TILTED_CLIFF_WIDTH, _CLIFF_POWER = 0.05, 0.01, 10.0
 _TILT_PER_CLIFF = 0.7  # octaves; it gives each region a threshold of its own
 _TILTED_POWER = 2.0  # bytes then fall about as this power
 
@@ -65,7 +65,8 @@ def land(
             break
         octaves = following
         if (bracket := finder.bracket) and _is_cliff(bracket, tilt):
-            like, tilt = None if like is None else over, tilt + _TILT_PER_CLIFF
+            # If a tilt has not helped, one block makes the cliff, and other choices may avoid it.
+            like, tilt = None if like is None or tilt else over, tilt + _TILT_PER_CLIFF
             finder = RootFinder(_TILTED_POWER, *ends)  # a secant across the cliff says nothing
         elif like is not None and abs(octaves - like_octaves) > _KEPT_OCTAVES:
             octaves = like_octaves + math.copysign(_KEPT_OCTAVES, octaves - like_octaves)
