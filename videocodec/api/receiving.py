@@ -89,7 +89,7 @@ def receive_frames(
 
 
 def find_station(
-    listen: str, key_file: FileName | None, insecure: bool, threads: int | None
+    listen: str, key_file: FileName | None, insecure: bool, threads: int | None = None
 ) -> Station:
     shared_key = read_key(key_file)
     place = parse_place(listen, loopback_only=key_file is None and not insecure)
