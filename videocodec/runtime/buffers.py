@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Element = TypeVar("Element", bound=np.generic)
 
 _LEAST_BYTES = 1 << 17  # the C library uses smaller blocks again by itself
-_SIZES, _SPARES_OF_A_SIZE = 4, 3
+_SIZES, _SPARES_OF_A_SIZE, _SPARE_BYTES_OF_A_SIZE = 4, 3, 48 << 20
 
 
 def new_array(shape: tuple[int, ...], dtype: type[Element]) -> NDArray[Element]:
@@ -37,4 +37,4 @@ def new_like(model: NDArray[Element]) -> NDArray[Element]:
 
 @lru_cache(maxsize=_SIZES)
 def _spares(size: int) -> deque[NDArray[np.uint8]]:
-    return deque(maxlen=_SPARES_OF_A_SIZE)
+    return deque(maxlen=min(_SPARES_OF_A_SIZE, _SPARE_BYTES_OF_A_SIZE // size))
