@@ -165,9 +165,10 @@ PRESETS = {
         anchor=Efforts(
             _TRELLIS, _STEADY._replace(filters=GATED_NETWORK, filter_stride=4), _SEARCHING
         ),
-        branch=Efforts(_BETWEEN, _UNFILTERED, _B_MOTION),
+        branch=Efforts(_BETWEEN, _STEADY, _B_MOTION),
         leaf=Efforts(
-            _UNFILTERED._replace(split_doubt=0.03),
+            # Unfiltered, it would cost only 0.5% more bits, but its blocks would show.
+            _BETWEEN._replace(filters=PLAIN_FILTERS, intra_above=40),
             _UNFILTERED,
             _B_MOTION._replace(candidates=5, pairings=0),
         ),

@@ -45,7 +45,6 @@ from videocodec.rdv.syntax.cells import FLAT, INTER, describe
 from videocodec.runtime.threads import ONE_THREAD, Deferred, Threads
 
 _MOST_SHARED_NOTES = 1 << 14  # of the QPs, or of the taps
-_LEAST_FILTERED = 0.002  # bits a sample. With fewer, a picture is its filtered references
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def encode_layer(
     written = threads.map(encode, bands, list(weights))
     block_bits = sum(part.cost for band in written for part in band)
 
-    filters = like.filters if like else _wanted_filters(canvas, effort, block_bits)
+    filters = like.filters if like else _wanted_filters(source, effort, block_bits)
     filters = loop_filter.code_filters(tail, canvas, filters)
     first_taps = earlier.taps_for(filters)
     samples, taps = canvas.samples, (like.taps if like else first_taps).copy()
@@ -203,9 +202,7 @@ def _write_quantiser(
     fill_scales(wanted_steps, canvas.units, search.scales)
 
 
-def _wanted_filters(canvas: Canvas, effort: Effort, block_bits: float) -> int:
-    _, height, width = canvas.samples.shape
-    density = block_bits / ((height - 2 * MARGIN) * (width - 2 * MARGIN))
-    if canvas.inter and density < _LEAST_FILTERED:
-        return loop_filter.NO_FILTERS
-    return effort.filters if density < effort.filter_below else loop_filter.NO_FILTERS
+def _wanted_filters(source: Int16Stack, effort: Effort, block_bits: float) -> int:
+    _, height, width = source.shape
+    area = (height - 2 * MARGIN) * (width - 2 * MARGIN)
+    return effort.filters if block_bits < effort.filter_below * area else loop_filter.NO_FILTERS
