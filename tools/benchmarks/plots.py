@@ -62,7 +62,8 @@ def draw_trade_off(results: Mapping[str, tuple[float, float]], path: Path) -> by
         if points:
             axes.semilogx(*zip(*points.values(), strict=True), style, lw=1, label=label)
         for name, point in points.items():
-            offset, side = ((5, 4), "left") if name in PEERS else ((-4, -12), "right")
+            is_above = name in PEERS or name in PRESETS
+            offset, side = ((5, 4), "left") if is_above else ((-4, -12), "right")
             axes.annotate(name, point, offset, textcoords="offset points", ha=side, fontsize=9)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
     axes.xaxis.set_major_formatter("{x:g}")
