@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from numbers import Number, Real
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -72,12 +73,15 @@ class VideoFormat:
     @property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:
         """The rows and columns of each plane. Odd chroma sizes round up."""
-        luma = (self.height, self.width)
-        if self.chroma == "grey":
-            return (luma,)
-        down, across = self.chroma_shift
-        chroma = (-(-self.height >> down), -(-self.width >> across))
-        return luma, chroma, chroma
+        return _plane_shapes(self.height, self.width, self.chroma)
+
+
+@lru_cache
+def _plane_shapes(height: int, width: int, chroma: Chroma) -> tuple[tuple[int, int], ...]:
+    if chroma == "grey":
+        return ((height, width),)
+    down, across = CHROMA_SHIFTS[chroma]
+    return (height, width), *[(-(-height >> down), -(-width >> across))] * 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ def test_each_block_takes_the_references_that_show_it():
     past, future = own.copy(), own.copy()
     past[:, :32], future[:, 64:] = other[:, :32], other[:, 64:]
     luma, references = as_stack(own), [as_stack(past), as_stack(future)]
-    motions, shares = flow.best_of_both(luma, references, [new_motions(luma, STILL)] * 2)
+    motions, shares = flow.best_of_both(luma, references, [new_motions(luma) + STILL] * 2)
     assert shares[:, 0].tolist() == [[0, 0.5, 1], [1, 0.5, 0]]
     predicted = follow_back(motions, references, (0, 0))
     assert np.array_equal(stack.to_pixels(predicted, own.shape)[0], own)

@@ -5,11 +5,11 @@ import subprocess
 from collections import defaultdict
 
 import imageio_ffmpeg
+import numpy as np
 
 from tests.clips import ffmpeg, raw_bytes
 from tests.scenes import as_frame, scene
 from videocodec import Encoder
-from videocodec.h264.syntax.macroblock import field_of
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.pipeline.settings import EncoderSettings
 
@@ -70,3 +70,8 @@ def fields(attempt, name):
 
 def photo(height=96, width=128, seed=0):
     return as_frame(scene(height, width, seed), "420")
+
+
+def field_of(macroblocks, name, columns):
+    """That of each macroblock of a picture, by row and column."""
+    return np.asarray(macroblocks)[1:].reshape(-1, columns + 1)[1:, :columns][name]

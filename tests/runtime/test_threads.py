@@ -27,12 +27,24 @@ def test_tasks_run_side_by_side():
 
 def test_a_worker_takes_the_most_urgent_work_first():
     threads, order, busy, release = Threads(2), [], threading.Event(), threading.Event()
+    ended = threading.Event()
     threads.start(lambda: busy.set() or release.wait(30))
     assert busy.wait(30)
     for urgency in Urgency.LATER, Urgency.NOW, Urgency.SOON:
         threads.offer(Deferred(partial(order.append, urgency)), urgency)
+    threads.offer(Deferred(ended.set), Urgency.LATER)
     release.set()
-    assert threads.in_turn(list, order) == [Urgency.NOW, Urgency.SOON, Urgency.LATER]
+    assert ended.wait(30)
+    assert order == [Urgency.NOW, Urgency.SOON, Urgency.LATER]
+
+
+def test_a_lull_gets_one_step_of_spare_work():
+    steps, ended = [], threading.Event()
+    threads = Threads(2, spare_work=lambda: steps.append(threading.get_ident()))
+    threads.fill_lull()
+    threads.offer(Deferred(ended.set), Urgency.LATER)
+    assert ended.wait(30)
+    assert len(steps) == 1 and steps[0] != threading.get_ident()
 
 
 def test_one_thread_means_the_callers():

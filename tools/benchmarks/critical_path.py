@@ -26,6 +26,7 @@ from tools.benchmarks.link import print_row
 from videocodec import CodecError, Decoder, Encoder, read_video
 from videocodec.kernels import load_all
 from videocodec.kernels.decorators import Kernel
+from videocodec.pipeline.backlog import Backlog
 from videocodec.pipeline.groups import GroupLoop
 from videocodec.rdv import playback
 from videocodec.rdv.container import PacketReader
@@ -92,7 +93,7 @@ class Schedule:
 
     @contextlib.contextmanager
     def tracing(self) -> Iterator[None]:
-        result, take, code = Deferred.result, GroupLoop.take, GroupLoop.code
+        result, analyse, code = Deferred.result, Backlog.analyse_next, GroupLoop.code
 
         def offer(_: Threads, task: Any) -> None:
             vars(task).setdefault("offered", self.now)
@@ -103,10 +104,9 @@ class Schedule:
             self.wait_until(vars(task).get("end", 0.0))
             return result(task)
 
-        def take_ahead(*arguments: Any) -> Any:
+        def analyse_ahead(backlog: Backlog) -> None:
             start = max(self._looked_ahead, self._group_began)  # it keeps one group ahead
-            number, self._looked_ahead = self.aside(start, lambda: take(*arguments))
-            return number
+            _, self._looked_ahead = self.aside(start, partial(analyse, backlog))
 
         def code_group(*arguments: Any) -> Any:
             self.wait_until(self._looked_ahead)
@@ -120,7 +120,7 @@ class Schedule:
                 (Wavefront, "helped", lambda *ours: self.wavefront(*ours[:2])),
                 (playback, "ahead", self.ahead),
                 (Deferred, "result", result_of),
-                (GroupLoop, "take", take_ahead),
+                (Backlog, "analyse_next", analyse_ahead),
                 (GroupLoop, "code", code_group),
                 *((kernel, "_entry", self._timed(kernel.load())) for kernel in Kernel.defined),
             ):

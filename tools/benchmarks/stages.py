@@ -82,7 +82,7 @@ def profile(encode: Callable[[], object]) -> dict[str, Times]:
         for name, stage_of in (namers | {LAYER_CODER: _stage_of_layer}).items():
             function = pkgutil.resolve_name(f"videocodec.{name}")
             patches.enter_context(mock.patch(f"videocodec.{name}", watch.timed(function, stage_of)))
-        for kernel in (kernel for kernel in Kernel.defined if kernel._entry):
+        for kernel in (kernel for kernel in Kernel.defined if kernel.is_loaded):
             patches.enter_context(
                 mock.patch.object(kernel, "_entry", watch.timed(kernel._entry, None))
             )

@@ -23,9 +23,8 @@ from videocodec.media.notices import notifier
 from videocodec.media.outputs import FileName, Outputs
 from videocodec.media.scaling import AUTO, ScaleLike
 from videocodec.media.video import Progress, Video
-from videocodec.pipeline.auto_scale import SCALE_STEPS, best_scale
+from videocodec.pipeline.ceiling import Ceiling
 from videocodec.pipeline.encoder import Encoder
-from videocodec.pipeline.fitting import Ceiling, Fitting
 from videocodec.pipeline.job import SteadyJob
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.pipeline.writing import (
@@ -130,6 +129,8 @@ def encode_video(
         if size is not None or scale == AUTO:
             video = repeatable(video, stack)
         if scale == AUTO:
+            from videocodec.pipeline.auto_scale import SCALE_STEPS, best_scale
+
             advance = destination.stage("choosing a scale", SCALE_STEPS)
             rate = ceiling.picture_bitrate(video, sound)
             best = best_scale(video, settings, rate, size is not None, advance)
@@ -153,6 +154,8 @@ def encode_video(
                     steady, video, parallelism, wrapper, sound_bitrate, destination
                 )
             else:
+                from videocodec.pipeline.fitting import Fitting
+
                 made = Fitting(
                     settings, measures, video, ceiling, parallelism, wrapper, destination
                 ).write()

@@ -36,7 +36,7 @@ class H264Attempt:
     @classmethod
     def of(cls, lambda_: float, references: ReferenceBuffer, coded: CodedPicture) -> "H264Attempt":
         middle = coded.slice.middle_row if coded.slice else None
-        return cls(lambda_, 8 * len(coded.payload), references, middle, Deferred(lambda: coded))
+        return cls(lambda_, 8 * len(coded.payload), references, middle, Deferred.done(coded))
 
     @cached_property
     def result(self) -> FrameResult:

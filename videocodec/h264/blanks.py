@@ -1,22 +1,26 @@
 """The smallest frames: a repeat of the nearest earlier picture, and a grey key frame."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 from videocodec.h264.syntax.parameter_sets import FRAME_NUMBER_BITS, StreamParameters
 from videocodec.h264.syntax.slice_data import blank_slice_data
 from videocodec.h264.syntax.slice_header import SliceHeader, slice_unit
 
-_slice_data = lru_cache(maxsize=8)(blank_slice_data)
 _ESCAPE_ALLOWANCE = 1  # another header's last byte may begin a false start code
 
 
 def blank_unit(stream: StreamParameters, header: SliceHeader) -> bytes:
     """The header has the first QP, and at most one reference."""
-    is_inter = int(header.type != "I")
-    plain = SliceHeader(header.type, references=is_inter, context_table=is_inter)
-    data = _slice_data(stream.rows, stream.columns, plain)
-    return slice_unit(stream, replace(header, context_table=is_inter), data)
+    data = _slice_data(stream.rows, stream.columns, header.type)
+    return slice_unit(stream, header._replace(context_table=int(header.type != "I")), data)
+
+
+@lru_cache(maxsize=8)
+def _slice_data(rows: int, columns: int, type: str) -> bytes:
+    is_inter = int(type != "I")
+    return blank_slice_data(
+        rows, columns, SliceHeader(type, references=is_inter, context_table=is_inter)
+    )
 
 
 def largest_blank(stream: StreamParameters, key: bool) -> int:
@@ -24,6 +28,6 @@ def largest_blank(stream: StreamParameters, key: bool) -> int:
     oldest = (1 << FRAME_NUMBER_BITS) - 1
     headers = [SliceHeader("I" if key else "P", 1, key_id=1, references=1, forgets=oldest)]
     if stream.depth and not key:
-        far_anchor = replace(headers[0], listed_ages=(1 << stream.depth,))
-        headers = [far_anchor, replace(headers[0], type="B")]
+        far_anchor = headers[0]._replace(listed_ages=(1 << stream.depth,))
+        headers = [far_anchor, headers[0]._replace(type="B")]
     return max(len(blank_unit(stream, header)) for header in headers) + _ESCAPE_ALLOWANCE

@@ -1,7 +1,6 @@
 """One attempt at coding a frame as an H.264 picture."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -165,8 +164,7 @@ def _mean_step(macroblocks: Macroblocks, steps: Float32Stack) -> float:
 def _header(
     source: SourceFrame, wanted: SliceTarget, buffer: ReferenceBuffer, past: Sequence[Reference]
 ) -> SliceHeader:
-    return replace(
-        buffer.header(source, source.frame, past),
+    return buffer.header(source, source.frame, past)._replace(
         qp=round(float(wanted.qps.mean())),
         context_table=_CONTEXT_TABLE if past else 0,
         weights=_fade_weights(source, wanted, past[0].picture) if source.type == "P" else None,

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,8 +40,7 @@ class Reference(NamedTuple):
     depth: int  # in its mini-GOP
 
 
-@dataclass(frozen=True)
-class ReferenceBuffer:
+class ReferenceBuffer(NamedTuple):
     """The picture that was coded last comes first."""
 
     stream: StreamParameters
@@ -83,7 +82,7 @@ class ReferenceBuffer:
         """With the picture of a frame that is no leaf."""
         new = Reference(picture, still, header.number, frame.number, frame.depth)
         kept = (each for each in self.held if self._age(each) != header.forgets)
-        return replace(self, held=(new, *kept)[: self.stream.references])
+        return self._replace(held=(new, *kept)[: self.stream.references])
 
     def _to_forget(self, frame: SourceFrame, shown: Frame) -> int:
         """The age of the picture to drop. With zero, the oldest goes if the buffer is full."""

@@ -6,7 +6,6 @@ are adopted and written after it, which is quick. The bytes do not depend on the
 """
 
 import threading
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -61,8 +60,7 @@ class CodedSlice(NamedTuple):
         return _middle_row(self.macroblocks, *self.shape)
 
 
-@dataclass(frozen=True)
-class SliceCoding:
+class SliceCoding(NamedTuple):
     wanted: SliceTarget
     references: ReferenceList
     header: SliceHeader
@@ -81,6 +79,7 @@ class SliceCoding:
         is_shared = rows >= _FEWEST_ROWS and self.header.is_reference
         middle = (middle or rows // 2 + 1) if is_shared else rows
         rehearsal = threads.start(self._rehearse, middle - 1) if middle < rows else None
+        threads.fill_lull()
         coded = self._begin()
         # A macroblock is absent until it is coded, and so is its own lack of a model.
         self._code(Rows(0, middle, coded.macroblocks, False), picture, coded)

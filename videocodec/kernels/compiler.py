@@ -3,7 +3,6 @@
 import gc
 import importlib
 import pickle
-import sys
 from functools import cache
 from typing import Any, BinaryIO
 
@@ -14,15 +13,14 @@ from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.cpython import builtins, slicing
 from numba.extending import intrinsic, typeof_impl
-from numba.np.arrayobj import populate_array
 
-from videocodec.kernels import lowering
+from videocodec.kernels.arguments import SCALARS, copied_type, read_copy
 from videocodec.kernels.builtin import C_FUNCTIONS, symbol_of
 from videocodec.kernels.decorators import Kernel, Subkernel
-from videocodec.kernels.signature import ArgumentType, ArrayType, TupleType, parameter_types
+from videocodec.kernels.signature import TupleType, parameter_types
 from videocodec.kernels.target import target_machine
 from videocodec.kernels.vector import Lanes
-from videocodec.kernels.wrapper import DATA_FIELD, SHAPE_FIELD, wrapper_source
+from videocodec.kernels.wrapper import wrapper_source
 
 _OPTIONS = {
     "nopython": True,
@@ -31,8 +29,8 @@ _OPTIONS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
-_WORD = ir.IntType(64)
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+# Loops over a filter's taps or a block's rows are unrolled whole. Others are too short to gain.
+_UNROLLING = "-unroll-threshold=500", "-unroll-runtime=false", "-unroll-allow-partial=false"
 
 
 class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
@@ -50,7 +48,7 @@ def _declared_type(actual: Any, hint: Any) -> Any:
         return actual
     general = types.unliteral(actual)
     is_whole = isinstance(general, types.Integer | types.Boolean)
-    return _SCALARS[hint] if hint is float or (hint is int and is_whole) else general
+    return SCALARS[hint] if hint is float or (hint is int and is_whole) else general
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -85,49 +83,18 @@ def _dispatcher(subkernel: Subkernel) -> Any:
     return _Dispatcher(subkernel.function, targetoptions=options)
 
 
-def _numba_type(kind: ArgumentType) -> Any:
-    if isinstance(kind, ArrayType):
-        return types.Array(numba.from_dtype(kind.dtype), kind.dimensions, "C")
-    if isinstance(kind, TupleType):
-        return types.BaseTuple.from_types(list(map(_numba_type, kind.members)), kind.container)
-    return _SCALARS[kind]
-
-
-def _word_at(builder: Any, address: Any, index: int) -> Any:
-    return builder.load(builder.gep(builder.inttoptr(address, _WORD.as_pointer()), [_WORD(index)]))
-
-
-def _unpack(context: Any, builder: Any, kind: Any, words: Any) -> Any:
-    """Build the value that `wrapper` flattened."""
-    if isinstance(kind, types.BaseTuple):
-        members = [_unpack(context, builder, member, words) for member in kind]
-        return context.make_tuple(builder, kind, members)
-    word = next(words)
-    if kind == types.float64:
-        return builder.bitcast(word, ir.DoubleType())
-    if not isinstance(kind, types.Array):
-        return context.cast(builder, word, types.int64, kind)
-    array = context.make_array(kind)(context, builder)
-    sizes = _word_at(builder, word, SHAPE_FIELD)
-    shape = [_word_at(builder, sizes, axis) for axis in range(kind.ndim)]
-    data = builder.inttoptr(_word_at(builder, word, DATA_FIELD), array.data.type)
-    item = _WORD(kind.dtype.bitwidth // 8)
-    populate_array(array, data, shape, lowering.strides_of(builder, shape, item), item, None)
-    return array._getvalue()
-
-
 def _entry_point(kernel: Kernel) -> Any:
-    arguments_type = types.Tuple([_numba_type(kind) for kind in parameter_types(kernel.function)])
+    arguments = TupleType(tuple, parameter_types(kernel.function))
 
     def arguments_at(_: Any, address: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            words = (_word_at(builder, values[0], index) for index in range(sys.maxsize))
-            return _unpack(context, builder, arguments_type, words)
+            words = builder.inttoptr(values[0], ir.IntType(64).as_pointer())
+            return read_copy(context, builder, arguments, words)
 
-        return arguments_type(address), generate
+        return copied_type(arguments)(address), generate
 
     unpack = intrinsic(arguments_at)
-    result = _SCALARS.get(kernel.function.__annotations__["return"], types.none)
+    result = SCALARS.get(kernel.function.__annotations__["return"], types.none)
     entry = numba.jit(result(types.int64), **_OPTIONS)(lambda address: kernel(*unpack(address)))
     return entry.overloads[entry.signatures[0]]
 
@@ -136,7 +103,9 @@ def object_code(kernel: Kernel) -> bytes:
     """Optimise a kernel and all that it calls as one module, with one symbol."""
     compiled, function = _entry_point(kernel), kernel.function
     module = compiled.library.linked()
-    module.get_function(compiled.fndesc.llvm_func_name).name = "flattened"
+    body = module.get_function(compiled.fndesc.llvm_func_name)
+    body.name = "flattened"
+    body.add_function_attribute("noinline")  # it takes for constant what the wrapper writes
     wrapper = binding.parse_assembly(wrapper_source(function))
     wrapper.triple, wrapper.data_layout = module.triple, module.data_layout
     module.link_in(wrapper)
@@ -155,6 +124,8 @@ def object_code(kernel: Kernel) -> bytes:
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     gc.disable()  # a third of the time, in a process that is about to end
+    for option in _UNROLLING:
+        binding.set_option("", option)
     cpu_target.target_context.refresh()
     JITCPUCodegen._library_class = _Library
     JITCPUCodegen.set_env = lambda codegen, name, environment: None

@@ -1,6 +1,7 @@
 """The decorators that mark functions for compiling, and the call into machine code."""
 
 import functools
+import operator
 import threading
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar, cast
@@ -32,18 +33,25 @@ class Kernel(Subkernel):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._entry: Callable[..., Any] | None = None
+        self._entry: Callable[..., Any] = self._load_and_call
         self.defined.append(self)
 
-    def __call__(self, *arguments: Any) -> Any:
-        return (self._entry or self.load())(*arguments)
+    # A call goes straight to the entry, with no Python in between.
+    __call__: Any = property(operator.attrgetter("_entry"))
+
+    @property
+    def is_loaded(self) -> bool:
+        return self._entry != self._load_and_call
 
     def load(self) -> Callable[..., Any]:
         with _loading:
-            if self._entry is None:
+            if not self.is_loaded:
                 address = cache.address_of(self.function, [each.function for each in self.defined])
                 self._entry = builtin_at(address, self.function)
             return self._entry
+
+    def _load_and_call(self, *arguments: Any) -> Any:
+        return self.load()(*arguments)
 
 
 def all_compiled() -> bool:

@@ -19,16 +19,28 @@ import numpy as np
 
 from videocodec.errors import CodecError
 from videocodec.kernels.builtin import BRIEF_KERNELS, symbol_of
-from videocodec.kernels.signature import parameter_types
+from videocodec.kernels.signature import ArgumentType, TupleType, parameter_types
 from videocodec.kernels.target import current_target
 from videocodec.kernels.vector import Lanes
 
-_TOOLCHAIN_MODULES = ("builtin", "compiler", "lowering", "signature", "target", "wrapper")
+_TOOLCHAIN_MODULES = (
+    "arguments",
+    "builtin",
+    "compiler",
+    "lowering",
+    "signature",
+    "target",
+    "wrapper",
+)
 
 
 def fingerprint(function: Callable[..., Any]) -> str:
     digest = hashlib.sha256(_toolchain())
-    entry = symbol_of(function), parameter_types(function), function in BRIEF_KERNELS
+    entry = (
+        symbol_of(function),
+        [*map(_spelt, parameter_types(function))],
+        function in BRIEF_KERNELS,
+    )
     digest.update(repr(entry).encode())
     pending, seen = [function], {function}
     while pending:
@@ -37,6 +49,13 @@ def fingerprint(function: Callable[..., Any]) -> str:
         pending += [callee for callee in callees if callee not in seen]
         seen.update(callees)
     return digest.hexdigest()[:24]
+
+
+@cache
+def _spelt(kind: ArgumentType) -> str:
+    if isinstance(kind, TupleType):  # kernels find a member by its name
+        return repr((getattr(kind.container, "_fields", ()), *map(_spelt, kind.members)))
+    return repr(kind)
 
 
 @cache

@@ -1,21 +1,19 @@
 """A kernel's annotations, read as the types of its arguments."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
 import numpy as np
 
 
-@dataclass(frozen=True)
-class ArrayType:
+class ArrayType(NamedTuple):
     dtype: np.dtype[Any]
     dimensions: int
+    last_sides: tuple[int, ...] = ()  # if fixed, as in `Annotated[Int16Stack, (32, 32)]`
 
 
-@dataclass(frozen=True)
-class TupleType:
+class TupleType(NamedTuple):
     container: type
     members: tuple["ArgumentType", ...]
 
@@ -28,11 +26,11 @@ def argument_type(annotation: Any) -> ArgumentType:
     if annotation in (int, float, bool):
         return annotation  # type: ignore[no-any-return]
     if get_origin(annotation) is Annotated:
-        array, dimensions = get_args(annotation)
+        array, dimensions, *last_sides = get_args(annotation)
         scalar = get_args(array)[-1]
         while get_args(scalar):
             scalar = get_args(scalar)[0]
-        return ArrayType(np.dtype(scalar), dimensions)
+        return ArrayType(np.dtype(scalar), dimensions, tuple(np.ravel(last_sides).tolist()))
     if get_origin(annotation) is tuple:
         return TupleType(tuple, tuple(map(argument_type, get_args(annotation))))
     if hasattr(annotation, "_fields"):
@@ -42,7 +40,7 @@ def argument_type(annotation: Any) -> ArgumentType:
 
 @cache
 def parameter_types(annotated: Callable[..., Any]) -> tuple[ArgumentType, ...]:
-    hints = get_type_hints(annotated, include_extras=True)
+    hints = annotated.__annotations__
     return tuple(argument_type(hint) for name, hint in hints.items() if name != "return")
 
 

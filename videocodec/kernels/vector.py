@@ -88,10 +88,10 @@ def scale_q15(vector: Vector, factor: Vector | int) -> Vector:
     return np.asarray((product + 16384) >> 15, np.int16)
 
 
-def dot_pairs(vector: Vector, weights: int) -> Vector:
+def dot_pairs(vector: Vector, weights: Vector | int) -> Vector:
     """For each pair of int16 lanes: their int32 dot product with the two halves of a word."""
-    halves = np.array([weights], np.int32).view(np.int16).astype(np.int32)
-    return np.asarray((vector.reshape(-1, 2) * halves).sum(axis=1), np.int32)
+    halves = np.array(weights, np.int32, ndmin=1).view(np.int16).astype(np.int32)
+    return np.asarray((vector.reshape(-1, 2) * halves.reshape(-1, 2)).sum(axis=1), np.int32)
 
 
 def total(vector: Vector) -> Any:

@@ -4,7 +4,7 @@ Doing that in Python would take a twentieth of the encoder's time, all of it und
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ _BYTE, _INT, _WORD, _DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.
 _FLAG, _POINTER = ir.IntType(1), _BYTE.as_pointer()
 _LARGE_ARRAY = 1 << 20  # elements; one sweep over them outlasts a handover of the GIL
 # Where numpy's C interface keeps these in an array object, counted in words.
-DATA_FIELD, _DIMENSIONS_FIELD, SHAPE_FIELD, _, _, _DTYPE_FIELD, _FLAGS_FIELD = range(
+_DATA_FIELD, _DIMENSIONS_FIELD, _SHAPE_FIELD, _, _, _DTYPE_FIELD, _FLAGS_FIELD = range(
     object.__basicsize__ // 8, object.__basicsize__ // 8 + 7
 )
 _CONTIGUOUS_AND_ALIGNED = 0x101
@@ -32,7 +32,7 @@ _BOXES = {
 def wrapper_source(kernel: Callable[..., Any]) -> str:
     """LLVM's text for a function of (constants, arguments). It gives `flattened` a row of words.
 
-    A number is one word, an array is the address of its Python object, and a tuple is its members.
+    A number is one word, an array is its address and then its shape, and a tuple is its members.
     """
     wrapper = _Wrapper(kernel)
     kinds = parameter_types(kernel)
@@ -60,7 +60,8 @@ class _Wrapper:
                 yield from self.words_of(member, self._item(value, index))
         elif isinstance(kind, ArrayType):
             self._check_array(kind, value)
-            yield builder.ptrtoint(value, _WORD)
+            yield self._field(value, _DATA_FIELD, _WORD)
+            yield from self._shape(kind, value)
         else:
             word = self._number(kind, value)
             error = self._call("PyErr_Occurred", _POINTER)
@@ -72,10 +73,7 @@ class _Wrapper:
         builder, found = self.builder, _FLAG(False)
         for index, kind in enumerate(kinds):
             if isinstance(kind, ArrayType):
-                array, size = self._item(self.arguments, index), _WORD(1)
-                sides = self._field(array, SHAPE_FIELD, _WORD.as_pointer())
-                for axis in range(kind.dimensions):
-                    size = builder.mul(size, builder.load(builder.gep(sides, [_WORD(axis)])))
+                size = reduce(builder.mul, self._shape(kind, self._item(self.arguments, index)))
                 found = builder.or_(found, builder.icmp_signed(">", size, _WORD(_LARGE_ARRAY)))
         return found
 
@@ -124,6 +122,12 @@ class _Wrapper:
         require_equal(field(_DIMENSIONS_FIELD, _INT), kind.dimensions)
         flags = builder.and_(field(_FLAGS_FIELD, _INT), _INT(_CONTIGUOUS_AND_ALIGNED))
         require_equal(flags, _CONTIGUOUS_AND_ALIGNED)
+        for found, side in zip(self._shape(kind, value)[::-1], kind.last_sides[::-1], strict=False):
+            self._require(builder.icmp_signed("==", found, _WORD(side)), f"a side of {side}")
+
+    def _shape(self, kind: ArrayType, array: Any) -> list[Any]:
+        builder, sides = self.builder, self._field(array, _SHAPE_FIELD, _WORD.as_pointer())
+        return [builder.load(builder.gep(sides, [_WORD(axis)])) for axis in range(kind.dimensions)]
 
     def _field(self, array: Any, index: int, of: Any) -> Any:
         address = self.builder.gep(array, [_WORD(8 * index)])

@@ -1,18 +1,15 @@
 """The loop over groups: frames are analysed as they come, and coded once their group is whole."""
 
-import copy
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from videocodec.analysis.group import AnalysedGroup, Vicinity
-from videocodec.analysis.lookahead import Analysis, LookAhead
-from videocodec.kernels import load_all
+from videocodec.analysis.lookahead import Analysis
 from videocodec.picture import Frame
+from videocodec.pipeline.backlog import Backlog, BacklogState
 from videocodec.pipeline.codecs import Packaging
 from videocodec.pipeline.packet import Packer, Packet
 from videocodec.pipeline.settings import EncoderSettings
@@ -25,9 +22,8 @@ from videocodec.runtime.threads import Threads
 
 # Of a group's budget, what may stay unused. The fast preset saves a try in every few groups.
 _UNUSED_SHARE, _FAST_UNUSED_SHARE = 0.002, 0.0025
-_PIXELS_AHEAD = (
-    2**23
-)  # that are analysed beside the coding; large pictures keep all cores busy anyway
+# What is read and analysed beside the coding. Large pictures keep all cores busy anyway.
+_PIXELS_AHEAD = 2**23
 _NO_LIMIT = 2**40
 
 
@@ -45,8 +41,7 @@ class EncoderState(NamedTuple):
     """An encoder between two groups. Coding can go on from any state that was kept."""
 
     progress: _Progress
-    look_ahead: LookAhead
-    next_frame: int
+    backlog: BacklogState
 
 
 class FinishedGroup(NamedTuple):
@@ -63,75 +58,67 @@ class GroupLoop:
         """Unless it `keeps_pictures`, its groups give records and no packets."""
         self._settings, self._threads = settings, Threads.of(settings.threads)
         self._keeps_pictures = keeps_pictures
-        codec, looks = settings.codec, (settings.tune, settings.viewing_distance)
-        self._look_ahead = LookAhead(codec.layout, codec.fade_references, *looks, self._threads)
+        self._backlog = Backlog(settings, first_frame, self._threads)
         is_fast = settings.preset == "fast"
         self.set_effort(settings.preset, _FAST_UNUSED_SHARE if is_fast else _UNUSED_SHARE)
         self._progress = _Progress(self._rate.first_state, first_frame // settings.group)
-        self._next_frame = first_frame
-        self._waiting: list[Analysis] = []
-        self._taking = threading.Lock()
 
     @property
     def state(self) -> EncoderState:
-        assert not self._waiting
-        return EncoderState(self._progress, copy.copy(self._look_ahead), self._next_frame)
+        return EncoderState(self._progress, self._backlog.state)
 
     @state.setter
     def state(self, state: EncoderState) -> None:
-        self._progress, self._next_frame = state.progress, state.next_frame
-        self._look_ahead = copy.copy(state.look_ahead)
+        self._progress, self._backlog.state = state
 
     def set_effort(self, preset: str, unused_share: float) -> None:
         """From the next group on. `unused_share` of a budget is not worth another attempt."""
-        coder = self._settings.codec.frame_coder(preset, self._threads)
+        threads = replace(self._threads, spare_work=self._backlog.analyse_next)
+        coder = self._settings.codec.frame_coder(preset, threads)
         method = METHODS[self._settings.method]
         self._rate = RateControl(coder, method, self._threads, unused_share, self._keeps_pictures)
 
-    def take(self, frame: Frame | Analysis, key: bool = False) -> int:
-        """Keep a frame that nobody will change, with its analysis. Returns its number."""
-        with self._taking:
-            number = self._next_frame
-            if isinstance(frame, Frame):
-                coded = self._settings.codec.coded_frame(frame)
-                key = key or self._settings.starts_gop(number)
-                frame = self._look_ahead.analyse(coded, number, key)
-            self._waiting.append(frame)
-            self._next_frame += 1
-        return number
+    def take(self, frame: Frame | Analysis, key: bool = False) -> None:
+        """Keep a frame that nobody will change, and analyse it now."""
+        self._backlog.add(frame, key)
+        self._backlog.analyse_next()
 
     def due_groups(self, flush: bool = False) -> Iterator[list[Analysis]]:
         """The whole groups that wait, and with `flush` the rest. Each must be given to `code`."""
-        while self._waiting:
-            length = self._settings.group - self._waiting[0].number % self._settings.group
-            if len(self._waiting) < length + self._settings.lookahead and not flush:
-                return
-            yield from self._lent(length)
+        while self._backlog and (flush or self._is_due(self._backlog.next_frame)):
+            yield from self._lent()
 
     def groups_of(self, frames: Iterable[Frame | Analysis]) -> Iterator[list[Analysis]]:
-        """`due_groups` to the video's end, while another thread takes the next group's frames."""
+        """`due_groups` to the video's end, while another thread reads the next group's frames."""
         yield from self.due_groups()
-        for taken, number in enumerate(self._taken_ahead(frames)):
-            if taken == 0:
-                load_all()  # while the rest of the first group is analysed
-            first = self._waiting[0].number
-            end = first - first % self._settings.group + self._settings.group
-            if number + 1 >= end + self._settings.lookahead:
-                yield from self._lent(end - first)
+        for next_frame in self._read_ahead(frames):
+            self._backlog.first(next_frame - self._backlog.first_frame)
+            if self._is_due(next_frame):
+                yield from self._lent()
         yield from self.due_groups(flush=True)
 
-    def _lent(self, length: int) -> Iterator[list[Analysis]]:
+    @property
+    def _group_length(self) -> int:
+        return self._settings.group - self._backlog.first_frame % self._settings.group
+
+    def _is_due(self, next_frame: int) -> bool:
+        """Whether the first group can be coded, once the frames before this one have come."""
+        end = self._backlog.first_frame + self._group_length
+        return next_frame >= end + self._settings.lookahead
+
+    def _lent(self) -> Iterator[list[Analysis]]:
         """The list is emptied afterwards, or its caller would hold it while the next one fills."""
-        group = self._waiting[:length]
+        group = self._backlog.first(self._group_length)
         yield group
         group.clear()
 
-    def _taken_ahead(self, frames: Iterable[Frame | Analysis]) -> Iterator[int]:
+    def _read_ahead(self, frames: Iterable[Frame | Analysis]) -> Iterator[int]:
+        added = map(self._backlog.add, frames)
         if self._threads.count == 1:
-            return map(self.take, frames)
+            return added
         format = self._settings.format
         depth = min(self._settings.group, _PIXELS_AHEAD // (format.width * format.height) + 1)
-        return ahead(map(partial(self._threads.in_turn, self.take), frames), depth)
+        return ahead(added, depth)
 
     def code(
         self,
@@ -185,7 +172,7 @@ class GroupLoop:
 
     def skip(self, group: list[Analysis]) -> None:
         """Leave a group out. The next one that is coded must start a GOP."""
-        del self._waiting[: len(group)]
+        self._backlog.drop(len(group))
 
     def model(self, group: list[Analysis], lambda_: float) -> Plan:
         """A plan that is only asked for its bits. It is quick, as the frames are not reordered."""
@@ -236,17 +223,17 @@ class GroupLoop:
     def _finish(self, coded: CodedGroup[Any], packer: Packer) -> FinishedGroup:
         for frame in coded.frames[len(packer.coded) :]:
             packer.add(frame)
-        last = self._waiting[len(packer.sources) - 1].frame
+        last = self._backlog.first(len(packer.sources))[-1].frame
         self._progress = _Progress(
             coded.state, packer.group + 1, packer.packaging, packer.previous, last
         )
-        del self._waiting[: len(packer.sources)]
+        self._backlog.drop(len(packer.sources))
         return FinishedGroup(coded, packer)
 
     def _around(self, group: list[Analysis]) -> Vicinity:
         settings, end = self._settings, group[-1].number + 1
         in_gop = 0 if end % settings.group else settings.frames_left_in_gop(end)
         in_sight = min(settings.lookahead, in_gop)
-        following = self._waiting[len(group) : len(group) + in_sight]
+        following = self._backlog.first(len(group) + in_sight)[len(group) :]
         frames_after = in_gop if len(following) == in_sight else len(following)
         return Vicinity(self._progress.last_source, frames_after, following)

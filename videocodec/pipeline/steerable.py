@@ -34,7 +34,7 @@ class SteerableEncoder(Encoder):
 
     @property
     def key_is_due(self) -> bool:
-        return self._settings.starts_gop(self.state.next_frame)
+        return self._settings.starts_gop(self.state.backlog.next_frame)
 
     def is_as_fine_as_asked(self, packet: Packet) -> bool:
         """Whether a CRF or a PSNR has set its quality, and not the bytes that it could have."""

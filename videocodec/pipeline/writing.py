@@ -7,7 +7,6 @@ import math
 import pickle
 import shutil
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from io import BufferedReader
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -67,8 +66,7 @@ class Destination(NamedTuple):
         return advance
 
 
-@dataclass(frozen=True)
-class Parallelism:
+class Parallelism(NamedTuple):
     """Where frames are coded: in `jobs` processes, on a Dask cluster, or in this process."""
 
     jobs: int | None = None
@@ -215,8 +213,7 @@ class SoundTrack(NamedTuple):
     size: int
 
 
-@dataclass(frozen=True)
-class Wrapped:
+class Wrapped(NamedTuple):
     """A draft as a file."""
 
     draft: Draft

@@ -10,7 +10,7 @@ from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import UInt8Row
 from videocodec.picture import Frame, Pixels, VideoFormat
 
-_LANES = 32
+_LANES, _PAIRS = 32, 16
 _RUN = 1 << 14  # this many squared errors of 255 still fit an int32
 
 
@@ -51,11 +51,11 @@ def sum_of_squared_differences(first: UInt8Row, second: UInt8Row) -> int:
     total = 0
     whole = len(first) - len(first) % _LANES
     for start in range(0, whole, _RUN):
-        sums = v.splat(0, np.int32, _LANES)
+        sums = v.splat(0, np.int32, _PAIRS)
         for at in range(start, min(start + _RUN, whole), _LANES):
             ours, theirs = v.load(first, at, _LANES), v.load(second, at, _LANES)
-            differences = v.convert(ours, np.int32) - v.convert(theirs, np.int32)
-            sums = sums + differences * differences
+            differences = v.convert(ours, np.int16) - v.convert(theirs, np.int16)
+            sums += v.dot_pairs(differences, v.reinterpret(differences, np.int32))
         total += int(v.total(sums))
     for at in range(whole, len(first)):
         difference = np.int64(first[at]) - np.int64(second[at])

@@ -7,7 +7,7 @@ which never changes, so rate control may throw any attempt away or go back to an
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -40,8 +40,7 @@ class FrameRequest:
         return np.exp2(self.tilt * np.linspace(-0.5, 0.5, math.prod(shape))).reshape(shape)
 
 
-@dataclass(frozen=True)
-class FrameResult:
+class FrameResult(NamedTuple):
     payload: bytes
     lambda_: float
     luma_step: float | None  # the mean of the steps that were sent, in 8-bit levels

@@ -180,7 +180,7 @@ class GroupPass(Generic[AttemptT]):
         pictures = {**state.pictures, state.source.number: result.decoded}
         later = forecast.plan.group.frames[state.index + 1 :]
         needed = {max(pictures)}.union(each.references[0] for each in later if each.references)
-        kept = result if self.keeps_pictures else replace(result, decoded=None)
+        kept = result if self.keeps_pictures else result._replace(decoded=None)
         return PassState(
             forecast=forecast,
             spare=state.spare - size,

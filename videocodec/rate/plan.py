@@ -1,8 +1,7 @@
 """What the controller asks of a group's allocation, whichever method made it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Floats, Int16Stack
 from videocodec.rate.source import SourceGroup
@@ -10,16 +9,14 @@ from videocodec.rate.source import SourceGroup
 EXACT_STEP = 0.14  # so fine that every pixel rounds back to its source
 
 
-@dataclass(frozen=True)
-class Steps:
+class Steps(NamedTuple):
     """The allocator's quantiser steps for a layer, in 8-bit levels."""
 
     subbands: Floats  # (planes, 8, 8); infinite where a subband is dropped
     regions: Floats | float = 1.0  # a factor for each 32x32 samples of the layer
 
 
-@dataclass(frozen=True)
-class Outlook:
+class Outlook(NamedTuple):
     """What is known when a group is planned."""
 
     bits: float

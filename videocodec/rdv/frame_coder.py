@@ -6,7 +6,6 @@ leaf, so the whole of it is coded beside the next frame.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -53,8 +52,7 @@ class Choices(NamedTuple):
     layers: CodedLayers
 
 
-@dataclass(frozen=True, eq=False)
-class RdvAttempt:
+class RdvAttempt(NamedTuple):
     """A `rate.frame_coder.Attempt`. The next frame's motion and luma need none of `ending`."""
 
     lambda_: float
@@ -91,7 +89,7 @@ class RdvFrameCoder:
             early_bits=motion.bits + coded[0].result().bits,
             memory=context.after(motion.field, motion.weights, layers)[1],
             last_layers=coded if context.references else (),
-            choices=Deferred(lambda: choices),
+            choices=Deferred.done(choices),
             ending=Deferred(partial(self._finish, request, choices)),
         )
 
@@ -122,8 +120,8 @@ class RdvFrameCoder:
         if is_urgent or previous.ending.is_done or previous.early_bits is None:
             ending.result()
         self._threads.offer(ending)
-        return replace(
-            previous, lambda_=request.lambda_, early_bits=None, choices=choices, ending=ending
+        return previous._replace(
+            lambda_=request.lambda_, early_bits=None, choices=choices, ending=ending
         )
 
     def _choose(
@@ -138,7 +136,7 @@ class RdvFrameCoder:
         indices = range(len(self._layout.shapes))
         targets = [Deferred(partial(request.plan.target, request.index, each)) for each in indices]
         if kept:
-            field, writing = kept.motion.field, Deferred(lambda: kept.motion)
+            field, writing = kept.motion.field, Deferred.done(kept.motion)
         else:
             field = self._choose_motion(request, targets, context)
             writing = self._threads.start(_written_motion, field, context)
@@ -146,7 +144,7 @@ class RdvFrameCoder:
         luma_context = kept.luma_context if kept else context.of_layer(field, None, self._threads)
         luma = code_layer(luma_context, unfinished)
         chroma = Deferred(lambda: code_layer(context.of_layer(field, luma.layer, self._threads)))
-        layers = (Deferred(lambda: luma), chroma)[: len(self._layout.shapes)]
+        layers = (Deferred.done(luma), chroma)[: len(self._layout.shapes)]
         return Choices(writing.result(), luma_context, layers)
 
     def _choose_motion(
@@ -159,10 +157,11 @@ class RdvFrameCoder:
             field = field._replace(terms=self._weight_terms(fade_motion, targets, context))
         pictures = [each.samples(0) for each in context.references]
         lambdas = request.plan.region_lambdas(request.lambda_, request.index)
+        seeds = request.source.seeds
         search = MotionSearchInput(
             source=targets[0].result(),
             references=as_references(weighted(pictures, field.terms[:1])),
-            seeds=(request.source.seeds[0], request.source.seeds[-1]),
+            seeds=(seeds[0], seeds[-1]),
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             effort=self._preset.efforts_for(request.source).motion_at(request.region_bits),
         )
@@ -210,6 +209,7 @@ class RdvFrameCoder:
         subband_bits = np.zeros((3, 8, 8))
         for plane, layer in enumerate(layers):
             add_subband_bits(layer.spent, subband_bits[plane:])
+        self._threads.fill_lull()
         return FrameResult(
             # An empty one would mean a repeated frame.
             payload=join_messages(self._threads.map(bits.to_bytes, notes)) or b"\0",

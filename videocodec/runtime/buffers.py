@@ -9,16 +9,17 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from videocodec.runtime import process_setup
+
 Element = TypeVar("Element", bound=np.generic)
 
-_LEAST_BYTES = 1 << 17  # the C library uses smaller blocks again by itself
 _SIZES, _SPARES_OF_A_SIZE, _SPARE_BYTES_OF_A_SIZE = 4, 3, 48 << 20
 
 
 def new_array(shape: tuple[int, ...], dtype: type[Element]) -> NDArray[Element]:
     """As `np.empty`. Its memory is free for another once it, and every view of it, has gone."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size < _LEAST_BYTES:
+    if size < process_setup.reused_block_bytes:
         return np.empty(shape, dtype)
     spares = _spares(size)
     try:
@@ -32,6 +33,8 @@ def new_array(shape: tuple[int, ...], dtype: type[Element]) -> NDArray[Element]:
 
 
 def new_like(model: NDArray[Element]) -> NDArray[Element]:
+    if model.nbytes < process_setup.reused_block_bytes:
+        return np.empty(model.shape, model.dtype)
     return new_array(model.shape, model.dtype.type)
 
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache, partial
 from numbers import Integral
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 from videocodec.errors import InputError
 
@@ -46,13 +46,21 @@ class Deferred(Generic[Value]):
         self._work: Callable[[], Value] | None = work  # let go once done, with all that it holds
         self._running = threading.RLock()
 
+    @classmethod
+    def done(cls, value: Value) -> "Deferred[Value]":
+        task = cls.__new__(cls)
+        task._value, task._work = value, None
+        return task
+
     @property
     def is_done(self) -> bool:
         return self._work is None
 
     def result(self) -> Value:
+        if self._work is None:
+            return self._value
         with self._running:
-            if self._work:
+            if self._work is not None:
                 self._value, self._work = self._work(), None
         return self._value
 
@@ -69,6 +77,7 @@ class Threads:
     """The caller's thread, and `count - 1` workers."""
 
     count: int
+    spare_work: Callable[[], object] | None = None  # a step of a long task that can wait
 
     @classmethod
     def of(cls, count: int | None) -> "Threads":
@@ -89,9 +98,13 @@ class Threads:
         self.offer(task)
         return task
 
-    def in_turn(self, work: Callable[..., Value], *arguments: Any) -> Value:
-        """Wait for a worker to do it. For a further thread, which should not compete for a core."""
-        return _workers(self.count - 1).wait_for(partial(work, *arguments))
+    def fill_lull(self) -> None:
+        """The caller is about to have nothing to share, so a worker may do some spare work.
+
+        Left to itself, that work would be over early, and later lulls would leave cores idle.
+        """
+        if self.spare_work:
+            self.offer(Deferred(self.spare_work), Urgency.LATER)
 
     @contextlib.contextmanager
     def helping(self, work: Callable[[], object], most: int) -> Iterator[None]:
@@ -142,21 +155,6 @@ class _Workers:
         with self._changing:
             heapq.heappush(self._waiting, (urgency, next(self._numbers), work))
         self._tickets.put(True)
-
-    def wait_for(self, work: Callable[[], Value]) -> Value:
-        outcome: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
-
-        def run() -> None:
-            try:
-                outcome.put((work(), None))
-            except BaseException as error:
-                outcome.put((None, error))
-
-        self.add(run, Urgency.LATER)
-        value, error = outcome.get()
-        if error:
-            raise error
-        return cast(Value, value)
 
     def _serve(self) -> None:
         while self._tickets.get():

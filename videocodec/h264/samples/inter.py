@@ -4,7 +4,6 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from videocodec.h264.records import Record
 from videocodec.h264.samples.picture import (
     BORDER,
     CHROMA,
@@ -22,6 +21,7 @@ from videocodec.h264.syntax.vectors import Motion, motion_of, moves_as_one
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, Int64Row, UInt8Grid
+from videocodec.kernels.records import Record
 
 # A block that starts further outside the picture than this has the samples of one that does not.
 _OUTSIDE = 24

@@ -4,7 +4,6 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from videocodec.h264.records import Record, copy_record
 from videocodec.h264.samples.reconstruction import Canvas
 from videocodec.h264.samples.scaling import TABLE_8X8, TABLES
 from videocodec.h264.search.effort import Effort
@@ -24,6 +23,7 @@ from videocodec.h264.syntax.modes import (
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Grid, Int16Stack
+from videocodec.kernels.records import Record, copy_record
 from videocodec.planes.samples.stack import DARKEST, MARGIN, SAMPLE_SCALE
 
 NEVER = 1e30

@@ -4,7 +4,7 @@ import numpy as np
 
 from videocodec.h264.samples.inter import ReferenceList, predict_inter
 from videocodec.h264.search.current import NEVER, Costs, CurrentMacroblock, added, offer
-from videocodec.h264.search.match import PARTS, WAYS, MotionNotes, is_allowed
+from videocodec.h264.search.match import MotionNotes, forget_trials, is_allowed
 from videocodec.h264.search.motion import STEPS, add_hint, search_whole
 from videocodec.h264.search.pairs import Pair, note_direct, search_pair
 from videocodec.h264.search.partitions import foreseen_cost, search_parts, type_bits
@@ -46,7 +46,6 @@ from videocodec.kernels.arrays import Float64Row
 # There is a draft for each kind, and in a B slice for each other way of a whole macroblock. That
 # of ABSENT serves any purpose.
 _FROM_FUTURE, _FROM_BOTH, _DIRECT, DRAFTS = range(INTER_8X8 + 1, INTER_8X8 + 5)
-_NOTED = WAYS * PARTS
 _SKIP_BITS = 8.0  # more than its flag takes
 
 
@@ -122,7 +121,7 @@ def _draft_wholes(
 ) -> Pair:
     """Each way for the whole macroblock. Returns the best in each list, and the least estimate."""
     whole, draft, qp = Partition(0, 0, 2, 2), drafts[INTER_16X16], current.target.qp
-    v.store(notes.part_costs, (0, 0), v.splat(NEVER, np.float32, _NOTED))
+    forget_trials(notes)
     begin(draft, INTER_16X16, qp)
     past, future = search_whole(current, references, notes, draft)
     set_motion(draft, whole, past.motion)

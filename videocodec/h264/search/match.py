@@ -7,10 +7,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from videocodec.h264.records import Record
 from videocodec.h264.samples.inter import LumaSource, locate, luma_rows, weigh
 from videocodec.h264.samples.picture import Picture
-from videocodec.h264.search.current import Target
+from videocodec.h264.search.current import NEVER, Target
 from videocodec.h264.search.spectrum import BITS_PER_OCTAVE
 from videocodec.h264.syntax.macroblock import BOTH, DIRECT, SIDE
 from videocodec.h264.syntax.slice_header import WEIGHT_BITS
@@ -18,11 +17,14 @@ from videocodec.h264.syntax.vectors import Motion, Partition, list_of
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Int16Grid, Int32Row, Int32Stack
+from videocodec.kernels.records import Record
 from videocodec.planes.search.hadamard import OCTAVE, Rows, tile_octaves, two_tiles_octaves
 
 WAYS = DIRECT + 1
 PARTS = 8  # the four quadrants, the upper and lower halves, and the left and right
 REMEMBERED = 64
+_MOST_TRIALS = 512
+_NOTED = WAYS * PARTS
 _FIRST_OF_PART, _LAST_OF_PART = (0, 1, 2, 3, 0, 2, 0, 1), (0, 1, 2, 3, 1, 3, 2, 3)
 _PART_SHARES = np.array(4 * [0.5] + 4 * [1.0], np.float32)
 _SHARED_BITS = 0.4  # of the whole macroblock's vector, that a part is expected to pay
@@ -35,12 +37,12 @@ _DIFFERENCE_BITS = np.r_[0.6, 3.0 + 1.7 * np.log2(np.arange(1, 256))]
 
 
 class MotionNotes(Record):
-    # By way and part, of all the motions tried on the whole macroblock:
-    part_costs: Annotated[
-        Float32Grid, (WAYS, PARTS)
-    ]  # the least, with a share of the vectors' bits
-    part_errors: Annotated[Float32Grid, (WAYS, PARTS)]  # the same without them
-    part_motions: Annotated[Int32Stack, (WAYS, 6, PARTS)]  # three numbers for each list
+    # The trials are the motions tried on the whole macroblock.
+    trial_count: int
+    trial_motions: Annotated[Int32Stack, (_MOST_TRIALS, 2, 3)]  # by list
+    trial_errors: Annotated[Float32Grid, (_MOST_TRIALS, PARTS)]
+    # The least error, with a share of the vectors' bits. The lowest bits name the trial.
+    part_costs: Annotated[Float32Grid, (WAYS, PARTS)]
     partner: Annotated[Int16Grid, (SIDE, SIDE)]  # what the other list adds to a weighted sum
     tried: Annotated[Int32Row, REMEMBERED]  # vectors of the present search, by a hash
     hints: Annotated[Int16Grid, (32, 4)]  # motions to start from
@@ -101,37 +103,48 @@ def _wide_rows(search: Search, source: LumaSource, top: int) -> Rows:
 
 
 @inline
-def _note_motion(notes: MotionNotes, way: int, motion: Motion, parts: v.Vector) -> None:
+def forget_trials(notes: MotionNotes) -> None:
+    v.store(notes.part_costs, (0, 0), v.splat(NEVER, np.float32, _NOTED))
+    notes.trial_count = 0
+
+
+@inline
+def _note_motion(notes: MotionNotes, trial: int, motion: Motion) -> None:
     for field in range(3):
-        at, new = (
-            (way, 3 * list_of(motion.reference) + field, 0),
-            v.splat(motion[field], np.int32, PARTS),
-        )
-        v.store(notes.part_motions, at, v.where(parts, new, v.load(notes.part_motions, at, PARTS)))
+        notes.trial_motions[trial, list_of(motion.reference), field] = motion[field]
 
 
 @inline
 def _note_parts(search: Search, motion: Motion, bits: float, quadrants: v.Vector) -> None:
-    notes, way = search.notes, search.block.way
+    notes, way, trial = search.notes, search.block.way, search.notes.trial_count
+    if trial == _MOST_TRIALS:
+        return
     errors = v.permute(quadrants, _FIRST_OF_PART) + v.permute(quadrants, _LAST_OF_PART)
     errors *= v.load(_PART_SHARES, 0, PARTS)
-    costs, least = errors + bits, v.load(notes.part_costs, (way, 0), PARTS)
-    better, earlier = costs < least, v.load(notes.part_errors, (way, 0), PARTS)
-    v.store(notes.part_costs, (way, 0), v.minimum(costs, least))
-    v.store(notes.part_errors, (way, 0), v.where(better, errors, earlier))
-    _note_motion(notes, way, motion, better)
-    if way == BOTH:
-        _note_motion(notes, way, search.block.partner, better)
+    # Positive floats order as their bits do.
+    costs = v.reinterpret(errors + bits, np.int32) & -_MOST_TRIALS | trial
+    least = v.reinterpret(v.load(notes.part_costs, (way, 0), PARTS), np.int32)
+    v.store(notes.part_costs, (way, 0), v.reinterpret(v.minimum(costs, least), np.float32))
+    v.store(notes.trial_errors, (trial, 0), errors)
+    _note_motion(notes, trial, search.block.partner)
+    _note_motion(notes, trial, motion)
+    notes.trial_count += 1
+
+
+@inline
+def _best_trial(notes: MotionNotes, way: int, part: int) -> int:
+    return int(v.reinterpret(v.load(notes.part_costs, (way, part), 1), np.int32)[0] % _MOST_TRIALS)
 
 
 @inline
 def noted_motion(notes: MotionNotes, way: int, side: int, part: int) -> Motion:
-    noted, first = notes.part_motions, 3 * side
-    return Motion(
-        int(noted[way, first, part]),
-        int(noted[way, first + 1, part]),
-        int(noted[way, first + 2, part]),
-    )
+    noted = notes.trial_motions[_best_trial(notes, way, part), side]
+    return Motion(int(noted[0]), int(noted[1]), int(noted[2]))
+
+
+@inline
+def noted_error(notes: MotionNotes, way: int, part: int) -> float:
+    return np.float64(notes.trial_errors[_best_trial(notes, way, part), part])
 
 
 @inline

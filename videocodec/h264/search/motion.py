@@ -13,6 +13,7 @@ from videocodec.h264.search.match import (
     better,
     forget_tried,
     is_new,
+    noted_error,
     noted_motion,
     side_bits,
 )
@@ -101,18 +102,17 @@ def descend(search: Search, best: Match, step: int, directions: int) -> Match:
 
 
 @subkernel
-def _still_cost(current: CurrentMacroblock, picture: Picture) -> float:
-    """Of the luma error that a copy of the macroblock's place in this picture would leave."""
-    squares, top, left = (
-        v.splat(0, np.int32, 32),
-        BORDER + current.canvas.y,
-        BORDER + current.canvas.x,
-    )
-    for row in range(0, SIDE, 2):
-        copied = widen(v.load_block(picture, (WHOLE, top + row, left), 2, SIDE))
-        errors = v.convert(v.load(current.target.pixels, (row, 0), 32) - copied, np.int32)
-        squares += errors * errors
-    return float(v.total(squares) * current.target.inverse_lambda)
+def _is_copy_within(current: CurrentMacroblock, picture: Picture, bound: float) -> bool:
+    """Whether a copy of the macroblock's place in this picture leaves less luma error, in bits."""
+    top, left, cost = BORDER + current.canvas.y, BORDER + current.canvas.x, 0.0
+    for row in range(0, SIDE, 4):
+        copied = widen(v.load_block(picture, (WHOLE, top + row, left), 4, SIDE))
+        errors = v.load(current.target.pixels, (row, 0), 64) - copied
+        squares = v.dot_pairs(errors, v.reinterpret(errors, np.int32))
+        cost += v.total(squares) * current.target.inverse_lambda
+        if cost >= bound:
+            return False
+    return True
 
 
 @subkernel
@@ -156,7 +156,9 @@ def search_whole(
     first_found = notes.hint_count
     for reference in range(state.references):
         # An older picture may still hold what a flash or a menu has covered since.
-        is_still = not reference or _still_cost(current, references.pictures[reference]) < best.cost
+        is_still = not reference or _is_copy_within(
+            current, references.pictures[reference], best.cost
+        )
         if not is_still and (reference >= effort.references or best.cost < _ONE_REFERENCE_BELOW):
             continue
         block = begin_search(current, references, notes, draft, whole, reference)
@@ -199,7 +201,9 @@ def search_part(
     block = begin_search(current, references, notes, draft, part, start.reference)
     search = Search(current.target, notes, references.pictures[start.reference], block)
     is_new(notes, start.across, start.down)
-    best = Match(start, notes.part_errors[side, noted] + side_bits(block, start.across, start.down))
+    best = Match(
+        start, noted_error(notes, side, noted) + side_bits(block, start.across, start.down)
+    )
     best = best_start(search, best)
     # The steps around the whole macroblock's vector have been tried already.
     if not is_same(best.motion, whole) or effort.directions > 4:

@@ -4,7 +4,7 @@ import numpy as np
 
 from videocodec.h264.samples.inter import ReferenceList
 from videocodec.h264.search.current import NEVER, CurrentMacroblock, take_bits
-from videocodec.h264.search.match import WAYS, MotionNotes, noted_motion
+from videocodec.h264.search.match import WAYS, MotionNotes, noted_error, noted_motion
 from videocodec.h264.search.motion import FIRST_PART, search_part
 from videocodec.h264.search.pairs import Pair, search_pair
 from videocodec.h264.syntax.macroblock import (
@@ -146,7 +146,7 @@ def search_parts(
                     current, references, notes, draft, quadrant, past, future, least
                 )
             else:
-                cost = np.float64(notes.part_errors[DIRECT, part])
+                cost = noted_error(notes, DIRECT, part)
             if cost + subtype_bits[way] < least:
                 best, least, chosen = way, cost + subtype_bits[way], Pair(past, future, cost)
         _assign(current, draft, index, best, chosen.past, chosen.future)

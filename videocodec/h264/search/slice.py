@@ -6,7 +6,6 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from videocodec.h264.records import copy_record
 from videocodec.h264.samples.inter import Prediction, ReferenceList, predict_inter
 from videocodec.h264.samples.picture import Picture
 from videocodec.h264.samples.reconstruction import Canvas, reconstruct
@@ -54,6 +53,7 @@ from videocodec.h264.syntax.vectors import (
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Grid, Int16Stack
+from videocodec.kernels.records import copy_record
 
 _PCM_BITS = 8 * PCM_SAMPLES + 16
 _QP_INERTIA = 2.0  # a QP that is this near the ideal one is kept, since a change costs bits

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from videocodec.h264.records import Record
 from videocodec.h264.syntax.context_starts import CONTEXT_STARTS, CONTEXTS
 from videocodec.h264.syntax.tables import RANGE_OF_LEAST_PROBABLE, STATE_AFTER_LEAST_PROBABLE
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels.arrays import Int16Row, UInt8Row
+from videocodec.kernels.records import Record
 
 COST_PER_BIT = 256
 FREE_CONTEXT = 447  # stands for a bin that is not sent: either value costs nothing

@@ -1,15 +1,14 @@
 """All that is sent of a macroblock, and where its blocks and its neighbours lie."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from videocodec.h264.records import Record
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
+from videocodec.kernels.records import Record
 
 SIDE = 16
 
@@ -83,11 +82,6 @@ LEFT_OF, ABOVE = _adjacent(0, -1), _adjacent(-1, 0)
 def new_macroblocks(rows: int, columns: int) -> Macroblocks:
     """Those of a picture, with an absent row above and an absent one between rows."""
     return Macroblock.row((rows + 1) * (columns + 1) + 1)
-
-
-def field_of(macroblocks: Macroblocks, name: str, columns: int) -> NDArray[Any]:
-    """That of each macroblock of a picture, by row and column."""
-    return np.asarray(macroblocks)[1:].reshape(-1, columns + 1)[1:, :columns][name]
 
 
 @inline

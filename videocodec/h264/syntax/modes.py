@@ -5,7 +5,6 @@ The same functions write bins and count their cost.
 
 import numpy as np
 
-from videocodec.h264.records import Record
 from videocodec.h264.syntax.cabac import (
     Cabac,
     code_bin,
@@ -46,6 +45,7 @@ from videocodec.h264.syntax.vectors import (
     sends_vector,
 )
 from videocodec.kernels import inline, subkernel
+from videocodec.kernels.records import Record
 
 # The first context of each syntax element (table 9-34).
 _I_TYPE, _SKIP, _P_TYPE, _INTRA_IN_P, _SUBTYPE = 3, 11, 14, 17, 21

@@ -5,7 +5,6 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from videocodec.h264.records import copy_record
 from videocodec.h264.syntax import cabac
 from videocodec.h264.syntax.cabac import Cabac
 from videocodec.h264.syntax.macroblock import (
@@ -34,6 +33,7 @@ from videocodec.h264.syntax.slice_header import SliceHeader
 from videocodec.h264.syntax.vectors import Motion, Partition, set_motion
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels.arrays import Int32Stack, Int64Row, UInt8Row
+from videocodec.kernels.records import copy_record
 
 PCM_SAMPLES = 384
 # Annex A allows a macroblock 128 bits more than its samples have. Those cover the type of one

@@ -1,7 +1,7 @@
 """The header of a picture's one slice (clause 7.3.3)."""
 
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from videocodec.h264.syntax.nal import BitWriter, UnitType, nal_unit
 from videocodec.h264.syntax.parameter_sets import (
@@ -20,8 +20,7 @@ _END_OF_MARKING, _FORGET_REFERENCE = 0, 1
 _OLDER, _NEWER, _END_OF_LIST = 0, 1, 3  # modification_of_pic_nums_idc
 
 
-@dataclass(frozen=True)
-class SliceHeader:
+class SliceHeader(NamedTuple):
     """A reference's age is the number of reference pictures since it, this one included."""
 
     type: str  # I, P or B. An I slice is that of a key frame

@@ -1,7 +1,6 @@
 """Decoding the default method: the bitstream's layers, and then the colour transform."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from videocodec.errors import StreamError
 from videocodec.image.components import FRACTION_BITS, Components
@@ -42,7 +41,7 @@ def layer_context(components: Components, flags: int, luma: Layer | None) -> Lay
     blank = Layer.blank(components.plane_shapes[chroma], chroma, tools)
     if tools:
         weights = still_tables()[still_table_name(chroma, bool(flags & SCREEN))]
-        blank = replace(blank, weights=weights[None])
+        blank = blank._replace(weights=weights[None])
     if luma is None:
         return LayerContext(blank)
     shift = (1, 1) if components.halved else (0, 0)

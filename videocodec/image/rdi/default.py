@@ -123,7 +123,7 @@ class _Approach:
 
 def _with_steps_moved(coded: CodedLayer, places: int) -> CodedLayer:
     qps = (coded.layer.qps + places).clip(0, COARSEST_QP)
-    return replace(coded, layer=replace(coded.layer, qps=qps))
+    return coded._replace(layer=coded.layer._replace(qps=qps))
 
 
 def _choose(

@@ -33,8 +33,8 @@ def _divide(distances: Int32Row, others: Int32Row, ratios: Int32Grid) -> None:
         ratios[one, other] = min(max(ratio, -_STEEPEST_RATIO), _STEEPEST_RATIO)
 
 
-def new_motions(luma: Int16Stack, motion: int = 0) -> Int64Grid:
-    return np.full((luma.shape[1] // 8, luma.shape[2] // 8), motion, np.int64)
+def new_motions(luma: Int16Stack) -> Int64Grid:
+    return np.zeros((luma.shape[1] // 8, luma.shape[2] // 8), np.int64)
 
 
 def still_motions(shape: tuple[int, int]) -> Int64Grid:

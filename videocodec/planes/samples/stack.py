@@ -35,6 +35,7 @@ def coded_length(side: int) -> int:
     return side + -side % _ALIGNMENT
 
 
+@lru_cache
 def stack_shape(planes: int, shape: tuple[int, ...]) -> tuple[int, int, int]:
     """For planes of this many rows and columns."""
     height, width = shape
@@ -84,12 +85,8 @@ def picture_area(samples: Int16Stack, shape: tuple[int, ...]) -> Int16Stack:
 
 def from_pixels(planes: Sequence[Pixels], threads: Threads = ONE_THREAD) -> Int16Stack:
     samples = new_stack(len(planes), planes[0].shape)
-
-    def widen(top: int, bottom: int) -> None:
-        for index, plane in enumerate(planes):
-            _widen(np.ascontiguousarray(plane[top - MARGIN : bottom - MARGIN]), samples, index, top)
-
-    by_strips(samples, threads, widen)
+    for index, plane in enumerate(planes):
+        by_strips(samples, threads, partial(_widen, np.ascontiguousarray(plane), samples, index))
     repeat_edges(samples, planes[0].shape, PADDING)
     return samples
 
@@ -105,13 +102,9 @@ def from_values(values: Int16Stack) -> Int16Stack:
 def to_pixels(
     samples: Int16Stack, shape: tuple[int, ...], threads: Threads = ONE_THREAD
 ) -> list[Pixels]:
-    planes = [np.empty(shape, np.uint8) for _ in samples]
-
-    def narrow(top: int, bottom: int) -> None:
-        for index, plane in enumerate(planes):
-            _narrow(samples, index, top, plane[top - MARGIN : bottom - MARGIN])
-
-    by_strips(samples, threads, narrow)
+    planes = [np.empty(shape, np.uint8) for _ in range(len(samples))]
+    for index, plane in enumerate(planes):
+        by_strips(samples, threads, partial(_narrow, samples, index, plane))
     return planes
 
 
@@ -173,18 +166,18 @@ def fill_margin(samples: Int16Stack, reach: int) -> None:
 
 
 @brief_kernel
-def _widen(pixels: UInt8Grid, samples: Int16Stack, plane: int, top: int) -> None:
-    for y in range(pixels.shape[0]):
+def _widen(pixels: UInt8Grid, samples: Int16Stack, plane: int, top: int, bottom: int) -> None:
+    for y in range(top, min(bottom, MARGIN + len(pixels))):
         for x in range(pixels.shape[1]):
-            samples[plane, top + y, MARGIN + x] = pixels[y, x] * SAMPLE_SCALE + DARKEST
+            samples[plane, y, MARGIN + x] = pixels[y - MARGIN, x] * SAMPLE_SCALE + DARKEST
 
 
 @brief_kernel
-def _narrow(samples: Int16Stack, plane: int, top: int, pixels: UInt8Grid) -> None:
-    for y in range(pixels.shape[0]):
+def _narrow(samples: Int16Stack, plane: int, pixels: UInt8Grid, top: int, bottom: int) -> None:
+    for y in range(top, min(bottom, MARGIN + len(pixels))):
         for x in range(pixels.shape[1]):
-            sample = samples[plane, top + y, MARGIN + x]
-            pixels[y, x] = (sample - DARKEST + SAMPLE_SCALE // 2) >> FRACTION_BITS
+            sample = samples[plane, y, MARGIN + x]
+            pixels[y - MARGIN, x] = (sample - DARKEST + SAMPLE_SCALE // 2) >> FRACTION_BITS
 
 
 @brief_kernel

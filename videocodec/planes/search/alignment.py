@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from videocodec.kernels import kernel
+from videocodec.kernels import brief_kernel, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Stack, Int64Grid
 from videocodec.planes.samples.interpolate import (
@@ -25,7 +25,16 @@ FLOW_BLOCK = 16  # the side of a block that has one vector
 
 def opposite(motions: Int64Grid) -> Int64Grid:
     """The same vectors, pointing the other way."""
-    return np.where(motions, 2 * STILL - motions, 0)
+    turned = np.empty_like(motions)
+    _turn(motions, turned)
+    return turned
+
+
+@brief_kernel
+def _turn(motions: Int64Grid, turned: Int64Grid) -> None:
+    for row in range(len(motions)):
+        for column in range(motions.shape[1]):
+            turned[row, column] = 2 * STILL - motions[row, column] if motions[row, column] else 0
 
 
 def follow_back(

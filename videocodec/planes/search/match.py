@@ -1,7 +1,7 @@
 """How well a motion predicts a block, and the way to a better one nearby."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import (
     Int16Stack,
     Int32Grid,
-    Int32Stack,
+    Int32Row,
     Int64Grid,
 )
 from videocodec.planes.samples.interpolate import (
@@ -30,13 +30,16 @@ from videocodec.planes.samples.motion import (
 from videocodec.planes.samples.stack import (
     REGION,
 )
-from videocodec.planes.search.hadamard import OCTAVE, tile_octaves
+from videocodec.planes.search.hadamard import OCTAVE, Rows, tile_octaves, two_tiles_octaves
 
 _SLOTS = 32
 _KEY, _FILLED = range(2)
 _KEY_WORDS = 2 * _SLOTS
 _TILES = np.array([0x1, 0x33, 0xFFFF])  # that a block of 8, 16 or 32 covers, from the top left
+# The same as masks, by size and first tile.
+_COVERS = -((_TILES[:, None] << np.arange(16))[..., None] >> np.arange(16) & 1).astype(np.int32)
 _LARGEST_SCALE = 1 / 17  # on an error, so that its transform cannot overflow
+_GRADIENT_SCALE = 2**15 // 8  # so that a region's sums of products fit in a word
 _CROSS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 # These were tuned on the training clips.
 _SATD_BITS_PER_OCTAVE = 1.3
@@ -52,10 +55,10 @@ class MatchCache(NamedTuple):
     Each slot has a key, and a bit for each 8x8 tile of the region that is filled in.
     """
 
-    hypotheses: Int64Grid
-    predictions: Int16Stack  # of those, and a spare
-    motions: Int64Grid
-    octaves: Int32Stack  # of their errors, by tile
+    hypotheses: Annotated[Int64Grid, (_SLOTS, 2)]
+    predictions: Annotated[Int16Stack, (_SLOTS + 1, REGION, REGION)]  # of those, and a spare
+    motions: Annotated[Int64Grid, (_SLOTS, 2)]
+    octaves: Annotated[Int32Grid, (_SLOTS, 16)]  # of their errors, by tile
 
     @classmethod
     def new(cls) -> "MatchCache":
@@ -63,7 +66,7 @@ class MatchCache(NamedTuple):
             hypotheses=np.zeros((_SLOTS, 2), np.int64),
             predictions=np.empty((_SLOTS + 1, REGION, REGION), np.int16),
             motions=np.zeros((_SLOTS, 2), np.int64),
-            octaves=np.empty((_SLOTS, 16, 8), np.int32),
+            octaves=np.empty((_SLOTS, 16), np.int32),
         )
 
 
@@ -141,38 +144,54 @@ def _fetch_both(block: Block, motion: int) -> tuple[int, int]:
 
 
 @inline
-def _error(block: Block, slots: tuple[int, int], y: int, x: int) -> v.Vector:
-    """The error of two rows of eight samples."""
-    y, x, predictions = block.y + y, block.x + x, block.cache.predictions
-    first = v.load_block(predictions, (slots[0], y & 31, x & 31), 2, 8)
-    second = v.load_block(predictions, (slots[1], y & 31, x & 31), 2, 8)
-    error: v.Vector = v.load_block(block.source, (0, y, x), 2, 8) - ((first + second) >> 1)
+def _error(
+    block: Block, slots: tuple[int, int], y: int, x: int, rows: v.Lanes, width: v.Lanes
+) -> v.Vector:
+    top, left, predictions = (block.y & 31) + y, (block.x & 31) + x, block.cache.predictions
+    first = v.load_block(predictions, (slots[0], top, left), rows, width)
+    second = v.load_block(predictions, (slots[1], top, left), rows, width)
+    wanted = v.load_block(block.source, (0, block.y + y, block.x + x), rows, width)
+    error: v.Vector = wanted - ((first + second) >> 1)
     return error
 
 
+@inline
+def _scaled_errors(
+    block: Block, slots: tuple[int, int], y: int, x: int, rows: v.Lanes, width: v.Lanes
+) -> Rows:
+    """Four vectors, one below the other, of so many rows each."""
+    scale = block.scaling[0]
+    return (
+        v.scale_q15(_error(block, slots, y, x, rows, width), scale),
+        v.scale_q15(_error(block, slots, y + rows, x, rows, width), scale),
+        v.scale_q15(_error(block, slots, y + 2 * rows, x, rows, width), scale),
+        v.scale_q15(_error(block, slots, y + 3 * rows, x, rows, width), scale),
+    )
+
+
 @subkernel
-def _measure_tiles(block: Block, motion: int, octaves: Int32Grid) -> None:
-    slots, (scale, floor) = _fetch_both(block, motion), block.scaling
-    for y in range(0, block.size, 8):
-        for x in range(0, block.size, 8):
-            rows = (
-                v.scale_q15(_error(block, slots, y, x), scale),
-                v.scale_q15(_error(block, slots, y + 2, x), scale),
-                v.scale_q15(_error(block, slots, y + 4, x), scale),
-                v.scale_q15(_error(block, slots, y + 6, x), scale),
-            )
-            v.store(
-                octaves, (_tile_at(block.y + y, block.x + x), 0), tile_octaves(rows, 1.0, floor)
-            )
+def _measure_tiles(block: Block, motion: int, octaves: Int32Row) -> int:
+    """Returns their sum."""
+    slots, floor, first = _fetch_both(block, motion), block.scaling[1], _tile_at(block.y, block.x)
+    if block.size == 8:
+        octaves[first] = v.total(tile_octaves(_scaled_errors(block, slots, 0, 0, 2, 8), 1.0, floor))
+        return int(octaves[first])
+    sums, log_across = v.splat(0, np.int32, 8), block.size >> 5
+    for index in range(2 << 2 * log_across):
+        row, column = index >> log_across, 2 * (index & log_across)
+        upper = _scaled_errors(block, slots, 8 * row, 8 * column, 1, 16)
+        lower = _scaled_errors(block, slots, 8 * row + 4, 8 * column, 1, 16)
+        both = two_tiles_octaves(upper, lower, 1.0, floor)
+        sums += both
+        both += v.swap(both, 1)
+        v.store(octaves, first + 4 * row + column, v.permute(both + v.swap(both, 2), (0, 4)))
+    return int(v.total(sums))
 
 
 @inline
-def _summed(octaves: Int32Grid, top: int, left: int, size: int) -> int:
-    sums = v.splat(0, np.int32, 8)
-    for y in range(top, top + size, 8):
-        for x in range(left, left + size, 8):
-            sums += v.load(octaves, (_tile_at(y, x), 0), 8)
-    return int(v.total(sums))
+def _summed(octaves: Int32Row, top: int, left: int, size: int) -> int:
+    covered = v.load(_COVERS, (size >> 4, _tile_at(top, left), 0), 16)
+    return int(v.total(v.load(octaves, 0, 16) & covered))
 
 
 @inline
@@ -185,9 +204,9 @@ def match(block: Block, motion: int) -> Match:
     """A motion's error as a logarithmic SATD: the octaves of its 8x8 Hadamard spectrum."""
     slot = _slot_of(motion)
     octaves = block.cache.octaves[slot]
-    if not _claim(block.cache.motions, slot, motion, block):
-        _measure_tiles(block, motion, octaves)
-    return Match(motion, _in_bits(_summed(octaves, block.y, block.x, block.size)))
+    if _claim(block.cache.motions, slot, motion, block):
+        return Match(motion, _in_bits(_summed(octaves, block.y, block.x, block.size)))
+    return Match(motion, _in_bits(_measure_tiles(block, motion, octaves)))
 
 
 @subkernel
@@ -226,28 +245,39 @@ def _with_move(motion: int, second: bool, down: int, across: int) -> int:
 def _gradient(block: Block, y: int, x: int, down: int, across: int) -> v.Vector:
     after = v.load_block(block.source, (0, block.y + y + down, block.x + x + across), 2, 8)
     before = v.load_block(block.source, (0, block.y + y - down, block.x + x - across), 2, 8)
-    return v.convert(after - before, np.float32)
+    return v.scale_q15(after - before, _GRADIENT_SCALE)
+
+
+@inline
+def _products(one: v.Vector, other: v.Vector) -> v.Vector:
+    return v.dot_pairs(one, v.reinterpret(other, np.int32))
+
+
+@inline
+def _unscaled(products: v.Vector) -> float:
+    return float(v.total(v.convert(products, np.float32)) * (2**15 / _GRADIENT_SCALE) ** 2)
 
 
 @subkernel
 def _lucas_kanade(block: Block, motion: int) -> tuple[float, float]:
     """The shift, in samples, that best explains a motion's error by the source's gradients."""
     slots = _fetch_both(block, motion)
-    downs = acrosses = mixed = pull_down = pull_across = v.splat(0, np.float32, 16)
-    for y in range(0, block.size, 2):
-        for x in range(0, block.size, 8):
+    downs = acrosses = mixed = pull_down = pull_across = v.splat(0, np.int32, 8)
+    for x in range(0, block.size, 8):
+        for y in range(0, block.size, 2):
             down, across = _gradient(block, y, x, 1, 0), _gradient(block, y, x, 0, 1)
-            error = v.convert(_error(block, slots, y, x), np.float32)
-            downs = v.multiply_add(down, down, downs)
-            acrosses = v.multiply_add(across, across, acrosses)
-            mixed = v.multiply_add(down, across, mixed)
-            pull_down = v.multiply_add(error, down, pull_down)
-            pull_across = v.multiply_add(error, across, pull_across)
+            error = v.scale_q15(_error(block, slots, y, x, 2, 8), _GRADIENT_SCALE)
+            downs += _products(down, down)
+            acrosses += _products(across, across)
+            mixed += _products(down, across)
+            pull_down += _products(error, down)
+            pull_across += _products(error, across)
+    a, b, c = _unscaled(downs), _unscaled(mixed), _unscaled(acrosses)
     # Damping holds a block still along an edge, or where a move could not pay for its bits.
-    damping = _DAMPING_BITS / block.inverse_lambda + 1e-3 * v.total(downs + acrosses)
-    a, b, c = v.total(downs) + damping, v.total(mixed), v.total(acrosses) + damping
+    damping = _DAMPING_BITS / block.inverse_lambda + 1e-3 * (a + c)
+    a, c = a + damping, c + damping
     gain = _STEP_GAIN / (a * c - b * b)
-    first, second = v.total(pull_down), v.total(pull_across)
+    first, second = _unscaled(pull_down), _unscaled(pull_across)
     return gain * (c * first - b * second), gain * (a * second - b * first)
 
 
@@ -259,7 +289,6 @@ def _whole_move(pixels: float, per_pixel: int) -> int:
 @subkernel
 def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: int) -> Match:
     """Move one hypothesis as the error's gradient suggests, for as long as that pays."""
-    cost = cost_of(block, best, base)
     gain, per_pixel = _PAIR_GAIN if second_of(best.motion) else 1.0, 1 << block.sampling.down_bits
     for _ in range(moves):
         down, across = _lucas_kanade(block, best.motion)
@@ -268,16 +297,16 @@ def follow_gradient(block: Block, best: Match, base: int, second: bool, moves: i
         if motion == best.motion:
             break
         found = match(block, motion)
-        if cost_of(block, found, base) >= cost:
+        best = better(block, best, found, base)
+        if best.motion != motion:
             break
-        best, cost = found, cost_of(block, found, base)
     return best
 
 
 @subkernel
 def descend(block: Block, best: Match, base: int, second: bool, step: int, moves: int) -> Match:
     """Move one hypothesis by `step` at a time, for as long as that pays."""
-    cost, came_from = cost_of(block, best, base), -1
+    cost, came_from = cost_of(block, best, base) if moves else 0.0, -1
     for _ in range(moves):
         centre, went = best.motion, -1
         for direction in range(4):

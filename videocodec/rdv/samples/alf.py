@@ -40,7 +40,7 @@ _NEAR, _SLANT, _MID, _FAR = 0, 2, 4, 10  # where each pair of directions lies in
 _WHOLE = -1
 _ROUGHNESS_STEPS = (3, 10, 24)  # in eighths of a unit
 _EACH_CELL = tuple(range(0, 32, 4))
-_EACH_SAMPLE = tuple(lane % 32 // 4 for lane in range(128))
+_EACH_SAMPLE = tuple(lane % 16 // 4 for lane in range(64))
 
 
 @inline
@@ -154,22 +154,22 @@ def apply_filter(
     canvas: Canvas, classes: UInt8Stack, taps: Int16Grid, out: Int16Stack, top: int, bottom: int
 ) -> None:
     """Filter into `out`. The last column of `taps` is the class's use."""
-    inputs, weights = v.scratch((16, 128), np.int16), v.scratch(128, np.int16)
+    inputs, weights = v.scratch((16, 64), np.int16), v.scratch(64, np.int16)
     for plane in range(len(out)):
         for y in range(top, bottom, 4):
-            for x in range(MARGIN, right_of(out), 32):
-                result, used = rows_of(canvas.samples, plane, y, x, 32), False
-                for cell in range(8):
+            for x in range(MARGIN, right_of(out), 16):
+                result, used = rows_of(canvas.samples, plane, y, x, 16), False
+                for cell in range(4):
                     kind = classes[plane, y >> 2, (x >> 2) + cell]
                     gain = (taps[kind, TAPS] != OFF) << (15 - TAP_BITS)
                     v.store(weights, 16 * cell, v.load(taps, (kind, 0), 16) * gain)
                     used |= gain != 0
                 if used:
-                    v.store(weights, 0, v.transpose(v.load(weights, 0, 128), 8))
-                    gather_inputs(canvas, plane, y, x, inputs, 32)
+                    v.store(weights, 0, v.transpose(v.load(weights, 0, 64), 4))
+                    gather_inputs(canvas, plane, y, x, inputs, 16)
                     for tap in range(TAPS):
-                        weight = v.permute(v.load(weights, 8 * tap, 8), _EACH_SAMPLE)
-                        result += v.scale_q15(v.load(inputs, (tap, 0), 128), weight)
+                        weight = v.permute(v.load(weights, 4 * tap, 4), _EACH_SAMPLE)
+                        result += v.scale_q15(v.load(inputs, (tap, 0), 64), weight)
                 v.store_block(out, (plane, y, x), 4, clip_samples(result))
 
 

@@ -8,7 +8,7 @@ from videocodec.kernels.arrays import Int16Grid, Int32Grid
 from videocodec.planes.samples.stack import clip_samples
 from videocodec.rdv.samples import block_copy, intra, palette
 from videocodec.rdv.samples.intra import EDGE_LENGTH
-from videocodec.rdv.samples.transform import inverse, load_piece, store_piece
+from videocodec.rdv.samples.transform import for_size, inverse, load_piece, store_piece
 from videocodec.rdv.syntax.canvas import Canvas, region_gain
 from videocodec.rdv.syntax.cells import (
     COPY,
@@ -29,7 +29,7 @@ from videocodec.rdv.syntax.steps import REGION_GAIN_BITS, UNIT_BITS
 _LARGEST_COEFFICIENT = 1 << 20
 
 
-@inline
+@subkernel
 def predict_intra(
     canvas: Canvas,
     plane: int,
@@ -52,10 +52,17 @@ def predict_intra(
 
 @subkernel
 def reconstruct(canvas: Canvas, y: int, x: int, cell: int, levels: Int32Grid) -> None:
-    log_size, mode = log_size_of(cell), mode_of(cell)
-    if mode == PALETTE:
-        palette.paint(canvas, y, x, log_size, levels[0][16 * z_order(y, x) :])
-        return
+    if mode_of(cell) == PALETTE:
+        palette.paint(canvas, y, x, log_size_of(cell), levels[0][16 * z_order(y, x) :])
+    else:
+        for_size(log_size_of(cell), _predict_and_correct, (canvas, y, x, cell, levels))
+
+
+@inline
+def _predict_and_correct(
+    log_size: int, canvas: Canvas, y: int, x: int, cell: int, levels: Int32Grid
+) -> None:
+    mode = mode_of(cell)
     edges, predicted = v.scratch((2, EDGE_LENGTH), np.int16), v.scratch((2, 32, 32), np.int16)
     error, gain = v.scratch(1024, np.int32), region_gain(canvas.qp_offsets, y, x)
     source, top, left = (canvas.prediction, y, x) if mode == INTER else (predicted, 0, 0)

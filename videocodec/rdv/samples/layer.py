@@ -1,7 +1,7 @@
 """One layer of a picture, its luma or its two chroma planes together, and its decoding."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ from videocodec.runtime.threads import ONE_THREAD, Threads
 _FIRST_QP = 56
 
 
-@dataclass(frozen=True)
-class Layer:
+class Layer(NamedTuple):
     """A decoded layer, and all else that the next picture inherits from it."""
 
     samples: Int16Stack
@@ -74,20 +73,11 @@ class Layer:
         elif filters == loop_filter.GATED_NETWORK:
             taps = self.taps
         stack.fill_margin(samples, stack.PADDING)
-        return replace(
-            self,
-            samples=samples,
-            weights=weights,
-            cells=canvas.cells,
-            parameters=canvas.parameters,
-            qps=canvas.qps,
-            qp_offsets=canvas.qp_offsets,
-            taps=taps,
-        )
+        kept = canvas.cells, canvas.parameters, canvas.qps, canvas.qp_offsets
+        return Layer(samples, self.chroma, self.tools, weights, *kept, taps)
 
 
-@dataclass(frozen=True)
-class LayerContext:
+class LayerContext(NamedTuple):
     """What both encoder and decoder know of a layer before it is coded."""
 
     earlier: Layer
@@ -130,6 +120,8 @@ class LayerContext:
 
 def bands_of(canvas: Canvas, count: int) -> list[Canvas]:
     """The canvas as each band sees it. They can be coded side by side."""
+    if count == 1:
+        return [canvas]
     tops, bottoms = stack.cut_across(canvas.samples, count)
     return [
         canvas._replace(top=top, bottom=bottom, spent=np.zeros(canvas.spent.shape, np.int64))

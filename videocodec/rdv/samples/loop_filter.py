@@ -11,7 +11,15 @@ import numpy as np
 from videocodec.kernels import brief_kernel, kernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int16Stack, UInt8Stack
-from videocodec.planes.samples.stack import MARGIN, by_strips, fill_margin, right_of, strips_of
+from videocodec.planes.samples.stack import (
+    MARGIN,
+    by_strips,
+    cut_across,
+    fill_margin,
+    region_shape,
+    right_of,
+    strips_of,
+)
 from videocodec.rdv.samples import alf, gated_network, network
 from videocodec.rdv.samples.deblock import deblock, deblock_top
 from videocodec.rdv.syntax import contexts
@@ -23,6 +31,7 @@ from videocodec.runtime.buffers import new_like
 from videocodec.runtime.threads import Threads
 
 NO_FILTERS, PLAIN_FILTERS, WITH_NETWORK, GATED_NETWORK = range(4)
+_LEAST_GATED_ROWS = 2  # of regions, in a strip; each strip also computes a rim of its neighbours
 
 
 class Deblocked(NamedTuple):
@@ -42,6 +51,10 @@ class Deblocked(NamedTuple):
         fill_margin(canvas.prediction, alf.RADIUS)
         if filters >= WITH_NETWORK:
             canvas = canvas._replace(guess=new_like(canvas.samples))
+        if filters == GATED_NETWORK:  # so slow that even a small picture is worth sharing
+            count = min(threads.count, region_shape(canvas.samples)[0] // _LEAST_GATED_ROWS)
+            cuts = cut_across(canvas.samples, max(count, len(strips_of(canvas.samples)[0])))
+            threads.map(partial(_guess_by_gates, canvas), *cuts)
         return cls(canvas, np.empty((len(canvas.samples), *canvas.cells.shape), np.uint8), filters)
 
     def prepare(self, top: int, bottom: int) -> None:
@@ -50,13 +63,14 @@ class Deblocked(NamedTuple):
         if self.filters == WITH_NETWORK:
             features = network.new_features(canvas.samples)
             network.guess_errors(canvas, trained_network(), features, top, bottom)
-        elif self.filters == GATED_NETWORK:
-            weights, features = (
-                trained_gated_network(canvas.chroma, canvas.inter),
-                gated_network.new_features(canvas.samples),
-            )
-            gated_network.guess_errors(canvas, weights, features, top, bottom)
         alf.classify(canvas, self.classes, top, bottom)
+
+
+def _guess_by_gates(canvas: Canvas, top: int, bottom: int) -> None:
+    weights = trained_gated_network(canvas.chroma, canvas.inter)
+    gated_network.guess_errors(
+        canvas, weights, gated_network.new_features(canvas.samples), top, bottom
+    )
 
 
 def filtered(canvas: Canvas, filters: int, taps: Int16Grid, threads: Threads) -> Int16Stack:

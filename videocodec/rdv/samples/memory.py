@@ -1,8 +1,8 @@
 """What a picture inherits from those coded before it. Encoder and decoder keep it alike."""
 
-from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
+from typing import NamedTuple
 
 from videocodec.kernels.arrays import Int16Stack, Int32Row
 from videocodec.kernels.vector import Vector
@@ -21,8 +21,7 @@ from videocodec.rdv.syntax.trained import tables
 from videocodec.runtime.threads import Deferred, Threads
 
 
-@dataclass(frozen=True, eq=False)
-class StoredPicture:
+class StoredPicture(NamedTuple):
     """A layer is decoded when it is first needed."""
 
     time: int
@@ -40,8 +39,7 @@ class StoredPicture:
         return self.layers[layer].result().samples
 
 
-@dataclass(frozen=True)
-class Memory:
+class Memory(NamedTuple):
     """All that the pictures so far leave to the next."""
 
     layout: StreamLayout
@@ -70,22 +68,20 @@ class Memory:
         depths = accumulate((each.depth for each in before), min)
         past = [each for each, least in zip(before, depths, strict=True) if each.depth == least]
         future = [each for each in self.stored if each.time > time]
-        return PictureContext(self, time, past[:MOST_REFERENCES], future)
+        references = [*past[:1], *future[:1], *past[1:2], *future[1:2], *past[2:]]
+        return PictureContext(
+            self, time, past[:MOST_REFERENCES], future, references[:MOST_REFERENCES]
+        )
 
 
-@dataclass(frozen=True)
-class PictureContext:
+class PictureContext(NamedTuple):
     """What both encoder and decoder know of a picture before it is coded."""
 
     memory: Memory
     time: int
     past: list[StoredPicture]  # the nearest first
     future: list[StoredPicture]
-
-    @property
-    def references(self) -> list[StoredPicture]:
-        past, future = self.past, self.future
-        return [*past[:1], *future[:1], *past[1:2], *future[1:2], *past[2:]][:MOST_REFERENCES]
+    references: list[StoredPicture]
 
     @property
     def is_leaf(self) -> bool:
@@ -118,7 +114,7 @@ class PictureContext:
         """What a layer starts from."""
         layer = self.memory.last.layers[index].result()
         weights = self._leaning(layer.weights, "chroma" if index else "luma", field)
-        return layer if weights is layer.weights else replace(layer, weights=weights)
+        return layer if weights is layer.weights else layer._replace(weights=weights)
 
     def of_layer(self, field: Field, luma: Layer | None, threads: Threads) -> LayerContext:
         """Of luma; or, given the finished `luma`, of chroma."""
@@ -149,9 +145,9 @@ class PictureContext:
     def after_empty(self) -> tuple[StoredPicture, Memory]:
         """The nearest earlier picture stands in, or grey for a key frame."""
         model = self.past[0] if self.past else self.memory.last
-        picture = replace(model, time=self.time, depth=self._depth, field=self.new_field(), size=0)
+        picture = model._replace(time=self.time, depth=self._depth, field=self.new_field(), size=0)
         if self.past and not self.future and model.time == self.time - 1:
-            return picture, replace(self.memory, repeats=self.memory.repeats + 1)
+            return picture, self.memory._replace(repeats=self.memory.repeats + 1)
         return picture, self._storing(picture, self.memory.last)
 
     @property
@@ -161,4 +157,4 @@ class PictureContext:
     def _storing(self, picture: StoredPicture, last: StoredPicture) -> Memory:
         if self.is_leaf:
             return self.memory
-        return replace(self.memory, stored=(*reversed(self.past), picture, *self.future), last=last)
+        return self.memory._replace(stored=(*reversed(self.past), picture, *self.future), last=last)

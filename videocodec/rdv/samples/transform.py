@@ -4,10 +4,11 @@ A block of side n lies in the first n * n elements of a row, line after line.
 """
 
 from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import inline
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Stack, Int32Row
 
@@ -31,6 +32,8 @@ BASES = np.array(
 )
 BASIS_COUNT = len(BASES)
 TRANSFORM_SKIP = BASIS_COUNT - 1
+
+Result = TypeVar("Result")
 
 
 def exact_matrices(size: int) -> list[v.Vector]:
@@ -60,38 +63,49 @@ _SYNTHESIS = matrix_table(integer_matrices, np.int32)
 
 
 @inline
+def for_size(log_size: int, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    """Call `function(log_size, *arguments)`. If that is inline, it is compiled for each size."""
+    if log_size == 2:
+        return function(2, *arguments)
+    if log_size == 3:
+        return function(3, *arguments)
+    if log_size == 4:
+        return function(4, *arguments)
+    return function(5, *arguments)
+
+
+@inline
 def product(
-    left: v.Vector, right: v.Vector, out: v.Vector, rows: int, terms: int, size: v.Lanes
+    left: v.Vector, right: v.Vector, out: v.Vector, rows: int, terms: int, size: int, lanes: v.Lanes
 ) -> None:
     """The first `rows` rows of a matrix product, from its first `terms` terms."""
     for row in range(0, rows * size, 4 * size):
-        line = v.load(right, 0, size)
-        first, second = line * left[row], line * left[row + size]
-        third, fourth = line * left[row + 2 * size], line * left[row + 3 * size]
-        for term in range(1, terms):
-            line = v.load(right, term * size, size)
-            first = v.multiply_add(line, left[row + term], first)
-            second = v.multiply_add(line, left[row + size + term], second)
-            third = v.multiply_add(line, left[row + 2 * size + term], third)
-            fourth = v.multiply_add(line, left[row + 3 * size + term], fourth)
-        v.store(out, row, first)
-        v.store(out, row + size, second)
-        v.store(out, row + 2 * size, third)
-        v.store(out, row + 3 * size, fourth)
+        for column in range(0, size, lanes):
+            line = v.load(right, column, lanes)
+            first, second = line * left[row], line * left[row + size]
+            third, fourth = line * left[row + 2 * size], line * left[row + 3 * size]
+            for term in range(1, terms):
+                line = v.load(right, term * size + column, lanes)
+                first = v.multiply_add(line, left[row + term], first)
+                second = v.multiply_add(line, left[row + size + term], second)
+                third = v.multiply_add(line, left[row + 2 * size + term], third)
+                fourth = v.multiply_add(line, left[row + 3 * size + term], fourth)
+            v.store(out, row + column, first)
+            v.store(out, row + column + size, second)
+            v.store(out, row + column + 2 * size, third)
+            v.store(out, row + column + 3 * size, fourth)
 
 
-@subkernel
+@inline
 def multiply(
     left: v.Vector, right: v.Vector, out: v.Vector, rows: int, terms: int, log_size: int
 ) -> None:
     if log_size == 2:
-        product(left, right, out, 4, 4, 4)
+        product(left, right, out, 4, 4, 4, 4)
     elif log_size == 3:
-        product(left, right, out, rows, 8, 8)
-    elif log_size == 4:
-        product(left, right, out, rows, terms, 16)
-    else:
-        product(left, right, out, rows, terms, 32)
+        product(left, right, out, 8, 8, 8, 8)
+    else:  # more lanes would not fit in AVX2's registers
+        product(left, right, out, rows, terms, 1 << log_size, 16)
 
 
 @inline
@@ -100,7 +114,7 @@ def _round_off(block: Int32Row, count: int) -> None:
         v.store(block, index, (v.load(block, index, 16) + (1 << (BASIS_BITS - 1))) >> BASIS_BITS)
 
 
-@subkernel
+@inline
 def inverse(block: Int32Row, log_size: int, basis: int, extent: int) -> None:
     """Transform in place coefficients that are zero past their first `extent` diagonals."""
     size, half_done = 1 << log_size, v.scratch(1024, np.int32)

@@ -123,7 +123,7 @@ def gather_moments(
                 together = v.load(inputs, (0, 0), 256)
                 v.store(by_input, 0, v.convert(together, np.float32))
                 v.store(by_sample, 0, v.convert(v.transpose(together, 16), np.float32))
-                product(by_input, by_sample, products, 16, 16, 16)
+                product(by_input, by_sample, products, 16, 16, 16, 16)
                 unit = max(typical_unit(canvas, plane, y, x), 1)
                 weight = stride * search.inverse_lambdas[region_of(y, x)] / (unit * unit)
                 kind = classes[plane, y >> 2, x >> 2]

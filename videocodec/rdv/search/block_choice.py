@@ -19,7 +19,7 @@ from videocodec.planes.samples.stack import region_of
 from videocodec.planes.search.match import rough_log2
 from videocodec.rdv.samples.blocks import predict_intra, reconstruct
 from videocodec.rdv.samples.intra import EDGE_LENGTH, gather_edges
-from videocodec.rdv.samples.transform import BASIS_COUNT, TRANSFORM_SKIP, load_piece
+from videocodec.rdv.samples.transform import BASIS_COUNT, TRANSFORM_SKIP, for_size, load_piece
 from videocodec.rdv.search.copy_choice import best_vector
 from videocodec.rdv.search.effort import LayerSearch
 from videocodec.rdv.search.forward_transform import forward
@@ -82,7 +82,14 @@ def estimate(
     canvas: Canvas, search: LayerSearch, context: BlockContext, mode: int, basis: int
 ) -> float:
     """Leave the block's coefficients in `context.values`, in units, and guess what they cost."""
-    y, x, log_size = context.y, context.x, context.log_size
+    return for_size(context.log_size, _estimate, (canvas, search, context, mode, basis))
+
+
+@inline
+def _estimate(
+    log_size: int, canvas: Canvas, search: LayerSearch, context: BlockContext, mode: int, basis: int
+) -> float:
+    y, x = context.y, context.x
     error, predicted = v.scratch(1024, np.float32), v.scratch((1, 32, 32), np.int16)
     octaves, weight = v.splat(0, np.float32, 16), context.inverse_lambda / _DCT_BITS_PER_OCTAVE
     for plane in range(len(search.source)):

@@ -1,10 +1,11 @@
 """The encoder's side of a layer: what it aims at, and how hard it searches."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int32Grid, Int32Stack
 from videocodec.rdv.samples.loop_filter import GATED_NETWORK
+from videocodec.rdv.syntax.steps import SUBBAND
 
 
 class Effort(NamedTuple):
@@ -39,7 +40,7 @@ class LayerSearch(NamedTuple):
     """What the block search is given."""
 
     source: Int16Stack
-    scales: Float32Stack  # from coefficients to units, laid out like `Canvas.units`
+    scales: Annotated[Float32Stack, SUBBAND.shape]  # from coefficients to `Canvas.units`
     inverse_lambdas: Float32Grid  # the bits that a squared unit of error is worth, by region
     qp_offsets: Int32Grid
     kept_cells: Int32Grid  # the blocks to take without a search, if `keeps_blocks`

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from videocodec.kernels import subkernel
+from videocodec.kernels import inline
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Row
 from videocodec.rdv.samples.transform import (
@@ -24,7 +24,7 @@ def _inverses(size: int) -> list[v.Vector]:
 _ANALYSIS = matrix_table(_inverses, np.float32)
 
 
-@subkernel
+@inline
 def forward(block: Float32Row, log_size: int, basis: int, coefficients: Float32Row) -> None:
     size, half_done = 1 << log_size, v.scratch(1024, np.float32)
     multiply(block, _ANALYSIS[log_size, BASES[basis, 1], 1], half_done, size, size, log_size)

@@ -1,9 +1,8 @@
 """Coding one layer of a picture at the allocator's steps."""
 
 import math
-from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,8 +46,7 @@ from videocodec.runtime.threads import ONE_THREAD, Deferred, Threads
 _MOST_SHARED_NOTES = 1 << 14  # of the QPs, or of the taps
 
 
-@dataclass(frozen=True)
-class CodedLayer:
+class CodedLayer(NamedTuple):
     layer: Layer
     notes: list[list[bits.Notes]]  # by band, in the order of its message
     bits: float

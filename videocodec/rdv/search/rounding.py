@@ -4,9 +4,9 @@ import numpy as np
 
 from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Float32Row, Int32Grid, Int32Row
+from videocodec.kernels.arrays import Float32Row, Int16Grid, Int32Grid, Int32Row
 from videocodec.planes.search.match import rough_log2
-from videocodec.rdv.samples.transform import MIN_LOG_SIZE
+from videocodec.rdv.samples.transform import MIN_LOG_SIZE, for_size
 from videocodec.rdv.syntax.levels import SCAN
 
 # Guesses at bits, tuned on the training clips. A level is cheaper where its neighbours are large.
@@ -16,19 +16,21 @@ _ENERGY_ABOVE_BLOCK, _MOST_NEIGHBOUR_ENERGY = 2.0, 9.0
 # What a block costs beside its levels, by the index in the scan of the last one.
 _REACH_BITS = (
     _BLOCK_BITS + _PLACE_BITS * np.arange(1, 1025) + _LAST_PLACE_BITS * np.log2(np.arange(1, 1025))
-)
+).astype(np.float32)
 _RIM = 32  # before and after a block's energies
 
 
-def _scan_ranks() -> Int32Grid:
-    ranks = np.zeros((len(SCAN), 1024), np.int32)
+def _scan_tables() -> tuple[Int16Grid, Int32Grid]:
+    """By size: the place of each index of the scan, and the index of each place."""
+    places, ranks = np.zeros((len(SCAN), 1024), np.int16), np.zeros((len(SCAN), 1024), np.int32)
     for log_size in range(MIN_LOG_SIZE, len(SCAN)):
         rows, columns = SCAN[log_size, : 4**log_size, :2].astype(int).T
-        ranks[log_size, (rows << log_size) + columns] = np.arange(4**log_size)
-    return ranks
+        places[log_size, : len(rows)] = own = (rows << log_size) + columns
+        ranks[log_size, own] = np.arange(len(own))
+    return places, ranks
 
 
-RANK = _scan_ranks()  # by size and place: the index in the scan
+_PLACE, RANK = _scan_tables()
 
 
 @inline
@@ -53,11 +55,11 @@ def _signed(multiples: v.Vector, values: v.Vector) -> v.Vector:
 
 
 @inline
-def _end_at(levels: Int32Row, log_size: int, last: int) -> int:
-    """Clear the levels past this index of the scan. Returns the extent."""
+def _end_at(wanted: Int32Row, log_size: int, last: int, levels: Int32Row) -> int:
+    """Take the wanted levels up to this index of the scan. Returns the extent."""
     for index in range(0, 1 << 2 * log_size, 16):
         kept = v.load(RANK, (log_size, index), 16) < last + 1
-        v.store(levels, index, v.where(kept, v.load(levels, index, 16), 0))
+        v.store(levels, index, v.where(kept, v.load(wanted, index, 16), 0))
     return diagonal_of(log_size, last) + 1 if last >= 0 else 0
 
 
@@ -68,7 +70,7 @@ def round_to_nearest(values: Float32Row, log_size: int, levels: Int32Row) -> int
         some = v.load(values, index, 16)
         sizes = v.convert(v.multiply_add(v.absolute(some), 0.5, 0.5), np.int32)
         v.store(levels, index, _signed(2 * sizes, some))
-    return _end_at(levels, log_size, last_above(values, log_size, 1.0)[0])
+    return _end_at(levels, log_size, last_above(values, log_size, 1.0)[0], levels)
 
 
 @inline
@@ -103,19 +105,37 @@ def _keep_levels_that_pay(
         v.store(levels, index, v.where(gain > 0, _signed(multiples, some), 0))
 
 
+@inline
+def _best_end(gains: Float32Row, log_size: int, last: int) -> tuple[float, int]:
+    """The most that a block can gain, and the index of the scan where it ends then.
+
+    Positive floats order as their bits do, so one maximum finds both, with no branch to mispredict.
+    """
+    so_far, best = v.splat(0, np.float32, 1), 1023
+    for index in range(last + 1):
+        so_far += gains[_PLACE[log_size, index]]
+        pattern = v.reinterpret(so_far - _REACH_BITS[index], np.int32)[0]
+        best = max(best, (pattern << 10) + 1023 - index)
+    return v.reinterpret(v.splat(best >> 10, np.int32, 1), np.float32)[0], 1023 - (best & 1023)
+
+
 @subkernel
 def round_by_cost(
     values: Float32Row, log_size: int, inverse_lambda: float, least: float, levels: Int32Row
 ) -> tuple[float, int]:
     """As `trellis.quantise`, by guessed bits. The block ends where it has gained the most."""
+    return for_size(log_size, _round_by_cost, (values, inverse_lambda, least, levels))
+
+
+@inline
+def _round_by_cost(
+    log_size: int, values: Float32Row, inverse_lambda: float, least: float, levels: Int32Row
+) -> tuple[float, int]:
     last, energy = last_above(values, log_size, least)
     if last < 0:
         return inverse_lambda * energy, 0
-    gains, rows = v.scratch(1024, np.float32), min(diagonal_of(log_size, last) + 1, 1 << log_size)
-    _keep_levels_that_pay(values, log_size, rows, inverse_lambda, levels, gains)
-    so_far, best, end = 0.0, 0.0, -1
-    for index in range(last + 1):
-        so_far += gains[(SCAN[log_size, index, 0] << log_size) + SCAN[log_size, index, 1]]
-        if so_far - _REACH_BITS[index] > best:
-            best, end = so_far - _REACH_BITS[index], index
-    return inverse_lambda * energy - best, _end_at(levels, log_size, end) if best else 0
+    wanted, gains = v.scratch(1024, np.int32), v.scratch(1024, np.float32)
+    rows = min(diagonal_of(log_size, last) + 1, 1 << log_size)
+    _keep_levels_that_pay(values, log_size, rows, inverse_lambda, wanted, gains)
+    best, end = _best_end(gains, log_size, last)
+    return inverse_lambda * energy - best, _end_at(wanted, log_size, end, levels) if best else 0

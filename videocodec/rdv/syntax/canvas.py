@@ -1,6 +1,6 @@
 """One layer of one picture while its blocks are coded."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from videocodec.rdv.syntax.steps import (
     LOW_SUBBAND,
     REGION_GAIN_BITS,
     REGION_GAINS,
+    SUBBAND,
     UNIT_BITS,
     WIDEST_OFFSET,
 )
@@ -33,7 +34,7 @@ class Canvas(NamedTuple):
     luma_parameters: Int32Grid  # if chroma follows luma
     qps: Int32Grid
     qp_offsets: Int32Grid
-    units: Int32Stack
+    units: Annotated[Int32Stack, SUBBAND.shape]
     spent: Int64Grid  # the cost of the levels written, by plane and subband; 4x4 blocks from 64
     inter: bool
     chroma: bool

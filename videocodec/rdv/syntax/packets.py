@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, get_args
@@ -35,8 +34,7 @@ class UnsupportedError(StreamError):
     """The stream may be sound, but only a later release can decode it."""
 
 
-@dataclass(frozen=True)
-class KeyHeader:
+class KeyHeader(NamedTuple):
     """What a key frame's packet adds, so that decoding can start there."""
 
     format: VideoFormat
@@ -44,8 +42,7 @@ class KeyHeader:
     frame: int
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     key: KeyHeader | None
     ends_group: bool
     bitrate: int | None  # given by key frames, and where it changes; it holds from this group on

@@ -1,7 +1,7 @@
 """Fixed layouts of numbers and small arrays, which kernels pass around as one pointer."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Self, cast, get_args
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -45,8 +45,8 @@ class Record:
 def _field(name: str, annotation: Any) -> tuple[Any, ...]:
     if annotation in _SCALARS:
         return name, _SCALARS[annotation]
-    array, dimensions, shape = get_args(annotation)
-    return name, cast(ArrayType, argument_type(Annotated[array, dimensions])).dtype, shape
+    kind = cast(ArrayType, argument_type(annotation))
+    return name, kind.dtype, kind.last_sides
 
 
 @inline
