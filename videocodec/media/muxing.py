@@ -110,17 +110,18 @@ def mux(
     ticks = f"{fps.denominator}/({fps.numerator}*TB)"
     times = f"pts=PTS:dts=round((N-{delay})*{ticks}):duration={ticks}"
     timescale = ["-video_track_timescale", str(_timescale(fps))]
-    # It is timed in a step of its own, or ffmpeg would hold all of it in memory to interleave it.
-    source = ["-f", "ivf", "-i", f"file:{ivf}"]
-    _copy([source], ["-bsf:v", f"setts={times}", *timescale], "mp4", timed)
-    ivf.unlink()
-    tracks = [["-i", f"file:{file}"] for file in (timed, sound) if file]
-    options = [*timescale * (container.options == _QUICKTIME), *container.options]
+    tracks, options = [["-f", "ivf", "-i", f"file:{ivf}"]], ["-bsf:v", f"setts={times}"]
+    if sound or enclosure:
+        # It is timed in a step of its own, or ffmpeg would hold it all in memory to interleave it.
+        _copy(tracks, [*options, *timescale], "mp4", timed)
+        ivf.unlink()
+        tracks, options = [["-i", f"file:{file}"] for file in (timed, sound) if file], []
+    options += [*timescale * (container.options == _QUICKTIME), *container.options]
     options += ["-metadata:s:a", f"language={language}"] * bool(sound and language)
     # Strictly in turn; but to wait for the next subtitle would hold the video in memory.
     options += ["-max_interleave_delta", "0"] * (not enclosure or not enclosure.index_bytes)
     _copy(tracks, options, container.muxer, output, enclosure)
-    timed.unlink()
+    (timed if sound or enclosure else ivf).unlink()
 
 
 def enclosed_bytes(container: Container, enclosure: Enclosure, scratch: Path) -> int:

@@ -18,6 +18,7 @@ from videocodec.pipeline.passes import (
     FirstPass,
     GopTask,
     KeptLookAhead,
+    Opening,
     Outcome,
     SecondPass,
     outcome,
@@ -51,6 +52,7 @@ class _Gop(NamedTuple):
     frames: range
     curves: Sequence[SizeCurve]  # of its groups
     outcomes: Sequence[Outcome] = ()  # of its groups, once they are coded
+    opening: Opening | None = None  # until then
 
     @property
     def curve(self) -> SizeCurve:
@@ -141,11 +143,12 @@ class Fitting:
     def _first_pass(self) -> None:
         settings, video, length = self._settings, self._video, self._video.length or 1
         if self._parallelism.is_here:
-            pixels = length * settings.format.width * settings.format.height
-            self._kept = KeptLookAhead(self._wrapper.folder, pixels)
+            samples = length * sum(map(math.prod, settings.format.plane_shapes))
+            self._kept = KeptLookAhead(self._wrapper.folder, samples)
         bitrate = self._ceiling.picture_bitrate(video, self._wrapper.sound)
         is_one_gop = length <= (settings.keyint or length)
-        job = FirstPass(settings, bitrate / 8 / settings.format.fps, is_one_gop, self._kept)
+        frame_size = bitrate / 8 / settings.format.fps
+        job = FirstPass(settings, frame_size, is_one_gop, self._kept, self._metrics)
         advance = self._destination.stage("first pass", length)
         first = end = keys = reordered = 0
         with self._parallelism.results(job, video) as steps:
@@ -154,7 +157,7 @@ class Fitting:
                 reordered += step.reordered * (settings.codec.mini_gop > 1)
                 advance(step.frames)
                 if step.curves:
-                    self._gops.append(_Gop(range(first, end), step.curves))
+                    self._gops.append(_Gop(range(first, end), step.curves, opening=step.opening))
                     first = end
         self._container = self._container and self._container.holding(keys, reordered / end)
 
@@ -251,7 +254,7 @@ class Fitting:
         room -= self._spent - sum(gop.size for gop in gops)
         sizes = shares([gop.curve for gop in gops], room, self._least_lambda)
         tasks = {
-            gop.frames.start: GopTask(len(gop.frames), gop.curves, size)
+            gop.frames.start: GopTask(len(gop.frames), gop.curves, size, gop.opening)
             for gop, size in zip(gops, sizes, strict=True)
         }
         count = sum(task.frames for task in tasks.values())

@@ -27,7 +27,7 @@ _PIXELS_AHEAD = 2**23
 _NO_LIMIT = 2**40
 
 
-class _Progress(NamedTuple):
+class Progress(NamedTuple):
     """What the groups coded so far leave to the next."""
 
     rate: RateState[Any]
@@ -40,7 +40,7 @@ class _Progress(NamedTuple):
 class EncoderState(NamedTuple):
     """An encoder between two groups. Coding can go on from any state that was kept."""
 
-    progress: _Progress
+    progress: Progress
     backlog: BacklogState
 
 
@@ -61,15 +61,15 @@ class GroupLoop:
         self._backlog = Backlog(settings, first_frame, self._threads)
         is_fast = settings.preset == "fast"
         self.set_effort(settings.preset, _FAST_UNUSED_SHARE if is_fast else _UNUSED_SHARE)
-        self._progress = _Progress(self._rate.first_state, first_frame // settings.group)
+        self.progress = Progress(self._rate.first_state, first_frame // settings.group)
 
     @property
     def state(self) -> EncoderState:
-        return EncoderState(self._progress, self._backlog.state)
+        return EncoderState(self.progress, self._backlog.state)
 
     @state.setter
     def state(self, state: EncoderState) -> None:
-        self._progress, self._backlog.state = state
+        self.progress, self._backlog.state = state
 
     def set_effort(self, preset: str, unused_share: float) -> None:
         """From the next group on. `unused_share` of a budget is not worth another attempt."""
@@ -158,26 +158,27 @@ class GroupLoop:
         task = task._replace(budget=min(task.budget, aim.size))
         share = max(self._rate.unused_share, aim.tolerance / max(task.budget, 1))
         rate = replace(self._rate, unused_share=share)
-        if self._settings.psnr:
+        if self._settings.psnr and aim.lands:
             coded = rate.code_to_psnr(state, task, self._settings.psnr)
         else:
             # A budget in sight would sway the first frames, on a forecast that may be far out.
             free = None if aim.lands else self._rate.code(state, task._replace(budget=_NO_LIMIT))
             coded = free if free and size_of(free) <= task.budget else rate.code(state, task)
         needed = bitrate_of(size_of(coded))
-        restated = codec.packaging(task.group.frames, needed, self._progress.packaging)
+        restated = codec.packaging(task.group.frames, needed, self.progress.packaging)
         if restated.least_size <= packaging.least_size:
             bitrate, packaging = needed, restated
         return self._finish(coded, self._packer(group, task, packaging, bitrate))
 
-    def skip(self, group: list[Analysis]) -> None:
-        """Leave a group out. The next one that is coded must start a GOP."""
+    def skip(self, group: list[Analysis], progress: Progress | None = None) -> None:
+        """Leave a group out. Coding can go on only with the `progress` of a loop that coded it."""
         self._backlog.drop(len(group))
+        self.progress = progress or self.progress
 
-    def model(self, group: list[Analysis], lambda_: float) -> Plan:
-        """A plan that is only asked for its bits. It is quick, as the frames are not reordered."""
-        outlook = Outlook(_NO_LIMIT, lambda_, np.ones_like, None, None)
-        return self._rate.method(self._source(group, mini_gop=1), outlook, self._threads)
+    def model(self, group: list[Analysis]) -> Callable[[float], Plan]:
+        """Plans by lambda, only to be asked for their bits. The frames are not reordered."""
+        source, method, threads = self._source(group, mini_gop=1), self._rate.method, self._threads
+        return lambda at: method(source, Outlook(_NO_LIMIT, at, np.ones_like, None, None), threads)
 
     def least_size(self, group: list[Analysis]) -> int:
         """If its key frames are blank, and the others repeats."""
@@ -187,7 +188,7 @@ class GroupLoop:
     def _task(
         self, group: list[Analysis], bitrate: int, least_lambda: float | None
     ) -> tuple[GroupTask, Packaging]:
-        codec, earlier = self._settings.codec, self._progress.packaging
+        codec, earlier = self._settings.codec, self.progress.packaging
         if earlier and codec.needs_key_frame(bitrate, earlier):
             group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
         source = self._source(group, codec.mini_gop)
@@ -206,7 +207,7 @@ class GroupLoop:
 
     def _rate_state(self, group: list[Analysis]) -> RateState[Any]:
         starts_gop = self._settings.starts_gop(group[0].number)
-        return self._rate.first_state if starts_gop else self._progress.rate
+        return self._rate.first_state if starts_gop else self.progress.rate
 
     def _packer(
         self,
@@ -216,7 +217,7 @@ class GroupLoop:
         bitrate: int,
         on_packet: Callable[[Packet], None] | None = None,
     ) -> Packer:
-        last, number = self._progress.last_packet, self._progress.next_group
+        last, number = self.progress.last_packet, self.progress.next_group
         budget = self._budget(group, bitrate)
         return Packer(task.group.frames, packaging, last, number, budget, on_packet)
 
@@ -224,7 +225,7 @@ class GroupLoop:
         for frame in coded.frames[len(packer.coded) :]:
             packer.add(frame)
         last = self._backlog.first(len(packer.sources))[-1].frame
-        self._progress = _Progress(
+        self.progress = Progress(
             coded.state, packer.group + 1, packer.packaging, packer.previous, last
         )
         self._backlog.drop(len(packer.sources))
@@ -236,4 +237,4 @@ class GroupLoop:
         in_sight = min(settings.lookahead, in_gop)
         following = self._backlog.first(len(group) + in_sight)[len(group) :]
         frames_after = in_gop if len(following) == in_sight else len(following)
-        return Vicinity(self._progress.last_source, frames_after, following)
+        return Vicinity(self.progress.last_source, frames_after, following)

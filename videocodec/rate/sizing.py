@@ -18,6 +18,7 @@ _LANDS_BELOW = 0.5  # a group lands on its share if the later ones have under so
 # Of a GOP's bytes, what is not worth another attempt; and in a group that only repeats a picture.
 _UNUSED_SHARE, _STILL_UNUSED_SHARE = 0.001, 0.003
 _STILL_REFINEMENT = 0.8  # such a group's least lambda, over that of the group before
+_NEAR_OCTAVES = 0.35  # of lambda, or about 0.7 dB; steering itself wanders as far
 # No curve is quite flat, or refining a repeated picture would seem to cost the same at any lambda.
 _REFINEMENT = 2 ** (-0.7 * (_OCTAVES - 7))
 
@@ -100,6 +101,12 @@ class Aim(NamedTuple):
     lambda_: float  # the least, if it lands
     lands: bool
     tolerance: float  # the bytes that it may leave unused
+
+    def is_met_by(self, size: int, lambda_: float, least_lambda: float) -> bool:
+        """Whether a group that was coded at another lambda can stand."""
+        within = _NEAR_OCTAVES if self.lambda_ > least_lambda else 1e-6
+        is_near = abs(math.log2(lambda_ / self.lambda_)) <= within
+        return is_near and size <= self.size and not self.lands
 
 
 class Steering:

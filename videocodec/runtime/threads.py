@@ -52,6 +52,10 @@ class Deferred(Generic[Value]):
         task._value, task._work = value, None
         return task
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets the result."""
+        return Deferred.done, (self.result(),)
+
     @property
     def is_done(self) -> bool:
         return self._work is None
