@@ -1,6 +1,7 @@
 """What the High profile can hold of a video: progressive 4:2:0 frames with even sides."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from videocodec.picture import Frame, VideoFormat
 _NO_COLOUR = 128
 
 
+@lru_cache
 def coded_format(format: VideoFormat) -> VideoFormat:
     """An odd side gains a row or a column."""
     width, height = format.width + format.width % 2, format.height + format.height % 2

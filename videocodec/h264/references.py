@@ -109,4 +109,5 @@ class ReferenceBuffer(NamedTuple):
 
 def _is_nearly(source: Frame, reference: Reference) -> bool:
     luma, other = source.planes[0], reference.picture.source.planes[0]
-    return bool(np.count_nonzero(luma != other) < _NEGLIGIBLE_CHANGE * luma.size)
+    limit, steps = _NEGLIGIBLE_CHANGE * luma.size, (32, 1)  # a few rows tell most pictures apart
+    return all(np.count_nonzero(luma[::step] != other[::step]) < limit for step in steps)

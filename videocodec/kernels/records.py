@@ -33,13 +33,14 @@ class Record:
         cls.dtype = np.dtype((np.record, layout))
 
     @classmethod
-    def row(cls, count: int = 1) -> Sequence[Self]:
-        """So many records, all zero."""
-        size = count * cls.dtype.itemsize
-        memory = new_array((size + _CACHE_LINE,), np.uint8)
-        memory.fill(0)
-        start = -memory.ctypes.data % _CACHE_LINE
-        return cast(Sequence[Self], memory[start : start + size].view(cls.dtype))
+    def row(cls, count: int = 1, zeroed: bool = True) -> Sequence[Self]:
+        """So many records."""
+        memory = new_array((count * cls.dtype.itemsize + _CACHE_LINE,), np.uint8)
+        if zeroed:
+            memory.fill(0)
+        return cast(
+            Sequence[Self], np.ndarray(count, cls.dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+        )
 
 
 def _field(name: str, annotation: Any) -> tuple[Any, ...]:

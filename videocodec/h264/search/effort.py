@@ -21,6 +21,7 @@ class Effort(NamedTuple):
     direct_within: float  # direct prediction is really quantised, going by its estimate
     trial_within: float  # a partitioning is really quantised, going by its estimate
     small_transform_above: float  # the 4x4 transform is tried
+    small_transform_hope: float  # ... while saving this share in the quadrants left would win
     vector_trials: int  # rounds of moving the chosen vectors by their real cost
     qp_trials: int  # how many other QPs are tried
     intra_above: float

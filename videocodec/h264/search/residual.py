@@ -8,7 +8,7 @@ import numpy as np
 from videocodec.h264.samples.inter import Prediction
 from videocodec.h264.samples.scaling import BASIS_8, DC_TABLES, TABLE_8X8
 from videocodec.h264.samples.transform import hadamard_2x2
-from videocodec.h264.search.current import Costs, CurrentMacroblock, Target, added
+from videocodec.h264.search.current import NEVER, Costs, CurrentMacroblock, Target, added
 from videocodec.h264.search.rdoq import priced_energies, quantise, savings
 from videocodec.h264.search.spectrum import forward_luma_dcs, transform_4x4, transform_8x8
 from videocodec.h264.syntax.cabac import Cabac, bits_of
@@ -24,6 +24,7 @@ from videocodec.h264.syntax.macroblock import (
     SIDE,
     Macroblock,
     is_coded,
+    is_intra,
 )
 from videocodec.h264.syntax.modes import chroma_pattern_context, luma_pattern_context
 from videocodec.h264.syntax.residual import (
@@ -47,6 +48,7 @@ _AC_ONLY = np.array([0] + 15 * [1], np.float32)
 _SLOPE = np.tile(BASIS_8[1] / np.linalg.norm(BASIS_8[1]), 2).astype(np.float32)
 _LANE_NUMBERS = np.arange(SIDE, dtype=np.float32)
 _FLAG_BITS = 1.0  # about what an empty block costs beside others that have levels
+_LUMA_DOUBT_BITS = 2.0  # that the pattern and the transform's flag may make up for
 _LEAST_CHROMA_SAVING = 5.0  # bits of error. If no level saves more, the blocks are not quantised
 
 
@@ -108,13 +110,23 @@ def _quantise_quadrant_in_four(
 
 @subkernel
 def quantise_inter_luma(current: CurrentMacroblock, draft: Macroblock) -> Costs:
-    spectrum, costs = v.scratch(64, np.float32), Costs(0.0, 0.0)
+    """The 4x4 transform gives up, at the cost `NEVER`, once it is far behind the best's 8x8."""
+    spectrum, costs, best = v.scratch(64, np.float32), Costs(0.0, 0.0), current.best
+    has_rival = best.cost < NEVER and best.pattern & ALL_LUMA != 0 and not is_intra(best)
+    lead, rest = _LUMA_DOUBT_BITS, np.float64(v.total(v.load(best.luma_costs, 0, 4)))
     for quadrant in range(4):
         if draft.transform_8x8:
             transform_8x8(current.target, current.canvas.prediction, 4 * quadrant, spectrum)
-            costs = added(costs, quantise_8x8(current, spectrum, draft, 4 * quadrant))
+            own = quantise_8x8(current, spectrum, draft, 4 * quadrant)
         else:
-            costs = added(costs, _quantise_quadrant_in_four(current, draft, quadrant))
+            own = _quantise_quadrant_in_four(current, draft, quadrant)
+            lead, rest = (
+                lead + best.luma_costs[quadrant] - own.coded,
+                rest - best.luma_costs[quadrant],
+            )
+            if has_rival and lead + current.effort.small_transform_hope * rest < 0:
+                return Costs(NEVER, NEVER)
+        draft.luma_costs[quadrant], costs = own.coded, added(costs, own)
     return costs
 
 

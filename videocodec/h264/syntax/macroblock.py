@@ -5,9 +5,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from videocodec.kernels import inline, subkernel
+from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
-from videocodec.kernels.arrays import Int16Grid, Int16Row, Int16Stack
+from videocodec.kernels.arrays import Float32Row, Int16Grid, Int16Row, Int16Stack
 from videocodec.kernels.records import Record
 
 SIDE = 16
@@ -54,7 +54,9 @@ class Macroblock(Record):
     pattern: int
     coded: int  # a bit for each block that has levels. Those of other blocks are undefined
     qp: int
-    cost: float  # the search's own note
+    # The search's own notes:
+    cost: float
+    luma_costs: Annotated[Float32Row, 4]  # by quadrant, of an inter macroblock that was quantised
 
 
 Macroblocks = Annotated[Sequence[Macroblock], 1]
@@ -81,7 +83,17 @@ LEFT_OF, ABOVE = _adjacent(0, -1), _adjacent(-1, 0)
 
 def new_macroblocks(rows: int, columns: int) -> Macroblocks:
     """Those of a picture, with an absent row above and an absent one between rows."""
-    return Macroblock.row((rows + 1) * (columns + 1) + 1)
+    macroblocks = Macroblock.row((rows + 1) * (columns + 1) + 1, zeroed=False)
+    _clear(macroblocks)
+    return macroblocks
+
+
+@brief_kernel
+def _clear(macroblocks: Macroblocks) -> None:
+    """All but the levels, which come first and are most of the memory."""
+    for macroblock in macroblocks:
+        for start in range(2 * len(macroblock.levels), len(macroblock.raw), 32):
+            v.store(macroblock.raw, start, v.splat(0, np.uint8, 32))
 
 
 @inline

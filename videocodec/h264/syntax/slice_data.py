@@ -31,7 +31,7 @@ from videocodec.h264.syntax.modes import (
 from videocodec.h264.syntax.residual import PLACES, write_residual
 from videocodec.h264.syntax.slice_header import SliceHeader
 from videocodec.h264.syntax.vectors import Motion, Partition, set_motion
-from videocodec.kernels import inline, kernel, subkernel
+from videocodec.kernels import brief_kernel, inline, kernel, subkernel
 from videocodec.kernels.arrays import Int32Stack, Int64Row, UInt8Row
 from videocodec.kernels.records import copy_record
 
@@ -46,6 +46,21 @@ _WHOLE_DC_MODE = 2
 _SIZE, _MOTION_BITS = range(2)
 
 
+@brief_kernel
+def _start(
+    coders: Annotated[Sequence[Cabac], 1],
+    contexts: UInt8Row,
+    states: Annotated[Sequence[SliceState], 1],
+    references: int,
+    qp: int,
+    is_b: bool,
+) -> None:
+    for context in range(len(contexts)):
+        coders[0].states[context] = contexts[context]
+    cabac.start(coders[0])
+    states[0].references, states[0].qp, states[0].is_b = references, qp, is_b
+
+
 class SliceWriter(NamedTuple):
     coders: Annotated[Sequence[Cabac], 1]  # the coder, and room for a copy to go back to
     states: Annotated[Sequence[SliceState], 1]  # just one
@@ -57,10 +72,8 @@ class SliceWriter(NamedTuple):
     @classmethod
     def begin(cls, macroblock_count: int, header: SliceHeader) -> "SliceWriter":
         coders, states = Cabac.row(2), SliceState.row()
-        coders[0].states[:] = cabac.starting_states(header.context_table, header.qp)
-        cabac.start(coders[0])
-        states[0].references, states[0].qp = header.references, header.qp
-        states[0].is_b = header.type == "B"
+        contexts = cabac.starting_states(header.context_table, header.qp)
+        _start(coders, contexts, states, header.references, header.qp, header.type == "B")
         stream = np.empty((macroblock_count + 1) * (_MOST_BITS // 8 + 4), np.uint8)
         spent = np.zeros((3, len(PLACES), 64), np.int32)
         return cls(coders, states, stream, np.zeros(2, np.int64), spent, macroblock_count)
