@@ -78,9 +78,9 @@ _THOROUGH = Effort(
 _THOROUGH_INTER = _THOROUGH._replace(trials=4, unit=0.72, inverse_lambda=3.2, batch_rows=16)
 
 _FAST = Efforts(
-    luma=_HASTY._replace(filter_below=math.inf),
-    chroma=_HASTY,
-    motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=400),
+    luma=_HASTY._replace(filter_below=math.inf, quiet_below=40),
+    chroma=_HASTY._replace(quiet_below=60),
+    motion=MotionEffort(references=1, candidates=3, search_above=4, split_above=300),
 )
 _MEDIUM = Efforts(
     luma=_STEADY._replace(filter_stride=8, split_doubt=0.03, intra_above=12),
@@ -144,7 +144,7 @@ _UNFILTERED = _STEADY._replace(filter_below=0, intra_above=40, seeks_copies=Fals
 
 PRESETS = {
     "fast": Preset(
-        key=_KEY._replace(trials=2, bases=5),
+        key=_KEY._replace(transform_skip=False),
         abrupt=_KEY._replace(filter_stride=4),
         inter=_FAST,
         anchor=_MEDIUM._replace(luma=_MEDIUM.luma._replace(filters=GATED_NETWORK)),

@@ -138,9 +138,11 @@ def _join_runs(notes: Notes, cursor: Int64Row, rows: Float64Grid) -> int:
     while position < len(notes) and count < len(rows):
         below, width = 0, _QUANTILES
         while position < len(notes) and width >= _NARROWEST_RUN:
-            zero, bit = _share_of_zero(width, notes[position] >> 1), notes[position] & 1
-            below += bit * zero
-            width = zero + bit * (width - 2 * zero)
+            # A one has what `_share_of_zero` leaves, which is its own share rounded up.
+            probability, bit = notes[position] >> 1, notes[position] & 1
+            odds = _CERTAIN - probability + bit * (2 * probability - _CERTAIN)
+            whole, width = width, (width * odds + bit * (_CERTAIN - 1)) >> 15
+            below += bit * (whole - width)
             position += 1
         rows[count, 0], rows[count, 1] = below, width - 1
         rows[count, 2] = _QUANTILES - below - (width - 1)
