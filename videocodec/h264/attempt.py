@@ -30,13 +30,12 @@ class H264Attempt:
     lambda_: float
     early_bits: float | None
     references: ReferenceBuffer  # for the next frame
-    middle_row: int | None  # by the work that the last picture took, unless it is a leaf or blank
+    last_slice: CodedSlice | None  # that was not a leaf's, unless its picture was blank
     coding: Deferred[CodedPicture]
 
     @classmethod
     def of(cls, lambda_: float, references: ReferenceBuffer, coded: CodedPicture) -> "H264Attempt":
-        middle = coded.slice.middle_row if coded.slice else None
-        return cls(lambda_, 8 * len(coded.payload), references, middle, Deferred.done(coded))
+        return cls(lambda_, 8 * len(coded.payload), references, coded.slice, Deferred.done(coded))
 
     @cached_property
     def result(self) -> FrameResult:

@@ -16,7 +16,14 @@ from videocodec.h264.samples.inter import ReferenceList
 from videocodec.h264.samples.picture import GREY, Picture, complete, new_picture, shown_frame
 from videocodec.h264.search.slice import SliceTarget
 from videocodec.h264.slice_coder import CodedSlice, SliceCoding
-from videocodec.h264.syntax.macroblock import ABSENT, ALL_QUADRANTS, NEXT_PICTURE, SIDE, Macroblocks
+from videocodec.h264.syntax.macroblock import (
+    ABSENT,
+    ALL_QUADRANTS,
+    NEXT_PICTURE,
+    SIDE,
+    Macroblocks,
+    new_macroblocks,
+)
 from videocodec.h264.syntax.parameter_sets import StreamParameters
 from videocodec.h264.syntax.slice_header import UNIT_WEIGHT, SliceHeader, slice_unit
 from videocodec.h264.syntax.vectors import mark_still
@@ -55,15 +62,15 @@ class H264FrameCoder:
         self, request: FrameRequest, previous: H264Attempt | None, like: H264Attempt | None = None
     ) -> H264Attempt:
         source, buffer = request.source, self._buffer(request.source, previous)
-        middle = previous.middle_row if previous and not source.is_key else None
+        last = previous.last_slice if previous and not source.is_key else None
         model = like.coding.result().slice if like else None
-        coding = Deferred(partial(self._coded, request, buffer, middle, model))
+        coding = Deferred(partial(self._coded, request, buffer, last, model))
         if source.is_leaf:
             # Of two leaves in a row, a worker has the first. The caller would only wait for it.
             if like or not previous or previous.early_bits is None:
                 coding.result()
             self._threads.offer(coding)
-            return H264Attempt(request.lambda_, None, buffer, middle, coding)
+            return H264Attempt(request.lambda_, None, buffer, last, coding)
         coded = coding.result()
         assert coded.slice
         still = np.empty((self._stream.rows, self._stream.columns), np.uint8)
@@ -88,20 +95,16 @@ class H264FrameCoder:
         self,
         request: FrameRequest,
         buffer: ReferenceBuffer,
-        middle_row: int | None,
+        last: CodedSlice | None,
         model: CodedSlice | None,
     ) -> CodedPicture:
-        stream, source, wanted = self._stream, request.source, self._slice_target(request)
+        stream, source, wanted = self._stream, request.source, self._slice_target(request, last)
         past = buffer.past(source)[: wanted.effort.references if source.depth else None]
         header = model.header if model else _header(source, wanted, buffer, past)
         picture = new_picture(stream.rows, stream.columns)
         references = _reference_list(source, header, buffer, past, picture)
         coding = SliceCoding(wanted, references, header, self._longest_down)
-        coded = (
-            coding.like(model, picture)
-            if model
-            else coding.anew(middle_row, picture, self._threads)
-        )
+        coded = coding.like(model, picture) if model else coding.anew(last, picture, self._threads)
         decoded = DecodedPicture(source.frame, self._threads.start(self._finish, picture, coded))
         step = _mean_step(coded.macroblocks, self._scaling.steps)
         return CodedPicture(slice_unit(stream, header, coded.writer.data), decoded, coded, step)
@@ -111,7 +114,7 @@ class H264FrameCoder:
             return previous.references
         return ReferenceBuffer(self._stream, source.number)
 
-    def _slice_target(self, request: FrameRequest) -> SliceTarget:
+    def _slice_target(self, request: FrameRequest, last: CodedSlice | None) -> SliceTarget:
         quantisers = quantisers_for(request, self._stream, qp_count=self._scaling.steps.shape[1])
         return SliceTarget(
             luma=request.plan.target(request.index, 0),
@@ -120,6 +123,7 @@ class H264FrameCoder:
             inverse_lambdas=quantisers.inverse_lambdas,
             weights=self._weights,
             seeds=self._seeds(request),
+            earlier=last.macroblocks if last else new_macroblocks(*quantisers.qps.shape),
             scaling=self._scaling,
             effort=self._preset.effort_for(request.source),
         )

@@ -72,12 +72,12 @@ class SliceCoding(NamedTuple):
         self._code(Rows(0, len(self.wanted.qps), model.macroblocks, False), picture, coded)
         return coded
 
-    def anew(self, middle: int | None, picture: Picture, threads: Threads) -> CodedSlice:
-        """The worker starts at the `middle` row, if an earlier frame has shown where that is."""
+    def anew(self, last: CodedSlice | None, picture: Picture, threads: Threads) -> CodedSlice:
+        """The worker starts where half of the work on the `last` slice was done."""
         rows = len(self.wanted.qps)
         # Leaves are coded side by side, which wastes nothing.
         is_shared = rows >= _FEWEST_ROWS and self.header.is_reference
-        middle = (middle or rows // 2 + 1) if is_shared else rows
+        middle = rows if not is_shared else last.middle_row if last else rows // 2 + 1
         rehearsal = threads.start(self._rehearse, middle - 1) if middle < rows else None
         threads.fill_lull()
         coded = self._begin()

@@ -15,6 +15,7 @@ from videocodec.rate.source import FrameError, SourceFrame, frames_to_code
 # These were tuned on the training clips; docs/reference/measurements.md has each rule's worth.
 _LATER_SHARE = 0.2  # a frame is coded again if the later ones would have to change by this share,
 _OWN_SHARE = 0.012  # ... and its own size by this share of the budget
+_PASSED_ON_SHARE = 0.04  # of the bytes that are left, what it may then leave to the later ones
 # The last frame keeps the choices of a try that is this near its aim. A key frame's choices last.
 _KEEP_WITHIN, _KEY_KEEP_WITHIN = 0.3, 0.05
 _MOST_TOP_UPS = 2  # repeats at a group's end that may refine their picture with what is left
@@ -143,6 +144,8 @@ class GroupPass(Generic[AttemptT]):
         later = min(state.forecast.size(lambda_, state.index + 1), state.spare)
         # What is negligible to the group may be all that this frame has.
         tolerance = max(_LATER_SHARE / 2 * later, min(self.tolerance, limit / 4))
+        if later:
+            tolerance = max(tolerance, _PASSED_ON_SHARE * limit)
 
         def sized(attempt: AttemptT) -> Sized[AttemptT]:
             others = state.forecast.size(attempt.lambda_, state.index + 1) - (state.spare - limit)

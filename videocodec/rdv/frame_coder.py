@@ -25,6 +25,7 @@ from videocodec.rdv.samples.stream_layout import StreamLayout
 from videocodec.rdv.search.layer_encoder import CodedLayer, add_subband_bits, encode_layer
 from videocodec.rdv.search.motion_choice import MotionSearchInput, choose_motion
 from videocodec.rdv.search.quantiser_choice import mean_step
+from videocodec.rdv.search.skipping import UncodedErrors
 from videocodec.rdv.syntax import bits
 from videocodec.rdv.syntax.field import Field
 from videocodec.rdv.syntax.packets import join_messages
@@ -58,7 +59,9 @@ class RdvAttempt(NamedTuple):
     lambda_: float
     early_bits: float | None
     memory: Memory
-    last_layers: CodedLayers  # of `memory.last`, for the ALF's statistics; none of a key frame
+    last_layers: (
+        CodedLayers  # of `memory.last`, for what their searches learnt; none of a key frame
+    )
     choices: Deferred[Choices] | None  # None if the fallback picture is shown
     ending: Deferred[FrameResult]
 
@@ -138,7 +141,7 @@ class RdvFrameCoder:
         if kept:
             field, writing = kept.motion.field, Deferred.done(kept.motion)
         else:
-            field = self._choose_motion(request, targets, context)
+            field = self._choose_motion(request, targets, context, last_layers)
             writing = self._threads.start(_written_motion, field, context)
         code_layer = partial(self._code_layer, request, targets, last_layers, kept)
         luma_context = kept.luma_context if kept else context.of_layer(field, None, self._threads)
@@ -148,7 +151,11 @@ class RdvFrameCoder:
         return Choices(writing.result(), luma_context, layers)
 
     def _choose_motion(
-        self, request: FrameRequest, targets: Targets, context: PictureContext
+        self,
+        request: FrameRequest,
+        targets: Targets,
+        context: PictureContext,
+        last_layers: CodedLayers,
     ) -> Field:
         if not context.references:
             return context.new_field()
@@ -157,12 +164,13 @@ class RdvFrameCoder:
             field = field._replace(terms=self._weight_terms(fade_motion, targets, context))
         pictures = [each.samples(0) for each in context.references]
         lambdas = request.plan.region_lambdas(request.lambda_, request.index)
-        seeds = request.source.seeds
+        source, seeds = targets[0].result(), request.source.seeds
         search = MotionSearchInput(
-            source=targets[0].result(),
+            source=source,
             references=as_references(weighted(pictures, field.terms[:1])),
             seeds=(seeds[0], seeds[-1]),
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
+            uncoded=last_layers[0].result().uncoded if last_layers else UncodedErrors.none(source),
             effort=self._preset.efforts_for(request.source).motion_at(request.region_bits),
         )
         earlier, weights = context.earlier_field(field), context.motion_weights(field)
@@ -193,7 +201,7 @@ class RdvFrameCoder:
             targets[layer].result(),
             _steps(request, context),
             efforts.chroma if layer else efforts.luma,
-            last_layers[layer].result().moments if last_layers else None,
+            last_layers[layer].result() if last_layers else None,
             kept.layers[layer].result() if kept else None,
             keep_qps=request.tilt > 0,
             threads=self._threads,

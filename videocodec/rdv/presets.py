@@ -160,7 +160,7 @@ PRESETS = {
     ),
     "medium": Preset(
         key=_KEY._replace(trials=3, bases=10, angle_step=8),
-        abrupt=_KEY,
+        abrupt=_KEY._replace(filter_stride=4),
         inter=_MEDIUM_INTER,
         anchor=Efforts(
             _TRELLIS, _STEADY._replace(filters=GATED_NETWORK, filter_stride=4), _SEARCHING

@@ -6,6 +6,7 @@ from videocodec.planes.samples import stack
 from videocodec.rdv.samples.layer import Layer, LayerContext
 from videocodec.rdv.search.effort import Effort, LayerSearch
 from videocodec.rdv.search.repeats import NO_LINKS
+from videocodec.rdv.search.skipping import UncodedErrors
 from videocodec.rdv.syntax.steps import REGION_GAIN_BITS, UNIT_BITS
 
 UNIT = 4 * stack.SAMPLE_SCALE  # of every coefficient, in samples
@@ -35,6 +36,7 @@ def canvas_and_search(source, prediction, effort=None):
         canvas.qp_offsets,
         canvas.cells,
         NO_LINKS,
+        UncodedErrors.none(aim),
         False,
         effort or Effort(),
     )

@@ -22,7 +22,6 @@ from videocodec.rdv.syntax.cells import FLAT, INTER, z_order
 
 estimate = kernel(block_choice.estimate.function)
 survey_region = kernel(survey.survey.function)
-is_quiet = kernel(survey.is_quiet.function)
 
 PLANES = pytest.mark.parametrize("count", [1, 2], ids=["luma", "chroma"])
 Y = X = MARGIN + 32
@@ -58,20 +57,6 @@ def test_an_estimate_costs_the_dct_of_the_error_in_units(count, log_size, mode):
     assert values[:count, : side * side] == pytest.approx(expected, abs=0.03)
     bits = plain_bits(expected, block_choice._DCT_BITS_PER_OCTAVE).sum()
     assert cost == pytest.approx(bits, rel=2e-3)
-
-
-@PLANES
-@pytest.mark.parametrize(("deviation", "shade"), [(0.5, 0), (4, 0), (4, 1), (4, 2), (4, 6)])
-def test_a_region_is_quiet_if_its_tiles_errors_and_their_means_are_small(count, deviation, shade):
-    errors = noise((count, 64, 64), deviation) + np.int16(64 * shade)
-    canvas, search = canvas_and_search(errors, 0 * errors)
-    canvas.qp_offsets[1, 1] = 4  # an octave coarser
-    in_units = np.array([tiles(plane, 8) for plane in errors[:, 32:, 32:] / (2 * UNIT)])
-    worst = INVERSE_LAMBDA * (in_units**2).sum(axis=(3, 4)).max()
-    means = INVERSE_LAMBDA * 64 * (in_units.mean(axis=(3, 4)) ** 2).sum()
-    for limit, expected in (0.99 * worst, False), (1.01 * worst, means < survey._QUIET_MEANS_BITS):
-        limited = search._replace(effort=search.effort._replace(quiet_below=limit))
-        assert is_quiet(canvas, limited, Y, X) == expected
 
 
 @PLANES

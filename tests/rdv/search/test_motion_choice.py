@@ -7,6 +7,7 @@ from videocodec.planes.samples.motion import STILL, first_of, hypothesis, refere
 from videocodec.planes.samples.stack import region_shape
 from videocodec.rdv.presets import PRESETS
 from videocodec.rdv.search.motion_choice import MotionSearchInput, choose_motion
+from videocodec.rdv.search.skipping import UncodedErrors
 from videocodec.rdv.syntax.field import new_field
 from videocodec.rdv.syntax.tools import Tools
 from videocodec.rdv.syntax.trained import tables
@@ -21,7 +22,12 @@ def searched(preset, pixels, references, seed=STILL, tools=Tools.NONE):
     inverse_lambdas = np.full(region_shape(source), INVERSE_LAMBDA, np.float32)
     seeds, stacks = np.full_like(earlier.motions, seed), list(map(as_stack, references))
     search = MotionSearchInput(
-        source, as_references(stacks), (seeds, seeds), inverse_lambdas, PRESETS[preset].inter.motion
+        source,
+        as_references(stacks),
+        (seeds, seeds),
+        inverse_lambdas,
+        UncodedErrors.none(source),
+        PRESETS[preset].inter.motion,
     )
     field = new_field(pixels.shape, (1, 2, 3, 4)[: len(stacks)], tools)
     choose_motion(search, field, earlier, tables(tools)["motion_weights"], Threads(2))

@@ -8,14 +8,25 @@ from videocodec.planes.samples import stack
 from videocodec.planes.samples.stack import MARGIN
 from videocodec.quality.psnr import plane_errors
 from videocodec.rdv.search import layer_encoder
-from videocodec.rdv.search.repeats import alike_places, looks_like_a_screen, step_factors
-from videocodec.runtime.threads import ONE_THREAD
+from videocodec.rdv.search.repeats import (
+    COARSE,
+    link_band,
+    looks_like_a_screen,
+    new_links,
+    step_factors,
+)
 
 FORMAT = VideoFormat(160, 96)
 
 
 def luma_of(footage):
     return stack.from_pixels(footage(1, FORMAT)[0].planes[:1])
+
+
+def links_of(source, top, bottom):
+    links = new_links(source)
+    link_band(source, top, bottom, COARSE, links)
+    return links
 
 
 def test_text_looks_like_a_screen_even_under_noise_and_other_pictures_do_not():
@@ -29,7 +40,7 @@ def test_text_looks_like_a_screen_even_under_noise_and_other_pictures_do_not():
 @pytest.mark.parametrize(("kind", "side"), [(0, 4), (1, 8)])
 def test_a_place_is_linked_to_the_last_one_like_it_in_its_band(kind, side):
     source, top, bottom = luma_of(clips.scrolling_text), MARGIN + 32, MARGIN + 64
-    links, coarse = alike_places(source, 3, ONE_THREAD), source[0] >> 12
+    links, coarse = links_of(source, top, bottom), source[0] >> 12
     latest, agreements = {}, []
     for y in range(top, bottom):
         for x in range(MARGIN, MARGIN + FORMAT.width):
@@ -57,7 +68,7 @@ def test_copies_leave_far_less_error_in_text(monkeypatch):
 def test_the_region_that_others_repeat_gets_the_finest_steps():
     tile = np.random.default_rng(0).integers(0, 256, (32, 32), np.uint8)
     source = stack.from_pixels([np.tile(tile, (3, 4))])
-    factors = step_factors(source, alike_places(source, 1, ONE_THREAD))
+    factors = step_factors(source, links_of(source, MARGIN, stack.bottom_of(source)))
     assert factors[0, 0] == pytest.approx((1 + 11 * 1024 / (1024 + 64)) ** -0.4, rel=0.1)
     assert factors.ravel()[1:].min() > 1.5 * factors[0, 0]
 

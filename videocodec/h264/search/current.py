@@ -54,6 +54,7 @@ class CurrentMacroblock(NamedTuple):
     effort: Effort
     skipped: Macroblock  # as it would be
     best: Macroblock  # so far
+    earlier: Macroblock  # at this place in the last reference picture
 
 
 class Costs(NamedTuple):

@@ -39,7 +39,7 @@ from videocodec.h264.syntax.vectors import (
     set_direct,
     set_motion,
 )
-from videocodec.kernels import subkernel
+from videocodec.kernels import inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float64Row
 
@@ -47,6 +47,8 @@ from videocodec.kernels.arrays import Float64Row
 # of ABSENT serves any purpose.
 _FROM_FUTURE, _FROM_BOTH, _DIRECT, DRAFTS = range(INTER_8X8 + 1, INTER_8X8 + 5)
 _SKIP_BITS = 8.0  # more than its flag takes
+# An error that was left uncoded is searched again once it changes so much, or its weight so rises.
+_SAME_BITS, _FINER = 0.5, 1.15
 
 
 @subkernel
@@ -62,6 +64,24 @@ def try_inter(
         offer(current, draft, added(luma, quantise_chroma(current, draft)))
 
 
+@inline
+def _note_error(current: CurrentMacroblock, skip: Macroblock, cost: float, coarse: float) -> bool:
+    """Returns whether a search has left this very error uncoded, as on a still screen."""
+    earlier, weight = current.earlier, current.target.inverse_lambda
+    plain_change = abs(cost - weight * earlier.uncoded_errors[0])
+    coarse_change = abs(coarse - weight * earlier.uncoded_errors[1])
+    is_known = (
+        weight < _FINER * earlier.uncoded_weight and plain_change + coarse_change < _SAME_BITS
+    )
+    if is_known:
+        v.store(skip.uncoded_errors, 0, v.load(earlier.uncoded_errors, 0, 2))
+        skip.uncoded_weight = earlier.uncoded_weight
+    else:
+        skip.uncoded_errors[0], skip.uncoded_errors[1] = cost / weight, coarse / weight
+        skip.uncoded_weight = weight
+    return bool(is_known)
+
+
 @subkernel
 def try_skip(
     current: CurrentMacroblock, references: ReferenceList, draft: Macroblock, may_settle: bool
@@ -71,10 +91,11 @@ def try_skip(
     copy_motions(current.skipped, draft)
     predict_inter(references, draft, current.canvas.y, current.canvas.x, current.canvas.prediction)
     cost, coarse = plain_uncoded_cost(current.target, current.canvas.prediction)
+    is_known = _note_error(current, draft, cost, coarse) and may_settle
     # Nothing mends an error that is spread over all frequencies, as noise is. But a few bits mend
     # a patch of the wrong shade, and on plain ground that would stay in sight.
     may_settle = may_settle and coarse < current.effort.coarse_below
-    is_settled = may_settle and cost + _SKIP_BITS < current.effort.skip_below
+    is_settled = is_known or (may_settle and cost + _SKIP_BITS < current.effort.skip_below)
     if current.target.is_weighted and not is_settled:
         cost = uncoded_cost(current)
     offer(current, draft, Costs(cost, cost))

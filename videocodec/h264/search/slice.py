@@ -69,6 +69,7 @@ class SliceTarget(NamedTuple):
     inverse_lambdas: Float32Grid
     weights: Float32Grid  # of a squared error, by table and place in the scan
     seeds: Int16Stack  # vectors to start from: across and down for each list
+    earlier: Macroblocks  # of the last reference picture
     scaling: Scaling
     effort: Effort
 
@@ -271,7 +272,15 @@ def code_slice(
         elif state.references:
             skip_in_p_slice(skipped, around)
         current = CurrentMacroblock(
-            target, canvas, around, coder, state, wanted.effort, skipped, macroblocks[index]
+            target,
+            canvas,
+            around,
+            coder,
+            state,
+            wanted.effort,
+            skipped,
+            macroblocks[index],
+            wanted.earlier[index],
         )
         coder.counting, current.best.cost = True, NEVER
         is_predicted = False

@@ -57,6 +57,9 @@ class Macroblock(Record):
     # The search's own notes:
     cost: float
     luma_costs: Annotated[Float32Row, 4]  # by quadrant, of an inter macroblock that was quantised
+    # If a search has ended in a skip: its plain and coarse errors, and their inverse lambda.
+    uncoded_errors: Annotated[Float32Row, 2]
+    uncoded_weight: float
 
 
 Macroblocks = Annotated[Sequence[Macroblock], 1]
@@ -117,7 +120,7 @@ def begin(macroblock: Macroblock, kind: int, qp: int) -> None:
     v.store(macroblock.modes, 0, v.splat(DC_MODE, np.int16, 16))
     v.store(macroblock.motions, (0, 0, 0), v.load(_NO_MOTIONS, 0, 32))
     v.store(macroblock.differences, (0, 0, 0), v.splat(0, np.int16, 16))
-    macroblock.direct = 0
+    macroblock.direct, macroblock.uncoded_weight = 0, 0.0
 
 
 @inline

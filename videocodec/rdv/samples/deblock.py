@@ -5,13 +5,13 @@ import numpy as np
 from videocodec.kernels import brief_kernel, inline, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Int16Grid, Int32Grid
+from videocodec.kernels.masks import LANE_BITS, LOWEST_BIT
 from videocodec.planes.samples.stack import BRIGHTEST, DARKEST, MARGIN, REGION, right_of
 from videocodec.rdv.syntax.canvas import Canvas, typical_unit
 from videocodec.rdv.syntax.cells import INTER, cell_at, change_mask, log_size_of, mode_of
 
 _LONGEST_REACH = 7  # samples that are changed on each side of an edge
-_ACROSS, _BITS = np.arange(0, REGION, 4, dtype=np.int32), 1 << np.arange(8, dtype=np.int32)
-_LOWEST_BIT = np.array([(bits & -bits).bit_length() - 1 for bits in range(256)], np.int8)
+_ACROSS = np.arange(0, REGION, 4, dtype=np.int32)
 
 
 @inline
@@ -69,7 +69,7 @@ def _changed_edges(cells: Int32Grid, plane: int, y: int, x: int, down: int) -> i
     before = v.load(cells, ((y >> 2) - down, (x >> 2) - 1 + down), 8)
     places = v.splat(y, np.int32, 8) if down else v.load(_ACROSS, 0, 8)
     within = places & ((v.splat(1, np.int32, 8) << (own & 7)) - 1)
-    bits = v.where(((own | before) & change_mask(plane)) > 0, v.load(_BITS, 0, 8), 0)
+    bits = v.where(((own | before) & change_mask(plane)) > 0, v.load(LANE_BITS, 0, 8), 0)
     return int(v.total(v.where(within < 1, v.where(v.minimum(own, before) > 0, bits, 0), 0)))
 
 
@@ -80,7 +80,7 @@ def _deblock_row(canvas: Canvas, plane: int, y: int, down: int) -> None:
         edges = _changed_edges(canvas.cells, plane, y, left, down)
         unit = typical_unit(canvas, plane, y, left) if edges else 0
         while edges:
-            x = left + 4 * _LOWEST_BIT[edges]
+            x = left + 4 * LOWEST_BIT[edges]
             edges &= edges - 1
             cell, other = cell_at(canvas.cells, y, x), cell_at(canvas.cells, y - down, x - 1 + down)
             side = 1 << min(log_size_of(cell), log_size_of(other))

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int32Grid, Int32Stack
 from videocodec.rdv.samples.loop_filter import GATED_NETWORK
+from videocodec.rdv.search.skipping import UncodedErrors
 from videocodec.rdv.syntax.steps import SUBBAND
 
 
@@ -44,6 +45,7 @@ class LayerSearch(NamedTuple):
     inverse_lambdas: Float32Grid  # the bits that a squared unit of error is worth, by region
     qp_offsets: Int32Grid
     kept_cells: Int32Grid  # the blocks to take without a search, if `keeps_blocks`
-    links: Int32Stack  # see `repeats.alike_places`
+    links: Int32Stack  # see `repeats.new_links`
+    uncoded: UncodedErrors  # which the search brings up to date
     keeps_blocks: bool
     effort: Effort

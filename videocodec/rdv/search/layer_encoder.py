@@ -33,10 +33,13 @@ from videocodec.rdv.search.repeats import (
     COARSE,
     FINE,
     NO_LINKS,
-    alike_places,
+    link_band,
     looks_like_a_screen,
+    new_links,
     step_factors,
 )
+from videocodec.rdv.search.skipping import UncodedErrors
+from videocodec.rdv.search.tree_choice import searched_bottom
 from videocodec.rdv.syntax import bits, contexts
 from videocodec.rdv.syntax.bits import BitCoder
 from videocodec.rdv.syntax.canvas import Canvas
@@ -54,6 +57,7 @@ class CodedLayer(NamedTuple):
     filters: int
     taps: Int16Grid
     moments: Float32Stack  # the loop filter's statistics, fading over the pictures so far
+    uncoded: UncodedErrors
 
 
 @brief_kernel
@@ -72,34 +76,36 @@ def encode_layer(
     source: Int16Stack,
     wanted: Steps,
     effort: Effort,
-    moments: Float32Stack | None = None,
+    last: CodedLayer | None = None,
     like: CodedLayer | None = None,
     keep_qps: bool = False,
     threads: Threads = ONE_THREAD,
     next_task: Deferred[Any] | None = None,
 ) -> CodedLayer:
-    """Code `source`. With `like`, keep that attempt's blocks and filter, and only quantise anew.
+    """Code `source`, with what the search learnt in the `last` P or B picture.
 
-    With `keep_qps` its QPs and their offsets stay as well, and only lambda moves. Workers turn to
-    `next_task` when the blocks are chosen, as what follows is mostly for one thread.
+    With `like`, keep that attempt's blocks and filter, and only quantise anew. With `keep_qps` its
+    QPs and their offsets stay as well, and only lambda moves. Workers turn to `next_task` when the
+    blocks are chosen, as what follows is mostly for one thread.
     """
     earlier, canvas = context.earlier, _new_canvas(context, source, effort, like)
     weights = earlier.weights.copy()
     # Kept blocks need no search, but a key frame's steps still follow the links.
     needs_links = len(canvas.parameters) and not (like and canvas.inter)
-    coarseness = FINE if effort.screen else COARSE
-    shapes = canvas.guide if canvas.chroma else source
-    links = alike_places(shapes, len(weights), threads, coarseness) if needs_links else NO_LINKS
-    search = _search_input(canvas, source, links, effort, like)
+    links, bands = new_links(source) if needs_links else NO_LINKS, bands_of(canvas, len(weights))
+    search = _search_input(canvas, source, links, effort, last, like)
     head, tail = (bits.writer(weights[0], _MOST_SHARED_NOTES) for _ in range(2))
 
+    if needs_links and not canvas.inter:
+        threads.map(partial(_find_links, search), bands)
     code_flag(head, contexts.DEPENDENT, canvas.dependent)
     if earlier.has_screen_modes:
         code_flag(head, contexts.SCREEN, len(canvas.parameters) > 0)
     steps = _wanted_steps(wanted, canvas, search, keep_qps)
     _write_quantiser(head, canvas, search, steps, earlier.qps, bool(like))
+    if needs_links and canvas.inter:  # the steps decide which regions will look for copies
+        threads.map(partial(_find_links, search), bands)
 
-    bands = bands_of(canvas, len(weights))
     encode = partial(encode_band, search, earlier, threads, next_task)
     written = threads.map(encode, bands, list(weights))
     block_bits = sum(part.cost for band in written for part in band)
@@ -108,7 +114,7 @@ def encode_layer(
     filters = loop_filter.code_filters(tail, canvas, filters)
     first_taps = earlier.taps_for(filters)
     samples, taps = canvas.samples, (like.taps if like else first_taps).copy()
-    history = alf_design.no_moments() if moments is None else moments.copy()
+    history = last.moments.copy() if last else alf_design.no_moments()
     if filters:
         layer = loop_filter.Deblocked.of(canvas, filters, threads)
         if like:
@@ -130,6 +136,7 @@ def encode_layer(
         filters=filters,
         taps=taps,
         moments=like.moments if like else history,
+        uncoded=like.uncoded if like else search.uncoded,
     )
 
 
@@ -151,7 +158,12 @@ def _is_screen(context: LayerContext, source: Int16Stack, effort: Effort) -> boo
 
 
 def _search_input(
-    canvas: Canvas, source: Int16Stack, links: Int32Stack, effort: Effort, like: CodedLayer | None
+    canvas: Canvas,
+    source: Int16Stack,
+    links: Int32Stack,
+    effort: Effort,
+    last: CodedLayer | None,
+    like: CodedLayer | None,
 ) -> LayerSearch:
     """Its scales, lambdas and QP offsets are for `_write_quantiser` to finish."""
     start = like.layer if like else canvas
@@ -165,9 +177,20 @@ def _search_input(
         qp_offsets=start.qp_offsets.copy(),
         kept_cells=cells,
         links=links,
+        uncoded=last.uncoded.copy() if last else UncodedErrors.none(source),
         keeps_blocks=effort.published or bool(like),
         effort=effort,
     )
+
+
+def _find_links(search: LayerSearch, band: Canvas) -> None:
+    """Links lead upwards, so none are needed below the last region that is searched."""
+    shapes, coarseness = (
+        band.guide if band.chroma else search.source,
+        FINE if search.effort.screen else COARSE,
+    )
+    bottom = searched_bottom(band, search) if band.inter else band.bottom
+    link_band(shapes, band.top, bottom, coarseness, search.links)
 
 
 def _wanted_steps(

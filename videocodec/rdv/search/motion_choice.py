@@ -41,6 +41,7 @@ from videocodec.planes.search.match import (
     rough_bits,
     scaling_for,
 )
+from videocodec.rdv.search.skipping import RegionError, UncodedErrors, is_settled
 from videocodec.rdv.search.wavefront import NO_ROW, Wavefront, next_region
 from videocodec.rdv.syntax.bits import (
     BitCoder,
@@ -52,6 +53,7 @@ from videocodec.rdv.syntax.candidates import (
     CANDIDATE_ROOM,
     MOST_MERGE_CANDIDATES,
     list_merge_candidates,
+    no_motion,
 )
 from videocodec.rdv.syntax.field import (
     MAX_MOTION_LOG_SIZE,
@@ -100,6 +102,7 @@ class MotionSearchInput(NamedTuple):
     references: References
     seeds: tuple[Int64Grid, Int64Grid]  # the look-ahead's vectors into references 0 and 1
     inverse_lambdas: Float32Grid  # the bits that a squared sample of error is worth, by region
+    uncoded: UncodedErrors  # of the last picture's luma
     effort: MotionEffort
 
 
@@ -318,6 +321,27 @@ def _choose_tree(
     return cost
 
 
+@inline
+def _stands_still(search: MotionSearchInput, field: Field, y: int, x: int) -> bool:
+    """Whether no motion at all leaves the error that the last search could not lessen."""
+    if not is_in_field(field, y + REGION - 1, x + REGION - 1):
+        return False
+    for side in range(1 + is_b_picture(field)):
+        error = RegionError(search.source, search.references[side], y, x, 0.0)
+        if not is_settled(error, search.uncoded):
+            return False
+    return True
+
+
+@subkernel
+def _leave_still(field: Field, earlier: Field, y: int, x: int) -> None:
+    candidates, motion = v.scratch(CANDIDATE_ROOM, np.int64), no_motion(field)
+    count = list_merge_candidates(field, earlier, y, x, MAX_MOTION_LOG_SIZE, candidates)
+    rank = nearest_candidate(motion, candidates, count, field.ratios)
+    place(field, y, x, MAX_MOTION_LOG_SIZE, motion, candidates[rank] != motion)
+    field.ranks[y >> 3, x >> 3] = rank
+
+
 @kernel
 def _choose_regions(
     counter: BitCoder,
@@ -330,9 +354,12 @@ def _choose_regions(
     """This thread's share of them."""
     row, column = next_region(front, NO_ROW)
     while row != NO_ROW:
-        forget(cache)
         y, x = MARGIN + REGION * row, MARGIN + REGION * column
-        _choose_tree(counter, search, cache, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)
+        if _stands_still(search, field, y, x):
+            _leave_still(field, earlier, y, x)
+        else:
+            forget(cache)
+            _choose_tree(counter, search, cache, field, earlier, y, x, MAX_MOTION_LOG_SIZE, 0)
         row, column = next_region(front, row)
 
 

@@ -5,16 +5,16 @@ import numpy as np
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float64Grid, Floats, Int16Stack, Int32Grid, Int32Stack
+from videocodec.kernels.masks import LANE_BITS, LOWEST_BIT
 from videocodec.planes.samples.stack import (
     MARGIN,
     SAMPLE_SCALE,
     bottom_of,
-    cut_across,
     region_of,
     region_shape,
     right_of,
 )
-from videocodec.runtime.threads import Threads
+from videocodec.runtime.buffers import new_array
 
 NO_LINKS = np.empty((0, 0, 0), np.int32)
 _PLAIN, FIRST_SEEN = -1, 0  # in place of a link
@@ -49,19 +49,18 @@ def looks_like_a_screen(source: Int16Stack) -> bool:
     return drawn > _DRAWN_SHARE * contrasted + 1
 
 
-def alike_places(
-    source: Int16Stack, bands: int, threads: Threads, coarseness: int = COARSE
-) -> Int32Stack:
+def new_links(source: Int16Stack) -> Int32Stack:
     """For 4x4 and 8x8 squares at each place: the last place before it in its band that is alike."""
-    links = np.empty((2, *source.shape[1:]), np.int32)
+    return new_array((2, *source.shape[1:]), np.int32)
 
-    def link_band(top: int, bottom: int) -> None:
+
+def link_band(
+    source: Int16Stack, top: int, bottom: int, coarseness: int, links: Int32Stack
+) -> None:
+    if bottom > top:
         hashes = np.zeros((bottom - top + 8, source.shape[2]), np.int32)
         latest = np.zeros((2, 1 << _SLOT_BITS, 2), np.int32)
         _link(source, top, bottom, coarseness, hashes, latest, links)
-
-    threads.map(link_band, *cut_across(source, bands))
-    return links
 
 
 def step_factors(source: Int16Stack, links: Int32Stack) -> Floats:
@@ -114,15 +113,26 @@ def _hashes_of_rows(source: Int16Stack, y: int, x: int, coarseness: int) -> v.Ve
 
 
 @inline
+def _shaped_places(hashes: Int32Grid, row: int, left: int) -> int:
+    """A bit for each of eight. What is the same a sample further on is flat or a line."""
+    own, bits = v.load(hashes, (row, left), 8), v.load(LANE_BITS, 0, 8)
+    for other in (v.load(hashes, (row, left + 1), 8), v.load(hashes, (row + 1, left), 8)):
+        bits = v.where(own < other, bits, 0) | v.where(own > other, bits, 0)
+    return int(v.total(bits))
+
+
+@inline
 def _link_rows(
     hashes: Int32Grid, top: int, bottom: int, latest: Int32Grid, links: Int32Grid
 ) -> None:
     """Each slot of `latest` has a hash, and a link to where it was last seen."""
     for y in range(top, bottom):
-        for x in range(MARGIN, hashes.shape[1] - MARGIN):
-            own, links[y, x] = hashes[y - top, x], _PLAIN
-            # What is the same a sample further on is flat or a line, which intra modes can draw.
-            if own != hashes[y - top, x + 1] and own != hashes[y - top + 1, x]:
+        for left in range(MARGIN, hashes.shape[1] - MARGIN, 8):
+            v.store(links, (y, left), v.splat(_PLAIN, np.int32, 8))
+            shaped = _shaped_places(hashes, y - top, left)
+            while shaped:
+                x, shaped = left + LOWEST_BIT[shaped], shaped & (shaped - 1)
+                own = hashes[y - top, x]
                 slot = latest[(own >> (32 - _SLOT_BITS)) & ((1 << _SLOT_BITS) - 1)]
                 links[y, x] = slot[1] if slot[0] == own else FIRST_SEEN
                 slot[0], slot[1] = own, y * links.shape[1] + x

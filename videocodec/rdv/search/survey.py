@@ -21,8 +21,6 @@ NEVER = 1e20
 _SIGNS = np.array([1 - 2 * ((np.arange(32) >> stage) & 1) for stage in range(5)], np.float32)
 _EACH_CELL = tuple(range(0, 32, 4))
 _ONE = 127 << 13  # the bits of a float 1.0, shifted as below
-# What the means of a quiet region's tiles may cost together. A wrong shade would stay in sight.
-_QUIET_MEANS_BITS = 9.0
 _SURVEY_BITS_PER_OCTAVE, _SPLIT_BITS = 2.0, 5.0  # tuned on the training clips
 
 
@@ -50,36 +48,6 @@ def _add_octaves(block: Float32Grid, log_size: int, weight: float, octaves: Int3
         sums += v.swap(sums, 1)
         at = log_size, row, 0
         v.store(octaves, at, v.load(octaves, at, 8) + v.permute(sums + v.swap(sums, 2), _EACH_CELL))
-
-
-@subkernel
-def is_quiet(canvas: Canvas, search: LayerSearch, y: int, x: int) -> bool:
-    """Whether the region's error is so small, and so like noise, that no level could pay."""
-    limit, means = search.effort.quiet_below, 0.0
-    for plane in range(len(search.source)):
-        scale = search.scales[plane, MAX_LOG_SIZE, 0] / region_gain(canvas.qp_offsets, y, x)
-        weight = search.inverse_lambdas[region_of(y, x)] * scale * scale
-        for top in range(y, y + 32, 8):
-            sums = squares = v.splat(0, np.float32, 32)
-            for row in range(top, top + 8):
-                at = plane, row, x
-                error = v.load(search.source, at, 32) - v.load(canvas.prediction, at, 32)
-                values = v.convert(error, np.float32)
-                sums, squares = sums + values, v.multiply_add(values, values, squares)
-            sums = _by_tiles(sums)
-            means += v.total(sums * sums) * weight / (8 * 64)
-            if v.largest(_by_tiles(squares)) * weight > limit or means > _QUIET_MEANS_BITS:
-                return False
-    return True
-
-
-@inline
-def _by_tiles(columns: v.Vector) -> v.Vector:
-    """The sum of each eight, in all of their lanes."""
-    columns += v.swap(columns, 1)
-    columns += v.swap(columns, 2)
-    sums: v.Vector = columns + v.swap(columns, 4)
-    return sums
 
 
 @subkernel

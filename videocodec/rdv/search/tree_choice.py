@@ -7,15 +7,16 @@ import numpy as np
 from videocodec.kernels import inline, kernel, subkernel
 from videocodec.kernels import vector as v
 from videocodec.kernels.arrays import Float32Stack, Int32Grid, Int32Stack
-from videocodec.planes.samples.stack import MARGIN, REGION, quadrant, region_of
+from videocodec.planes.samples.stack import MARGIN, REGION, quadrant, region_of, right_of
 from videocodec.rdv.samples.blocks import reconstruct
 from videocodec.rdv.samples.transform import MAX_LOG_SIZE, MIN_LOG_SIZE
 from videocodec.rdv.search.block_choice import choose_block, copy_levels
 from videocodec.rdv.search.effort import LayerSearch
-from videocodec.rdv.search.survey import NEVER, SPLIT, WHOLE, is_quiet, survey
+from videocodec.rdv.search.skipping import RegionError, is_quiet, is_settled, note_uncoded
+from videocodec.rdv.search.survey import NEVER, SPLIT, WHOLE, survey
 from videocodec.rdv.search.wavefront import NO_ROW, Wavefront, next_region
 from videocodec.rdv.syntax.bits import BitCoder, room_left, take_cost
-from videocodec.rdv.syntax.canvas import Canvas
+from videocodec.rdv.syntax.canvas import Canvas, region_gain
 from videocodec.rdv.syntax.cells import (
     COPY,
     INTER,
@@ -31,7 +32,7 @@ from videocodec.rdv.syntax.cells import (
     z_order,
 )
 from videocodec.rdv.syntax.modes import code_split, neighbours_of
-from videocodec.rdv.syntax.tree import code_region, fits
+from videocodec.rdv.syntax.tree import code_region, fits, is_region_coded
 
 MOST_NOTES_PER_REGION = 2 * REGION**2 * 72  # no level, with its share of the rest, takes more
 _COPY_ABOVE = 6.0  # bits a row
@@ -108,6 +109,43 @@ def _commit(
     reconstruct(canvas, y, x, cell, levels)
 
 
+@subkernel
+def _skip(canvas: Canvas, y: int, x: int, log_size: int, levels: Int32Grid) -> None:
+    """Leave it as motion predicted it."""
+    if fits(canvas, y, x, log_size):
+        _commit(canvas, y, x, describe(log_size, INTER, 0, 0, 0), levels, levels)
+    elif is_inside(canvas.samples, y, x):
+        for index in range(4):
+            top, left = quadrant(y, x, log_size, index)
+            _skip(canvas, top, left, log_size - 1, levels)
+
+
+@inline
+def _error_at(canvas: Canvas, search: LayerSearch, y: int, x: int) -> RegionError:
+    scale = 0.0
+    for plane in range(len(search.source)):
+        scale = max(scale, search.scales[plane, MAX_LOG_SIZE, 0])
+    scale /= region_gain(search.qp_offsets, y, x)
+    weight = search.inverse_lambdas[region_of(y, x)] * scale * scale
+    return RegionError(search.source, canvas.prediction, y, x, weight)
+
+
+@inline
+def _needs_search(canvas: Canvas, search: LayerSearch, y: int, x: int) -> bool:
+    error = _error_at(canvas, search, y, x)
+    return not (is_quiet(error, search.effort.quiet_below) or is_settled(error, search.uncoded))
+
+
+@kernel
+def searched_bottom(canvas: Canvas, search: LayerSearch) -> int:
+    """Where the last row of a P frame's band ends, in which any region will be searched."""
+    for y in range(canvas.bottom - 1 & -REGION, canvas.top - 1, -REGION):
+        for x in range(MARGIN, right_of(canvas.samples), REGION):
+            if _needs_search(canvas, search, y, x):
+                return min(y + REGION, canvas.bottom)
+    return canvas.top
+
+
 @kernel
 def choose_regions(
     counter: BitCoder, canvas: Canvas, search: LayerSearch, batch: Batch, front: Wavefront
@@ -119,13 +157,16 @@ def choose_regions(
         y, x = batch.top + REGION * row, MARGIN + REGION * column
         canvas.qp_offsets[region_of(y, x)] = search.qp_offsets[region_of(y, x)]
         levels = batch.levels[row * front.columns + column]
-        is_searched = canvas.inter and not search.keeps_blocks
-        if is_searched and fits(canvas, y, x, MAX_LOG_SIZE) and is_quiet(canvas, search, y, x):
-            _commit(canvas, y, x, describe(MAX_LOG_SIZE, INTER, 0, 0, 0), levels, levels)
-        else:
-            if is_searched:
-                survey(canvas, search, y, x, node_costs)
+        if not canvas.inter or search.keeps_blocks:
             _choose_tree(counter, canvas, search, y, x, MAX_LOG_SIZE, node_costs, levels)
+        elif _needs_search(canvas, search, y, x):
+            survey(canvas, search, y, x, node_costs)
+            _choose_tree(counter, canvas, search, y, x, MAX_LOG_SIZE, node_costs, levels)
+            search.uncoded.weights[region_of(y, x)] = 0
+            if not is_region_coded(canvas.cells, y, x):
+                note_uncoded(_error_at(canvas, search, y, x), search.uncoded)
+        else:
+            _skip(canvas, y, x, MAX_LOG_SIZE, levels)
         row, column = next_region(front, row)
 
 

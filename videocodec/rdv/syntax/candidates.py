@@ -13,6 +13,12 @@ CANDIDATE_ROOM = 32  # a list is cut to its most only at the end
 
 
 @inline
+def no_motion(field: Field) -> int:
+    """It is always a candidate."""
+    return _BOTH_STILL if is_b_picture(field) else STILL
+
+
+@inline
 def _add(candidates: Int64Row, count: int, motion: int) -> int:
     is_new = motion != 0
     for index in range(count):
@@ -45,7 +51,7 @@ def list_merge_candidates(
     count = _add(candidates, count, motion_at(field, y - 1, x - 1))
     if count > 1:
         count = _add(candidates, count, _combined(candidates[0], candidates[1]))
-    count = _add(candidates, count, _BOTH_STILL if is_b_picture(field) else STILL)
+    count = _add(candidates, count, no_motion(field))
     if not field.tools & EXTENDED:
         return min(count, _MOST_IN_FORMAT_1)
     count = _add(candidates, count, earlier.motions[(y + size) >> 3, (x + size) >> 3])
