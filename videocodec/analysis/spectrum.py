@@ -78,13 +78,15 @@ def _find_energies(
                         error = v.load_block(samples, (plane, y, x), 8, 8)
                         if predicted:
                             error -= v.load_block(prediction, (plane, y, x), 8, 8)
+                        blocks += 1
+                        if predicted and not v.largest(v.absolute(error)):  # as on a still screen
+                            continue
                         spectrum = transposed_spectrum(v.convert(error, np.float32), _COSINES)
                         if not predicted:
                             row, mean = (y - top) >> 3, spectrum[0]
                             before, means[row] = means[row] if x > MARGIN else mean, mean
                             spectrum -= v.load(_DC_ONLY, 0, 64) * before
                         v.store(sums, 0, v.multiply_add(spectrum, spectrum, v.load(sums, 0, 64)))
-                        blocks += 1
                 mean_squares = v.load(sums, 0, 64) * (1 / (blocks * SAMPLE_SCALE**2))
                 v.store(energies, (region, first_plane + plane, 0), v.transpose(mean_squares, 8))
                 region += 1

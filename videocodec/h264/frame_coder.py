@@ -125,7 +125,7 @@ class H264FrameCoder:
             seeds=self._seeds(request),
             earlier=last.macroblocks if last else new_macroblocks(*quantisers.qps.shape),
             scaling=self._scaling,
-            effort=self._preset.effort_for(request.source),
+            effort=self._preset.effort_for(request),
         )
 
     def _seeds(self, request: FrameRequest) -> Int16Stack:

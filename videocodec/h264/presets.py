@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from videocodec.h264.search.effort import Effort
-from videocodec.rate.source import SourceFrame
+from videocodec.rate.frame_coder import FrameRequest
 
 
 class Preset(NamedTuple):
@@ -13,14 +13,21 @@ class Preset(NamedTuple):
     anchor: Effort  # of one that B frames lead up to
     between: Effort  # of a B frame
 
-    def effort_for(self, frame: SourceFrame) -> Effort:
+    def effort_for(self, request: FrameRequest) -> Effort:
+        frame = request.source
         if frame.type == "B":
             return self.between
         if frame.is_key:
             return self.key
         if frame.references[0] < frame.number - 1:
             return self.anchor
-        return self.abrupt if frame.is_abrupt else self.inter
+        if request.is_weighty:
+            return self.abrupt
+        return (
+            self.inter._replace(references=self.abrupt.references)
+            if frame.is_abrupt
+            else self.inter
+        )
 
 
 _FAST = Effort(

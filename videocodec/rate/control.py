@@ -33,6 +33,7 @@ _NO_LIMIT = 2**40
 _UNUSED_BYTES = 2  # a payload's length, and so its header, cannot be steered more finely
 # These were tuned on slides, screens and edits.
 _TOLERABLE_WASTE = 0.06  # of the budget, lost to frames that were not coded at one lambda
+_FLAWLESS_LAMBDA = 1.0  # pictures are then near 50 dB, and no eye sees that they are uneven
 _STARVED = 4.0  # times the lambda of the others
 _MOST_TRIALS, _TRIAL_WITHIN = 5, 0.1  # of the budget
 # For a target PSNR. The last two are typical of the training clips.
@@ -164,11 +165,12 @@ def _unevenness(done: PassState[AttemptT], room: int, least_lambda: float) -> tu
     sizes = np.array([max(frame.size, 0) for frame in done.frames])
     moved = np.abs(measured.gains * plan.bits(lambda_) / 8 - sizes)
     # A byte that moves between two lambdas gains nothing at first, and most at the end.
-    worth = np.minimum(np.abs(np.log(lambdas / lambda_)) / 2, 1)
+    ratios = np.maximum(lambdas, _FLAWLESS_LAMBDA) / max(lambda_, _FLAWLESS_LAMBDA)
+    worth = np.minimum(np.abs(np.log(ratios)) / 2, 1)
     waste = (moved * np.where(to_code, worth, 1)).sum()
     # Whatever the model thinks, no sample should be left with more error than a bit is worth.
     errors = np.array([frame.error.average for frame in done.frames])
-    excess = np.maximum(errors / lambda_ - 1, 0)[lambdas > _STARVED * lambda_].sum()
+    excess = np.maximum(errors / max(lambda_, _FLAWLESS_LAMBDA) - 1, 0)[ratios > _STARVED].sum()
     return lambda_, float(waste + excess * 64 * plan.group.counts.sum() / 8)
 
 

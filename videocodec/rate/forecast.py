@@ -95,6 +95,9 @@ class Forecast(NamedTuple):
         """Of the frames from `first` on."""
         return math.fsum((self.gains * self.plan.bits(lambda_)).tolist()[first:]) / 8
 
+    def own_size(self, lambda_: float, index: int) -> float:
+        return float(self.gains[index] * self.plan.bits(lambda_)[index]) / 8
+
     def lambda_for(self, size: float, first: int = 0) -> float:
         """At which the frames from `first` on take this size."""
         gains = self.gains.copy()

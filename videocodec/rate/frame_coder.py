@@ -16,6 +16,8 @@ from videocodec.picture import Frame
 from videocodec.rate.plan import Plan
 from videocodec.rate.source import SourceFrame
 
+_WEIGHTY_REGION_BITS = 6.0
+
 
 @dataclass(frozen=True)
 class FrameRequest:
@@ -34,6 +36,11 @@ class FrameRequest:
     def region_bits(self) -> float:
         """What the model expects the frame to take, for each region."""
         return float(self.plan.bits(self.lambda_)[self.index]) / len(self.plan.group.counts)
+
+    @property
+    def is_weighty(self) -> bool:
+        """Whether it is an abrupt frame that changes more than, say, a pointer."""
+        return self.source.is_abrupt and self.region_bits > _WEIGHTY_REGION_BITS
 
     def tilt_factors(self, shape: tuple[int, ...]) -> Floats:
         """On lambda, for a grid of blocks."""

@@ -22,6 +22,8 @@ _MOST_TOP_UPS = 2  # repeats at a group's end that may refine their picture with
 # What is kept for a later abrupt frame, whose fallback is a wrong picture. The return of an older
 # one is forecast as free, but its steps and vectors take some bytes at any lambda.
 _ABRUPT_BYTES = 48
+# A refinement takes so many times its forecast, and this share of the budget.
+_REFINEMENT_RISE, _REFINEMENT_SHARE = 4.0, 0.02
 _HARM = 1.07  # a new picture's error, over that of its fallback, that is not accepted
 
 
@@ -40,6 +42,7 @@ class PassState(Generic[AttemptT]):
     last: AttemptT | None
     pictures: Mapping[int, Frame]  # decoded, by frame number: the newest, and any fallback to come
     frames: tuple[CodedFrame, ...] = ()
+    is_held: bool = False  # lambda falls no further before the last frame; see `_is_refinement`
 
     @property
     def index(self) -> int:
@@ -53,6 +56,10 @@ class PassState(Generic[AttemptT]):
     @property
     def lengths(self) -> list[int]:
         return [len(frame.result.payload) for frame in self.frames]
+
+    @property
+    def finest_lambda(self) -> float:
+        return min((frame.result.lambda_ for frame in self.frames), default=0.0)
 
     def request(self, lambda_: float, tilt: float = 0.0) -> FrameRequest:
         return FrameRequest(self.forecast.plan, self.index, lambda_, tilt)
@@ -92,10 +99,12 @@ class GroupPass(Generic[AttemptT]):
                     begun = self.coder.code(self._request_after(state, attempt), attempt)
                 after = self._update(state, attempt)
                 if not self._is_near_enough(state, after):
-                    state = replace(state, forecast=after.forecast)
+                    state = replace(state, forecast=after.forecast, is_held=after.is_held)
                     after, begun = self._land(state, attempt.lambda_, attempt), None
+                elif after.is_held != state.is_held:
+                    begun = None
             elif index == last:
-                after = self._land(state, self._choose(state))
+                after = self._land(state, self._choose(replace(state, is_held=False)))
             elif last < index <= last + _MOST_TOP_UPS and self._can_top_up(state):
                 after = self._land(state, state.frames[-1].result.lambda_)
             if after is None or _is_harmful(state, after):
@@ -107,21 +116,34 @@ class GroupPass(Generic[AttemptT]):
 
     def _choose(self, state: PassState[AttemptT]) -> float:
         """The lambda at which the frames that are left spend the bytes that are left."""
-        return self._allowed(state.forecast.lambda_for(state.spare, state.index))
+        return self._allowed(state, state.forecast.lambda_for(state.spare, state.index))
 
     def _request_after(self, state: PassState[AttemptT], unfinished: AttemptT) -> FrameRequest:
         """The same choice for one frame further on, from a guess at the size of the next."""
         forecast, index, lambda_ = state.forecast, state.index, unfinished.lambda_
         if unfinished.early_bits is None:
-            size = forecast.size(lambda_, index) - forecast.size(lambda_, index + 1)
+            size = forecast.own_size(lambda_, index)
         else:
             size = unfinished.early_bits * (1 + forecast.calibration.late_share) / 8
             forecast = forecast.after(index, lambda_, size)
-        lambda_ = self._allowed(forecast.lambda_for(state.spare - size, index + 1))
+        lambda_ = self._allowed(state, forecast.lambda_for(state.spare - size, index + 1))
         return FrameRequest(forecast.plan, index + 1, lambda_)
 
-    def _allowed(self, lambda_: float) -> float:
-        return min(max(lambda_, self.least_lambda), COARSEST_LAMBDA)
+    def _allowed(self, state: PassState[AttemptT], lambda_: float) -> float:
+        return min(max(lambda_, self._least_lambda(state)), COARSEST_LAMBDA)
+
+    def _least_lambda(self, state: PassState[AttemptT]) -> float:
+        return state.finest_lambda if state.is_held else self.least_lambda
+
+    def _is_refinement(self, state: PassState[AttemptT], lambda_: float, size: int) -> bool:
+        """Whether the next frame has spent its bytes on what the frames before it left uncoded.
+
+        On a still picture, any fall of lambda does that all at once, and the model knows nothing
+        of it. The forecast must not learn from it, nor lower lambda to spend every new surplus.
+        """
+        if size < _REFINEMENT_SHARE * self.budget or lambda_ >= state.finest_lambda:
+            return False
+        return size > _REFINEMENT_RISE * state.forecast.own_size(lambda_, state.index)
 
     def _is_near_enough(self, state: PassState[AttemptT], after: PassState[AttemptT]) -> bool:
         """Whether the later frames can make up for what this one took, at little cost."""
@@ -130,7 +152,7 @@ class GroupPass(Generic[AttemptT]):
         miss = later - after.spare
         if size > self._most_size(state):
             return False
-        if miss < 0 and lambda_ <= self.least_lambda:
+        if miss < 0 and lambda_ <= self._least_lambda(state):
             return True
         own_miss = abs(miss) * size / (size + later + 1)
         is_slight = own_miss <= _OWN_SHARE * self.budget and miss <= later / 2
@@ -175,7 +197,9 @@ class GroupPass(Generic[AttemptT]):
 
     def _update(self, state: PassState[AttemptT], attempt: AttemptT) -> PassState[AttemptT]:
         result, size = attempt.result, self._size(state, attempt)
-        forecast = state.forecast.after(state.index, attempt.lambda_, size)
+        forecast, refines = state.forecast, self._is_refinement(state, attempt.lambda_, size)
+        if not refines:
+            forecast = forecast.after(state.index, attempt.lambda_, size)
         if attempt.early_bits:
             forecast = forecast.after_payload(attempt.early_bits, result.payload)
         assert result.decoded
@@ -190,6 +214,7 @@ class GroupPass(Generic[AttemptT]):
             last=attempt,
             pictures={number: each for number, each in pictures.items() if number in needed},
             frames=(*state.frames, CodedFrame(kept, size, error)),
+            is_held=state.is_held or refines,
         )
 
     def _size(self, state: PassState[AttemptT], attempt: AttemptT) -> int:

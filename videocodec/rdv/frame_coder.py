@@ -171,7 +171,7 @@ class RdvFrameCoder:
             seeds=(seeds[0], seeds[-1]),
             inverse_lambdas=np.float32(1 / SAMPLE_SCALE**2) / lambdas,
             uncoded=last_layers[0].result().uncoded if last_layers else UncodedErrors.none(source),
-            effort=self._preset.efforts_for(request.source).motion_at(request.region_bits),
+            effort=self._preset.efforts_for(request).motion_at(request.region_bits),
         )
         earlier, weights = context.earlier_field(field), context.motion_weights(field)
         choose_motion(search, field, earlier, weights, self._threads)
@@ -195,7 +195,7 @@ class RdvFrameCoder:
         context: LayerContext,
         next_task: Deferred[FrameResult] | None = None,
     ) -> CodedLayer:
-        layer, efforts = int(context.earlier.chroma), self._preset.efforts_for(request.source)
+        layer, efforts = int(context.earlier.chroma), self._preset.efforts_for(request)
         return encode_layer(
             context,
             targets[layer].result(),

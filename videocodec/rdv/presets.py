@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from videocodec.rate.source import SourceFrame
+from videocodec.rate.frame_coder import FrameRequest
 from videocodec.rdv.samples.loop_filter import GATED_NETWORK, PLAIN_FILTERS, WITH_NETWORK
 from videocodec.rdv.search.effort import Effort
 from videocodec.rdv.search.motion_choice import MotionEffort
@@ -34,12 +34,15 @@ class Preset(NamedTuple):
     branch: Efforts  # of a B frame that others predict from
     leaf: Efforts
 
-    def efforts_for(self, frame: SourceFrame) -> Efforts:
+    def efforts_for(self, request: FrameRequest) -> Efforts:
+        frame = request.source
         if frame.is_key or frame.is_abrupt:
             # Both are rare, and may be shown for long.
             layers = self.key if frame.is_key else self.abrupt
             motion = self.inter.motion._replace(references=4, small_references=4, recalls=True)
-            return Efforts(layers, layers, motion)
+            if frame.is_key or request.is_weighty:
+                return Efforts(layers, layers, motion)
+            return self.inter._replace(motion=motion)
         if frame.depth:
             return self.leaf if frame.is_leaf else self.branch
         return self.inter if frame.references[0] == frame.number - 1 else self.anchor

@@ -47,6 +47,9 @@ from videocodec.rdv.syntax.cells import FLAT, INTER, describe
 from videocodec.runtime.threads import ONE_THREAD, Deferred, Threads
 
 _MOST_SHARED_NOTES = 1 << 14  # of the QPs, or of the taps
+_IDLE_SCREEN_BITS = (
+    0.003  # for each sample; so little has changed that filters are not worth a pass
+)
 
 
 class CodedLayer(NamedTuple):
@@ -110,7 +113,7 @@ def encode_layer(
     written = threads.map(encode, bands, list(weights))
     block_bits = sum(part.cost for band in written for part in band)
 
-    filters = like.filters if like else _wanted_filters(source, effort, block_bits)
+    filters = like.filters if like else _wanted_filters(canvas, effort, block_bits)
     filters = loop_filter.code_filters(tail, canvas, filters)
     first_taps = earlier.taps_for(filters)
     samples, taps = canvas.samples, (like.taps if like else first_taps).copy()
@@ -223,7 +226,10 @@ def _write_quantiser(
     fill_scales(wanted_steps, canvas.units, search.scales)
 
 
-def _wanted_filters(source: Int16Stack, effort: Effort, block_bits: float) -> int:
-    _, height, width = source.shape
-    area = (height - 2 * MARGIN) * (width - 2 * MARGIN)
-    return effort.filters if block_bits < effort.filter_below * area else loop_filter.NO_FILTERS
+def _wanted_filters(canvas: Canvas, effort: Effort, block_bits: float) -> int:
+    _, height, width = canvas.samples.shape
+    sample_bits = block_bits / ((height - 2 * MARGIN) * (width - 2 * MARGIN))
+    is_idle_screen = canvas.inter and len(canvas.parameters) and sample_bits < _IDLE_SCREEN_BITS
+    if is_idle_screen or sample_bits >= effort.filter_below:
+        return loop_filter.NO_FILTERS
+    return effort.filters
