@@ -13,6 +13,8 @@ from tests.edits import FORMAT, page, photo
 from videocodec import BudgetError, Frame, VideoFormat, encode_video, inspect_video, read_video
 from videocodec.media.file_types import FILE_TYPES
 from videocodec.media.muxing import CONTAINERS
+from videocodec.pipeline import passes
+from videocodec.pipeline.groups import GroupLoop
 
 pytestmark = pytest.mark.usefixtures("folder")
 FAST = {"preset": "fast", "threads": 1, "overwrite": True}
@@ -44,6 +46,27 @@ def with_sound(frames, sound="anoisesrc=c=pink:seed=1"):
 
 def logged(column, name="a.csv"):
     return [float(row[column]) for row in csv.DictReader(Path(name).read_text().splitlines())]
+
+
+@pytest.mark.parametrize("name", ["a.rdv", "a.h264"])
+def test_a_first_group_that_is_kept_from_the_first_pass_is_not_coded_again(name, monkeypatch):
+    clips.save("a.y4m", clips.panning(60, FORMAT))
+    firsts, code = [], GroupLoop.code_to_aim
+
+    def noted(loop, group, aim):
+        firsts.append(group[0].number)
+        return code(loop, group, aim)
+
+    options = {"size": 10**6, "crf": 30, "group": 10, "keyint": 30, "metrics": "ssim", **FAST}
+    with monkeypatch.context() as patch:
+        patch.setattr(GroupLoop, "code_to_aim", noted)
+        kept = encode_video("a.y4m", name, **options)
+    assert sorted(firsts) == list(range(0, 60, 10))
+    data = Path(name).read_bytes()
+    encode_video("a.y4m", name, jobs=2, **options)
+    assert Path(name).read_bytes() == data
+    monkeypatch.setattr(passes, "_MOST_OPENING_PIXELS", 0)
+    assert encode_video("a.y4m", name, **options).quality == pytest.approx(kept.quality, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(12))

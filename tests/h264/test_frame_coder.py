@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests import clips
 from tests.h264.search.test_choices import swirling
-from tests.h264.streams import fields
+from tests.h264.streams import attempts, fields
+from videocodec import Frame, VideoFormat
 from videocodec.h264 import slice_coder
 from videocodec.h264.syntax.macroblock import PAST
 from videocodec.pipeline.groups import GroupLoop
@@ -79,3 +81,15 @@ def test_the_bits_by_subband_and_of_motion_add_up_to_most_of_the_payload(coding)
     result = coder.code(second, coder.code(first, None)).result
     assert min(result.motion_bits, result.subband_bits[0].sum()) > 0
     assert 0.7 < (result.motion_bits + result.subband_bits.sum()) / (8 * len(result.payload)) < 1
+
+
+def test_an_error_that_was_left_uncoded_is_remembered_until_it_changes():
+    page = clips.scrolling_text(1, VideoFormat(96, 64))[0]
+    lumas = [page.planes[0].copy() for _ in range(5)]
+    for time, luma in enumerate(lumas):
+        luma[:8, :8] = 50 * time
+    frames = [Frame((luma, *page.planes[1:]), page.format) for luma in lumas]
+    *_, before, last = attempts(frames, 10**6, crf=45)
+    weights = fields(last, "uncoded_weight")
+    assert weights[0, 0] == 0 and (weights[1:, 1:] > 0).all()
+    assert (fields(last, "uncoded_errors") == fields(before, "uncoded_errors"))[1:, 1:].all()

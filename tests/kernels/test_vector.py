@@ -42,6 +42,8 @@ def integer_operations(work: Work) -> int:
         (11, 0),
         v.reinterpret(v.dot_pairs(v.load(work.source, (9, 1), 4), 0x7FFF_8000), np.int16),
     )
+    squares = v.dot_pairs(a >> 1, v.reinterpret(b, np.int32))
+    v.store(out, (9, 32), v.reinterpret(squares, np.int16))
     spare = v.scratch((2, 16), np.int16)
     v.store(spare, (1, 0), a)
     v.store_block(out, (8, 5), 2, v.load(spare, (1, 0), 16))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -59,6 +60,30 @@ def test_a_model_that_is_off_by_a_factor_still_fills_the_budget_at_one_lambda(ga
     attempts = coded(STEADY, ToyCoder([gain * each for each in STEADY]), 20_000)
     assert 19_980 <= size_of(attempts) <= 20_000
     assert octaves_between(attempts[:-1]) < 2
+
+
+class StillCoder(ToyCoder):
+    """Each octave by which lambda falls under that of all frames before costs 8,000 bytes."""
+
+    def __init__(self, complexities):
+        super().__init__(complexities)
+        self.indices = []
+
+    def code(self, request, previous, like=None):
+        self.indices.append(request.index)
+        attempt, finest = super().code(request, previous, like), np.inf
+        while previous:
+            finest, previous = min(finest, previous.lambda_), previous.previous
+        octaves = max(np.log2(finest / request.lambda_), 0) if request.index else 0
+        return replace(attempt, size=attempt.size + int(8000 * octaves))
+
+
+def test_a_still_picture_is_refined_once_and_not_at_every_frame():
+    modelled = [1e6] + [1e3] * 24
+    coder = StillCoder([5e5] + [1e3] * 24)
+    attempts = coded(modelled, coder, 20_000, once=True)
+    assert 19_980 <= size_of(attempts) <= 20_000
+    assert len([index for index in range(1, 24) if coder.indices.count(index) > 2]) == 1
 
 
 def test_a_right_model_codes_few_frames_twice():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from videocodec.rate.sizing import SizeCurve, Steering, shares
+from videocodec.rate.sizing import Aim, SizeCurve, Steering, shares
 
 LAMBDAS = 2 ** np.arange(-8.0, 30.0)
 
@@ -37,6 +37,15 @@ def test_real_bytes_correct_a_wrong_forecast(gain):
     spent, lambdas = steered(gain, 20_200)
     assert spent == 20_200
     assert lambdas[8:] == pytest.approx(100 * gain**2, rel=0.5)
+
+
+def test_a_group_that_is_coded_already_stands_if_it_is_near_its_aim():
+    aim = Aim(size=1000, lambda_=100.0, lands=False, tolerance=1)
+    assert aim.is_met_by(1000, 120.0, least_lambda=0.1)
+    assert not aim.is_met_by(1001, 100.0, least_lambda=0.1)
+    assert not aim.is_met_by(900, 140.0, least_lambda=0.1)
+    assert not aim.is_met_by(900, 120.0, least_lambda=100.0)
+    assert not aim._replace(lands=True).is_met_by(900, 100.0, least_lambda=0.1)
 
 
 def test_no_group_is_finer_than_the_least_lambda():

@@ -55,8 +55,9 @@ def test_a_region_is_settled_until_its_error_changes_or_matters_more(count, shap
 
 def test_a_still_page_is_searched_no_more_once_only_a_pointer_moves_at_its_top(monkeypatch):
     page, frames = clips.scrolling_text(1, VideoFormat(160, 128))[0], []
+    grain = np.random.default_rng(0).integers(0, 20, page.planes[0].shape, np.uint8)
     for time in range(8):
-        luma = page.planes[0].copy()
+        luma = page.planes[0] + grain
         luma[8:12, 4 * time : 4 * time + 4] = 128
         frames.append(type(page)((luma, *page.planes[1:]), page.format))
     bottoms, find = [], layer_encoder.searched_bottom
@@ -67,5 +68,5 @@ def test_a_still_page_is_searched_no_more_once_only_a_pointer_moves_at_its_top(m
         return bottom
 
     monkeypatch.setattr(layer_encoder, "searched_bottom", noted)
-    list(Encoder(page.format, crf=38, group=8, threads=1).encode_all(frames))
+    list(Encoder(page.format, crf=28, group=8, threads=1).encode_all(frames))
     assert bottoms[0] == 128 and bottoms[-3:] == [32] * 3
