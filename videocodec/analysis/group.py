@@ -9,7 +9,7 @@ import numpy as np
 
 from videocodec.analysis.lookahead import Analysis
 from videocodec.analysis.propagation import Propagation
-from videocodec.analysis.reordering import reordered
+from videocodec.analysis.reordering import Reordering
 from videocodec.analysis.spectrum import subband_counts, subband_variances
 from videocodec.kernels.arrays import Float32Stack, Floats, Int16Stack
 from videocodec.picture import Frame
@@ -19,27 +19,25 @@ from videocodec.runtime.threads import ONE_THREAD, Threads
 
 
 class Vicinity(NamedTuple):
-    """What is known around a group."""
+    """What is known after a group."""
 
-    before: Frame | None = None  # the source frame before it
     frames_after: int = 0  # that will predict from it
     following: Sequence[Analysis] = ()  # the first of those
 
 
 class AnalysedGroup:
-    """A `rate.source.SourceGroup`, in mini-GOPs of up to `mini_gop` frames."""
+    """A `rate.source.SourceGroup`. Without a `reordering` its frames stay in display order."""
 
     def __init__(
         self,
         frames: Sequence[Analysis],
         around: Vicinity,
         subband_weights: Floats,
-        mini_gop: int,
+        reordering: Reordering | None,
         threads: Threads = ONE_THREAD,
     ) -> None:
-        self.frames, self.subband_weights = _with_flashes_resolved(frames), subband_weights
-        if mini_gop > 1:
-            self.frames = reordered(self.frames, around.before, mini_gop, threads)
+        self.frames = reordering.frames(threads) if reordering else _with_flashes_resolved(frames)
+        self.subband_weights = subband_weights
         self._around, self._threads = around, threads
         layout = frames[0].layout
         self.region_shape, self.chroma_shift = layout.region_shape, layout.shift
@@ -50,7 +48,7 @@ class AnalysedGroup:
         self.lasting = sum(not each.is_repeat for each in shot) / max(len(around.following), 1)
 
     def propagation(self, lambda_: float) -> Propagation:
-        _, frames_after, following = self._around
+        frames_after, following = self._around
         return Propagation(self.frames, lambda_, frames_after, following, self._threads)
 
     def error(self, index: int, decoded: Frame) -> FrameError:
@@ -69,6 +67,10 @@ class AnalysedGroup:
         counts = subband_counts(self.frames[index].layout.shapes[layer], len(layers[0]))
         pooled: Floats = (regions * counts).sum(axis=0, dtype=np.float64) / counts.sum(axis=0)
         return pooled
+
+
+def reordering_of(frames: Sequence[Analysis], before: Frame | None, mini_gop: int) -> Reordering:
+    return Reordering(_with_flashes_resolved(frames), before, mini_gop)
 
 
 def _with_flashes_resolved(frames: Sequence[Analysis]) -> list[Analysis]:

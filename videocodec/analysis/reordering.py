@@ -18,7 +18,7 @@ from videocodec.kernels.arrays import Float32Grid, Float32Stack, Int16Stack, Int
 from videocodec.picture import Frame
 from videocodec.planes.search.alignment import follow_back
 from videocodec.planes.search.variances import Variances, packed, store_variances, variances_at
-from videocodec.runtime.threads import Threads
+from videocodec.runtime.threads import Deferred, Threads
 
 # An anchor whose prediction error would take this share of its own bits is too far away.
 # Tuned on the training clips and recordings: 0.75 and 0.45 each cost 1%.
@@ -38,10 +38,29 @@ class _Side(NamedTuple):
     factor: float
 
 
-def reordered(
-    frames: Sequence[Analysis], before: Frame | None, longest: int, threads: Threads
-) -> list[Analysis]:
-    """`before` is the source frame before the group, and `longest` the longest mini-GOP."""
+class Reordering:
+    """Of one group. Its work can be done ahead of time, a `step` at a time.
+
+    `before` is the source frame before the group, and `longest` the longest mini-GOP.
+    """
+
+    def __init__(self, frames: Sequence[Analysis], before: Frame | None, longest: int) -> None:
+        self._placings = Deferred(partial(_placings, frames, before, longest))
+
+    def step(self) -> None:
+        if not self._placings.is_done:
+            self._placings.result()
+        elif waiting := [each for each in self._placings.result() if not each.is_done]:
+            waiting[0].run_unless_begun()
+
+    def frames(self, threads: Threads) -> list[Analysis]:
+        """In coding order."""
+        return threads.map(Deferred.result, self._placings.result())
+
+
+def _placings(
+    frames: Sequence[Analysis], before: Frame | None, longest: int
+) -> list[Deferred[Analysis]]:
     stage = _SecondStage(frames, before)
     measured = cache(stage.measured)
 
@@ -53,12 +72,12 @@ def reordered(
         if slot.references == (slot.frame - 1,):
             return frames[slot.frame]
         is_near = slot.depth and slot.references[1] - slot.references[0] <= _NEAR_SPAN
-        return replace(
-            frames[slot.frame], placement=(stage.estimated if is_near else measured)(slot)
-        )
+        placement = (stage.estimated if is_near else measured)(slot)
+        return replace(frames[slot.frame], placement=placement)
 
     follows_directly = [each.is_key or each.is_repeat or each.is_abrupt for each in frames]
-    return threads.map(placed, coding_order(follows_directly, longest, can_predict))
+    slots = coding_order(follows_directly, longest, can_predict)
+    return [Deferred(partial(placed, slot)) for slot in slots]
 
 
 class _SecondStage:

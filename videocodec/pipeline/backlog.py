@@ -5,7 +5,9 @@ import threading
 from collections import deque
 from typing import NamedTuple
 
+from videocodec.analysis.group import reordering_of
 from videocodec.analysis.lookahead import Analysis, LookAhead
+from videocodec.analysis.reordering import Reordering
 from videocodec.picture import Frame
 from videocodec.pipeline.settings import EncoderSettings
 from videocodec.runtime.threads import Threads
@@ -29,6 +31,7 @@ class Backlog:
         self._analysed: list[Analysis] = []
         self._unseen: deque[tuple[Frame | Analysis, bool]] = deque()
         self._analysing = threading.Lock()
+        self._reorderings: dict[int, Reordering] = {}  # by first frame, of groups still to come
 
     def __len__(self) -> int:
         return self.next_frame - self.first_frame
@@ -61,6 +64,23 @@ class Backlog:
                 frame = self._look_ahead.analyse(coded, number, key)
             self._analysed.append(frame)
             self._unseen.popleft()
+
+    def work_ahead(self) -> None:
+        """Do a little of what later groups will need."""
+        self.analyse_next()
+        for reordering in list(self._reorderings.values()):
+            reordering.step()
+
+    def begin_reordering(self, after: int) -> None:
+        """For the group after so many frames, if they are all analysed."""
+        settings, first = self._settings, self.first_frame + after
+        before, *group = self._analysed[after - 1 : after + settings.group]
+        if len(group) == settings.group and first % settings.group == 0:
+            self._reorderings = {first: reordering_of(group, before.frame, settings.codec.mini_gop)}
+
+    def begun_reordering(self) -> Reordering | None:
+        """Of the first group."""
+        return self._reorderings.pop(self.first_frame, None)
 
     def first(self, count: int) -> list[Analysis]:
         """Or as many as there are."""

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from videocodec.analysis.group import AnalysedGroup, Vicinity
+from videocodec.analysis.group import AnalysedGroup, Vicinity, reordering_of
 from videocodec.analysis.lookahead import Analysis
+from videocodec.analysis.reordering import Reordering
 from videocodec.picture import Frame
 from videocodec.pipeline.backlog import Backlog, BacklogState
 from videocodec.pipeline.codecs import Packaging
@@ -73,7 +74,7 @@ class GroupLoop:
 
     def set_effort(self, preset: str, unused_share: float) -> None:
         """From the next group on. `unused_share` of a budget is not worth another attempt."""
-        threads = replace(self._threads, spare_work=self._backlog.analyse_next)
+        threads = replace(self._threads, spare_work=self._backlog.work_ahead)
         coder = self._settings.codec.frame_coder(preset, threads)
         method = METHODS[self._settings.method]
         self._rate = RateControl(coder, method, self._threads, unused_share, self._keeps_pictures)
@@ -177,29 +178,37 @@ class GroupLoop:
 
     def model(self, group: list[Analysis]) -> Callable[[float], Plan]:
         """Plans by lambda, only to be asked for their bits. The frames are not reordered."""
-        source, method, threads = self._source(group, mini_gop=1), self._rate.method, self._threads
+        source, method, threads = self._source(group), self._rate.method, self._threads
         return lambda at: method(source, Outlook(_NO_LIMIT, at, np.ones_like, None, None), threads)
 
     def least_size(self, group: list[Analysis]) -> int:
         """If its key frames are blank, and the others repeats."""
-        codec, frames = self._settings.codec, self._source(group, mini_gop=1).frames
+        codec, frames = self._settings.codec, self._source(group).frames
         return codec.packaging(frames, codec.lowest_bitrate, None).least_size
 
     def _task(
         self, group: list[Analysis], bitrate: int, least_lambda: float | None
     ) -> tuple[GroupTask, Packaging]:
         codec, earlier = self._settings.codec, self.progress.packaging
+        reordering = self._backlog.begun_reordering()
         if earlier and codec.needs_key_frame(bitrate, earlier):
             group = [replace(group[0], prediction=None, is_repeat=False), *group[1:]]
-        source = self._source(group, codec.mini_gop)
+            reordering = None
+        if codec.mini_gop > 1:
+            reordering = reordering or reordering_of(
+                group, self.progress.last_source, codec.mini_gop
+            )
+        source = self._source(group, reordering)
+        if reordering:
+            self._backlog.begin_reordering(after=len(group))
         packaging = codec.packaging(source.frames, bitrate, earlier)
         budget = min(self._budget(group, rate) for rate in (bitrate, codec.usable_bitrate(bitrate)))
         least_lambda = self._settings.least_lambda if least_lambda is None else least_lambda
         return GroupTask(source, packaging, budget - len(codec.end_mark), least_lambda), packaging
 
-    def _source(self, group: list[Analysis], mini_gop: int) -> AnalysedGroup:
+    def _source(self, group: list[Analysis], reordering: Reordering | None = None) -> AnalysedGroup:
         weights = self._settings.codec.subband_weights
-        return AnalysedGroup(group, self._around(group), weights, mini_gop, self._threads)
+        return AnalysedGroup(group, self._around(group), weights, reordering, self._threads)
 
     def _budget(self, group: list[Analysis], bitrate: int) -> int:
         first = group[0].number
@@ -237,4 +246,4 @@ class GroupLoop:
         in_sight = min(settings.lookahead, in_gop)
         following = self._backlog.first(len(group) + in_sight)[len(group) :]
         frames_after = in_gop if len(following) == in_sight else len(following)
-        return Vicinity(self.progress.last_source, frames_after, following)
+        return Vicinity(frames_after, following)

@@ -140,8 +140,8 @@ def tally_regions(
 ) -> Floats:
     """`tally` for each frame of a group. A weight is a region's times a subband's."""
     samples = np.zeros((len(variances), _POINTS))
-    for own, weights, out in zip(variances, regions, samples, strict=True):
-        _tally_regions(own, weights.ravel(), subbands, counts, out)
+    weights = regions.reshape(len(variances), -1)
+    _tally_regions(np.concatenate(variances), weights, subbands, counts, samples)
     return samples
 
 
@@ -161,28 +161,28 @@ def _tally(energies: Float32Row, counts: Float32Row, samples: Float64Row) -> Non
         samples[_nearest_points(v.load(energies, index, 1))[0]] += counts[index]
 
 
-@brief_kernel
+@kernel
 def _tally_regions(
     variances: Variances,
-    regions: Float32Row,
+    regions: Float32Grid,
     subbands: Float32Grid,
     counts: Float32Stack,
-    samples: Float64Row,
+    samples: Float64Grid,
 ) -> None:
     # Neighbouring subbands often share a point, and would wait for each other's sums.
     points, parts = v.scratch(64, np.int32), v.scratch((8, _POINTS), np.float64)
-    for part in range(8):
-        v.store(parts, (part, 0), v.splat(0, np.float64, _POINTS))
-    for region, plane in np.ndindex(variances.shape[:2]):
-        weights, count = (
-            v.load(subbands, (plane, 0), 64) * regions[region],
-            counts[region, plane, 0],
-        )
-        v.store(points, 0, _nearest_points(variances_at(variances, region, plane) * weights))
-        for subband in range(64):
-            parts[subband & 7, points[subband]] += count
-    for part, point in np.ndindex(parts.shape):
-        samples[point] += parts[part, point]
+    for frame in range(len(regions)):
+        own = variances[frame * len(counts) :]
+        for part in range(8):
+            v.store(parts, (part, 0), v.splat(0, np.float64, _POINTS))
+        for region, plane in np.ndindex(counts.shape[:2]):
+            weights = v.load(subbands, (plane, 0), 64) * regions[frame, region]
+            v.store(points, 0, _nearest_points(variances_at(own, region, plane) * weights))
+            count = counts[region, plane, 0]
+            for subband in range(64):
+                parts[subband & 7, points[subband]] += count
+        for part, point in np.ndindex(parts.shape):
+            samples[frame, point] += parts[part, point]
 
 
 @brief_kernel
