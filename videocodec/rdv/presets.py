@@ -91,9 +91,9 @@ _MEDIUM = Efforts(
     motion=MotionEffort(references=3, pairings=1, roam_above=2, search_above=4, split_above=150),
 )
 _MEDIUM_INTER = Efforts(
-    luma=_MEDIUM.luma._replace(intra_above=20),
-    chroma=_STEADY,
-    motion=_MEDIUM.motion._replace(candidates=8, pairings=0, search_above=3, split_above=90),
+    luma=_MEDIUM.luma._replace(intra_above=20, quiet_below=40, network_below=0.17),
+    chroma=_STEADY._replace(quiet_below=60),
+    motion=_MEDIUM.motion._replace(candidates=8, search_above=3, split_above=90),
     busy_bits=260,
 )
 _SLOW = Efforts(
@@ -133,10 +133,9 @@ _TRELLIS = _THOROUGH_INTER._replace(
     filter_stride=4,
 )
 _B_MOTION = MotionEffort(
-    references=3,
+    references=2,
     small_references=2,
     candidates=8,
-    pairings=1,
     search_above=2,
     split_above=70,
     split_gain=4.0,
@@ -153,16 +152,16 @@ PRESETS = {
         anchor=_MEDIUM._replace(luma=_MEDIUM.luma._replace(filters=GATED_NETWORK)),
         branch=_FAST._replace(
             luma=_FAST.luma._replace(seeks_copies=False),
-            motion=_B_MOTION._replace(candidates=4, pairings=0, search_above=4, split_above=200),
+            motion=_B_MOTION._replace(candidates=4, search_above=4, split_above=200),
         ),
         leaf=Efforts(
             _UNFILTERED,
             _UNFILTERED,
-            _B_MOTION._replace(candidates=3, pairings=0, search_above=4, split_above=150),
+            _B_MOTION._replace(candidates=3, search_above=4, split_above=150),
         ),
     ),
     "medium": Preset(
-        key=_KEY._replace(trials=3, bases=10, angle_step=8),
+        key=_KEY._replace(trials=2, bases=5),
         abrupt=_KEY._replace(filter_stride=4),
         inter=_MEDIUM_INTER,
         anchor=Efforts(
@@ -173,7 +172,7 @@ PRESETS = {
             # Unfiltered, it would cost only 0.5% more bits, but its blocks would show.
             _BETWEEN._replace(filters=PLAIN_FILTERS, intra_above=40),
             _UNFILTERED,
-            _B_MOTION._replace(candidates=5, pairings=0),
+            _B_MOTION._replace(candidates=5),
         ),
     ),
     "slow": Preset(_THOROUGH, _THOROUGH, _SLOW, _SLOW, _SLOW, _SLOW),

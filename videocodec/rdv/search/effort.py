@@ -23,6 +23,7 @@ class Effort(NamedTuple):
     angle_step: int = 8  # directions are first ranked this far apart; 0 leaves them out
     filter_stride: int = 1  # the loop filter is fitted to one cell in so many
     filter_below: float = math.inf  # bits a sample, from which the loop filters are left out
+    network_below: float = math.inf  # likewise, for a neural one
     filters: int = GATED_NETWORK  # or the best of the loop filters that the stream has
     screen: bool = False  # it is known to be a screenshot, and need not look like one
     batch_rows: int = 1  # of regions, which threads choose side by side at the odds before them

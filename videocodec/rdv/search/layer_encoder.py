@@ -232,4 +232,6 @@ def _wanted_filters(canvas: Canvas, effort: Effort, block_bits: float) -> int:
     is_idle_screen = canvas.inter and len(canvas.parameters) and sample_bits < _IDLE_SCREEN_BITS
     if is_idle_screen or sample_bits >= effort.filter_below:
         return loop_filter.NO_FILTERS
+    if sample_bits >= effort.network_below:
+        return loop_filter.PLAIN_FILTERS
     return effort.filters
