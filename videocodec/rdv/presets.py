@@ -91,7 +91,7 @@ _MEDIUM = Efforts(
     motion=MotionEffort(references=3, pairings=1, roam_above=2, search_above=4, split_above=150),
 )
 _MEDIUM_INTER = Efforts(
-    luma=_MEDIUM.luma._replace(intra_above=20, quiet_below=40, network_below=0.17),
+    luma=_MEDIUM.luma._replace(intra_above=20, network_below=0.17),
     chroma=_STEADY._replace(quiet_below=60),
     motion=_MEDIUM.motion._replace(candidates=8, search_above=3, split_above=90),
     busy_bits=260,
@@ -161,7 +161,7 @@ PRESETS = {
         ),
     ),
     "medium": Preset(
-        key=_KEY._replace(trials=2, bases=5),
+        key=_KEY._replace(trials=3, bases=10, angle_step=8),
         abrupt=_KEY._replace(filter_stride=4),
         inter=_MEDIUM_INTER,
         anchor=Efforts(
