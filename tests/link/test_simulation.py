@@ -168,7 +168,7 @@ def test_on_a_bursty_trace_adaptive_is_between_fixed_and_the_oracle(folder):
         summarise(live(Link(trace="trace", delay_ms=40), 6, control, format=clips.SMALL), control)
         for control in ("fixed", "adaptive", "oracle")
     )
-    assert oracle.on_time >= adaptive.on_time > fixed.on_time + 0.15
+    assert 1 == oracle.on_time >= adaptive.on_time > fixed.on_time + 0.15
     assert adaptive.capacity_used > 0.6
 
 

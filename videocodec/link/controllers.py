@@ -6,7 +6,7 @@ from collections.abc import Callable
 from videocodec.link.channel import Bottleneck
 from videocodec.link.feedback import SenderState
 from videocodec.link.trace import BYTES_PER_MS
-from videocodec.link.wire import LARGEST_DATAGRAM
+from videocodec.link.wire import LARGEST_DATAGRAM, SIMULATED
 
 Controller = Callable[[SenderState], float]
 
@@ -39,7 +39,8 @@ class Oracle:
             for later in range(min(math.ceil(_ORACLE_HORIZON_MS / group_ms), _ORACLE_MOST_GROUPS))
         )
         fair = room(now_ms, now_ms + _ORACLE_REACH * group_ms) + LARGEST_DATAGRAM
-        size = min(in_time, fair) - self._bottleneck.queued_bytes(now_ms) - state.backlog
+        probe = SIMULATED.header_bytes  # the sender may put one before the group
+        size = min(in_time, fair) - self._bottleneck.queued_bytes(now_ms) - state.backlog - probe
         # Pacing may hold the end of the group back until some of that capacity has gone by.
         pacing_ms = min(group_ms, due_ms - now_ms)
         paced = min(
