@@ -133,7 +133,7 @@ _TRELLIS = _THOROUGH_INTER._replace(
     filter_stride=4,
 )
 _B_MOTION = MotionEffort(
-    references=2,
+    references=3,
     small_references=2,
     candidates=8,
     search_above=2,
