@@ -19,6 +19,13 @@ from videocodec.media.scaling import Size, letterboxed
 ENCODE = ("encode-video", "a.y4m", "--bitrate", "60k")
 
 
+def size_so_far(name):
+    try:
+        return Path(name).stat().st_size
+    except FileNotFoundError:  # not begun, or only made on trial and removed again
+        return 0
+
+
 def files():
     return sorted(path.name for path in Path().iterdir())
 
@@ -173,7 +180,7 @@ def test_a_stopped_run_leaves_its_whole_groups(spawn, source, decoded, stop):
     process = spawn("encode-video", "-", "-b", "60k", "-k", 2, "--keyint", 4, "-o", "b.rdv")
     process.stdin.write(clips.y4m_bytes(source[:7]))
     process.stdin.flush()
-    while not (Path("b.rdv").exists() and Path("b.rdv").stat().st_size >= size):
+    while size_so_far("b.rdv") < size:
         assert process.poll() is None
         time.sleep(0.01)
     process.send_signal(stop)
